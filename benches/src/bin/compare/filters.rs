@@ -1,0 +1,215 @@
+//! The Kalman filter and smoother, against kfilter, bayes_estimate and adskalman.
+
+use crate::Entry;
+use crate::contest::{Contest, Side};
+use adskalman::{CovarianceUpdateMethod, KalmanFilterNoControl, StateAndCovariance};
+use anyhow::{Result, anyhow};
+use bayes_estimate::models::{ExtendedLinearObserver, ExtendedLinearPredictor, KalmanState};
+use bayes_estimate::noise::CorrelatedNoise;
+use estimation_benches::{STEPS, state_space::Problem};
+use kalman::Gaussian;
+use kalman::nalgebra::{Const, DimMin, SMatrix, SVector};
+use kfilter::{KalmanFilter as _, KalmanPredict as _};
+use std::hint::black_box;
+
+pub fn entries() -> Vec<Entry> {
+    macro_rules! rows {
+        ($($name:literal $row:ident: $($n:literal x $m:literal),*;)*) => {
+            vec![$($((format!("{}/{}x{}", $name, $n, $m), $row::<$n, $m> as _)),*),*]
+        };
+    }
+    rows! {
+        "kalman/step" step: 2 x 1, 4 x 2, 6 x 3, 12 x 6;
+        "kalman/series" series: 4 x 2, 12 x 6;
+        "smoothing/rts" rts: 4 x 2, 12 x 6;
+    }
+}
+
+type Moments<const N: usize> = (SVector<f64, N>, SMatrix<f64, N, N>);
+
+fn moments<const N: usize>(law: &Gaussian<f64, Const<N>>) -> Moments<N> {
+    (*law.mean(), *law.covariance().matrix())
+}
+
+fn flat<const N: usize>(laws: impl IntoIterator<Item = Moments<N>>) -> Result<Vec<f64>> {
+    Ok(laws.into_iter().flat_map(|(m, p)| [m.as_slice(), p.as_slice()].concat()).collect())
+}
+
+/// A peer's loop. It shows each estimate to `visit`, and returns the last.
+trait Peer<const N: usize, const M: usize> {
+    const NAME: &str;
+    fn run(problem: &Problem<N, M>, visit: impl FnMut(Moments<N>)) -> Result<Moments<N>>;
+}
+
+struct Kfilter;
+
+impl<const N: usize, const M: usize> Peer<N, M> for Kfilter {
+    const NAME: &str = "kfilter";
+
+    fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
+        fn older<const R: usize, const C: usize>(a: &SMatrix<f64, R, C>) -> kfilter_nalgebra::SMatrix<f64, R, C> {
+            a.data.0.into()
+        }
+        let Problem { start, transition, sensor, series, .. } = problem;
+        let (f, q) = (older(transition.matrix()), older(transition.noise().matrix()));
+        let (h, r) = (older(sensor.matrix()), older(sensor.noise().matrix()));
+        let mut filter = kfilter::Kalman1M::new(f, q, h, r, older(start.mean()));
+        *filter.covariance_mut() = older(start.covariance().matrix());
+        for y in series {
+            filter.predict().map_err(|error| anyhow!("{error:?}"))?;
+            filter.update(older(y)).map_err(|error| anyhow!("{error:?}"))?;
+            visit((filter.state().data.0.into(), filter.covariance().data.0.into()));
+        }
+        Ok((filter.state().data.0.into(), filter.covariance().data.0.into()))
+    }
+}
+
+struct BayesEstimate;
+
+impl<const N: usize, const M: usize> Peer<N, M> for BayesEstimate {
+    const NAME: &str = "bayes_estimate";
+
+    fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
+        let Problem { start, transition, sensor, series, .. } = problem;
+        let (f, q) = (transition.matrix(), CorrelatedNoise { Q: *transition.noise().matrix() });
+        let (h, r) = (sensor.matrix(), CorrelatedNoise { Q: *sensor.noise().matrix() });
+        let mut state = KalmanState { x: *start.mean(), X: *start.covariance().matrix() };
+        for y in series {
+            state.predict(&(f * state.x), f, &q).map_err(anyhow::Error::msg)?;
+            state.observe_innovation(&(y - h * state.x), h, &r).map_err(anyhow::Error::msg)?;
+            visit((state.x, state.X));
+        }
+        Ok((state.x, state.X))
+    }
+}
+
+/// A matrix, its transpose and its noise: either of adskalman's two models.
+struct Adskalman<const R: usize, const C: usize>(SMatrix<f64, R, C>, SMatrix<f64, C, R>, SMatrix<f64, R, R>);
+
+impl<const N: usize> adskalman::TransitionModelLinearNoControl<f64, Const<N>> for Adskalman<N, N> {
+    fn F(&self) -> &SMatrix<f64, N, N> { &self.0 }
+    fn FT(&self) -> &SMatrix<f64, N, N> { &self.1 }
+    fn Q(&self) -> &SMatrix<f64, N, N> { &self.2 }
+}
+
+impl<const N: usize, const M: usize> adskalman::ObservationModel<f64, Const<N>, Const<M>> for Adskalman<M, N>
+where
+    Const<M>: Square,
+{
+    fn H(&self) -> &SMatrix<f64, M, N> { &self.0 }
+    fn HT(&self) -> &SMatrix<f64, N, M> { &self.1 }
+    fn R(&self) -> &SMatrix<f64, M, M> { &self.2 }
+}
+
+/// The bound that adskalman puts on an observation's size.
+trait Square: DimMin<Self, Output = Self> {}
+impl<D: DimMin<D, Output = D>> Square for D {}
+
+type Estimate<const N: usize> = StateAndCovariance<f64, Const<N>>;
+
+impl<const M: usize, const N: usize> Adskalman<M, N>
+where
+    Const<M>: Square,
+{
+    fn models(Problem { transition, sensor, .. }: &Problem<N, M>) -> (Adskalman<N, N>, Self) {
+        let (f, h) = (*transition.matrix(), *sensor.matrix());
+        (Adskalman(f, f.transpose(), *transition.noise().matrix()), Self(h, h.transpose(), *sensor.noise().matrix()))
+    }
+
+    fn filter(problem: &Problem<N, M>, mut visit: impl FnMut(&Estimate<N>)) -> Result<Estimate<N>> {
+        let (transition, sensor) = Self::models(problem);
+        let filter = KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor);
+        let mut estimate = Estimate::<N>::new(*problem.start.mean(), *problem.start.covariance().matrix());
+        for y in &problem.series {
+            // The fastest of its three updates; its default is Joseph's form.
+            estimate = filter.step_with_options(&estimate, y, CovarianceUpdateMethod::OptimalKalman)?;
+            visit(&estimate);
+        }
+        Ok(estimate)
+    }
+
+    fn smooth(problem: &Problem<N, M>) -> Result<Vec<Estimate<N>>> {
+        let mut filtered = Vec::with_capacity(problem.series.len());
+        Self::filter(problem, |estimate| filtered.push(estimate.clone()))?;
+        let (transition, sensor) = Self::models(problem);
+        Ok(KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor).smooth_from_filtered(filtered)?)
+    }
+}
+
+impl<const N: usize, const M: usize> Peer<N, M> for Adskalman<M, N>
+where
+    Const<M>: Square,
+{
+    const NAME: &str = "adskalman";
+
+    fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
+        Ok(Self::filter(problem, |estimate| visit((*estimate.state(), *estimate.covariance())))?.inner())
+    }
+}
+
+/// The three peers' loops. `read` gets every estimate from a run that is not timed.
+fn loops<const N: usize, const M: usize>(
+    problem: &Problem<N, M>,
+    read: impl Fn(&[Moments<N>]) -> Result<Vec<f64>>,
+) -> Result<Vec<Side>>
+where
+    Const<M>: Square,
+{
+    fn side<P: Peer<N, M>, const N: usize, const M: usize>(
+        problem: &Problem<N, M>,
+        read: impl Fn(&[Moments<N>]) -> Result<Vec<f64>>,
+    ) -> Result<Side> {
+        let (mut estimates, own) = (Vec::new(), problem.clone());
+        P::run(problem, |estimate| estimates.push(estimate))?;
+        Side::new(P::NAME, move || P::run(black_box(&own), |_| {}), |_| read(&estimates))
+    }
+    Ok(vec![
+        side::<Kfilter, N, M>(problem, &read)?,
+        side::<BayesEstimate, N, M>(problem, &read)?,
+        side::<Adskalman<M, N>, N, M>(problem, &read)?,
+    ])
+}
+
+fn step<const N: usize, const M: usize>() -> Result<Contest>
+where
+    Const<M>: Square,
+{
+    let problem = Problem::<N, M>::new(STEPS, 0.0)?;
+    let peers = loops(&problem, |estimates| flat(estimates.last().copied()))?;
+    let work = move || Ok(black_box(&problem).online()?);
+    let ours = Side::new("ours", work, |filter| flat([moments(&filter.estimate())]))?;
+    Ok(Contest { units: STEPS, ours, peers })
+}
+
+fn series<const N: usize, const M: usize>() -> Result<Contest>
+where
+    Const<M>: Square,
+{
+    let problem = Problem::<N, M>::new(STEPS, 0.0)?;
+    // No peer computes a likelihood, so it is worked out from their estimates, free of charge.
+    let peers = loops(&problem, |estimates| {
+        let Problem { start, transition, sensor, series, .. } = &problem;
+        let (f, h, mut sum) = (transition.matrix(), sensor.matrix(), 0.0);
+        for ((m, p), y) in std::iter::once(&moments(start)).chain(estimates).zip(series) {
+            let predicted = f * p * f.transpose() + transition.noise().matrix();
+            let s = h * predicted * h.transpose() + sensor.noise().matrix();
+            sum += Gaussian::new(h * f * m, kalman::Covariance::new(s)?)?.log_density(y)?;
+        }
+        Ok(vec![sum])
+    })?;
+    let work = move || Ok(kalman::log_likelihood(black_box(&problem.model), &problem.series)?);
+    Ok(Contest { units: STEPS, ours: Side::new("ours", work, |sum| Ok(vec![sum]))?, peers })
+}
+
+fn rts<const N: usize, const M: usize>() -> Result<Contest>
+where
+    Const<M>: Square,
+{
+    let problem = Problem::<N, M>::new(STEPS, 0.1)?;
+    let own = problem.clone();
+    let work = move || Adskalman::<M, N>::smooth(black_box(&own));
+    let peer = Side::new("adskalman", work, |smoothed| flat(smoothed.into_iter().map(Estimate::<N>::inner)))?;
+    let work = move || Ok(smoothing::rts(&kalman::filter(black_box(&problem.model), &problem.series)?)?);
+    let ours = Side::new("ours", work, |smoothed| flat(smoothed.iter().map(|law| moments(&law))))?;
+    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+}

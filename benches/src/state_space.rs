@@ -1,0 +1,59 @@
+//! A dense, random, stable state-space model, with data drawn from it.
+
+use crate::{generator, normal};
+use kalman::nalgebra::{Const, SMatrix, SVector};
+use kalman::{Covariance, Gaussian, KalmanFilter, LinearModel, Result, Sensor, Transition};
+use rand::{RngExt, rngs::StdRng};
+
+/// A model of N states and M observed components, and a series.
+#[derive(Clone)]
+#[allow(missing_docs)]
+pub struct Problem<const N: usize, const M: usize> {
+    /// The law of the state one step before the first observation, where online loops start.
+    pub start: Gaussian<f64, Const<N>>,
+    pub transition: Transition<f64, Const<N>>,
+    pub sensor: Sensor<f64, Const<N>, Const<M>>,
+    /// The same model for whole-series calls: its prior is `start` after one prediction.
+    pub model: LinearModel<f64, Const<N>, Const<M>>,
+    pub series: Vec<SVector<f64, M>>,
+}
+
+fn noise<const N: usize>(rng: &mut StdRng) -> Result<Gaussian<f64, Const<N>>> {
+    let root = normal::<N, N>(rng);
+    let matrix = root * root.transpose() / N as f64 + SMatrix::identity() * 0.1;
+    Gaussian::new([0.0; N], Covariance::new(matrix)?)
+}
+
+impl<const N: usize, const M: usize> Problem<N, M> {
+    /// A series of `steps` rows, each missing with the given probability.
+    pub fn new(steps: usize, missing: f64) -> Result<Self> {
+        let rng = &mut generator();
+        let f = normal::<N, N>(rng);
+        // The norm of the 64th power estimates the spectral radius, which is then set to 0.9.
+        let f = f * (0.9 / (0..6).fold(f, |power, _| power * power).norm().powf(1.0 / 64.0));
+        let (h, start, w, v) = (normal::<M, N>(rng), noise(rng)?, noise(rng)?, noise(rng)?);
+        let mut state = start.sample(rng);
+        let series = (0..steps)
+            .map(|_| {
+                state = f * state + w.sample(rng);
+                let y = h * state + v.sample(rng);
+                if rng.random_bool(missing) { SVector::repeat(f64::NAN) } else { y }
+            })
+            .collect();
+        let transition = Transition::new(f, w.covariance().clone())?;
+        let sensor = Sensor::new(h, v.covariance().clone())?;
+        let prior = start.affine(&f, [0.0; N])?.plus(&w)?;
+        let model = LinearModel::new(prior, transition.clone(), sensor.clone())?;
+        Ok(Self { start, transition, sensor, model, series })
+    }
+
+    /// Runs the online filter over the series.
+    pub fn online(&self) -> Result<KalmanFilter<f64, Const<N>>> {
+        let mut filter = KalmanFilter::new(self.start.clone());
+        for y in &self.series {
+            filter.predict(&self.transition)?;
+            filter.update(&self.sensor, y)?;
+        }
+        Ok(filter)
+    }
+}

@@ -1,0 +1,135 @@
+use crate::nalgebra::U1;
+use crate::{AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition};
+use linalg_types::internal::{Temp, add_mul, check, decompose, mul, mul_t, sub_mul, sub_mul_t};
+
+/// A transition whose noise W is correlated with the noise V of the observation *before* it:
+/// Cov(W, V) = S.
+///
+/// Once that observation y is known, the step is an ordinary [`Transition`]. With J = S R⁻¹ it has
+/// the matrix F − J H, the offset f + J (y − h) and the noise Q − J S'. Update with y first, then
+/// predict with [`given(y)`](CorrelatedTransition::given). For a whole series, see
+/// [`LinearModel::with_correlation`](crate::LinearModel::with_correlation).
+///
+/// ```
+/// use kalman::{CorrelatedTransition, Covariance, Gaussian, KalmanFilter, Sensor, Transition};
+/// use kalman::nalgebra::{self, matrix};
+///
+/// let unit = Covariance::from_variances([1.0])?;
+/// let sensor = Sensor::new(matrix![1.0], unit.clone())?;
+/// let walk = CorrelatedTransition::new(Transition::new(matrix![1.0], unit)?, sensor.clone(), matrix![0.5])?;
+///
+/// let mut filter = KalmanFilter::new(Gaussian::scalar(0.0_f64, 1.0)?);
+/// filter.update(&sensor, 2.0)?;
+/// filter.predict(&walk.given(2.0)?)?;
+/// // Cov(X₁, Y₀) = 1.5 and Var Y₀ = 2.
+/// assert!((filter.mean()[0] - 1.5).abs() < 1e-14);
+/// # Ok::<(), kalman::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct CorrelatedTransition<T: Real, N: Size, M: Size> {
+    transition: Transition<T, N>,
+    sensor: Sensor<T, N, M>,
+    cross: Temp<T, N, M>,
+    /// The lower left block of the joint factor of (V, W).
+    loading: Temp<T, N, M>,
+    /// The rewrite for an observation with nothing missing.
+    pub(crate) complete: Rewritten<T, N, M>,
+}
+
+/// The transition with independent noise, before J (y − h) is added to its offset.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rewritten<T: Real, N: Size, M: Size> {
+    pub transition: Transition<T, N>,
+    pub gain: Temp<T, N, M>,
+}
+
+impl<T: Real, N: Size, M: Size> Rewritten<T, N, M> {
+    fn new(
+        transition: &Transition<T, N>,
+        sensor: &Sensor<T, N, M>,
+        gain: Temp<T, N, M>,
+        noise: &Matrix<T, N, N>,
+    ) -> Result<Self> {
+        let matrix = sub_mul(transition.matrix(), &gain, sensor.matrix());
+        check::representable("correlation", matrix.as_slice())?;
+        let (offset, noise) = (Temp::copy(transition.offset()), Covariance::from_triangle(noise));
+        Ok(Self { transition: Transition::from_parts(matrix, offset, noise), gain })
+    }
+}
+
+impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
+    /// From a transition, the sensor of the step that it leaves, and S = Cov(W, V).
+    ///
+    /// # Errors
+    /// If the sizes disagree, S is not finite, or `[Q S; S' R]` is not positive semidefinite.
+    pub fn new(
+        transition: Transition<T, N>,
+        sensor: Sensor<T, N, M>,
+        cross_covariance: Matrix<T, N, M>,
+    ) -> Result<Self> {
+        sensor.check_state(transition.dim())?;
+        check::matrix("correlation", &cross_covariance, transition.dim(), sensor.dim())?;
+        let (q, r, cross) = (transition.noise(), sensor.noise(), Temp::copy(&cross_covariance));
+        let inverse = decompose::inverse(r.factor());
+        let loading = mul_t(&cross, &inverse);
+        let gain = mul(&loading, &inverse);
+
+        // W − J V is what is left of W, and these are the sizes of the terms that make it.
+        let r_scale = Temp::vector(r.size(), |j| r[(j, j)].sqrt());
+        let q_scale = Temp::vector(q.size(), |i| q[(i, i)].sqrt());
+        let scale = add_mul(&q_scale, &Temp::magnitudes(&gain), &r_scale);
+        let (rest, valid) = decompose::cholesky(&sub_mul_t(q.matrix(), &loading, &loading), &scale);
+        // Where R is singular, S must vanish with it.
+        let unexplained = sub_mul_t(&cross, &loading, r.factor());
+        let explained = (0..q.dim()).all(|i| {
+            (0..r.dim()).all(|j| unexplained[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * r_scale[j])
+        });
+        if !(valid && explained && check::all_finite(scale.as_slice())) {
+            let reason = "[Q S; S' R] has a negative eigenvalue";
+            return Err(check::not_a_covariance("correlation", reason));
+        }
+        let complete = Rewritten::new(&transition, &sensor, gain, &rest)?;
+        Ok(Self { transition, sensor, cross, loading, complete })
+    }
+
+    /// The transition to predict with after an update with this observation.
+    ///
+    /// # Errors
+    /// If the observation has the wrong length or is infinite, or the offset overflows.
+    pub fn given(&self, observation: impl AsVector<T, M>) -> Result<Transition<T, N>> {
+        let y = observation.entries();
+        check::observation("observation", y, self.sensor.dim())?;
+        let partial;
+        let rewritten = match y.iter().filter(|y| y.is_missing()).count() {
+            0 => &self.complete,
+            missing if missing == y.len() => return Ok(self.transition.clone()),
+            _ => {
+                partial = self.rewritten_for(y)?;
+                &partial
+            }
+        };
+        let mut centred = self.sensor.centred(y);
+        centred.zero_rows(|i| y[i].is_missing());
+        let offset: Temp<T, N, U1> = add_mul(self.transition.offset(), &rewritten.gain, &centred);
+        check::representable("observation", offset.as_slice())?;
+        Ok(rewritten.transition.shifted(offset))
+    }
+
+    /// Conditions W on the observed components of V alone.
+    fn rewritten_for(&self, y: &[T]) -> Result<Rewritten<T, N, M>> {
+        let (n, m) = self.loading.shape_generic();
+        let (mut seen, mut unseen) = (Temp::zeros(n, m), self.loading.clone());
+        let observed = decompose::without_rows(self.sensor.noise().factor(), y, |rotation| {
+            rotation.apply(&mut seen, &mut unseen);
+        });
+        let mut noise = Temp::copy(self.complete.transition.noise().factor());
+        decompose::absorb(&mut noise, unseen);
+        let gain = mul(&seen, &decompose::inverse(&observed));
+        Rewritten::new(&self.transition, &self.sensor, gain, &noise)
+    }
+
+    /// The cross-covariance S.
+    pub fn cross_covariance(&self) -> &Matrix<T, N, M> {
+        &self.cross
+    }
+}

@@ -1,0 +1,93 @@
+//! The Kalman filter, right by default.
+//!
+//! The model is a hidden state X, seen through observations Y:
+//!
+//! ```text
+//! X₀ ~ prior
+//! Xₖ₊₁ = F Xₖ + f + Wₖ     Cov Wₖ = Q      a Transition
+//! Yₖ   = H Xₖ + h + Vₖ     Cov Vₖ = R      a Sensor
+//! ```
+//!
+//! Any of these may change from step to step, Q, R and the prior may be singular, and W may be
+//! correlated with V ([`CorrelatedTransition`]). A NaN in an observation is a missing component.
+//!
+//! There is no numerical option to choose. The filter runs the fast covariance recursion while
+//! that is accurate, and moves to square-root factors before any step that would lose digits.
+//!
+//! # Online
+//!
+//! A [`KalmanFilter`] takes predictions and updates in any order, from any mix of sensors.
+//!
+//! ```
+//! use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, Transition, nalgebra::{self, matrix}};
+//!
+//! // The state is a position and a velocity.
+//! let motion = Transition::new(matrix![1.0, 1.0; 0.0, 1.0], Covariance::from_variances([0.0, 1.0])?)?;
+//! let gps = Sensor::new(matrix![1.0, 0.0], Covariance::from_variances([2.0])?)?;
+//!
+//! let mut filter = KalmanFilter::new(Gaussian::new([0.0, 1.0], Covariance::from_variances([1.0, 1.0])?)?);
+//! filter.predict(&motion)?;
+//! let innovation = filter.update(&gps, 3.0_f64)?;
+//!
+//! assert!((innovation.nis() - 1.0).abs() < 1e-14); // (3 − 1)² / 4
+//! assert!((filter.mean()[0] - 2.0).abs() < 1e-14);
+//! # Ok::<(), kalman::Error>(())
+//! ```
+//!
+//! # A whole series
+//!
+//! A [`LinearModel`] goes to [`filter`], whose result a smoother takes, or to [`log_likelihood`].
+//! The prior is the law of X₀ before Y₀ is seen, so T observations take T − 1 transitions.
+//!
+//! ```
+//! use kalman::{Covariance, Gaussian, LinearModel, Sensor, Transition, nalgebra::{self, matrix}};
+//!
+//! let unit = Covariance::from_variances([1.0])?;
+//! let walk = Transition::new(matrix![1.0], unit.clone())?;
+//! let model = LinearModel::new(Gaussian::scalar(0.0, 1.0)?, walk, Sensor::new(matrix![1.0], unit)?)?;
+//!
+//! let filtered = kalman::filter(&model, [2.0, f64::NAN])?;
+//! assert!((filtered.at(1)?.covariance()[(0, 0)] - 1.5).abs() < 1e-14);
+//! assert!((filtered.log_likelihood() + 2.265512).abs() < 1e-6);
+//! # Ok::<(), kalman::Error>(())
+//! ```
+//!
+//! # Features
+//!
+//! - `std` (default): vector instructions chosen at run time. Implies `alloc`.
+//! - `alloc`: run-time sizes, per-step models and [`filter`]. With neither, the crate needs no heap.
+#![cfg_attr(not(feature = "std"), no_std)]
+#![cfg_attr(not(feature = "alloc"), allow(rustdoc::broken_intra_doc_links))]
+
+#[cfg(feature = "alloc")]
+extern crate alloc;
+
+mod correlated;
+mod innovation;
+mod model;
+mod online;
+#[cfg(feature = "alloc")]
+mod record;
+mod recursion;
+mod sensor;
+mod series;
+mod settled;
+mod transition;
+
+pub use correlated::CorrelatedTransition;
+pub use innovation::Innovation;
+#[cfg(feature = "alloc")]
+pub use linalg_types::Trajectory;
+pub use linalg_types::{
+    AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real, Result, Schedule,
+    Size, Vector, nalgebra, rand,
+};
+pub use model::LinearModel;
+pub use online::KalmanFilter;
+#[cfg(feature = "alloc")]
+pub use record::{Filtered, filter, filter_into};
+#[doc(hidden)]
+pub use recursion::Link;
+pub use sensor::Sensor;
+pub use series::log_likelihood;
+pub use transition::Transition;

@@ -1,0 +1,171 @@
+use crate::nalgebra::U1;
+use crate::{CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition};
+use linalg_types::internal::{Isa, Temp, check};
+
+/// A linear Gaussian state-space model: a prior, transitions and sensors.
+///
+/// The prior is the law of the state at step 0, before observation 0. Transition k leads from step
+/// k to step k + 1. Each part is one value for all steps or a `Vec`: T − 1 transitions and T sensors
+/// for T observations. The [crate's front page](crate) has an example.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LinearModel<T: Real, N: Size, M: Size> {
+    prior: Gaussian<T, N>,
+    transitions: Schedule<Transition<T, N>>,
+    sensors: Schedule<Sensor<T, N, M>>,
+    correlations: Option<Schedule<CorrelatedTransition<T, N, M>>>,
+    /// B u, for each transition.
+    controls: Option<Schedule<Temp<T, N, U1>>>,
+}
+
+impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
+    /// From the prior, a transition or a `Vec` of them, and a sensor or a `Vec` of them.
+    ///
+    /// # Errors
+    /// If the sizes of the parts, or the lengths of the two lists, disagree.
+    pub fn new(
+        prior: Gaussian<T, N>,
+        transitions: impl Into<Schedule<Transition<T, N>>>,
+        sensors: impl Into<Schedule<Sensor<T, N, M>>>,
+    ) -> Result<Self> {
+        let (transitions, sensors) = (transitions.into(), sensors.into());
+        transitions.check(|each| check::count("transition", "rows", prior.dim(), each.dim()))?;
+        sensors.check(|each| {
+            each.check_state(prior.dim())?;
+            check::count("sensor", "rows", sensors.values()[0].dim(), each.dim())
+        })?;
+        Self { prior, transitions, sensors, correlations: None, controls: None }.consistent()
+    }
+
+    /// The same model with Cov(Wₖ, Vₖ) = S, where Wₖ is the noise of transition k and Vₖ that of
+    /// observation k. Pass one matrix, or a `Vec` of T − 1.
+    ///
+    /// # Errors
+    /// If the size of S or the length of the list is wrong, S is not finite, or `[Q S; S' R]` is
+    /// not positive semidefinite.
+    pub fn with_correlation(
+        mut self,
+        cross_covariances: impl Into<Schedule<Matrix<T, N, M>>>,
+    ) -> Result<Self> {
+        let cross = cross_covariances.into();
+        let of_sensors = self.sensors.steps().map(|steps| steps.saturating_sub(1));
+        let steps = self.transitions.steps().or(of_sensors).or(cross.steps());
+        if let (Some(expected), Some(found)) = (steps, cross.steps()) {
+            check::count("correlations", "steps", expected, found)?;
+        }
+        self.correlations = Some(Schedule::try_from_fn(steps, |k| {
+            let transition = entry("transitions", &self.transitions, k)?.clone();
+            let cross = entry("correlations", &cross, k)?.clone();
+            CorrelatedTransition::new(transition, self.sensor(k)?.clone(), cross)
+        })?);
+        self.consistent()
+    }
+
+    /// The same model with B uₖ added to the offset of transition k, for T − 1 inputs.
+    ///
+    /// # Errors
+    /// If B or an input has the wrong size or is not finite, or the number of inputs disagrees with
+    /// another list of the model.
+    #[cfg(feature = "alloc")]
+    pub fn with_control<U: Size>(
+        mut self,
+        control_matrix: &Matrix<T, N, U>,
+        inputs: impl IntoIterator<Item: crate::AsVector<T, U>>,
+    ) -> Result<Self> {
+        use crate::{AsVector, transition::add_control};
+        let zero = Temp::zeros(self.prior.covariance().size(), U1);
+        let controls = inputs.into_iter().enumerate().map(|(k, input)| {
+            add_control(&zero, control_matrix, input.entries()).map_err(|error| error.at_step(k))
+        });
+        self.controls = Some(Schedule::PerStep(controls.collect::<Result<_>>()?));
+        self.consistent()
+    }
+
+    /// The law of the state at step 0.
+    pub fn prior(&self) -> &Gaussian<T, N> {
+        &self.prior
+    }
+
+    /// The transitions, without the effects of correlation and control.
+    pub fn transitions(&self) -> &Schedule<Transition<T, N>> {
+        &self.transitions
+    }
+
+    /// The sensors.
+    pub fn sensors(&self) -> &Schedule<Sensor<T, N, M>> {
+        &self.sensors
+    }
+
+    /// The number of observations that the model's lists call for, if it has any.
+    pub fn steps(&self) -> Option<usize> {
+        self.sensors.steps().or(self.lists().find_map(|(_, len)| Some(len? + 1)))
+    }
+
+    /// The lengths of the lists that have an entry for each transition.
+    fn lists(&self) -> impl Iterator<Item = (&'static str, Option<usize>)> {
+        [
+            ("transitions", self.transitions.steps()),
+            ("correlations", self.correlations.as_ref().and_then(Schedule::steps)),
+            ("inputs", self.controls.as_ref().and_then(Schedule::steps)),
+        ]
+        .into_iter()
+    }
+
+    fn consistent(self) -> Result<Self> {
+        self.steps().map_or(Ok(()), |steps| self.check_steps(steps)).map(|()| self)
+    }
+
+    /// Checks that every list suits a series of this many observations.
+    pub(crate) fn check_steps(&self, steps: usize) -> Result<()> {
+        check::count("sensors", "steps", steps, self.sensors.steps().unwrap_or(steps))?;
+        let between = steps.saturating_sub(1);
+        self.lists().try_for_each(|(name, len)| check::count(name, "steps", between, len.unwrap_or(between)))
+    }
+
+    /// Whether the covariances follow the same recursion at every complete observation.
+    pub(crate) fn is_constant(&self) -> bool {
+        let correlations = self.correlations.as_ref().and_then(Schedule::steps);
+        self.transitions.steps().or(self.sensors.steps()).or(correlations).is_none()
+    }
+
+    #[inline(always)]
+    pub(crate) fn sensor(&self, step: usize) -> Result<&Sensor<T, N, M>> {
+        entry("sensors", &self.sensors, step)
+    }
+
+    /// The transition out of a step whose observation was `y`, with its whole offset.
+    ///
+    /// `spare` holds the transition if it had to be built.
+    #[inline(always)]
+    pub(crate) fn leaving<'a>(
+        &'a self,
+        isa: impl Isa,
+        step: usize,
+        y: &Temp<T, M, U1>,
+        spare: &'a mut Option<Transition<T, N>>,
+    ) -> Result<(&'a Transition<T, N>, Temp<T, N, U1>)> {
+        let mut transition = entry("transitions", &self.transitions, step)?;
+        let mut offset = Temp::copy(transition.offset());
+        if let Some(correlations) = &self.correlations {
+            let correlated = entry("correlations", correlations, step)?;
+            if y.as_slice().iter().any(|y| y.is_missing()) {
+                transition = spare.insert(correlated.given(&*y.clone())?);
+                offset = Temp::copy(transition.offset());
+            } else {
+                transition = &correlated.complete.transition;
+                let centred = self.sensor(step)?.centred(y.as_slice());
+                offset = isa.add_mul(&offset, &correlated.complete.gain, &centred);
+            }
+        }
+        if let Some(controls) = &self.controls {
+            let control = entry("inputs", controls, step)?;
+            offset = Temp::vector(offset.rows(), |i| offset[i] + control[i]);
+        }
+        Ok((transition, offset))
+    }
+}
+
+#[inline(always)]
+fn entry<'a, V>(name: &'static str, schedule: &'a Schedule<V>, step: usize) -> Result<&'a V> {
+    let too_short = || check::dimension(name, "steps", step + 1, schedule.values().len());
+    schedule.get(step).ok_or_else(too_short)
+}

@@ -1,0 +1,76 @@
+use crate::recursion::{NoTrace, State};
+use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
+use linalg_types::dispatch;
+use linalg_types::internal::{Isa, check};
+
+/// The running estimate of a state. It holds no model: each call brings its own.
+///
+/// Call [`predict`](Self::predict) and [`update`](Self::update) in any order. A call that fails
+/// leaves the filter as it was. At fixed sizes nothing is allocated, and at run-time sizes the
+/// first steps' buffers are reused. The [crate's front page](crate) has an example.
+#[derive(Clone, Debug)]
+pub struct KalmanFilter<T: Real, N: Size> {
+    state: State<T, N>,
+}
+
+impl<T: Real, N: Size> KalmanFilter<T, N> {
+    /// A filter whose estimate is the prior.
+    pub fn new(prior: Gaussian<T, N>) -> Self {
+        Self { state: State::new(&prior) }
+    }
+
+    /// Moves the estimate one step on: m ← F m + f and P ← F P F' + Q.
+    ///
+    /// # Errors
+    /// If the transition is for a state of another size, or the estimate overflows.
+    #[inline]
+    pub fn predict(&mut self, transition: &Transition<T, N>) -> Result<()> {
+        check::count("transition", "rows", self.mean().len(), transition.dim())?;
+        let state = &mut self.state;
+        dispatch!(|isa| {
+            let mean = isa.add_mul(transition.offset(), transition.matrix(), &state.mean);
+            state.predict(isa, transition, mean, &mut NoTrace)
+        })
+    }
+
+    /// Takes in an observation: with K = P H' S⁻¹, m ← m + K e and P ← P − K H P. A NaN in the
+    /// observation is a missing component.
+    ///
+    /// # Errors
+    /// If the sizes disagree, the observation is infinite, a sensor with no noise contradicts what
+    /// is known exactly, or the estimate overflows.
+    #[inline]
+    pub fn update<M: Size>(
+        &mut self,
+        sensor: &Sensor<T, N, M>,
+        observation: impl AsVector<T, M>,
+    ) -> Result<Innovation<T, M>> {
+        sensor.check_state(self.mean().len())?;
+        let y = check::length("observation", observation.entries(), sensor.noise().size())?;
+        self.update_checked(sensor, &y)
+    }
+
+    #[inline]
+    fn update_checked<M: Size>(
+        &mut self,
+        sensor: &Sensor<T, N, M>,
+        y: &Vector<T, M>,
+    ) -> Result<Innovation<T, M>> {
+        let state = &mut self.state;
+        dispatch!(|isa| {
+            let residual = sensor.residual(isa, y.as_slice(), &state.mean);
+            state.update(isa, sensor, y.as_slice(), residual, &mut NoTrace)
+        })
+    }
+
+    /// The mean of the estimate. It costs nothing to read.
+    #[inline]
+    pub fn mean(&self) -> &Vector<T, N> {
+        &self.state.mean
+    }
+
+    /// The law of the state given the observations so far. It costs one factorisation.
+    pub fn estimate(&self) -> Gaussian<T, N> {
+        Gaussian::from_parts(self.mean(), self.state.spread.to_covariance())
+    }
+}

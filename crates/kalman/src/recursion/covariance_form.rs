@@ -1,0 +1,192 @@
+//! The fast form. Each step commits only if it has passed its test, and says whether it did.
+
+use super::{Link, State, Trace, budget, shrinkage};
+use crate::nalgebra::U1;
+use crate::{Covariance, Innovation, Matrix, Real, Sensor, Size, Transition, Vector};
+use linalg_types::internal::kernel::Decorrelation;
+use linalg_types::internal::{Isa, Temp, check};
+
+/// A bound on the magnification of a predicted covariance that costs one dot product.
+///
+/// Entry i of the prediction is summed from terms of size b_i = Q_ii + Σ_k F_ik² P_kk, and the
+/// magnification is the mean of b_i (P⁻)⁻¹_ii. As P⁻ ⪰ Q, putting Q⁻¹ in its place gives a bound,
+/// which is linear in the variances P_kk.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Forecast<T: Real, N: Size> {
+    base: T,
+    weights: Temp<T, N, U1>,
+}
+
+impl<T: Real, N: Size> Forecast<T, N> {
+    pub fn new(f: &Temp<T, N, N>, q: &Covariance<T, N>) -> Self {
+        let (n, precisions) = (q.dim(), q.precisions());
+        let mean = |term: &dyn Fn(usize) -> T| {
+            let sum = (0..n).fold(T::zero(), |sum, i| sum + term(i) * precisions[i]);
+            if sum.is_finite() { sum / T::of(n.max(1) as f64) } else { T::INF }
+        };
+        // The bound also rules out overflow, unless Q itself is close to it.
+        let room = (0..n).all(|i| (q[(i, i)] * budget() * T::of(n as f64)).is_finite());
+        Self {
+            base: if room { mean(&|i| q[(i, i)]) } else { T::INF },
+            weights: Temp::vector(q.size(), |k| mean(&|i| f[(i, k)] * f[(i, k)])),
+        }
+    }
+
+    #[inline(always)]
+    fn bound(&self, p: &Matrix<T, N, N>) -> T {
+        (0..p.nrows()).fold(self.base, |sum, k| sum + self.weights[k] * p[(k, k)])
+    }
+}
+
+#[inline(always)]
+fn diagonal<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N, U1> {
+    Temp::vector(p.shape_generic().0, |i| p[(i, i)])
+}
+
+/// The mean of terms_i (P⁻¹)_ii, which is infinite or NaN unless P is finite and definite.
+#[inline(always)]
+fn magnification<T: Real, N: Size>(isa: impl Isa, p: &Decorrelation<T, N>, terms: &Vector<T, N>) -> T {
+    let zeros = Temp::zeros(p.variances.rows(), U1);
+    let precisions = isa.add_row_squares(&zeros, &p.transform, &p.reciprocals);
+    let definite = p.reciprocals.as_slice().iter().fold(true, |all, &r| all & (r > T::zero()));
+    let sum = (0..terms.len()).fold(T::zero(), |sum, i| sum + terms[i] * precisions[i]);
+    if definite { sum * T::of(1.0 / terms.len() as f64) } else { T::INF }
+}
+
+/// The magnification of a prediction, measured when its bound is too loose.
+#[inline(always)]
+fn measure_prediction<T: Real, N: Size>(
+    isa: impl Isa,
+    transition: &Transition<T, N>,
+    before: &Matrix<T, N, N>,
+    after: &Decorrelation<T, N>,
+) -> T {
+    let q = diagonal(transition.noise().matrix());
+    magnification(isa, after, &isa.add_row_squares(&q, transition.matrix(), &diagonal(before)))
+}
+
+/// The backward kernel: G = P F' (P⁻)⁻¹, with noise P − G F P.
+#[inline(always)]
+fn link<T: Real, N: Size>(
+    isa: impl Isa,
+    transition: &Transition<T, N>,
+    p: &Temp<T, N, N>,
+    predicted: &Decorrelation<T, N>,
+) -> Link<T, N> {
+    let (f, q) = (transition.matrix(), transition.noise().matrix());
+    let z = isa.mul(&isa.mul_t(p, f), &predicted.transform);
+    let scaled = isa.scale_columns(&z, &predicted.reciprocals);
+    let gain = isa.mul_t(&scaled, &predicted.transform);
+    let mut noise = isa.sub_mul_t(p, &scaled, &z);
+    let limit = T::of(100.0) / budget();
+    if (0..p.nrows()).fold(false, |any, i| any | (noise[(i, i)] < limit * p[(i, i)])) {
+        // The difference has cancelled, as it does when Q is small. Σ F' = G Q holds exactly, and
+        // correcting by its defect gives Joseph's form, whose error is of second order.
+        let defect = isa.sub_mul(&isa.mul_t(&noise, f), &gain, q);
+        noise = isa.sub_mul_t(&noise, &defect, &gain);
+    }
+    Link { gain, offset: Temp::zeros(p.rows(), U1), noise }
+}
+
+impl<T: Real, N: Size> State<T, N> {
+    #[inline(always)]
+    pub(super) fn predict_covariance(
+        &mut self,
+        isa: impl Isa,
+        transition: &Transition<T, N>,
+        mean: &Vector<T, N>,
+        trace: &mut impl Trace<T, N>,
+    ) -> bool {
+        let (f, p) = (transition.matrix(), &self.spread.matrix);
+        // Reading half of P keeps rounding from building up an asymmetry.
+        let predicted = isa.add_mul_t(transition.noise().matrix(), &isa.mul_symmetric(f, p), f);
+
+        let mut magnification = transition.forecast.bound(p);
+        let loose = !(magnification * magnification <= budget());
+        if !check::all_finite(mean.as_slice()) {
+            return false;
+        }
+        if loose || trace.is_on() {
+            let decorrelated = isa.decorrelate(&predicted);
+            if loose {
+                magnification = measure_prediction(isa, transition, p, &decorrelated);
+                if !(magnification <= budget()) {
+                    return false;
+                }
+            }
+            if trace.is_on() {
+                trace.advance(&self.mean, &self.spread, link(isa, transition, p, &decorrelated));
+            }
+        }
+        self.mean.as_mut_slice().copy_from_slice(mean.as_slice());
+        (self.spread.matrix, self.magnification) = (predicted, magnification);
+        true
+    }
+
+    /// `gaps` is the observation, if part of it is missing.
+    #[inline(always)]
+    pub(super) fn update_covariance<M: Size>(
+        &mut self,
+        isa: impl Isa,
+        sensor: &Sensor<T, N, M>,
+        gaps: Option<&[T]>,
+        residual: &Temp<T, M, U1>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Option<Innovation<T, M>> {
+        let (h, p, m) = (sensor.matrix(), &self.spread.matrix, residual.rows());
+        let mut cross = isa.mul_t(p, h);
+        let mut s = isa.add_mul(sensor.noise().matrix(), h, &cross);
+        let shrinkage = shrinkage(&s, &sensor.precisions);
+        if let Some(y) = gaps {
+            // A missing component becomes a unit variance that nothing is correlated with.
+            cross.zero_columns(|j| y[j].is_missing());
+            s = masked(&s, y, T::one());
+        }
+        let Decorrelation { transform, mut variances, reciprocals } = isa.decorrelate(&s);
+        let z = isa.mul(&cross, &transform);
+        let gain = isa.scale_columns(&z, &reciprocals);
+        let posterior = isa.sub_mul_t(p, &gain, &z);
+
+        let independent = Temp::vector(m, |j| {
+            (0..j).fold(residual[j], |sum, i| sum + transform[(i, j)] * residual[i])
+        });
+        let nis = (0..m.value())
+            .fold(T::zero(), |sum, j| sum + independent[j] * reciprocals[j] * independent[j]);
+        let mean = isa.add_mul(&self.mean, &gain, &independent);
+
+        let mut magnification = self.magnification * shrinkage;
+        if !(magnification <= budget()) {
+            // Bounds compound, so P may be better than its record.
+            magnification = self.measure(isa) * shrinkage;
+        }
+        if !((magnification <= budget()) & (nis < T::INF) & check::all_finite(mean.as_slice())) {
+            return None;
+        }
+        if let Some(link) = trace.link() {
+            link.offset = isa.add_mul(&link.offset, &link.gain, &isa.mul(&gain, &independent));
+        }
+        (self.mean, self.spread.matrix, self.magnification) = (mean, posterior, magnification);
+        if let Some(y) = gaps {
+            variances.zero_rows(|i| y[i].is_missing());
+            s = masked(&s, y, T::zero());
+        }
+        Some(Innovation { residual: residual.clone(), covariance: s, variances, nis })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn measure(&self, isa: impl Isa) -> T {
+        let p = &self.spread.matrix;
+        isa.run(#[inline(always)] |isa| magnification(isa, &isa.decorrelate(p), &diagonal(p)))
+    }
+}
+
+/// S with the rows and columns of missing components cleared, and `variance` on their diagonal.
+#[inline(always)]
+fn masked<T: Real, M: Size>(s: &Temp<T, M, M>, y: &[T], variance: T) -> Temp<T, M, M> {
+    Temp::from_fn(s.rows(), s.rows(), |i, j| match y[i].is_missing() || y[j].is_missing() {
+        false => s[(i, j)],
+        true if i == j => variance,
+        true => T::zero(),
+    })
+}

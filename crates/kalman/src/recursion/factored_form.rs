@@ -1,0 +1,115 @@
+//! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
+
+use super::{Link, State, Trace, budget, shrinkage};
+use crate::nalgebra::U1;
+use crate::{Error, ErrorKind, Innovation, Real, Result, Sensor, Size, Transition, Vector};
+use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t};
+
+impl<T: Real, N: Size> State<T, N> {
+    /// The gain of the open link, in the coordinates of the factor `l`.
+    fn link_gain(&self, l: &Temp<T, N, N>, trace: &mut dyn Trace<T, N>) -> Option<Temp<T, N, N>> {
+        let gain = &trace.link()?.gain;
+        Some(if self.spread.factored { gain.clone() } else { mul(gain, l) })
+    }
+
+    fn widen_extent(&mut self, terms: &Vector<T, N>) {
+        for i in 0..terms.len() {
+            self.extent[i] = self.extent[i].max(terms[i]).max(self.mean[i].abs());
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn predict_factored(
+        &mut self,
+        transition: &Transition<T, N>,
+        mean: Temp<T, N, U1>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<()> {
+        let (f, l, n) = (transition.matrix(), self.spread.factor(), mean.rows());
+        // The same rotations, applied to [0 I], give the old coordinates in terms of the new.
+        let mut next = trace.is_on().then(|| Link {
+            gain: Temp::zeros(n, n),
+            offset: Temp::zeros(n, U1),
+            noise: Temp::identity(n),
+        });
+        let predicted = decompose::propagate(transition.noise().factor(), f, &l, |rotation| {
+            next.iter_mut().for_each(|link| rotation.apply(&mut link.gain, &mut link.noise));
+        });
+        check::representable("transition", mean.as_slice())?;
+        check::representable("transition", predicted.row_squares().as_slice())?;
+
+        if let Some(next) = next {
+            if let Some((gain, link)) = self.link_gain(&l, trace).zip(trace.link()) {
+                link.gain = gain;
+            }
+            trace.advance(&self.mean, &Spread { matrix: l, factored: true }, next);
+        }
+        let terms = mul(&Temp::magnitudes(f), &Temp::magnitudes(&self.mean));
+        (self.mean, self.spread) = (mean, Spread { matrix: predicted, factored: true });
+        self.widen_extent(&terms);
+        Ok(())
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn update_factored<M: Size>(
+        &mut self,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        residual: Temp<T, M, U1>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<Innovation<T, M>> {
+        check::observation("observation", y, sensor.dim())?;
+        check::representable("observation", residual.as_slice())?;
+        let (h, l) = (sensor.matrix(), self.spread.factor());
+        let (m, n) = h.shape_generic();
+        let mut linked = self.link_gain(&l, trace).map(|gain| (Temp::zeros(n, m), gain));
+        let joint = decompose::condition(sensor.noise().factor(), h, &l, y, |rotation| {
+            linked.iter_mut().for_each(|(seen, gain)| rotation.apply(seen, gain));
+        });
+        let slack = |i: usize| {
+            let terms = (0..n.value()).map(|j| h[(i, j)].abs() * self.extent[j].max(self.mean[j].abs()));
+            T::EPS.sqrt() * terms.fold(y[i].abs(), |sum, term| sum + term)
+        };
+        let white = decompose::whiten(&joint.innovation, &residual, slack)
+            .ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
+        let mean = add_mul(&self.mean, &joint.gain, &white);
+        let innovation = Innovation {
+            residual,
+            covariance: mul_t(&joint.innovation, &joint.innovation),
+            variances: Temp::vector(m, |i| joint.innovation[(i, i)] * joint.innovation[(i, i)]),
+            nis: white.squared_norm(),
+        };
+        for values in [mean.as_slice(), innovation.covariance.as_slice(), &[innovation.nis]] {
+            check::representable("observation", values)?;
+        }
+
+        let terms = add_mul(&Temp::magnitudes(&self.mean), &Temp::magnitudes(&joint.gain), &Temp::magnitudes(&white));
+        (self.mean, self.spread) = (mean, Spread { matrix: joint.posterior, factored: true });
+        self.widen_extent(&terms);
+        if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
+            (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
+        }
+        self.relax(&l, shrinkage(&innovation.covariance, &sensor.precisions), trace);
+        Ok(innovation)
+    }
+
+    /// Drops to the covariance form if the update from `predicted` would have been safe in it, with
+    /// room to spare so that the form does not flip at every step.
+    fn relax(&mut self, predicted: &Temp<T, N, N>, shrinkage: T, trace: &mut dyn Trace<T, N>) {
+        let limit = budget::<T>() * T::of(0.5);
+        if !(shrinkage <= limit) {
+            return;
+        }
+        let (variances, precisions) = (predicted.row_squares(), decompose::precisions(predicted));
+        let magnification = shrinkage * variances.dot(&precisions) / T::of(variances.len() as f64);
+        if magnification <= limit {
+            if let Some(link) = trace.link() {
+                link.gain = mul(&link.gain, &decompose::inverse(&self.spread.matrix));
+            }
+            self.spread = Spread { matrix: self.spread.covariance(), factored: false };
+            self.magnification = magnification;
+        }
+    }
+}

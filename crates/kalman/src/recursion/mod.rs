@@ -1,0 +1,139 @@
+//! The one recursion behind every filter.
+//!
+//! It has two forms. The covariance form is fast, but rounds P entry by entry, and a rounding that
+//! is small beside the variances can be large beside a thin direction. The factored form has no
+//! such loss. A covariance step is computed, judged, and thrown away for a factored one if its
+//! rounding errors would be magnified past [`budget`]. Every measure of magnification is a ratio
+//! of variances of one component, so none depends on units.
+
+mod covariance_form;
+mod factored_form;
+
+pub(crate) use covariance_form::Forecast;
+
+use crate::nalgebra::U1;
+use crate::{Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
+use linalg_types::internal::{Isa, Spread, Temp};
+
+/// The most that the covariance form may magnify ε: about 2e-11 in `f64` and 1e-4 in `f32`, as a
+/// fraction of the variance in the worst direction.
+#[inline(always)]
+fn budget<T: Real>() -> T {
+    T::of(if size_of::<T>() == 8 { 1e5 } else { 1e3 })
+}
+
+/// A Gaussian estimate.
+///
+/// Its *coordinates* u are those in which the state is `mean + L u` in the factored form, and
+/// `mean + u` in the covariance form.
+#[derive(Clone, Debug)]
+pub(crate) struct State<T: Real, N: Size> {
+    pub mean: Temp<T, N, U1>,
+    pub spread: Spread<T, N>,
+    /// In the covariance form, a bound on how much P magnifies the rounding of its entries.
+    magnification: T,
+    /// The largest terms that factored steps have summed into each mean. They set how closely an
+    /// exact observation of something known exactly has to agree with it.
+    extent: Temp<T, N, U1>,
+}
+
+/// The law of one step's coordinates given the next step's: u = gain · u⁺ + offset + noise.
+///
+/// This is the backward kernel of Rauch, Tung and Striebel. Between factored steps the gain is a
+/// block of an orthogonal matrix, so it needs no inverse and cannot magnify an error.
+#[derive(Clone, Debug)]
+pub struct Link<T: Real, N: Size> {
+    /// The matrix that multiplies the next step's coordinates.
+    pub gain: Temp<T, N, N>,
+    /// What the next step's observations say of this step.
+    pub offset: Temp<T, N, U1>,
+    /// A factor if this step is factored, and a covariance otherwise.
+    pub noise: Temp<T, N, N>,
+}
+
+/// What the recursion tells a smoother.
+pub(crate) trait Trace<T: Real, N: Size> {
+    fn is_on(&self) -> bool;
+    /// The link from the last step into the current one, which updates keep current.
+    fn link(&mut self) -> Option<&mut Link<T, N>>;
+    /// Ends the current step with this estimate, and starts the link out of it.
+    fn advance(&mut self, mean: &Vector<T, N>, spread: &Spread<T, N>, next: Link<T, N>);
+}
+
+pub(crate) struct NoTrace;
+
+impl<T: Real, N: Size> Trace<T, N> for NoTrace {
+    #[inline(always)]
+    fn is_on(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn link(&mut self) -> Option<&mut Link<T, N>> {
+        None
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, _: &Vector<T, N>, _: &Spread<T, N>, _: Link<T, N>) {}
+}
+
+impl<T: Real, N: Size> State<T, N> {
+    pub fn new(prior: &Gaussian<T, N>) -> Self {
+        Self {
+            mean: Temp::copy(prior.mean()),
+            spread: Spread { matrix: Temp::copy(prior.covariance().factor()), factored: true },
+            magnification: T::INF,
+            extent: Temp::magnitudes(prior.mean()),
+        }
+    }
+
+    /// Moves to the predicted `mean`, and carries the covariance through the transition.
+    #[inline(always)]
+    pub fn predict(
+        &mut self,
+        isa: impl Isa,
+        transition: &Transition<T, N>,
+        mean: Temp<T, N, U1>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<()> {
+        if !self.spread.factored && self.predict_covariance(isa, transition, &mean, trace) {
+            return Ok(());
+        }
+        self.predict_factored(transition, mean.clone(), trace)
+    }
+
+    /// Takes in the observation `y`, of the sensor's length, whose residual is given.
+    #[inline(always)]
+    pub fn update<M: Size>(
+        &mut self,
+        isa: impl Isa,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        mut residual: Temp<T, M, U1>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<Innovation<T, M>> {
+        let gaps = y.iter().any(|y| y.is_missing());
+        if gaps {
+            if y.iter().all(|y| y.is_missing()) {
+                return Ok(Innovation::none(residual.rows()));
+            }
+            residual.zero_rows(|i| y[i].is_missing());
+        }
+        if !self.spread.factored
+            && let Some(done) = self.update_covariance(isa, sensor, gaps.then_some(y), &residual, trace)
+        {
+            return Ok(done);
+        }
+        self.update_factored(sensor, y, residual.clone(), trace)
+    }
+}
+
+/// The mean of S_ii (R⁻¹)_ii over the components. It bounds, to within their number, the
+/// factor by which an update shrinks the variance in any direction.
+#[inline(always)]
+fn shrinkage<T: Real, M: Size>(s: &Temp<T, M, M>, precisions: &Vector<T, M>) -> T {
+    let sum = (0..s.nrows()).fold(T::zero(), |sum, i| sum + s[(i, i)] * precisions[i]);
+    let mean = sum * T::of(1.0 / s.nrows() as f64);
+    // Unlike `max`, this keeps a NaN, which then fails the test.
+    if mean < T::one() { T::one() } else { mean }
+}

@@ -1,0 +1,104 @@
+use crate::nalgebra::U1;
+use crate::recursion::Forecast;
+use crate::{AsVector, Covariance, Matrix, Real, Result, Size, Vector};
+use linalg_types::internal::{Temp, add_mul, check};
+
+/// One step of the state: X ← F X + f + W, where W has mean zero and covariance Q.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Transition<T: Real, N: Size> {
+    matrix: Temp<T, N, N>,
+    offset: Temp<T, N, U1>,
+    noise: Covariance<T, N>,
+    pub(crate) forecast: Forecast<T, N>,
+}
+
+impl<T: Real, N: Size> Transition<T, N> {
+    /// From F and Q, with no offset.
+    ///
+    /// # Errors
+    /// If F is not finite, or its shape is not that of Q.
+    pub fn new(matrix: Matrix<T, N, N>, noise: Covariance<T, N>) -> Result<Self> {
+        check::matrix("transition matrix", &matrix, noise.dim(), noise.dim())?;
+        Ok(Self::from_parts(Temp::copy(&matrix), Temp::zeros(noise.size(), U1), noise))
+    }
+
+    pub(crate) fn from_parts(
+        matrix: Temp<T, N, N>,
+        offset: Temp<T, N, U1>,
+        noise: Covariance<T, N>,
+    ) -> Self {
+        Self { forecast: Forecast::new(&matrix, &noise), matrix, offset, noise }
+    }
+
+    /// The same transition with the offset f.
+    ///
+    /// # Errors
+    /// If the offset has the wrong length or is not finite.
+    pub fn with_offset(mut self, offset: impl AsVector<T, N>) -> Result<Self> {
+        self.offset = check::vector("transition offset", offset.entries(), self.noise.size())?;
+        Ok(self)
+    }
+
+    /// This transition under a control input: B u is added to the offset.
+    ///
+    /// ```
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, Transition, nalgebra::{self, matrix}};
+    ///
+    /// let coast = Transition::new(matrix![1.0], Covariance::from_variances([0.1])?)?;
+    /// let mut filter = KalmanFilter::new(Gaussian::scalar(1.0, 1.0)?);
+    /// filter.predict(&coast.controlled(&matrix![0.5], 4.0)?)?;
+    /// assert_eq!(filter.mean()[0], 3.0);
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If B or u has the wrong size or is not finite, or B u overflows.
+    pub fn controlled<U: Size>(
+        &self,
+        control_matrix: &Matrix<T, N, U>,
+        input: impl AsVector<T, U>,
+    ) -> Result<Self> {
+        let offset = add_control(&self.offset, control_matrix, input.entries())?;
+        Ok(self.shifted(offset))
+    }
+
+    /// A copy with another offset, which the caller has checked.
+    pub(crate) fn shifted(&self, offset: Temp<T, N, U1>) -> Self {
+        Self { offset, ..self.clone() }
+    }
+
+    /// The number of components of the state.
+    #[inline(always)]
+    pub fn dim(&self) -> usize {
+        self.noise.dim()
+    }
+
+    /// The matrix F.
+    #[inline(always)]
+    pub fn matrix(&self) -> &Matrix<T, N, N> {
+        &self.matrix
+    }
+
+    /// The offset f.
+    #[inline(always)]
+    pub fn offset(&self) -> &Vector<T, N> {
+        &self.offset
+    }
+
+    /// The covariance Q.
+    #[inline(always)]
+    pub fn noise(&self) -> &Covariance<T, N> {
+        &self.noise
+    }
+}
+
+/// offset + B u, checked.
+pub(crate) fn add_control<T: Real, N: Size, U: Size>(
+    offset: &Vector<T, N>,
+    b: &Matrix<T, N, U>,
+    input: &[T],
+) -> Result<Temp<T, N, U1>> {
+    check::matrix("control matrix", b, offset.len(), b.ncols())?;
+    let sum = add_mul(offset, b, &*check::vector("input", input, b.shape_generic().1)?);
+    check::representable("input", sum.as_slice()).map(|()| sum)
+}

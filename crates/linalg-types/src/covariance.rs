@@ -1,0 +1,227 @@
+use crate::internal::{Temp, check, decompose, mul_t};
+use crate::{AsVector, Matrix, Real, Result, Size, Vector};
+use core::{fmt, ops::Index};
+use nalgebra::{Const, SMatrix, U1};
+
+/// A symmetric positive semidefinite matrix P, kept with a factor L such that P = L L'.
+///
+/// Every test of validity is relative to the variances concerned, so units do not matter. Singular
+/// matrices are valid.
+///
+/// ```
+/// use linalg_types::{Covariance, nalgebra::matrix};
+///
+/// let covariance = Covariance::from_rows([[4.0, 2.0], [2.0, 3.0]])?;
+/// assert_eq!(covariance.matrix(), &matrix![4.0, 2.0; 2.0, 3.0]);
+/// assert_eq!(covariance.std_devs()[0], 2.0);
+/// assert!(Covariance::from_rows([[1.0, 2.0], [2.0, 1.0]]).is_err());
+/// # Ok::<(), linalg_types::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Covariance<T: Real, N: Size> {
+    matrix: Temp<T, N, N>,
+    factor: Temp<T, N, N>,
+}
+
+impl<T: Real, const N: usize> Covariance<T, Const<N>> {
+    /// From the rows of the matrix.
+    ///
+    /// # Errors
+    /// As for [`Covariance::new`].
+    pub fn from_rows(rows: [[T; N]; N]) -> Result<Self> {
+        Self::new(SMatrix::from_fn(|i, j| rows[i][j]))
+    }
+}
+
+impl<T: Real, N: Size> Covariance<T, N> {
+    /// From the matrix. Entries that mirror each other to within rounding are averaged.
+    ///
+    /// # Errors
+    /// If the matrix is not square, finite, symmetric and positive semidefinite.
+    pub fn new(mut matrix: Matrix<T, N, N>) -> Result<Self> {
+        let n = matrix.nrows();
+        check::matrix("covariance", &matrix, n, n)?;
+        if (0..n).any(|i| matrix[(i, i)] < T::zero()) {
+            return Err(check::not_a_covariance("covariance", "a variance is negative"));
+        }
+        let scale = Temp::vector(matrix.shape_generic().0, |i| matrix[(i, i)].sqrt());
+        for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
+            let gap = matrix[(j, i)] - matrix[(i, j)];
+            if !(gap.abs() <= T::NEGLIGIBLE * scale[i] * scale[j]) {
+                return Err(check::not_a_covariance("covariance", "it is not symmetric"));
+            }
+            matrix[(i, j)] += gap * T::of(0.5);
+            matrix[(j, i)] = matrix[(i, j)];
+        }
+        match decompose::cholesky(&matrix, &scale) {
+            (factor, true) => Ok(Self { matrix: Temp::copy(&matrix), factor }),
+            _ => Err(check::not_a_covariance("covariance", "it has a negative eigenvalue")),
+        }
+    }
+
+    /// The covariance of independent components with these variances.
+    ///
+    /// # Errors
+    /// If a variance is negative or not finite.
+    pub fn from_variances(variances: impl AsVector<T, N>) -> Result<Self> {
+        Self::diagonal("variances", variances.entries(), |v| (v, v.sqrt()))
+    }
+
+    /// The covariance of independent components with these standard deviations.
+    ///
+    /// # Errors
+    /// If a standard deviation is negative or not finite, or its square overflows.
+    pub fn from_std_devs(std_devs: impl AsVector<T, N>) -> Result<Self> {
+        Self::diagonal("std_devs", std_devs.entries(), |s| (s * s, s))
+    }
+
+    fn diagonal(name: &'static str, values: &[T], both: impl Fn(T) -> (T, T)) -> Result<Self> {
+        let n: N = check::size(name, values.len())?;
+        check::finite(name, values)?;
+        if values.iter().any(|&value| value < T::zero()) {
+            return Err(check::not_a_covariance(name, "an entry is negative"));
+        }
+        let matrix = Temp::diagonal(n, |i| both(values[i]).0);
+        check::representable(name, matrix.as_slice())?;
+        Ok(Self { matrix, factor: Temp::diagonal(n, |i| both(values[i]).1) })
+    }
+
+    /// G G', the covariance of G w for standard normal w. G has any number of columns.
+    ///
+    /// This keeps small variances that forming G G' first would round away.
+    ///
+    /// # Errors
+    /// If G is not finite, or the product overflows.
+    pub fn from_factor<K: Size>(factor: &Matrix<T, N, K>) -> Result<Self> {
+        check::finite("factor", factor.as_slice())?;
+        Self::from_triangle(&decompose::triangle(factor)).checked("factor")
+    }
+
+    /// From a factor in the form that [`Covariance::factor`] describes.
+    #[doc(hidden)]
+    pub fn from_triangle(factor: &Matrix<T, N, N>) -> Self {
+        Self { matrix: mul_t(factor, factor), factor: Temp::copy(factor) }
+    }
+
+    /// From the lower triangle of a computed matrix, valid but for rounding.
+    #[doc(hidden)]
+    pub fn from_computed(lower: &Matrix<T, N, N>) -> Self {
+        let n = lower.shape_generic().0;
+        let matrix = Temp::from_fn(n, n, |i, j| lower[(i.max(j), i.min(j))]);
+        let scale = Temp::vector(n, |i| matrix[(i, i)].max(T::zero()).sqrt());
+        Self { factor: decompose::cholesky(&matrix, &scale).0, matrix }
+    }
+
+    /// Refuses a computed covariance that has overflowed.
+    #[doc(hidden)]
+    pub fn checked(self, name: &'static str) -> Result<Self> {
+        check::representable(name, self.matrix.as_slice()).map(|()| self)
+    }
+
+    /// The number of components.
+    #[inline(always)]
+    pub fn dim(&self) -> usize {
+        self.matrix.nrows()
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn size(&self) -> N {
+        self.matrix.shape_generic().0
+    }
+
+    /// The matrix P.
+    #[inline(always)]
+    pub fn matrix(&self) -> &Matrix<T, N, N> {
+        &self.matrix
+    }
+
+    /// The lower-triangular L with P = L L'. Column i is zero where the components before i
+    /// determine component i.
+    #[inline(always)]
+    pub fn factor(&self) -> &Matrix<T, N, N> {
+        &self.factor
+    }
+
+    /// The diagonal of P.
+    pub fn variances(&self) -> Vector<T, N> {
+        Temp::vector(self.size(), |i| self[(i, i)]).to_matrix()
+    }
+
+    /// The square roots of the diagonal of P.
+    pub fn std_devs(&self) -> Vector<T, N> {
+        Temp::vector(self.size(), |i| self[(i, i)].sqrt()).to_matrix()
+    }
+
+    /// The number of directions with a variance above rounding error.
+    pub fn rank(&self) -> usize {
+        (0..self.dim()).filter(|&i| self.factor[(i, i)] > T::zero()).count()
+    }
+
+    /// c P, for c ≥ 0.
+    ///
+    /// # Errors
+    /// If c is negative or not finite, or the product overflows.
+    pub fn scaled(&self, multiplier: T) -> Result<Self> {
+        check::non_negative("multiplier", multiplier)?;
+        let (mut scaled, root) = (self.clone(), multiplier.sqrt());
+        scaled.matrix.apply(|entry| *entry *= multiplier);
+        scaled.factor.apply(|entry| *entry *= root);
+        scaled.checked("multiplier")
+    }
+
+    /// A P A', the covariance of A X.
+    ///
+    /// # Errors
+    /// If A has the wrong number of columns or is not finite, or the product overflows.
+    pub fn transformed<M: Size>(&self, matrix: &Matrix<T, M, N>) -> Result<Covariance<T, M>> {
+        check::matrix("matrix", matrix, matrix.nrows(), self.dim())?;
+        let m = matrix.shape_generic().0;
+        let factor = decompose::propagate(&Temp::zeros(m, m), matrix, &self.factor, |_| {});
+        Covariance::from_triangle(&factor).checked("matrix")
+    }
+
+    /// The covariance of the sum of two independent vectors.
+    ///
+    /// # Errors
+    /// If the sizes differ, or the sum overflows.
+    pub fn plus(&self, other: &Self) -> Result<Self> {
+        check::count("other", "components", self.dim(), other.dim())?;
+        let identity = Temp::identity(self.size());
+        let factor = decompose::propagate(&other.factor, &identity, &self.factor, |_| {});
+        Self::from_triangle(&factor).checked("other")
+    }
+
+    /// The diagonal of P⁻¹, infinite throughout if P is singular.
+    #[doc(hidden)]
+    pub fn precisions(&self) -> Temp<T, N, U1> {
+        decompose::precisions(&self.factor)
+    }
+}
+
+impl<T: Real, N: Size> PartialEq for Covariance<T, N> {
+    fn eq(&self, other: &Self) -> bool {
+        self.matrix == other.matrix
+    }
+}
+
+impl<T: Real, N: Size> Index<(usize, usize)> for Covariance<T, N> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, index: (usize, usize)) -> &T {
+        &self.matrix[index]
+    }
+}
+
+impl<T: Real, N: Size> fmt::Debug for Covariance<T, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Covariance").field(&self.matrix).finish()
+    }
+}
+
+impl<T: Real, N: Size> fmt::Display for Covariance<T, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self.matrix(), f)
+    }
+}

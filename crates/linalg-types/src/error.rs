@@ -1,0 +1,103 @@
+use core::fmt;
+
+/// The result of any call in the estimation crates.
+pub type Result<T, E = Error> = core::result::Result<T, E>;
+
+/// Why a call failed: the argument at fault, the step of the series if there is one, and the cause.
+///
+/// All the estimation crates share this type. A call that fails leaves its receiver as it was.
+///
+/// ```
+/// use linalg_types::{Covariance, ErrorKind};
+///
+/// let error = Covariance::from_variances([1.0, f64::INFINITY]).unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::NotFinite);
+/// assert_eq!(error.to_string(), "variances: holds an infinity or a NaN");
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub struct Error {
+    kind: ErrorKind,
+    argument: &'static str,
+    step: Option<usize>,
+}
+
+/// The cause of an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A size or a count disagrees with the rest of the problem. T observations take T − 1
+    /// transitions.
+    #[error("has {found} {unit}, expected {expected}")]
+    #[non_exhaustive]
+    Dimension {
+        /// The count that the other arguments call for.
+        expected: usize,
+        /// The count that was given.
+        found: usize,
+        /// What was counted, such as "rows".
+        unit: &'static str,
+    },
+    /// An infinity, or a NaN outside an observation (where it means "missing").
+    #[error("holds an infinity or a NaN")]
+    NotFinite,
+    /// A matrix is not symmetric and positive semidefinite to within rounding. To build one that
+    /// is so by construction, use [`Covariance::from_factor`](crate::Covariance::from_factor).
+    #[error("is not a covariance: {reason}")]
+    #[non_exhaustive]
+    NotACovariance {
+        /// The property that fails.
+        reason: &'static str,
+    },
+    /// A number or an index lies outside its range.
+    #[error("is out of range: it must be {requirement}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The range, in words.
+        requirement: &'static str,
+    },
+    /// The model gives the observation probability zero, as when a sensor with no noise
+    /// contradicts what is known exactly. Correct the data, or give the model some noise.
+    #[error("is impossible under the model")]
+    ImpossibleObservation,
+    /// A result is too large for the floating-point type. Rescale the problem, or look for an
+    /// unstable state that no sensor sees.
+    #[error("leads to a number too large to represent")]
+    Overflow,
+}
+
+impl Error {
+    /// An error about the named argument.
+    pub const fn new(argument: &'static str, kind: ErrorKind) -> Self {
+        Self { kind, argument, step: None }
+    }
+
+    /// The same error, placed at a step of a series.
+    #[must_use]
+    pub const fn at_step(self, step: usize) -> Self {
+        Self { step: Some(step), ..self }
+    }
+
+    /// The cause.
+    pub const fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The name of the argument at fault.
+    pub const fn argument(&self) -> &'static str {
+        self.argument
+    }
+
+    /// The step of the series, counted from 0, if the fault belongs to one.
+    pub const fn step(&self) -> Option<usize> {
+        self.step
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.step {
+            Some(step) => write!(f, "{} at step {step}: {}", self.argument, self.kind),
+            None => write!(f, "{}: {}", self.argument, self.kind),
+        }
+    }
+}

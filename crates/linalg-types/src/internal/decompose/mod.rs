@@ -1,0 +1,17 @@
+//! Every decomposition that the workspace uses.
+//!
+//! All of them take singular input, end in a bounded number of steps whatever the input, and judge
+//! a number against the terms that made it, never against an absolute threshold.
+//!
+//! A *triangle* is a lower-triangular factor with a non-negative diagonal, in which a zero on the
+//! diagonal has only zeros below it.
+
+mod axes;
+mod cholesky;
+mod rotate;
+mod solve;
+
+pub use axes::principal_axes;
+pub use cholesky::cholesky;
+pub use rotate::{Conditioned, Rotation, absorb, condition, propagate, triangle, without_rows};
+pub use solve::{inverse, precisions, whiten};

@@ -1,0 +1,119 @@
+//! What a vector register can do, and the portable register.
+
+use crate::Real;
+
+/// A register of `WIDTH` numbers.
+///
+/// # Safety
+/// Every method needs the processor to have the register's instructions. `load` and `store` also
+/// need `WIDTH` valid entries at the pointer, at any alignment.
+#[allow(clippy::missing_safety_doc)]
+pub trait Lanes<T>: Copy {
+    const WIDTH: usize;
+
+    unsafe fn splat(value: T) -> Self;
+    unsafe fn load(from: *const T) -> Self;
+    unsafe fn store(self, to: *mut T);
+    unsafe fn mul(self, other: Self) -> Self;
+    /// self + a b.
+    unsafe fn add_product(self, a: Self, b: Self) -> Self;
+    /// self − a b.
+    unsafe fn sub_product(self, a: Self, b: Self) -> Self;
+}
+
+/// The registers that hold a number type. As a supertrait, it also seals [`Real`].
+#[cfg(all(feature = "std", target_arch = "x86_64"))]
+pub trait Element: Sized {
+    type X512: Lanes<Self>;
+    type X256: Lanes<Self>;
+    type X128: Lanes<Self>;
+}
+
+/// As a supertrait, it seals [`Real`].
+#[cfg(not(all(feature = "std", target_arch = "x86_64")))]
+pub trait Element {}
+#[cfg(not(all(feature = "std", target_arch = "x86_64")))]
+const _: () = {
+    impl Element for f32 {}
+    impl Element for f64 {}
+};
+
+/// An array that the compiler maps to whatever registers the target has.
+#[derive(Clone, Copy, Debug)]
+pub struct Pack<T, const W: usize, const FUSED: bool = { cfg!(all(feature = "std", target_arch = "aarch64")) }>([T; W]);
+
+impl<T: Real, const W: usize, const FUSED: bool> Pack<T, W, FUSED> {
+    #[inline(always)]
+    fn each(mut self, lane: impl Fn(usize, T) -> T) -> Self {
+        for i in 0..W {
+            self.0[i] = lane(i, self.0[i]);
+        }
+        self
+    }
+}
+
+impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> {
+    const WIDTH: usize = W;
+
+    #[inline(always)]
+    unsafe fn splat(value: T) -> Self {
+        Self([value; W])
+    }
+
+    #[inline(always)]
+    unsafe fn load(from: *const T) -> Self {
+        // SAFETY: the caller supplies W entries, and an array is aligned as its entries are.
+        Self(unsafe { from.cast::<[T; W]>().read() })
+    }
+
+    #[inline(always)]
+    unsafe fn store(self, to: *mut T) {
+        // SAFETY: as in `load`.
+        unsafe { to.cast::<[T; W]>().write(self.0) }
+    }
+
+    #[inline(always)]
+    unsafe fn mul(self, other: Self) -> Self {
+        self.each(|i, x| x * other.0[i])
+    }
+
+    #[inline(always)]
+    unsafe fn add_product(self, a: Self, b: Self) -> Self {
+        self.each(|i, x| if FUSED { a.0[i].mul_add(b.0[i], x) } else { x + a.0[i] * b.0[i] })
+    }
+
+    #[inline(always)]
+    unsafe fn sub_product(self, a: Self, b: Self) -> Self {
+        self.each(|i, x| if FUSED { (-a.0[i]).mul_add(b.0[i], x) } else { x - a.0[i] * b.0[i] })
+    }
+}
+
+/// Whether covering a length of `N` may use a piece of `width`, after all the pieces of `wider`.
+///
+/// It is known at compile time, so the pieces that a fixed size does not use are never compiled.
+pub const fn may_use(len: Option<usize>, wider: usize, width: usize) -> bool {
+    match len {
+        Some(len) => len % wider >= width,
+        None => wider > width,
+    }
+}
+
+/// Covers the rows `start..len` with registers of falling width, running `body` for each with the
+/// register type as its argument. `N` is the type of `len`, and `start` a multiple of every width.
+macro_rules! cover {
+    ($isa:ident, $t:ident, $n:ident, $start:expr, $len:expr, |$i:ident| $body:ident($($argument:expr),*) $(, $generic:tt)*) => {{
+        let mut $i = $start;
+        cover!(@ $t, $n, $len, $i, usize::MAX, $isa::Wide<$t>, $body($($argument),*) $(, $generic)*);
+        cover!(@ $t, $n, $len, $i, <$isa::Wide<$t>>::WIDTH, $isa::Half<$t>, $body($($argument),*) $(, $generic)*);
+        cover!(@ $t, $n, $len, $i, <$isa::Half<$t>>::WIDTH, $isa::Quarter<$t>, $body($($argument),*) $(, $generic)*);
+        cover!(@ $t, $n, $len, $i, <$isa::Quarter<$t>>::WIDTH, $isa::One<$t>, $body($($argument),*) $(, $generic)*);
+    }};
+    (@ $t:ident, $n:ident, $len:expr, $i:ident, $wider:expr, $v:ty, $body:ident($($argument:expr),*) $(, $generic:tt)*) => {
+        if const { super::lanes::may_use($n::FIXED, $wider, <$v>::WIDTH) } {
+            while $i + <$v>::WIDTH <= $len {
+                $body::<$t, $v $(, $generic)*>($($argument),*);
+                $i += <$v>::WIDTH;
+            }
+        }
+    };
+}

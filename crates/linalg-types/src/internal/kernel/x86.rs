@@ -1,0 +1,84 @@
+//! AVX2 and AVX-512 registers.
+
+use super::isa::Registers;
+use super::lanes::{Element, Lanes, Pack};
+use crate::Real;
+use core::arch::x86_64::*;
+
+macro_rules! instruction_set {
+    ($name:ident, [$($feature:tt),*], $wide:ty, $half:ty, $quarter:ty) => {
+        /// Proof that the processor has this instruction set.
+        #[derive(Clone, Copy, Debug)]
+        pub struct $name(());
+
+        impl $name {
+            pub fn detect() -> Option<Self> {
+                ($(is_x86_feature_detected!($feature))&&*).then_some(Self(()))
+            }
+        }
+
+        // SAFETY: only `detect` makes a value, and its features cover these registers.
+        unsafe impl Registers for $name {
+            type Wide<T: Real> = $wide;
+            type Half<T: Real> = $half;
+            type Quarter<T: Real> = $quarter;
+            type One<T: Real> = Pack<T, 1, true>;
+
+            #[inline(always)]
+            fn run<O>(self, work: impl FnOnce(Self) -> O) -> O {
+                #[inline]
+                $(#[target_feature(enable = $feature)])*
+                fn enabled<O>(isa: $name, work: impl FnOnce($name) -> O) -> O {
+                    work(isa)
+                }
+                // SAFETY: `self` proves that the features are there.
+                unsafe { enabled(self, work) }
+            }
+        }
+    };
+}
+instruction_set!(Avx2, ["avx2", "fma"], T::X256, T::X128, Pack<T, 1, true>);
+instruction_set!(Avx512, ["avx2", "fma", "avx512f", "avx512vl", "avx512dq"], T::X512, T::X256, T::X128);
+
+impl Element for f64 {
+    type X512 = __m512d;
+    type X256 = __m256d;
+    type X128 = __m128d;
+}
+
+impl Element for f32 {
+    type X512 = __m512;
+    type X256 = __m256;
+    type X128 = __m128;
+}
+
+macro_rules! lanes {
+    ($($v:ty, $t:ty: $splat:ident $load:ident $store:ident $mul:ident $fma:ident $fnma:ident;)*) => {$(
+        // Each method is one intrinsic, whose conditions are those that `Lanes` puts on the caller.
+        #[allow(unsafe_op_in_unsafe_fn)]
+        impl Lanes<$t> for $v {
+            const WIDTH: usize = size_of::<$v>() / size_of::<$t>();
+
+            #[inline(always)]
+            unsafe fn splat(value: $t) -> Self { $splat(value) }
+            #[inline(always)]
+            unsafe fn load(from: *const $t) -> Self { $load(from) }
+            #[inline(always)]
+            unsafe fn store(self, to: *mut $t) { $store(to, self) }
+            #[inline(always)]
+            unsafe fn mul(self, other: Self) -> Self { $mul(self, other) }
+            #[inline(always)]
+            unsafe fn add_product(self, a: Self, b: Self) -> Self { $fma(a, b, self) }
+            #[inline(always)]
+            unsafe fn sub_product(self, a: Self, b: Self) -> Self { $fnma(a, b, self) }
+        }
+    )*};
+}
+lanes! {
+    __m512d, f64: _mm512_set1_pd _mm512_loadu_pd _mm512_storeu_pd _mm512_mul_pd _mm512_fmadd_pd _mm512_fnmadd_pd;
+    __m256d, f64: _mm256_set1_pd _mm256_loadu_pd _mm256_storeu_pd _mm256_mul_pd _mm256_fmadd_pd _mm256_fnmadd_pd;
+    __m128d, f64: _mm_set1_pd _mm_loadu_pd _mm_storeu_pd _mm_mul_pd _mm_fmadd_pd _mm_fnmadd_pd;
+    __m512, f32: _mm512_set1_ps _mm512_loadu_ps _mm512_storeu_ps _mm512_mul_ps _mm512_fmadd_ps _mm512_fnmadd_ps;
+    __m256, f32: _mm256_set1_ps _mm256_loadu_ps _mm256_storeu_ps _mm256_mul_ps _mm256_fmadd_ps _mm256_fnmadd_ps;
+    __m128, f32: _mm_set1_ps _mm_loadu_ps _mm_storeu_ps _mm_mul_ps _mm_fmadd_ps _mm_fnmadd_ps;
+}

@@ -1,0 +1,21 @@
+//! What the estimation crates share and users do not call. Nothing here is a stable API.
+#![allow(missing_docs, clippy::missing_errors_doc)]
+
+pub mod check;
+pub mod decompose;
+#[allow(unsafe_code)]
+pub mod kernel;
+mod log_sum;
+mod pool;
+pub mod quantile;
+mod spread;
+#[cfg(feature = "alloc")]
+mod stack;
+mod temp;
+
+pub use kernel::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
+pub use log_sum::LogSum;
+pub use spread::Spread;
+#[cfg(feature = "alloc")]
+pub use stack::Stack;
+pub use temp::Temp;

@@ -1,0 +1,125 @@
+use crate::Real;
+#[cfg(feature = "alloc")]
+use alloc::vec::Vec;
+use core::fmt::Debug;
+use nalgebra::{ArrayStorage, Const, Dim, IsContiguous, RawStorage, RawStorageMut, U1};
+#[cfg(feature = "alloc")]
+use nalgebra::{Dyn, VecStorage};
+
+/// An owned nalgebra matrix: `SMatrix` at fixed sizes, `DMatrix` at run-time sizes.
+///
+/// It is the same type as nalgebra's `OMatrix`, but generic code needs no allocator bounds for it.
+pub type Matrix<T, R, C> = nalgebra::Matrix<T, R, C, <R as Size>::Storage<T, C>>;
+
+/// An owned nalgebra column vector: `SVector` or `DVector`.
+pub type Vector<T, N> = Matrix<T, N, U1>;
+
+mod sealed {
+    use super::*;
+
+    /// Column-major storage that can be built from, and taken apart into, a list of entries.
+    pub trait Buffer<T, R: Dim, C: Dim>:
+        RawStorageMut<T, R, C> + IsContiguous + Clone + Debug + Send + Sync + 'static
+    {
+        /// `spare` supplies the heap memory, if any is needed. Entries that it holds are kept.
+        fn build(rows: R, columns: C, spare: impl FnOnce(usize) -> Spare<T>) -> Self;
+        /// Gives up the heap memory, if any, and leaves an empty matrix.
+        fn release(&mut self, _keep: impl FnOnce(Spare<T>)) {}
+    }
+
+    #[cfg(feature = "alloc")]
+    pub type Spare<T> = Vec<T>;
+    #[cfg(not(feature = "alloc"))]
+    pub type Spare<T> = core::marker::PhantomData<T>;
+}
+pub(crate) use sealed::{Buffer, Spare};
+
+/// A dimension: `Const<N>` (also named `U1`, `U2`, …) or, with the `alloc` feature, `Dyn`.
+///
+/// `N: Size` is the only bound that code generic over sizes needs. Fixed sizes live on the stack:
+/// above about 30, prefer `Dyn`. The trait is sealed.
+pub trait Size: Dim {
+    #[doc(hidden)]
+    const FIXED: Option<usize>;
+    #[doc(hidden)]
+    type Storage<T: Real, C: Size>: Buffer<T, Self, C>;
+    /// The storage of a matrix with `R` rows and `Self` columns.
+    #[doc(hidden)]
+    type Columns<T: Real, const R: usize>: Buffer<T, Const<R>, Self>;
+}
+
+impl<const N: usize> Size for Const<N> {
+    const FIXED: Option<usize> = Some(N);
+    type Storage<T: Real, C: Size> = C::Columns<T, N>;
+    type Columns<T: Real, const R: usize> = ArrayStorage<T, R, N>;
+}
+
+#[cfg(feature = "alloc")]
+impl Size for Dyn {
+    const FIXED: Option<usize> = None;
+    type Storage<T: Real, C: Size> = VecStorage<T, Dyn, C>;
+    type Columns<T: Real, const R: usize> = VecStorage<T, Const<R>, Dyn>;
+}
+
+impl<T: Real, const R: usize, const C: usize> Buffer<T, Const<R>, Const<C>>
+    for ArrayStorage<T, R, C>
+{
+    #[inline(always)]
+    fn build(_: Const<R>, _: Const<C>, _: impl FnOnce(usize) -> Spare<T>) -> Self {
+        Self([[T::zero(); R]; C])
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl<T: Real, R: Dim, C: Dim> Buffer<T, R, C> for VecStorage<T, R, C>
+where
+    Self: RawStorageMut<T, R, C>,
+{
+    #[inline]
+    fn build(rows: R, columns: C, spare: impl FnOnce(usize) -> Vec<T>) -> Self {
+        let len = rows.value() * columns.value();
+        let mut entries = spare(len);
+        entries.resize(len, T::zero());
+        Self::new(rows, columns, entries)
+    }
+
+    #[inline]
+    fn release(&mut self, keep: impl FnOnce(Vec<T>)) {
+        let rows = R::from_usize(R::try_to_usize().unwrap_or(0));
+        let columns = C::from_usize(C::try_to_usize().unwrap_or(0));
+        keep(core::mem::replace(self, Self::new(rows, columns, Vec::new())).into());
+    }
+}
+
+/// Anything that can stand for a vector of size `N`: an nalgebra vector, an array, a slice, a `Vec`,
+/// a plain number when `N` is 1, or a reference to one of these.
+///
+/// The length of a slice or a `Vec` is checked by the call that takes it.
+pub trait AsVector<T, N: Dim> {
+    /// The entries, in order.
+    fn entries(&self) -> &[T];
+}
+
+macro_rules! as_vector {
+    ($([$($generics:tt)*] $from:ty => $t:ty, $n:ty, |$this:ident| $entries:expr;)*) => {$(
+        impl<$($generics)*> AsVector<$t, $n> for $from {
+            #[inline(always)]
+            fn entries(&self) -> &[$t] {
+                let $this = self;
+                $entries
+            }
+        }
+    )*};
+}
+as_vector! {
+    [T, N: Dim, S: RawStorage<T, N> + IsContiguous] nalgebra::Vector<T, N, S> => T, N, |v| v.as_slice();
+    [T, const N: usize] [T; N] => T, Const<N>, |v| v;
+    [T, N: Dim] [T] => T, N, |v| v;
+    [T, N: Dim, V: AsVector<T, N> + ?Sized] &V => T, N, |v| (**v).entries();
+    [] f32 => f32, U1, |v| core::slice::from_ref(v);
+    [] f64 => f64, U1, |v| core::slice::from_ref(v);
+}
+#[cfg(feature = "alloc")]
+as_vector! {
+    [T, N: Dim] Vec<T> => T, N, |v| v;
+}

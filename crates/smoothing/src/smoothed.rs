@@ -1,0 +1,43 @@
+use crate::{Matrix, Real, Result, Size, Trajectory};
+use core::ops::Deref;
+use linalg_types::internal::{Stack, check};
+
+/// A smoothed series: at each step, the law of the state given all the observations.
+///
+/// It dereferences to a [`Trajectory`], for `at`, `iter` and `means`.
+#[derive(Clone, Debug)]
+pub struct Smoothed<T: Real, N: Size> {
+    pub(crate) estimates: Trajectory<T, N>,
+    pub(crate) lag_one: Stack<T, N, N>,
+}
+
+impl<T: Real, N: Size> Smoothed<T, N> {
+    /// Cov(Xₖ₊₁, Xₖ) given all the observations, for k = `step`. Its rows belong to the later state.
+    ///
+    /// # Errors
+    /// If the series has no step after this one.
+    pub fn lag_one_covariance(&self, step: usize) -> Result<Matrix<T, N, N>> {
+        check::index("step", step, self.len().saturating_sub(1)).map_err(|error| error.at_step(step))?;
+        Ok(self.lag_one.get(step).to_matrix())
+    }
+
+    pub(crate) fn resize(&mut self, n: N, steps: usize) {
+        self.estimates.resize(n, steps);
+        self.lag_one.resize(n, n, steps.saturating_sub(1));
+    }
+}
+
+/// An empty result, for [`rts_into`](crate::rts_into).
+impl<T: Real, N: Size> Default for Smoothed<T, N> {
+    fn default() -> Self {
+        Self { estimates: Trajectory::default(), lag_one: Stack::default() }
+    }
+}
+
+impl<T: Real, N: Size> Deref for Smoothed<T, N> {
+    type Target = Trajectory<T, N>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.estimates
+    }
+}

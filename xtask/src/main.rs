@@ -1,0 +1,33 @@
+//! The command line of `cargo xtask`.
+
+use clap::Parser;
+use std::process::ExitCode;
+use xtask::{bench, ci, validate};
+
+/// Checks and measures the estimation crates.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Run cases with known answers through every public route
+    Validate(validate::Options),
+    /// Time the crates beside their peers, and print the ratios
+    Bench(bench::Options),
+    /// Run rustfmt, clippy, the tests, the docs, the feature combinations and `validate`
+    Ci,
+}
+
+fn main() -> ExitCode {
+    let passed = match Task::parse() {
+        Task::Validate(options) => validate::run(&options),
+        Task::Bench(options) => bench::run(&options).map(|()| true),
+        Task::Ci => ci::run(),
+    };
+    match passed {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::from(2)
+        }
+    }
+}

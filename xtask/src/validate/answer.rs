@@ -1,0 +1,90 @@
+//! What a route computes, and its distance from what a case expects.
+
+use anyhow::{Context, Result, bail, ensure};
+use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::{Matrix, Size, Vector};
+use serde_json::{Value, json};
+
+/// One field of an answer, in the form that a case file gives it.
+pub enum Field {
+    /// A number, a vector or a matrix.
+    Whole(Value),
+    /// One of those for each step.
+    PerStep(Vec<Value>),
+}
+
+/// The fields that one route computes.
+pub type Answer = Vec<(&'static str, Field)>;
+
+/// One way through the public API, and what came of it.
+pub struct Route {
+    pub name: String,
+    pub outcome: linalg_types::Result<Answer>,
+}
+
+impl Route {
+    /// Runs a route once with each instruction set that the processor has.
+    pub fn on_every_set(name: &str, run: impl Fn() -> linalg_types::Result<Answer>) -> Vec<Self> {
+        let on = |set: InstructionSet| Self { name: format!("{name}, {}", set.name()), outcome: set.force(&run) };
+        InstructionSet::available().map(on).collect()
+    }
+}
+
+pub fn vector<N: Size>(vector: &Vector<f64, N>) -> Value {
+    json!(vector.as_slice())
+}
+
+pub fn matrix<R: Size, C: Size>(matrix: &Matrix<f64, R, C>) -> Value {
+    matrix.row_iter().map(|row| row.iter().copied().collect::<Value>()).collect()
+}
+
+impl Field {
+    /// The worst relative error, or `None` if `expected` holds no number.
+    pub fn error(&self, expected: &Value, steps: Option<&[usize]>) -> Result<Option<f64>> {
+        let ours = match self {
+            _ if expected.is_null() => return Ok(None),
+            Self::Whole(ours) => return relative_error(ours, expected),
+            Self::PerStep(ours) => ours,
+        };
+        let all: Vec<usize> = (0..ours.len()).collect();
+        let steps: Vec<_> = steps.unwrap_or(&all).iter().filter(|&&k| k < ours.len()).collect();
+        let expected = expected.as_array().context("a list of steps is expected")?;
+        let (listed, computed) = (expected.len(), steps.len());
+        ensure!(listed == computed, "the case lists {listed} steps where there are {computed}");
+        let mut worst = None;
+        for (&k, expected) in steps.into_iter().zip(expected) {
+            let error = relative_error(&ours[k], expected).with_context(|| format!("step {k}"))?;
+            worst = worse(worst, error);
+        }
+        Ok(worst)
+    }
+}
+
+pub fn worse(a: Option<f64>, b: Option<f64>) -> Option<f64> {
+    a.into_iter().chain(b).reduce(f64::max)
+}
+
+/// The largest difference, over the largest expected entry, or over 1 if that is 0.
+fn relative_error(ours: &Value, expected: &Value) -> Result<Option<f64>> {
+    let mut pairs = Vec::new();
+    pair_up(ours, expected, &mut pairs)?;
+    let scale = pairs.iter().map(|(_, expected)| expected.abs()).fold(0.0, f64::max);
+    let gap = pairs.iter().map(|(ours, expected)| (ours - expected).abs()).reduce(f64::max);
+    Ok(gap.map(|gap| gap / if scale > 0.0 { scale } else { 1.0 }))
+}
+
+fn pair_up(ours: &Value, expected: &Value, pairs: &mut Vec<(f64, f64)>) -> Result<()> {
+    match (ours, expected) {
+        (_, Value::Null) => {}
+        // JSON has no NaN or infinity: both arrive here as null.
+        (Value::Null, _) => bail!("the library gives no finite number"),
+        (Value::Number(ours), Value::Number(expected)) => pairs.extend(ours.as_f64().zip(expected.as_f64())),
+        (Value::Array(ours), Value::Array(expected)) if ours.len() == expected.len() => {
+            for (ours, expected) in ours.iter().zip(expected) {
+                pair_up(ours, expected, pairs)?;
+            }
+        }
+        _ => bail!("the expected value has the wrong shape or type"),
+    }
+    Ok(())
+}

@@ -1,0 +1,92 @@
+//! Reads a case, runs the routes of its kind, and judges them. `docs/cases.md` has the format.
+
+use super::answer::{Route, worse};
+use super::{Row, state_space};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use linalg_types::ErrorKind;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use std::path::Path;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Case {
+    kind: String,
+    #[serde(rename = "about")]
+    _about: Option<String>,
+    #[serde(rename = "source")]
+    _source: Option<String>,
+    tolerance: Option<f64>,
+    steps: Option<Vec<usize>>,
+    input: Value,
+    expect: Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Refusal {
+    error: String,
+    step: Option<usize>,
+}
+
+pub fn check(path: &Path) -> Row {
+    let name = path.file_stem().unwrap_or_default().to_string_lossy();
+    Row::of(&name, &path.file_name().unwrap_or_default().to_string_lossy(), |row| {
+        let case: Case = serde_json::from_str(&crate::text::read(path)?).context("not a case")?;
+        row.tolerance = case.tolerance;
+        let routes = match case.kind.as_str() {
+            "state-space" => state_space::routes(&case.input),
+            unknown => bail!("unknown kind `{unknown}`"),
+        };
+        let routes = routes.context("input")?;
+        row.note = format!("{} routes", routes.len());
+        if case.expect.contains_key("error") {
+            expect_refusal(&Refusal::deserialize(&case.expect).context("expect")?, &routes)
+        } else {
+            expect_numbers(&case, &routes, row)
+        }
+    })
+}
+
+fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
+    let wanted = match expected.step {
+        Some(step) => format!("`{}` at step {step}", expected.error),
+        None => format!("`{}`", expected.error),
+    };
+    for Route { name, outcome } in routes {
+        let Err(error) = outcome else { bail!("expected the error {wanted}, got an answer ({name})") };
+        let kind = match error.kind() {
+            ErrorKind::Dimension { .. } => Some("dimension"),
+            ErrorKind::NotACovariance { .. } => Some("not-a-covariance"),
+            ErrorKind::OutOfRange { .. } => Some("out-of-range"),
+            ErrorKind::ImpossibleObservation => Some("impossible-observation"),
+            _ => None,
+        };
+        let placed = expected.step.is_none() || expected.step == error.step();
+        ensure!(kind == Some(&expected.error) && placed, "expected the error {wanted}, got `{error}` ({name})");
+    }
+    Ok(())
+}
+
+fn expect_numbers(case: &Case, routes: &[Route], row: &mut Row) -> Result<()> {
+    let tolerance = case.tolerance.context("`tolerance` is missing")?;
+    let (mut worst, mut culprit) = (None, String::new());
+    for (field, expected) in &case.expect {
+        let mut known = false;
+        for Route { name, outcome } in routes {
+            let answer = outcome.as_ref().map_err(|error| anyhow!("refused: {error} ({name})"))?;
+            for (_, ours) in answer.iter().filter(|(computed, _)| computed == field) {
+                let error = ours.error(expected, case.steps.as_deref());
+                let error = error.with_context(|| format!("`{field}` ({name})"))?;
+                if error > worst {
+                    culprit = format!("`{field}` is off ({name})");
+                }
+                (worst, known) = (worse(worst, error), true);
+            }
+        }
+        ensure!(known, "unknown field `{field}` in `expect`");
+    }
+    row.error = worst;
+    ensure!(worst.context("`expect` holds no number to compare")? <= tolerance, culprit);
+    Ok(())
+}

@@ -1,0 +1,67 @@
+//! `cargo xtask validate`.
+
+mod answer;
+mod case;
+mod input;
+mod report;
+mod state_space;
+
+pub use report::Row;
+
+use anyhow::{Context, Result, ensure};
+use indicatif::{ProgressBar, ProgressStyle};
+use std::path::{Path, PathBuf};
+
+/// The options of `validate`.
+#[derive(clap::Args, Default)]
+pub struct Options {
+    /// Run the `.json` cases in this folder instead of the built-in ones
+    #[arg(long, value_name = "DIR")]
+    cases: Option<PathBuf>,
+    /// Also write the rows to this file, even if some fail
+    #[arg(long, value_name = "FILE")]
+    json: Option<PathBuf>,
+}
+
+/// A row that has yet to be worked out.
+type Check = Box<dyn FnOnce() -> Row>;
+
+/// Runs the checks, prints the table, and says whether all passed.
+pub fn run(options: &Options) -> Result<bool> {
+    let built_in = crate::root().join("xtask/cases");
+    let checks = case_checks(options.cases.as_ref().unwrap_or(&built_in))?;
+
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} checks")?;
+    let progress = ProgressBar::new(checks.len() as u64).with_style(style);
+    let rows: Vec<Row> = progress.wrap_iter(checks.into_iter()).map(|check| check()).collect();
+    progress.finish_and_clear();
+
+    print!("{}", report::table(&rows));
+    if let Some(file) = &options.json {
+        std::fs::write(file, serde_json::to_string_pretty(&rows)? + "\n")
+            .with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    Ok(rows.iter().all(|row| row.passed))
+}
+
+/// Runs one case file.
+pub fn check_case(path: &Path) -> Row {
+    case::check(path)
+}
+
+fn case_checks(folder: &Path) -> Result<Vec<Check>> {
+    let check = |path: PathBuf| Box::new(move || check_case(&path)) as Check;
+    Ok(files(folder, "json")?.into_iter().map(check).collect())
+}
+
+/// The files of a folder that have this extension, in order. There must be at least one.
+fn files(folder: &Path, extension: &str) -> Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder)
+        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> =
+        entries.with_context(|| format!("cannot read the folder {}", folder.display()))?;
+    paths.retain(|path| path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)));
+    ensure!(!paths.is_empty(), "the folder {} holds no .{extension} files", folder.display());
+    paths.sort();
+    Ok(paths)
+}

@@ -1,0 +1,130 @@
+//! The routes of a `state-space` case.
+
+use super::answer::{Answer, Field, Route, matrix, vector};
+use super::input::{self, Matrices, Rows, Vectors};
+use kalman::nalgebra::{Const, Dyn};
+use kalman::{
+    CorrelatedTransition, Gaussian, KalmanFilter, LinearModel, Result, Schedule, Sensor, Size, Transition,
+};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Input {
+    model: Model,
+    observations: Vec<Option<Vec<Option<f64>>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+#[allow(non_snake_case)]
+struct Model {
+    prior: Prior,
+    F: Matrices,
+    Q: Matrices,
+    H: Matrices,
+    R: Matrices,
+    f: Option<Vectors>,
+    h: Option<Vectors>,
+    S: Option<Matrices>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Prior {
+    mean: Vec<f64>,
+    covariance: Rows,
+}
+
+pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
+    let Input { model, observations } = input::parse(input)?;
+    let (n, m) = (model.prior.mean.len(), model.H.at(0).map_or(0, Rows::height));
+    let series: Vec<_> = observations.iter().map(|row| input::with_gaps(row.as_deref(), m)).collect();
+    let mut routes = routes_at::<Dyn, Dyn>("run-time size", &model, &series);
+    macro_rules! fixed {
+        ($(($n:literal, $m:literal))*) => {$(
+            if (n, m) == ($n, $m) {
+                routes.extend(routes_at::<Const<$n>, Const<$m>>("fixed size", &model, &series));
+            }
+        )*};
+    }
+    fixed!((1, 1) (2, 1) (2, 2) (3, 1) (3, 2) (3, 3) (4, 2) (6, 1) (6, 3));
+    Ok(routes)
+}
+
+fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -> Vec<Route> {
+    let model = match given.build::<N, M>(series.len()) {
+        Ok(model) => model,
+        Err(error) => return vec![Route { name: format!("model, {size}"), outcome: Err(error) }],
+    };
+    let mut routes = Route::on_every_set(&format!("smoother, {size}"), || smoothed(&model, series));
+    routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
+        Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
+    }));
+    // The online filter takes no lists, so it has no say on their lengths.
+    if model.steps().is_none_or(|steps| steps == series.len()) {
+        routes.extend(Route::on_every_set(&format!("online, {size}"), || online(given, &model, series)));
+    }
+    routes
+}
+
+impl Model {
+    fn build<N: Size, M: Size>(&self, steps: usize) -> Result<LinearModel<f64, N, M>> {
+        // If one list has the wrong length, the library gets that length to refuse.
+        let length = |a: &Matrices, b: &Matrices, offset: &Option<Vectors>, right: usize| {
+            let lengths = [a.0.steps(), b.0.steps(), offset.as_ref().and_then(|f| f.0.steps())];
+            lengths.into_iter().flatten().max_by_key(|&length| length != right)
+        };
+        let between = length(&self.F, &self.Q, &self.f, steps.saturating_sub(1));
+        let transitions = Schedule::try_from_fn(between, |k| {
+            let plain = Transition::new(self.F.at(k)?.matrix()?, self.Q.at(k)?.covariance()?)?;
+            self.f.iter().try_fold(plain, |plain, f| plain.with_offset(f.at(k)?))
+        })?;
+        let sensors = Schedule::try_from_fn(length(&self.H, &self.R, &self.h, steps), |k| {
+            let plain = Sensor::new(self.H.at(k)?.matrix()?, self.R.at(k)?.covariance()?)?;
+            self.h.iter().try_fold(plain, |plain, h| plain.with_offset(h.at(k)?))
+        })?;
+        let prior = self.prior.covariance.gaussian(&self.prior.mean)?;
+        self.S.iter().try_fold(LinearModel::new(prior, transitions, sensors)?, |model, s| {
+            model.with_correlation(Schedule::try_from_fn(s.0.steps(), |k| s.at(k)?.matrix::<N, M>())?)
+        })
+    }
+}
+
+fn moments<N: Size>(names: [&'static str; 2], laws: impl Iterator<Item = Gaussian<f64, N>>) -> Answer {
+    let (means, covariances) = laws.map(|law| (vector(law.mean()), matrix(law.covariance().matrix()))).unzip();
+    names.into_iter().zip([Field::PerStep(means), Field::PerStep(covariances)]).collect()
+}
+
+const FILTERED: [&str; 2] = ["filtered_mean", "filtered_covariance"];
+
+fn smoothed<N: Size, M: Size>(model: &LinearModel<f64, N, M>, series: &[Vec<f64>]) -> Result<Answer> {
+    let filtered = kalman::filter(model, series)?;
+    let smoothed = smoothing::rts(&filtered)?;
+    let lag_one = (1..series.len()).map(|k| Ok(matrix(&smoothed.lag_one_covariance(k - 1)?)));
+    let mut answer = moments(FILTERED, filtered.iter());
+    answer.extend(moments(["smoothed_mean", "smoothed_covariance"], smoothed.iter()));
+    answer.push(("lag_one_covariance", Field::PerStep(lag_one.collect::<Result<_>>()?)));
+    answer.push(("log_likelihood", Field::Whole(json!(filtered.log_likelihood()))));
+    Ok(answer)
+}
+
+fn online<N: Size, M: Size>(given: &Model, model: &LinearModel<f64, N, M>, series: &[Vec<f64>]) -> Result<Answer> {
+    let mut filter = KalmanFilter::new(model.prior().clone());
+    let (mut estimates, mut log_likelihood) = (Vec::new(), 0.0);
+    for (k, y) in series.iter().enumerate() {
+        let sensor = model.sensors().get(k).expect("the lists suit the series");
+        log_likelihood += filter.update(sensor, y).map_err(|error| error.at_step(k))?.log_likelihood();
+        estimates.push(filter.estimate());
+        if let Some(plain) = model.transitions().get(k).filter(|_| k + 1 < series.len()) {
+            let transition = given.S.iter().try_fold(plain.clone(), |plain, s| {
+                CorrelatedTransition::new(plain, sensor.clone(), s.at(k)?.matrix()?)?.given(y)
+            });
+            filter.predict(&transition?).map_err(|error| error.at_step(k))?;
+        }
+    }
+    let mut answer = moments(FILTERED, estimates.into_iter());
+    answer.push(("log_likelihood", Field::Whole(json!(log_likelihood))));
+    Ok(answer)
+}
