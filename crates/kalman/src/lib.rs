@@ -86,8 +86,14 @@ pub use model::LinearModel;
 pub use online::KalmanFilter;
 #[cfg(feature = "alloc")]
 pub use record::{Filtered, filter, filter_into};
-#[doc(hidden)]
-pub use recursion::Link;
 pub use sensor::Sensor;
 pub use series::log_likelihood;
 pub use transition::Transition;
+
+/// What the smoothers need of the filter. Nothing here is a stable API.
+#[cfg(feature = "alloc")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::record::{Sink, filter_to};
+    pub use crate::recursion::Link;
+}

@@ -132,7 +132,12 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         entry("sensors", &self.sensors, step)
     }
 
-    /// The transition out of a step whose observation was `y`, with its whole offset.
+    /// Whether the offset of a transition changes from step to step even if its matrices do not.
+    pub(crate) fn has_inputs(&self) -> bool {
+        self.correlations.is_some() || self.controls.is_some()
+    }
+
+    /// The transition out of a step whose observation was `y`. Its offset is put in `offset`.
     ///
     /// `spare` holds the transition if it had to be built.
     #[inline(always)]
@@ -141,26 +146,35 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         isa: impl Isa,
         step: usize,
         y: &Temp<T, M, U1>,
+        offset: &mut Temp<T, N, U1>,
         spare: &'a mut Option<Transition<T, N>>,
-    ) -> Result<(&'a Transition<T, N>, Temp<T, N, U1>)> {
+    ) -> Result<&'a Transition<T, N>> {
         let mut transition = entry("transitions", &self.transitions, step)?;
-        let mut offset = Temp::copy(transition.offset());
+        *offset = Temp::copy(transition.offset());
         if let Some(correlations) = &self.correlations {
             let correlated = entry("correlations", correlations, step)?;
             if y.as_slice().iter().any(|y| y.is_missing()) {
                 transition = spare.insert(correlated.given(&*y.clone())?);
-                offset = Temp::copy(transition.offset());
+                *offset = Temp::copy(transition.offset());
             } else {
                 transition = &correlated.complete.transition;
                 let centred = self.sensor(step)?.centred(y.as_slice());
-                offset = isa.add_mul(&offset, &correlated.complete.gain, &centred);
+                *offset = isa.add_mul(offset, &correlated.complete.gain, &centred);
             }
         }
         if let Some(controls) = &self.controls {
             let control = entry("inputs", controls, step)?;
-            offset = Temp::vector(offset.rows(), |i| offset[i] + control[i]);
+            *offset = Temp::vector(offset.rows(), |i| offset[i] + control[i]);
         }
-        Ok((transition, offset))
+        Ok(transition)
+    }
+
+    /// The transition of a constant model after a complete observation.
+    pub(crate) fn usual_transition(&self) -> &Transition<T, N> {
+        match &self.correlations {
+            Some(correlations) => &correlations.values()[0].complete.transition,
+            None => &self.transitions.values()[0],
+        }
     }
 }
 

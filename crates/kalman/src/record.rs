@@ -39,8 +39,16 @@ impl<T: Real, N: Size> Filtered<T, N> {
         self.noises.reset(n, n, steps);
         self.log_likelihood = T::zero();
     }
+}
 
+/// Where a filter's steps go.
+#[doc(hidden)]
+pub trait Sink<T: Real, N: Size> {
     /// Appends a step, with the link into it.
+    fn push(&mut self, link: Option<&Link<T, N>>, mean: &Vector<T, N>, spread: &Spread<T, N>);
+}
+
+impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
     #[inline(always)]
     fn push(&mut self, link: Option<&Link<T, N>>, mean: &Vector<T, N>, spread: &Spread<T, N>) {
         if let Some(link) = link {
@@ -70,7 +78,7 @@ impl<T: Real, N: Size> Deref for Filtered<T, N> {
 }
 
 struct Recorder<'a, T: Real, N: Size> {
-    record: &'a mut Filtered<T, N>,
+    sink: &'a mut dyn Sink<T, N>,
     open: Option<Link<T, N>>,
 }
 
@@ -87,7 +95,7 @@ impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
 
     #[inline(always)]
     fn advance(&mut self, mean: &Vector<T, N>, spread: &Spread<T, N>, next: Link<T, N>) {
-        self.record.push(self.open.as_ref(), mean, spread);
+        self.sink.push(self.open.as_ref(), mean, spread);
         self.open = Some(next);
     }
 }
@@ -117,13 +125,21 @@ pub fn filter_into<T: Real, N: Size, M: Size>(
 ) -> Result<()> {
     let (observations, n) = (observations.into_iter(), model.prior().covariance().size());
     record.reset(n, observations.size_hint().0);
-    let mut recorder = Recorder { record, open: None };
-    let outcome = series::run(model, observations, &mut recorder);
-    let Recorder { record, open } = recorder;
-    let (last, log_likelihood) = outcome.inspect_err(|_| record.reset(n, 0))?;
-    if let Some(state) = last {
-        record.push(open.as_ref(), &state.mean, &state.spread);
-    }
-    record.log_likelihood = log_likelihood;
+    record.log_likelihood = filter_to(model, observations, record).inspect_err(|_| record.reset(n, 0))?;
     Ok(())
+}
+
+/// Filters a series into a sink, and returns the log-likelihood.
+#[doc(hidden)]
+pub fn filter_to<T: Real, N: Size, M: Size>(
+    model: &LinearModel<T, N, M>,
+    observations: impl Iterator<Item: AsVector<T, M>>,
+    sink: &mut dyn Sink<T, N>,
+) -> Result<T> {
+    let mut recorder = Recorder { sink, open: None };
+    let (last, log_likelihood) = series::run(model, observations, &mut recorder)?;
+    if let Some(state) = last {
+        recorder.sink.push(recorder.open.as_ref(), &state.mean, &state.spread);
+    }
+    Ok(log_likelihood)
 }

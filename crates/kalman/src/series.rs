@@ -62,6 +62,7 @@ impl<T: Real, N: Size, M: Size> Pass<'_, T, N, M> {
         let (model, mut spare) = (self.model, None);
         let mut watch = model.is_constant().then(|| Watch::new(&self.state.spread));
         let mut last = Temp::zeros(M::from_usize(M::FIXED.unwrap_or(0)), U1);
+        let mut offset = self.state.mean.clone();
         let mut next = observations.next();
         while let Some(observation) = next {
             let step = self.step;
@@ -71,7 +72,7 @@ impl<T: Real, N: Size, M: Size> Pass<'_, T, N, M> {
             let mut settled = false;
             if step > 0 {
                 let before = |error: Error| error.at_step(step - 1);
-                let (transition, offset) = model.leaving(isa, step - 1, &last, &mut spare).map_err(before)?;
+                let transition = model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
                 let mean = isa.add_mul(&offset, transition.matrix(), &self.state.mean);
                 self.state.predict(isa, transition, mean, trace).map_err(before)?;
                 if let Some(watch) = &mut watch {
@@ -107,18 +108,19 @@ impl<T: Real, N: Size, M: Size> Pass<'_, T, N, M> {
         trace: &mut impl Trace<T, N>,
     ) -> Option<O> {
         let (model, mut spare) = (self.model, None);
-        let sensor = &model.sensors().values()[0];
+        let (usual, sensor) = (model.usual_transition(), &model.sensors().values()[0]);
+        let (mut offset, has_inputs) = (Temp::copy(usual.offset()), model.has_inputs());
         let (mut mean, mut previous) = (self.state.mean.clone(), last.clone());
         let (mut step, mut deviance) = (self.step, self.deviance);
         let unusual = loop {
             let Some(observation) = observations.next() else { break None };
             let y = observation.entries();
-            let (true, Ok((transition, offset))) =
-                (y.len() == sensor.dim(), model.leaving(isa, step - 1, &previous, &mut spare))
-            else {
+            if y.len() != sensor.dim()
+                || has_inputs && model.leaving(isa, step - 1, &previous, &mut offset, &mut spare).is_err()
+            {
                 break Some(observation);
-            };
-            let new = settled.step(isa, (transition.matrix(), &offset), sensor, y, &mean);
+            }
+            let new = settled.step(isa, (usual.matrix(), &offset), sensor, y, &mean);
             // A gap or an infinity shows here too.
             if !((new.nis < T::INF) & check::all_finite(new.mean.as_slice())) {
                 break Some(observation);

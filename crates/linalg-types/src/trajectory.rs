@@ -1,5 +1,5 @@
 use crate::internal::{Spread, Stack, Temp, check};
-use crate::{Gaussian, Real, Result, Size, Vector};
+use crate::{Gaussian, Matrix, Real, Result, Size, Vector};
 use alloc::vec::Vec;
 use nalgebra::{Dyn, MatrixView, U1};
 
@@ -50,7 +50,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     }
 
     fn gaussian(&self, step: usize) -> Gaussian<T, N> {
-        let (mean, spread) = self.get(step);
+        let (mean, spread) = self.stored(step);
         Gaussian::from_parts(&mean, spread.to_covariance())
     }
 }
@@ -90,9 +90,24 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     }
 
     #[inline(always)]
-    pub fn get(&self, step: usize) -> (Temp<T, N, U1>, Spread<T, N>) {
+    pub fn stored(&self, step: usize) -> (Temp<T, N, U1>, Spread<T, N>) {
         let spread = Spread { matrix: self.spreads.get(step), factored: self.factored[step] };
         (self.means.get(step), spread)
+    }
+
+    #[inline(always)]
+    pub fn stored_mean(&self, step: usize) -> Temp<T, N, U1> {
+        self.means.get(step)
+    }
+
+    #[inline(always)]
+    pub fn stored_spread(&self, step: usize) -> Temp<T, N, N> {
+        self.spreads.get(step)
+    }
+
+    #[inline(always)]
+    pub fn set_spread(&mut self, step: usize, matrix: &Matrix<T, N, N>) {
+        self.spreads.set(step, matrix);
     }
 
     #[inline(always)]

@@ -10,7 +10,8 @@
 //! ```
 //!
 //! It reads only the record, so it serves every model that the filter takes: per-step matrices,
-//! gaps, correlated noise and singular covariances.
+//! gaps, correlated noise and singular covariances. [`smooth`] filters and smooths in one call, in
+//! less time and memory, when the filtered estimates are not wanted.
 //!
 //! ```
 //! # #[cfg(feature = "kalman")] {
@@ -36,6 +37,8 @@
 #![cfg_attr(not(feature = "kalman"), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(feature = "kalman")]
+mod in_place;
+#[cfg(feature = "kalman")]
 mod rts;
 #[cfg(feature = "kalman")]
 mod smoothed;
@@ -47,5 +50,6 @@ pub use linalg_types::{
 pub use {
     kalman,
     rts::{rts, rts_into},
+    in_place::smooth,
     smoothed::Smoothed,
 };

@@ -6,7 +6,7 @@
 
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size, Smoothed};
-use kalman::Filtered;
+use kalman::{Filtered, internal::Link};
 use linalg_types::dispatch;
 use linalg_types::internal::{Isa, Spread, Temp, add_mul, add_mul_t, check, decompose, mul, mul_t};
 
@@ -28,7 +28,25 @@ pub fn rts_into<T: Real, N: Size>(
     smoothed: &mut Smoothed<T, N>,
 ) -> Result<()> {
     smoothed.resize(filtered.size(), filtered.len());
-    dispatch!(|isa| backwards(isa, filtered, smoothed)).inspect_err(|_| smoothed.resize(filtered.size(), 0))
+    smoothed.log_likelihood = filtered.log_likelihood();
+    if let Some(last) = filtered.len().checked_sub(1) {
+        let (mean, spread) = filtered.stored(last);
+        smoothed.estimates.set(last, &mean, &spread);
+    }
+    backwards(smoothed, #[inline(always)] |_, step| Recorded {
+        mean: filtered.stored_mean(step),
+        factor: filtered.is_factored(step).then(|| filtered.stored_spread(step)),
+        link: filtered.link(step),
+    })
+    .inspect_err(|_| *smoothed = Smoothed::default())
+}
+
+/// What the filter left of one step.
+pub(crate) struct Recorded<T: Real, N: Size> {
+    pub mean: Temp<T, N, U1>,
+    pub factor: Option<Temp<T, N, N>>,
+    /// The link to the next step.
+    pub link: Link<T, N>,
 }
 
 /// The smoothed law of one step's coordinates, in the form that the filter had at that step.
@@ -38,56 +56,57 @@ struct Coordinates<T: Real, N: Size> {
     spread: Spread<T, N>,
 }
 
-#[inline(always)]
-fn backwards<T: Real, N: Size>(
-    isa: impl Isa,
-    filtered: &Filtered<T, N>,
+/// Fills in a result whose last step is set. `read` gives each earlier step just before it is
+/// written, so the record may lie in the result itself.
+pub(crate) fn backwards<T: Real, N: Size>(
     smoothed: &mut Smoothed<T, N>,
+    mut read: impl FnMut(&Smoothed<T, N>, usize) -> Recorded<T, N>,
 ) -> Result<()> {
-    let Some(last) = filtered.len().checked_sub(1) else { return Ok(()) };
-    let (n, (mean, mut spread)) = (filtered.size(), filtered.get(last));
-    smoothed.estimates.set(last, &mean, &spread);
+    let Some(last) = smoothed.len().checked_sub(1) else { return Ok(()) };
+    let (n, mut spread) = (smoothed.size(), smoothed.stored(last).1);
+    // The matrix that turns the coordinates into the state.
+    let mut basis = Temp::identity(n);
     if spread.factored {
-        spread.matrix = Temp::identity(n);
+        core::mem::swap(&mut basis, &mut spread.matrix);
     }
-    let mut u = Coordinates { mean: Temp::zeros(n, U1), spread };
-    for step in (0..last).rev() {
-        let here = |error: crate::Error| error.at_step(step);
-        if u.spread.factored || filtered.is_factored(step) {
-            u = factored_step(filtered, step, u.clone(), smoothed).map_err(here)?;
-            continue;
+    dispatch!(|isa| {
+        let mut u = Coordinates { mean: Temp::zeros(n, U1), spread };
+        for step in (0..last).rev() {
+            let here = |error: crate::Error| error.at_step(step);
+            let Recorded { mean, factor, link } = read(smoothed, step);
+            if u.spread.factored || factor.is_some() {
+                let recorded = Recorded { mean, factor, link };
+                u = factored_step(recorded, u.clone(), &mut basis, smoothed, step).map_err(here)?;
+                continue;
+            }
+            smoothed.lag_one.set(step, &isa.mul_t(&u.spread.matrix, &link.gain));
+            let carried = isa.mul_symmetric(&link.gain, &u.spread.matrix);
+            u.spread.matrix = isa.add_mul_t(&link.noise, &carried, &link.gain);
+            u.mean = isa.add_mul(&link.offset, &link.gain, &u.mean);
+            let mean = Temp::vector(n, |i| mean[i] + u.mean[i]);
+            check::representable("observations", mean.as_slice()).map_err(here)?;
+            smoothed.estimates.set(step, &mean, &u.spread);
         }
-        let link = filtered.link(step);
-        let lag_one = isa.mul_t(&u.spread.matrix, &link.gain);
-        let carried = isa.mul_symmetric(&link.gain, &u.spread.matrix);
-        u.spread.matrix = isa.add_mul_t(&link.noise, &carried, &link.gain);
-        u.mean = isa.add_mul(&link.offset, &link.gain, &u.mean);
-
-        let centre = filtered.get(step).0;
-        let mean = Temp::vector(n, |i| centre[i] + u.mean[i]);
-        check::representable("filtered", mean.as_slice()).map_err(here)?;
-        smoothed.estimates.set(step, &mean, &u.spread);
-        smoothed.lag_one.set(step, &lag_one);
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 /// The same step on factors, for where the filter had them on either side.
 #[cold]
 #[inline(never)]
 fn factored_step<T: Real, N: Size>(
-    filtered: &Filtered<T, N>,
-    step: usize,
+    Recorded { mean, factor, link }: Recorded<T, N>,
     next: Coordinates<T, N>,
+    basis: &mut Temp<T, N, N>,
     smoothed: &mut Smoothed<T, N>,
+    step: usize,
 ) -> Result<Coordinates<T, N>> {
-    let (link, (centre, held), n) = (filtered.link(step), filtered.get(step), filtered.size());
-    let to_state = |held: Spread<T, N>| if held.factored { held.matrix } else { Temp::identity(n) };
-    let (factored, basis, next_basis) = (held.factored, to_state(held), to_state(filtered.get(step + 1).1));
+    let (n, factored, next_factor) = (mean.rows(), factor.is_some(), next.spread.factor());
+    let next_state = mul(basis, &next_factor);
+    *basis = factor.unwrap_or_else(|| Temp::identity(n));
 
-    let next_factor = next.spread.factor();
     let carried = mul(&link.gain, &next_factor);
-    let lag_one = mul_t(&mul(&next_basis, &next_factor), &mul(&basis, &carried));
+    smoothed.lag_one.set(step, &mul_t(&next_state, &mul(basis, &carried)));
     let matrix = if factored {
         let mut sum = Temp::zeros(n, n);
         decompose::absorb(&mut sum, link.noise);
@@ -98,9 +117,8 @@ fn factored_step<T: Real, N: Size>(
     };
     let u = Coordinates { mean: add_mul(&link.offset, &link.gain, &next.mean), spread: Spread { matrix, factored } };
 
-    let mean = add_mul(&centre, &basis, &u.mean);
-    check::representable("filtered", mean.as_slice())?;
-    smoothed.estimates.set(step, &mean, &Spread { matrix: mul(&basis, &u.spread.matrix), factored });
-    smoothed.lag_one.set(step, &lag_one);
+    let mean = add_mul(&mean, basis, &u.mean);
+    check::representable("observations", mean.as_slice())?;
+    smoothed.estimates.set(step, &mean, &Spread { matrix: mul(basis, &u.spread.matrix), factored });
     Ok(u)
 }

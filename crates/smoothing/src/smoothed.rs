@@ -9,6 +9,7 @@ use linalg_types::internal::{Stack, check};
 pub struct Smoothed<T: Real, N: Size> {
     pub(crate) estimates: Trajectory<T, N>,
     pub(crate) lag_one: Stack<T, N, N>,
+    pub(crate) log_likelihood: T,
 }
 
 impl<T: Real, N: Size> Smoothed<T, N> {
@@ -21,6 +22,11 @@ impl<T: Real, N: Size> Smoothed<T, N> {
         Ok(self.lag_one.get(step).to_matrix())
     }
 
+    /// The log-density of all the observations.
+    pub fn log_likelihood(&self) -> T {
+        self.log_likelihood
+    }
+
     pub(crate) fn resize(&mut self, n: N, steps: usize) {
         self.estimates.resize(n, steps);
         self.lag_one.resize(n, n, steps.saturating_sub(1));
@@ -30,7 +36,7 @@ impl<T: Real, N: Size> Smoothed<T, N> {
 /// An empty result, for [`rts_into`](crate::rts_into).
 impl<T: Real, N: Size> Default for Smoothed<T, N> {
     fn default() -> Self {
-        Self { estimates: Trajectory::default(), lag_one: Stack::default() }
+        Self { estimates: Trajectory::default(), lag_one: Stack::default(), log_likelihood: T::zero() }
     }
 }
 

@@ -8,6 +8,7 @@ use kalman::{
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
+use smoothing::Smoothed;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -58,7 +59,8 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
         Ok(model) => model,
         Err(error) => return vec![Route { name: format!("model, {size}"), outcome: Err(error) }],
     };
-    let mut routes = Route::on_every_set(&format!("smoother, {size}"), || smoothed(&model, series));
+    let mut routes = Route::on_every_set(&format!("filter and rts, {size}"), || recorded(&model, series));
+    routes.extend(Route::on_every_set(&format!("smooth, {size}"), || smoothed(&smoothing::smooth(&model, series)?)));
     routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
         Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
     }));
@@ -99,14 +101,18 @@ fn moments<N: Size>(names: [&'static str; 2], laws: impl Iterator<Item = Gaussia
 
 const FILTERED: [&str; 2] = ["filtered_mean", "filtered_covariance"];
 
-fn smoothed<N: Size, M: Size>(model: &LinearModel<f64, N, M>, series: &[Vec<f64>]) -> Result<Answer> {
+fn recorded<N: Size, M: Size>(model: &LinearModel<f64, N, M>, series: &[Vec<f64>]) -> Result<Answer> {
     let filtered = kalman::filter(model, series)?;
-    let smoothed = smoothing::rts(&filtered)?;
-    let lag_one = (1..series.len()).map(|k| Ok(matrix(&smoothed.lag_one_covariance(k - 1)?)));
     let mut answer = moments(FILTERED, filtered.iter());
-    answer.extend(moments(["smoothed_mean", "smoothed_covariance"], smoothed.iter()));
+    answer.extend(smoothed(&smoothing::rts(&filtered)?)?);
+    Ok(answer)
+}
+
+fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {
+    let lag_one = (1..smoothed.len()).map(|k| Ok(matrix(&smoothed.lag_one_covariance(k - 1)?)));
+    let mut answer = moments(["smoothed_mean", "smoothed_covariance"], smoothed.iter());
     answer.push(("lag_one_covariance", Field::PerStep(lag_one.collect::<Result<_>>()?)));
-    answer.push(("log_likelihood", Field::Whole(json!(filtered.log_likelihood()))));
+    answer.push(("log_likelihood", Field::Whole(json!(smoothed.log_likelihood()))));
     Ok(answer)
 }
 

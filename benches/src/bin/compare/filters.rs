@@ -209,7 +209,7 @@ where
     let own = problem.clone();
     let work = move || Adskalman::<M, N>::smooth(black_box(&own));
     let peer = Side::new("adskalman", work, |smoothed| flat(smoothed.into_iter().map(Estimate::<N>::inner)))?;
-    let work = move || Ok(smoothing::rts(&kalman::filter(black_box(&problem.model), &problem.series)?)?);
+    let work = move || Ok(smoothing::smooth(black_box(&problem.model), &problem.series)?);
     let ours = Side::new("ours", work, |smoothed| flat(smoothed.iter().map(|law| moments(&law))))?;
     Ok(Contest { units: STEPS, ours, peers: vec![peer] })
 }
