@@ -19,7 +19,15 @@ pub struct Options {
 /// Builds the comparison as a user's release build would be built, and runs it.
 pub fn run(options: &Options) -> Result<()> {
     let mut command = crate::cargo();
-    command.args(["run", "--release", "--features", "peers", "--bin", "compare", "--manifest-path"]);
+    command.args([
+        "run",
+        "--release",
+        "--features",
+        "peers",
+        "--bin",
+        "compare",
+        "--manifest-path",
+    ]);
     command.arg(crate::root().join("benches/Cargo.toml")).arg("--").args(&options.filter);
     command.args(options.quick.then_some("--quick"));
     if let Some(file) = &options.json {

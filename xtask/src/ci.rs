@@ -16,7 +16,7 @@ const STEPS: &[&str] = &[
     "clippy --locked -p estimation-smoothing -- -D warnings",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
     "test --locked --workspace",
-    "run --locked --example nile",
+    "run --locked --release --example nile",
 ];
 
 /// Runs every check, and says whether `validate`, the last, passed.

@@ -1,5 +1,7 @@
 use crate::nalgebra::U1;
-use crate::{CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition};
+use crate::{
+    CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
+};
 use linalg_types::internal::{Isa, Temp, check};
 
 /// A linear Gaussian state-space model: a prior, transitions and sensors.
@@ -118,7 +120,9 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     pub(crate) fn check_steps(&self, steps: usize) -> Result<()> {
         check::count("sensors", "steps", steps, self.sensors.steps().unwrap_or(steps))?;
         let between = steps.saturating_sub(1);
-        self.lists().try_for_each(|(name, len)| check::count(name, "steps", between, len.unwrap_or(between)))
+        self.lists().try_for_each(|(name, len)| {
+            check::count(name, "steps", between, len.unwrap_or(between))
+        })
     }
 
     /// Whether the covariances follow the same recursion at every complete observation.

@@ -29,7 +29,11 @@ impl<T: Real, N: Size> Filtered<T, N> {
     #[doc(hidden)]
     #[inline(always)]
     pub fn link(&self, step: usize) -> Link<T, N> {
-        Link { gain: self.gains.get(step), offset: self.offsets.get(step), noise: self.noises.get(step) }
+        Link {
+            gain: self.gains.get(step),
+            offset: self.offsets.get(step),
+            noise: self.noises.get(step),
+        }
     }
 
     fn reset(&mut self, n: N, steps: usize) {
@@ -125,7 +129,8 @@ pub fn filter_into<T: Real, N: Size, M: Size>(
 ) -> Result<()> {
     let (observations, n) = (observations.into_iter(), model.prior().covariance().size());
     record.reset(n, observations.size_hint().0);
-    record.log_likelihood = filter_to(model, observations, record).inspect_err(|_| record.reset(n, 0))?;
+    record.log_likelihood =
+        filter_to(model, observations, record).inspect_err(|_| record.reset(n, 0))?;
     Ok(())
 }
 

@@ -34,7 +34,8 @@ pub(crate) fn run<T: Real, N: Size, M: Size>(
     {
         model.check_steps(steps)?;
     }
-    let mut pass = Pass { model, state: State::new(model.prior()), deviance: LogSum::default(), step: 0 };
+    let mut pass =
+        Pass { model, state: State::new(model.prior()), deviance: LogSum::default(), step: 0 };
     dispatch!(|isa| pass.over(isa, observations, trace))?;
     model.check_steps(pass.step)?;
     let log_likelihood = T::of(0.0 - 0.5 * pass.deviance.value());
@@ -68,29 +69,38 @@ impl<T: Real, N: Size, M: Size> Pass<'_, T, N, M> {
             let step = self.step;
             let here = |error: Error| error.at_step(step);
             let sensor = model.sensor(step).map_err(here)?;
-            let y = check::length("observation", observation.entries(), sensor.noise().size()).map_err(here)?;
+            let y = check::length("observation", observation.entries(), sensor.noise().size())
+                .map_err(here)?;
             let mut settled = false;
             if step > 0 {
                 let before = |error: Error| error.at_step(step - 1);
-                let transition = model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
+                let transition =
+                    model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
                 let mean = isa.add_mul(&offset, transition.matrix(), &self.state.mean);
                 self.state.predict(isa, transition, mean, trace).map_err(before)?;
                 if let Some(watch) = &mut watch {
-                    settled = watch.observe(transition.matrix(), sensor, y.as_slice(), &self.state.spread);
+                    settled = watch.observe(
+                        transition.matrix(),
+                        sensor,
+                        y.as_slice(),
+                        &self.state.spread,
+                    );
                 }
             }
             // The links between factored steps turn with the factors, so they cannot be reused.
             settled &= !(trace.is_on() && self.state.spread.factored);
             let residual = sensor.residual(isa, y.as_slice(), &self.state.mean);
-            let innovation = self.state.update(isa, sensor, y.as_slice(), residual, trace).map_err(here)?;
+            let innovation =
+                self.state.update(isa, sensor, y.as_slice(), residual, trace).map_err(here)?;
             innovation.add_to(&mut self.deviance);
             settled &= !(trace.is_on() && self.state.spread.factored);
             (last, self.step) = (y, step + 1);
 
             next = match &watch {
-                Some(Watch { settled: Some(constants), .. }) if settled => {
-                    isa.run(#[inline(always)] |isa| self.coast(isa, constants, &mut last, &mut observations, trace))
-                }
+                Some(Watch { settled: Some(constants), .. }) if settled => isa.run(
+                    #[inline(always)]
+                    |isa| self.coast(isa, constants, &mut last, &mut observations, trace),
+                ),
                 _ => observations.next(),
             };
         }
@@ -116,7 +126,8 @@ impl<T: Real, N: Size, M: Size> Pass<'_, T, N, M> {
             let Some(observation) = observations.next() else { break None };
             let y = observation.entries();
             if y.len() != sensor.dim()
-                || has_inputs && model.leaving(isa, step - 1, &previous, &mut offset, &mut spare).is_err()
+                || has_inputs
+                    && model.leaving(isa, step - 1, &previous, &mut offset, &mut spare).is_err()
             {
                 break Some(observation);
             }

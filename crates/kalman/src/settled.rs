@@ -26,9 +26,14 @@ pub(crate) struct Step<T: Real, N: Size, M: Size> {
 
 impl<T: Real, N: Size, M: Size> Settled<T, N, M> {
     /// `None` if some component of the observation is known in advance, and so has to be checked.
-    fn new(f: &Matrix<T, N, N>, sensor: &Sensor<T, N, M>, predicted: &Spread<T, N>) -> Option<Self> {
+    fn new(
+        f: &Matrix<T, N, N>,
+        sensor: &Sensor<T, N, M>,
+        predicted: &Spread<T, N>,
+    ) -> Option<Self> {
         let (h, noise, complete) = (sensor.matrix(), sensor.noise().factor(), sensor.offset());
-        let joint = decompose::condition(noise, h, &predicted.factor(), complete.as_slice(), |_| {});
+        let joint =
+            decompose::condition(noise, h, &predicted.factor(), complete.as_slice(), |_| {});
         let logs = (0..sensor.dim()).map(|i| joint.innovation[(i, i)].ln().as_f64());
         let volume: f64 = logs.map(|log| 2.0 * log + LN_TWO_PI).sum();
         let whitener = decompose::inverse(&joint.innovation);
@@ -149,5 +154,6 @@ fn is_close<T: Real, N: Size>(anchor: &Spread<T, N>, other: &Spread<T, N>) -> bo
         return (0..n).all(|i| (0..=i).all(|j| gap(i, j) <= tolerance * variances[i].sqrt()));
     }
     (0..n).all(|i| gap(i, i) <= tolerance * a[(i, i)])
-        && (0..n).all(|i| (0..i).all(|j| gap(i, j) <= tolerance * a[(i, i)].sqrt() * a[(j, j)].sqrt()))
+        && (0..n)
+            .all(|i| (0..i).all(|j| gap(i, j) <= tolerance * a[(i, i)].sqrt() * a[(j, j)].sqrt()))
 }

@@ -26,7 +26,12 @@ impl<T: Real, N: Size> Ellipsoid<T, N> {
     pub fn new(law: Gaussian<T, N>, threshold: T) -> Self {
         let (lengths, directions) = decompose::principal_axes(law.covariance().factor());
         let semi_axes = Temp::vector(lengths.rows(), |i| lengths[i] * threshold.sqrt());
-        Self { law, threshold, semi_axes: semi_axes.to_matrix(), directions: directions.to_matrix() }
+        Self {
+            law,
+            threshold,
+            semi_axes: semi_axes.to_matrix(),
+            directions: directions.to_matrix(),
+        }
     }
 
     /// The centre m.

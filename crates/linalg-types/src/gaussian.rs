@@ -1,5 +1,7 @@
 use crate::internal::{Temp, add_mul, check, decompose, quantile, sub_mul};
-use crate::{AsVector, Covariance, Ellipsoid, Error, ErrorKind, Matrix, Real, Result, Size, Vector};
+use crate::{
+    AsVector, Covariance, Ellipsoid, Error, ErrorKind, Matrix, Real, Result, Size, Vector,
+};
 use core::fmt;
 use nalgebra::U1;
 use rand::Rng;
@@ -229,7 +231,8 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     /// # Errors
     /// If the probability is outside (0, 1).
     pub fn ellipsoid(&self, probability: T) -> Result<Ellipsoid<T, N>> {
-        let level = quantile::chi_squared(self.covariance.rank() as f64, check::level(probability)?);
+        let level =
+            quantile::chi_squared(self.covariance.rank() as f64, check::level(probability)?);
         Ok(Ellipsoid::new(self.clone(), T::of(level)))
     }
 

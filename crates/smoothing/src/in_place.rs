@@ -23,15 +23,19 @@ pub fn smooth<T: Real, N: Size, M: Size>(
     record.result.log_likelihood = filter_to(model, observations, &mut record)?;
 
     let Record { mut result, offsets, factored_noises, mut factored_steps } = record;
-    backwards(&mut result, #[inline(always)] |result, step| {
-        let (mut noise, mut factor) = (result.stored_spread(step), None);
-        if result.is_factored(step) {
-            factored_steps -= 1;
-            factor = Some(core::mem::replace(&mut noise, factored_noises.get(factored_steps)));
-        }
-        let link = Link { gain: result.lag_one.get(step), offset: offsets.get(step), noise };
-        Recorded { mean: result.stored_mean(step), factor, link }
-    })?;
+    backwards(
+        &mut result,
+        #[inline(always)]
+        |result, step| {
+            let (mut noise, mut factor) = (result.stored_spread(step), None);
+            if result.is_factored(step) {
+                factored_steps -= 1;
+                factor = Some(core::mem::replace(&mut noise, factored_noises.get(factored_steps)));
+            }
+            let link = Link { gain: result.lag_one.get(step), offset: offsets.get(step), noise };
+            Recorded { mean: result.stored_mean(step), factor, link }
+        },
+    )?;
     Ok(result)
 }
 

@@ -44,12 +44,13 @@ mod rts;
 mod smoothed;
 
 pub use linalg_types::{
-    Covariance, Error, ErrorKind, Gaussian, Matrix, Real, Result, Size, Trajectory, Vector, nalgebra,
+    Covariance, Error, ErrorKind, Gaussian, Matrix, Real, Result, Size, Trajectory, Vector,
+    nalgebra,
 };
 #[cfg(feature = "kalman")]
 pub use {
+    in_place::smooth,
     kalman,
     rts::{rts, rts_into},
-    in_place::smooth,
     smoothed::Smoothed,
 };

@@ -33,11 +33,15 @@ pub fn rts_into<T: Real, N: Size>(
         let (mean, spread) = filtered.stored(last);
         smoothed.estimates.set(last, &mean, &spread);
     }
-    backwards(smoothed, #[inline(always)] |_, step| Recorded {
-        mean: filtered.stored_mean(step),
-        factor: filtered.is_factored(step).then(|| filtered.stored_spread(step)),
-        link: filtered.link(step),
-    })
+    backwards(
+        smoothed,
+        #[inline(always)]
+        |_, step| Recorded {
+            mean: filtered.stored_mean(step),
+            factor: filtered.is_factored(step).then(|| filtered.stored_spread(step)),
+            link: filtered.link(step),
+        },
+    )
     .inspect_err(|_| *smoothed = Smoothed::default())
 }
 
@@ -115,7 +119,10 @@ fn factored_step<T: Real, N: Size>(
     } else {
         add_mul_t(&link.noise, &carried, &carried)
     };
-    let u = Coordinates { mean: add_mul(&link.offset, &link.gain, &next.mean), spread: Spread { matrix, factored } };
+    let u = Coordinates {
+        mean: add_mul(&link.offset, &link.gain, &next.mean),
+        spread: Spread { matrix, factored },
+    };
 
     let mean = add_mul(&mean, basis, &u.mean);
     check::representable("observations", mean.as_slice())?;

@@ -18,7 +18,8 @@ impl<T: Real, N: Size> Smoothed<T, N> {
     /// # Errors
     /// If the series has no step after this one.
     pub fn lag_one_covariance(&self, step: usize) -> Result<Matrix<T, N, N>> {
-        check::index("step", step, self.len().saturating_sub(1)).map_err(|error| error.at_step(step))?;
+        check::index("step", step, self.len().saturating_sub(1))
+            .map_err(|error| error.at_step(step))?;
         Ok(self.lag_one.get(step).to_matrix())
     }
 
@@ -36,7 +37,11 @@ impl<T: Real, N: Size> Smoothed<T, N> {
 /// An empty result, for [`rts_into`](crate::rts_into).
 impl<T: Real, N: Size> Default for Smoothed<T, N> {
     fn default() -> Self {
-        Self { estimates: Trajectory::default(), lag_one: Stack::default(), log_likelihood: T::zero() }
+        Self {
+            estimates: Trajectory::default(),
+            lag_one: Stack::default(),
+            log_likelihood: T::zero(),
+        }
     }
 }
 

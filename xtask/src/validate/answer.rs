@@ -25,7 +25,10 @@ pub struct Route {
 impl Route {
     /// Runs a route once with each instruction set that the processor has.
     pub fn on_every_set(name: &str, run: impl Fn() -> linalg_types::Result<Answer>) -> Vec<Self> {
-        let on = |set: InstructionSet| Self { name: format!("{name}, {}", set.name()), outcome: set.force(&run) };
+        let on = |set: InstructionSet| Self {
+            name: format!("{name}, {}", set.name()),
+            outcome: set.force(&run),
+        };
         InstructionSet::available().map(on).collect()
     }
 }
@@ -78,7 +81,9 @@ fn pair_up(ours: &Value, expected: &Value, pairs: &mut Vec<(f64, f64)>) -> Resul
         (_, Value::Null) => {}
         // JSON has no NaN or infinity: both arrive here as null.
         (Value::Null, _) => bail!("the library gives no finite number"),
-        (Value::Number(ours), Value::Number(expected)) => pairs.extend(ours.as_f64().zip(expected.as_f64())),
+        (Value::Number(ours), Value::Number(expected)) => {
+            pairs.extend(ours.as_f64().zip(expected.as_f64()))
+        }
         (Value::Array(ours), Value::Array(expected)) if ours.len() == expected.len() => {
             for (ours, expected) in ours.iter().zip(expected) {
                 pair_up(ours, expected, pairs)?;

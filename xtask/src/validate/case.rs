@@ -54,7 +54,9 @@ fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
         None => format!("`{}`", expected.error),
     };
     for Route { name, outcome } in routes {
-        let Err(error) = outcome else { bail!("expected the error {wanted}, got an answer ({name})") };
+        let Err(error) = outcome else {
+            bail!("expected the error {wanted}, got an answer ({name})")
+        };
         let kind = match error.kind() {
             ErrorKind::Dimension { .. } => Some("dimension"),
             ErrorKind::NotACovariance { .. } => Some("not-a-covariance"),
@@ -63,7 +65,10 @@ fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
             _ => None,
         };
         let placed = expected.step.is_none() || expected.step == error.step();
-        ensure!(kind == Some(&expected.error) && placed, "expected the error {wanted}, got `{error}` ({name})");
+        ensure!(
+            kind == Some(&expected.error) && placed,
+            "expected the error {wanted}, got `{error}` ({name})"
+        );
     }
     Ok(())
 }

@@ -60,7 +60,8 @@ fn files(folder: &Path, extension: &str) -> Result<Vec<PathBuf>> {
         .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> =
         entries.with_context(|| format!("cannot read the folder {}", folder.display()))?;
-    paths.retain(|path| path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)));
+    paths
+        .retain(|path| path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)));
     ensure!(!paths.is_empty(), "the folder {} holds no .{extension} files", folder.display());
     paths.sort();
     Ok(paths)

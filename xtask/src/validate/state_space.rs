@@ -4,7 +4,8 @@ use super::answer::{Answer, Field, Route, matrix, vector};
 use super::input::{self, Matrices, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
-    CorrelatedTransition, Gaussian, KalmanFilter, LinearModel, Result, Schedule, Sensor, Size, Transition,
+    CorrelatedTransition, Gaussian, KalmanFilter, LinearModel, Result, Schedule, Sensor, Size,
+    Transition,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -41,7 +42,8 @@ struct Prior {
 pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
     let Input { model, observations } = input::parse(input)?;
     let (n, m) = (model.prior.mean.len(), model.H.at(0).map_or(0, Rows::height));
-    let series: Vec<_> = observations.iter().map(|row| input::with_gaps(row.as_deref(), m)).collect();
+    let series: Vec<_> =
+        observations.iter().map(|row| input::with_gaps(row.as_deref(), m)).collect();
     let mut routes = routes_at::<Dyn, Dyn>("run-time size", &model, &series);
     macro_rules! fixed {
         ($(($n:literal, $m:literal))*) => {$(
@@ -50,7 +52,7 @@ pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
             }
         )*};
     }
-    fixed!((1, 1) (2, 1) (2, 2) (3, 1) (3, 2) (3, 3) (4, 2) (6, 1) (6, 3));
+    fixed!((1, 1)(2, 1)(2, 2)(3, 1)(3, 2)(3, 3)(4, 2)(6, 1)(6, 3));
     Ok(routes)
 }
 
@@ -59,14 +61,19 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
         Ok(model) => model,
         Err(error) => return vec![Route { name: format!("model, {size}"), outcome: Err(error) }],
     };
-    let mut routes = Route::on_every_set(&format!("filter and rts, {size}"), || recorded(&model, series));
-    routes.extend(Route::on_every_set(&format!("smooth, {size}"), || smoothed(&smoothing::smooth(&model, series)?)));
+    let mut routes =
+        Route::on_every_set(&format!("filter and rts, {size}"), || recorded(&model, series));
+    routes.extend(Route::on_every_set(&format!("smooth, {size}"), || {
+        smoothed(&smoothing::smooth(&model, series)?)
+    }));
     routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
         Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
     }));
     // The online filter takes no lists, so it has no say on their lengths.
     if model.steps().is_none_or(|steps| steps == series.len()) {
-        routes.extend(Route::on_every_set(&format!("online, {size}"), || online(given, &model, series)));
+        routes.extend(Route::on_every_set(&format!("online, {size}"), || {
+            online(given, &model, series)
+        }));
     }
     routes
 }
@@ -89,19 +96,28 @@ impl Model {
         })?;
         let prior = self.prior.covariance.gaussian(&self.prior.mean)?;
         self.S.iter().try_fold(LinearModel::new(prior, transitions, sensors)?, |model, s| {
-            model.with_correlation(Schedule::try_from_fn(s.0.steps(), |k| s.at(k)?.matrix::<N, M>())?)
+            model.with_correlation(Schedule::try_from_fn(s.0.steps(), |k| {
+                s.at(k)?.matrix::<N, M>()
+            })?)
         })
     }
 }
 
-fn moments<N: Size>(names: [&'static str; 2], laws: impl Iterator<Item = Gaussian<f64, N>>) -> Answer {
-    let (means, covariances) = laws.map(|law| (vector(law.mean()), matrix(law.covariance().matrix()))).unzip();
+fn moments<N: Size>(
+    names: [&'static str; 2],
+    laws: impl Iterator<Item = Gaussian<f64, N>>,
+) -> Answer {
+    let (means, covariances) =
+        laws.map(|law| (vector(law.mean()), matrix(law.covariance().matrix()))).unzip();
     names.into_iter().zip([Field::PerStep(means), Field::PerStep(covariances)]).collect()
 }
 
 const FILTERED: [&str; 2] = ["filtered_mean", "filtered_covariance"];
 
-fn recorded<N: Size, M: Size>(model: &LinearModel<f64, N, M>, series: &[Vec<f64>]) -> Result<Answer> {
+fn recorded<N: Size, M: Size>(
+    model: &LinearModel<f64, N, M>,
+    series: &[Vec<f64>],
+) -> Result<Answer> {
     let filtered = kalman::filter(model, series)?;
     let mut answer = moments(FILTERED, filtered.iter());
     answer.extend(smoothed(&smoothing::rts(&filtered)?)?);
@@ -116,12 +132,17 @@ fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {
     Ok(answer)
 }
 
-fn online<N: Size, M: Size>(given: &Model, model: &LinearModel<f64, N, M>, series: &[Vec<f64>]) -> Result<Answer> {
+fn online<N: Size, M: Size>(
+    given: &Model,
+    model: &LinearModel<f64, N, M>,
+    series: &[Vec<f64>],
+) -> Result<Answer> {
     let mut filter = KalmanFilter::new(model.prior().clone());
     let (mut estimates, mut log_likelihood) = (Vec::new(), 0.0);
     for (k, y) in series.iter().enumerate() {
         let sensor = model.sensors().get(k).expect("the lists suit the series");
-        log_likelihood += filter.update(sensor, y).map_err(|error| error.at_step(k))?.log_likelihood();
+        log_likelihood +=
+            filter.update(sensor, y).map_err(|error| error.at_step(k))?.log_likelihood();
         estimates.push(filter.estimate());
         if let Some(plain) = model.transitions().get(k).filter(|_| k + 1 < series.len()) {
             let transition = given.S.iter().try_fold(plain.clone(), |plain, s| {

@@ -72,14 +72,23 @@ impl Contest {
         }
         let mut samples = vec![Vec::new(); 1 + self.peers.len()];
         for _ in 0..rounds {
-            for (side, samples) in std::iter::once(&mut self.ours).chain(&mut self.peers).zip(&mut samples) {
+            for (side, samples) in
+                std::iter::once(&mut self.ours).chain(&mut self.peers).zip(&mut samples)
+            {
                 samples.push(side.time()? * 1e9 / self.units as f64);
             }
         }
-        let medians = self.peers.iter().zip(&samples[1..]).map(|(peer, times)| (quantile(times, 0.5), peer.name, times));
-        let (peer_ns, peer, times) = medians.min_by(|a, b| a.0.total_cmp(&b.0)).context("no peer")?;
-        let ratios: Vec<f64> = times.iter().zip(&samples[0]).map(|(peer, ours)| peer / ours).collect();
-        let (ours_ns, spread) = (quantile(&samples[0], 0.5), [0.25, 0.75].map(|at| quantile(&ratios, at)));
+        let medians = self
+            .peers
+            .iter()
+            .zip(&samples[1..])
+            .map(|(peer, times)| (quantile(times, 0.5), peer.name, times));
+        let (peer_ns, peer, times) =
+            medians.min_by(|a, b| a.0.total_cmp(&b.0)).context("no peer")?;
+        let ratios: Vec<f64> =
+            times.iter().zip(&samples[0]).map(|(peer, ours)| peer / ours).collect();
+        let (ours_ns, spread) =
+            (quantile(&samples[0], 0.5), [0.25, 0.75].map(|at| quantile(&ratios, at)));
         Ok(Row { name: name.to_owned(), ours_ns, peer, peer_ns, ratio: peer_ns / ours_ns, spread })
     }
 }
@@ -87,6 +96,9 @@ impl Contest {
 impl fmt::Display for Row {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { name, ours_ns, peer, peer_ns, ratio, spread: [low, high] } = self;
-        write!(f, "{name:30} {ours_ns:9.1}  {peer:16} {peer_ns:9.1} {ratio:7.2}  {low:.2} to {high:.2}")
+        write!(
+            f,
+            "{name:30} {ours_ns:9.1}  {peer:16} {peer_ns:9.1} {ratio:7.2}  {low:.2} to {high:.2}"
+        )
     }
 }

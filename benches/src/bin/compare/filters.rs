@@ -47,7 +47,9 @@ impl<const N: usize, const M: usize> Peer<N, M> for Kfilter {
     const NAME: &str = "kfilter";
 
     fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
-        fn older<const R: usize, const C: usize>(a: &SMatrix<f64, R, C>) -> kfilter_nalgebra::SMatrix<f64, R, C> {
+        fn older<const R: usize, const C: usize>(
+            a: &SMatrix<f64, R, C>,
+        ) -> kfilter_nalgebra::SMatrix<f64, R, C> {
             a.data.0.into()
         }
         let Problem { start, transition, sensor, series, .. } = problem;
@@ -84,21 +86,38 @@ impl<const N: usize, const M: usize> Peer<N, M> for BayesEstimate {
 }
 
 /// A matrix, its transpose and its noise: either of adskalman's two models.
-struct Adskalman<const R: usize, const C: usize>(SMatrix<f64, R, C>, SMatrix<f64, C, R>, SMatrix<f64, R, R>);
+struct Adskalman<const R: usize, const C: usize>(
+    SMatrix<f64, R, C>,
+    SMatrix<f64, C, R>,
+    SMatrix<f64, R, R>,
+);
 
 impl<const N: usize> adskalman::TransitionModelLinearNoControl<f64, Const<N>> for Adskalman<N, N> {
-    fn F(&self) -> &SMatrix<f64, N, N> { &self.0 }
-    fn FT(&self) -> &SMatrix<f64, N, N> { &self.1 }
-    fn Q(&self) -> &SMatrix<f64, N, N> { &self.2 }
+    fn F(&self) -> &SMatrix<f64, N, N> {
+        &self.0
+    }
+    fn FT(&self) -> &SMatrix<f64, N, N> {
+        &self.1
+    }
+    fn Q(&self) -> &SMatrix<f64, N, N> {
+        &self.2
+    }
 }
 
-impl<const N: usize, const M: usize> adskalman::ObservationModel<f64, Const<N>, Const<M>> for Adskalman<M, N>
+impl<const N: usize, const M: usize> adskalman::ObservationModel<f64, Const<N>, Const<M>>
+    for Adskalman<M, N>
 where
     Const<M>: Square,
 {
-    fn H(&self) -> &SMatrix<f64, M, N> { &self.0 }
-    fn HT(&self) -> &SMatrix<f64, N, M> { &self.1 }
-    fn R(&self) -> &SMatrix<f64, M, M> { &self.2 }
+    fn H(&self) -> &SMatrix<f64, M, N> {
+        &self.0
+    }
+    fn HT(&self) -> &SMatrix<f64, N, M> {
+        &self.1
+    }
+    fn R(&self) -> &SMatrix<f64, M, M> {
+        &self.2
+    }
 }
 
 /// The bound that adskalman puts on an observation's size.
@@ -113,16 +132,21 @@ where
 {
     fn models(Problem { transition, sensor, .. }: &Problem<N, M>) -> (Adskalman<N, N>, Self) {
         let (f, h) = (*transition.matrix(), *sensor.matrix());
-        (Adskalman(f, f.transpose(), *transition.noise().matrix()), Self(h, h.transpose(), *sensor.noise().matrix()))
+        (
+            Adskalman(f, f.transpose(), *transition.noise().matrix()),
+            Self(h, h.transpose(), *sensor.noise().matrix()),
+        )
     }
 
     fn filter(problem: &Problem<N, M>, mut visit: impl FnMut(&Estimate<N>)) -> Result<Estimate<N>> {
         let (transition, sensor) = Self::models(problem);
         let filter = KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor);
-        let mut estimate = Estimate::<N>::new(*problem.start.mean(), *problem.start.covariance().matrix());
+        let mut estimate =
+            Estimate::<N>::new(*problem.start.mean(), *problem.start.covariance().matrix());
         for y in &problem.series {
             // The fastest of its three updates; its default is Joseph's form.
-            estimate = filter.step_with_options(&estimate, y, CovarianceUpdateMethod::OptimalKalman)?;
+            estimate =
+                filter.step_with_options(&estimate, y, CovarianceUpdateMethod::OptimalKalman)?;
             visit(&estimate);
         }
         Ok(estimate)
@@ -132,7 +156,8 @@ where
         let mut filtered = Vec::with_capacity(problem.series.len());
         Self::filter(problem, |estimate| filtered.push(estimate.clone()))?;
         let (transition, sensor) = Self::models(problem);
-        Ok(KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor).smooth_from_filtered(filtered)?)
+        Ok(KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor)
+            .smooth_from_filtered(filtered)?)
     }
 }
 
@@ -143,7 +168,8 @@ where
     const NAME: &str = "adskalman";
 
     fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
-        Ok(Self::filter(problem, |estimate| visit((*estimate.state(), *estimate.covariance())))?.inner())
+        Ok(Self::filter(problem, |estimate| visit((*estimate.state(), *estimate.covariance())))?
+            .inner())
     }
 }
 
@@ -208,7 +234,9 @@ where
     let problem = Problem::<N, M>::new(STEPS, 0.1)?;
     let own = problem.clone();
     let work = move || Adskalman::<M, N>::smooth(black_box(&own));
-    let peer = Side::new("adskalman", work, |smoothed| flat(smoothed.into_iter().map(Estimate::<N>::inner)))?;
+    let peer = Side::new("adskalman", work, |smoothed| {
+        flat(smoothed.into_iter().map(Estimate::<N>::inner))
+    })?;
     let work = move || Ok(smoothing::smooth(black_box(&problem.model), &problem.series)?);
     let ours = Side::new("ours", work, |smoothed| flat(smoothed.iter().map(|law| moments(&law))))?;
     Ok(Contest { units: STEPS, ours, peers: vec![peer] })

@@ -28,7 +28,10 @@ fn main() -> Result<()> {
     entries.retain(|(name, _)| name.contains(&filter));
     ensure!(!entries.is_empty(), "no row's name contains `{filter}`. The rows are {names}");
 
-    println!("{:30} {:>9}  {:16} {:>9} {:>7}  middle half", "row", "ours, ns", "fastest peer", "its ns", "ratio");
+    println!(
+        "{:30} {:>9}  {:16} {:>9} {:>7}  middle half",
+        "row", "ours, ns", "fastest peer", "its ns", "ratio"
+    );
     let mut rows = Vec::new();
     for (name, set_up) in entries {
         let rounds = if options.quick { 5 } else { 21 };

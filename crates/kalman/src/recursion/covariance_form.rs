@@ -1,6 +1,6 @@
 //! The fast form. Each step commits only if it has passed its test, and says whether it did.
 
-use super::{Link, State, Trace, budget, shrinkage};
+use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
 use crate::{Covariance, Innovation, Matrix, Real, Sensor, Size, Transition, Vector};
 use linalg_types::internal::kernel::Decorrelation;
@@ -45,7 +45,11 @@ fn diagonal<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N, U1> {
 
 /// The mean of terms_i (P⁻¹)_ii, which is infinite or NaN unless P is finite and definite.
 #[inline(always)]
-fn magnification<T: Real, N: Size>(isa: impl Isa, p: &Decorrelation<T, N>, terms: &Vector<T, N>) -> T {
+fn magnification<T: Real, N: Size>(
+    isa: impl Isa,
+    p: &Decorrelation<T, N>,
+    terms: &Vector<T, N>,
+) -> T {
     let zeros = Temp::zeros(p.variances.rows(), U1);
     let precisions = isa.add_row_squares(&zeros, &p.transform, &p.reciprocals);
     let definite = p.reciprocals.as_slice().iter().fold(true, |all, &r| all & (r > T::zero()));
@@ -110,7 +114,7 @@ impl<T: Real, N: Size> State<T, N> {
             let decorrelated = isa.decorrelate(&predicted);
             if loose {
                 magnification = measure_prediction(isa, transition, p, &decorrelated);
-                if !(magnification <= budget()) {
+                if !(magnification <= prediction_budget()) {
                     return false;
                 }
             }
@@ -177,7 +181,10 @@ impl<T: Real, N: Size> State<T, N> {
     #[inline(never)]
     fn measure(&self, isa: impl Isa) -> T {
         let p = &self.spread.matrix;
-        isa.run(#[inline(always)] |isa| magnification(isa, &isa.decorrelate(p), &diagonal(p)))
+        isa.run(
+            #[inline(always)]
+            |isa| magnification(isa, &isa.decorrelate(p), &diagonal(p)),
+        )
     }
 }
 

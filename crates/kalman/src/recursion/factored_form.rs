@@ -1,6 +1,6 @@
 //! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
 
-use super::{Link, State, Trace, budget, shrinkage};
+use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Innovation, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t};
@@ -69,7 +69,8 @@ impl<T: Real, N: Size> State<T, N> {
             linked.iter_mut().for_each(|(seen, gain)| rotation.apply(seen, gain));
         });
         let slack = |i: usize| {
-            let terms = (0..n.value()).map(|j| h[(i, j)].abs() * self.extent[j].max(self.mean[j].abs()));
+            let terms =
+                (0..n.value()).map(|j| h[(i, j)].abs() * self.extent[j].max(self.mean[j].abs()));
             T::EPS.sqrt() * terms.fold(y[i].abs(), |sum, term| sum + term)
         };
         let white = decompose::whiten(&joint.innovation, &residual, slack)
@@ -85,7 +86,11 @@ impl<T: Real, N: Size> State<T, N> {
             check::representable("observation", values)?;
         }
 
-        let terms = add_mul(&Temp::magnitudes(&self.mean), &Temp::magnitudes(&joint.gain), &Temp::magnitudes(&white));
+        let terms = add_mul(
+            &Temp::magnitudes(&self.mean),
+            &Temp::magnitudes(&joint.gain),
+            &Temp::magnitudes(&white),
+        );
         (self.mean, self.spread) = (mean, Spread { matrix: joint.posterior, factored: true });
         self.widen_extent(&terms);
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
@@ -103,8 +108,9 @@ impl<T: Real, N: Size> State<T, N> {
             return;
         }
         let (variances, precisions) = (predicted.row_squares(), decompose::precisions(predicted));
-        let magnification = shrinkage * variances.dot(&precisions) / T::of(variances.len() as f64);
-        if magnification <= limit {
+        let before = variances.dot(&precisions) / T::of(variances.len() as f64);
+        let magnification = before * shrinkage;
+        if magnification <= limit && before <= prediction_budget::<T>() * T::of(0.5) {
             if let Some(link) = trace.link() {
                 link.gain = mul(&link.gain, &decompose::inverse(&self.spread.matrix));
             }

@@ -22,6 +22,13 @@ fn budget<T: Real>() -> T {
     T::of(if size_of::<T>() == 8 { 1e5 } else { 1e3 })
 }
 
+/// The part of the budget that a prediction alone may use. The smoother's gain inherits this error
+/// in full, in every direction.
+#[inline(always)]
+fn prediction_budget<T: Real>() -> T {
+    budget::<T>() * T::of(0.1)
+}
+
 /// A Gaussian estimate.
 ///
 /// Its *coordinates* u are those in which the state is `mean + L u` in the factored form, and
@@ -120,7 +127,8 @@ impl<T: Real, N: Size> State<T, N> {
             residual.zero_rows(|i| y[i].is_missing());
         }
         if !self.spread.factored
-            && let Some(done) = self.update_covariance(isa, sensor, gaps.then_some(y), &residual, trace)
+            && let Some(done) =
+                self.update_covariance(isa, sensor, gaps.then_some(y), &residual, trace)
         {
             return Ok(done);
         }

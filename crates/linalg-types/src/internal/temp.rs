@@ -152,7 +152,13 @@ impl<T: Real, R: Size, C: Size> fmt::Debug for Temp<T, R, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("[")?;
         for (i, j) in (0..self.nrows()).flat_map(|i| (0..self.ncols()).map(move |j| (i, j))) {
-            f.write_str(if j > 0 { ", " } else if i > 0 { "; " } else { "" })?;
+            f.write_str(if j > 0 {
+                ", "
+            } else if i > 0 {
+                "; "
+            } else {
+                ""
+            })?;
             fmt::Debug::fmt(&self[(i, j)], f)?;
         }
         f.write_str("]")

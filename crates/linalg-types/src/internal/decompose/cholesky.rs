@@ -5,7 +5,7 @@ use crate::{Matrix, Real, Size, Vector};
 /// The triangle of a symmetric matrix, read from its lower half, and whether the matrix is positive
 /// semidefinite to within rounding.
 ///
-/// Entry (i, j) is taken to be known to within ε · scale[i] · scale[j].
+/// Entry (i, j) is taken to be known to within `ε * scale[i] * scale[j]`.
 pub fn cholesky<T: Real, N: Size>(
     matrix: &Matrix<T, N, N>,
     scale: &Vector<T, N>,
@@ -57,8 +57,8 @@ fn pivoted<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> (Temp
         });
         columns.col_mut(column).copy_from_slice(taken.as_slice());
     }
-    let valid = (0..n)
-        .all(|j| (j..n).all(|i| rest[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * scale[j]));
+    let valid =
+        (0..n).all(|j| (j..n).all(|i| rest[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * scale[j]));
     let terms = Temp::from_fn(size, size, |i, _| scale[i]);
     let mut factor = Temp::zeros(size, size);
     triangularise(&mut factor, columns, Some(terms), |_| {});

@@ -74,7 +74,8 @@ pub(super) fn triangularise<T: Real, M: Size, K: Size>(
             if !(skip || entry == T::zero() || square + entry * entry < T::TINY) {
                 square += entry * entry;
                 let root = square.sqrt();
-                let rotation = Rotation { left: i, right: j, cos: length / root, sin: entry / root };
+                let rotation =
+                    Rotation { left: i, right: j, cos: length / root, sin: entry / root };
                 rotation.apply(a, &mut b);
                 terms.iter_mut().for_each(|terms| terms.rotate(rotation));
                 follow(rotation);

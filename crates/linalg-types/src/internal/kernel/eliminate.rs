@@ -59,7 +59,10 @@ pub fn add_row_squares<I: Registers, T: Real, R: Size, C: Size>(
 }
 
 #[inline(always)]
-pub fn decorrelate<I: Registers, T: Real, N: Size>(_: I, s: &Matrix<T, N, N>) -> Decorrelation<T, N> {
+pub fn decorrelate<I: Registers, T: Real, N: Size>(
+    _: I,
+    s: &Matrix<T, N, N>,
+) -> Decorrelation<T, N> {
     /// Subtracts a multiple of the piece at `from` from the piece at `to`, in both matrices.
     #[inline(always)]
     unsafe fn piece<T: Copy, V: Lanes<T>>(matrices: [*mut T; 2], to: usize, from: usize, by: T) {

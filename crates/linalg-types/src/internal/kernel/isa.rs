@@ -176,8 +176,14 @@ macro_rules! dispatch {
     (|$isa:ident| $body:expr) => {{
         use $crate::internal::kernel::{InstructionSet, Registers};
         match InstructionSet::current() {
-            InstructionSet::Avx512(isa) => isa.run(#[inline(always)] |$isa| $body),
-            InstructionSet::Avx2(isa) => isa.run(#[inline(always)] |$isa| $body),
+            InstructionSet::Avx512(isa) => isa.run(
+                #[inline(always)]
+                |$isa| $body,
+            ),
+            InstructionSet::Avx2(isa) => isa.run(
+                #[inline(always)]
+                |$isa| $body,
+            ),
             InstructionSet::Portable(isa) => isa.run(|$isa| $body),
         }
     }};

@@ -40,7 +40,11 @@ const _: () = {
 
 /// An array that the compiler maps to whatever registers the target has.
 #[derive(Clone, Copy, Debug)]
-pub struct Pack<T, const W: usize, const FUSED: bool = { cfg!(all(feature = "std", target_arch = "aarch64")) }>([T; W]);
+pub struct Pack<
+    T,
+    const W: usize,
+    const FUSED: bool = { cfg!(all(feature = "std", target_arch = "aarch64")) },
+>([T; W]);
 
 impl<T: Real, const W: usize, const FUSED: bool> Pack<T, W, FUSED> {
     #[inline(always)]

@@ -26,7 +26,15 @@ struct Operands<T, R, K, C> {
 }
 
 #[inline(always)]
-pub fn product<I: Registers, T: Real, R: Size, K: Size, C: Size, const MODE: u8, const LAYOUT: u8>(
+pub fn product<
+    I: Registers,
+    T: Real,
+    R: Size,
+    K: Size,
+    C: Size,
+    const MODE: u8,
+    const LAYOUT: u8,
+>(
     isa: I,
     start: &[T],
     a: &Matrix<T, R, K>,
@@ -35,7 +43,9 @@ pub fn product<I: Registers, T: Real, R: Size, K: Size, C: Size, const MODE: u8,
 ) -> Temp<T, R, C> {
     let (rows, depth) = a.shape_generic();
     let mut out = Temp::unset(rows, columns);
-    assert!(b.len() == depth.value() * columns.value() && (MODE == SET || start.len() == out.len()));
+    assert!(
+        b.len() == depth.value() * columns.value() && (MODE == SET || start.len() == out.len())
+    );
     assert!(LAYOUT != SYMMETRIC || depth.value() == columns.value());
     let operands = Operands {
         out: out.as_mut_slice().as_mut_ptr(),
@@ -46,18 +56,34 @@ pub fn product<I: Registers, T: Real, R: Size, K: Size, C: Size, const MODE: u8,
     };
     // SAFETY: the lengths were just checked, and `isa` vouches for the instructions.
     unsafe {
-        if const { R::FIXED.is_some() && K::FIXED.is_some() && C::FIXED.is_some() } {
+        if const {
+            R::FIXED.is_some()
+                && K::FIXED.is_some()
+                && C::FIXED.is_some()
+                && !cfg!(debug_assertions)
+        } {
             all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands);
         } else {
-            // At run-time sizes nothing folds away, so callers share one copy of the loops.
-            isa.run(#[inline(always)] move |_| all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands));
+            // At run-time sizes and in debug builds nothing folds away, so callers share one copy of the loops.
+            isa.run(
+                #[inline(always)]
+                move |_| all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands),
+            );
         }
     }
     out
 }
 
 #[inline(always)]
-unsafe fn all_rows<I: Registers, T: Real, R: Size, K: Size, C: Size, const MODE: u8, const LAYOUT: u8>(
+unsafe fn all_rows<
+    I: Registers,
+    T: Real,
+    R: Size,
+    K: Size,
+    C: Size,
+    const MODE: u8,
+    const LAYOUT: u8,
+>(
     operands: Operands<T, R, K, C>,
 ) {
     let (rows, pair) = (operands.shape.0.value(), 2 * <I::Wide<T>>::WIDTH);
@@ -76,7 +102,16 @@ unsafe fn all_rows<I: Registers, T: Real, R: Size, K: Size, C: Size, const MODE:
 
 /// Computes the `HEIGHT` registers of rows that start at row `i`, in every column.
 #[inline(always)]
-unsafe fn panel<T: Real, V: Lanes<T>, R: Size, K: Size, C: Size, const MODE: u8, const LAYOUT: u8, const HEIGHT: usize>(
+unsafe fn panel<
+    T: Real,
+    V: Lanes<T>,
+    R: Size,
+    K: Size,
+    C: Size,
+    const MODE: u8,
+    const LAYOUT: u8,
+    const HEIGHT: usize,
+>(
     operands: Operands<T, R, K, C>,
     i: usize,
 ) {
@@ -84,7 +119,7 @@ unsafe fn panel<T: Real, V: Lanes<T>, R: Size, K: Size, C: Size, const MODE: u8,
     macro_rules! tiles {
         ($($wider:expr => $width:literal),*) => {$(
             if const { may_use(C::FIXED, $wider, $width) } {
-                while j + $width <= columns {
+                while columns - j >= $width {
                     // SAFETY: the tile lies within the columns.
                     unsafe { tile::<T, V, R, K, C, MODE, LAYOUT, HEIGHT, $width>(operands, i, j) };
                     j += $width;
@@ -97,7 +132,17 @@ unsafe fn panel<T: Real, V: Lanes<T>, R: Size, K: Size, C: Size, const MODE: u8,
 
 /// Computes `HEIGHT` registers by `WIDTH` columns, from row `i` and column `j`.
 #[inline(always)]
-unsafe fn tile<T: Real, V: Lanes<T>, R: Size, K: Size, C: Size, const MODE: u8, const LAYOUT: u8, const HEIGHT: usize, const WIDTH: usize>(
+unsafe fn tile<
+    T: Real,
+    V: Lanes<T>,
+    R: Size,
+    K: Size,
+    C: Size,
+    const MODE: u8,
+    const LAYOUT: u8,
+    const HEIGHT: usize,
+    const WIDTH: usize,
+>(
     Operands { out, start, a, b, shape }: Operands<T, R, K, C>,
     i: usize,
     j: usize,

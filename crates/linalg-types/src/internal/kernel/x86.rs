@@ -38,7 +38,13 @@ macro_rules! instruction_set {
     };
 }
 instruction_set!(Avx2, ["avx2", "fma"], T::X256, T::X128, Pack<T, 1, true>);
-instruction_set!(Avx512, ["avx2", "fma", "avx512f", "avx512vl", "avx512dq"], T::X512, T::X256, T::X128);
+instruction_set!(
+    Avx512,
+    ["avx2", "fma", "avx512f", "avx512vl", "avx512dq"],
+    T::X512,
+    T::X256,
+    T::X128
+);
 
 impl Element for f64 {
     type X512 = __m512d;

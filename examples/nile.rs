@@ -7,8 +7,10 @@ use kalman::nalgebra::{self, matrix};
 use kalman::{Covariance, Gaussian, LinearModel, Sensor, Transition};
 
 fn main() -> anyhow::Result<()> {
-    let case: serde_json::Value = serde_json::from_str(include_str!("../cases/state-space-nile-wide-prior.json"))?;
-    let rows: Vec<[Option<f64>; 1]> = serde_json::from_value(case["input"]["observations"].clone())?;
+    let case: serde_json::Value =
+        serde_json::from_str(include_str!("../xtask/cases/state-space-nile-wide-prior.json"))?;
+    let rows: Vec<[Option<f64>; 1]> =
+        serde_json::from_value(case["input"]["observations"].clone())?;
     let flows: Vec<f64> = rows.iter().map(|[flow]| flow.unwrap_or(f64::NAN)).collect();
 
     let drift = Transition::new(matrix![1.0], Covariance::from_variances([1469.1])?)?;

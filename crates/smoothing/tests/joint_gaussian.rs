@@ -1,0 +1,169 @@
+//! Random models against one dense joint Gaussian, which shares no recursion with the library.
+#![cfg(feature = "kalman")]
+
+use linalg_types::internal::kernel::InstructionSet;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use smoothing::kalman::{self, LinearModel, Sensor, Transition};
+use smoothing::nalgebra::{DMatrix, DVector, Dyn};
+use smoothing::{Covariance, Gaussian, Real, Result, Trajectory};
+
+/// One step: Y = H X + h + V, then X⁺ = F X + f + W, with (V, W) = `noise` times white noise.
+#[derive(Clone)]
+struct Step {
+    h: DMatrix<f64>,
+    f: DMatrix<f64>,
+    offsets: DVector<f64>,
+    noise: DMatrix<f64>,
+    y: Vec<f64>,
+}
+
+struct Problem {
+    mean: DVector<f64>,
+    root: DMatrix<f64>,
+    steps: Vec<Step>,
+}
+
+/// Multiples of 1/8, so that products are exact and a singular matrix is exactly singular.
+fn random(rng: &mut StdRng, rows: usize, columns: usize) -> DMatrix<f64> {
+    DMatrix::from_fn(rows, columns, |_, _| f64::from(rng.random_range(-8..=8)) / 8.0)
+}
+
+impl Problem {
+    fn random(rng: &mut StdRng) -> Self {
+        let (n, m, len) =
+            (rng.random_range(1..=5), rng.random_range(1..=3), rng.random_range(1..=7));
+        let gaps = if rng.random() { 0.3 } else { 0.0 };
+        let step = |_| {
+            let sources = rng.random_range(m..=m + n + 2);
+            let mut noise = random(rng, m + n, sources);
+            // R stays definite, so that the dense reference stays accurate.
+            (0..m).for_each(|i| noise[(i, i)] += 3.0);
+            let y = (0..m)
+                .map(|_| if rng.random_bool(gaps) { f64::NAN } else { rng.random_range(-3.0..3.0) })
+                .collect();
+            let offsets = random(rng, m + n, 1).column(0).into();
+            Step { h: random(rng, m, n), f: random(rng, n, n) * 0.75, offsets, noise, y }
+        };
+        let (steps, rank) = ((0..len).map(step).collect(), rng.random_range(0..=n + 1));
+        Self { mean: random(rng, n, 1).column(0).into(), root: random(rng, n, rank), steps }
+    }
+
+    /// The model, with component i of the state measured in `units[i]`.
+    fn model<T: Real>(&self, units: &DVector<f64>) -> Result<LinearModel<T, Dyn, Dyn>> {
+        let (n, m) = (self.mean.len(), self.steps[0].y.len());
+        let (up, down) =
+            (DMatrix::from_diagonal(units), DMatrix::from_diagonal(&units.map(f64::recip)));
+        let square = |root: &DMatrix<f64>| Covariance::new((root * root.transpose()).map(T::of));
+        let (mut transitions, mut sensors, mut crosses) = (Vec::new(), Vec::new(), Vec::new());
+        for Step { h, f, offsets, noise, .. } in &self.steps {
+            let (v, w) = (noise.rows(0, m).into_owned(), &up * noise.rows(m, n));
+            sensors.push(
+                Sensor::new((h * &down).map(T::of), square(&v)?)?
+                    .with_offset(offsets.rows(0, m).map(T::of))?,
+            );
+            let transition = Transition::new((&up * f * &down).map(T::of), square(&w)?)?;
+            transitions.push(transition.with_offset((&up * offsets.rows(m, n)).map(T::of))?);
+            crosses.push((w * v.transpose()).map(T::of));
+        }
+        let _ = (transitions.pop(), crosses.pop());
+        let prior = Gaussian::new((&up * &self.mean).map(T::of), square(&(&up * &self.root))?)?;
+        LinearModel::new(prior, transitions, sensors)?.with_correlation(crosses)
+    }
+
+    /// The law of (X₀, Y₀, X₁, Y₁, …) given the first `seen` observations, and their log-density.
+    fn dense(&self, seen: usize) -> (DVector<f64>, DMatrix<f64>, f64) {
+        let (n, m) = (self.mean.len(), self.steps[0].y.len());
+        let sources =
+            self.steps.iter().fold(self.root.ncols(), |sum, step| sum + step.noise.ncols());
+        let size = self.steps.len() * (n + m);
+        let (mut mean, mut image) = (DVector::zeros(size + n), DMatrix::zeros(size + n, sources));
+        mean.rows_mut(0, n).copy_from(&self.mean);
+        image.view_mut((0, 0), self.root.shape()).copy_from(&self.root);
+        let mut source = self.root.ncols();
+        for (k, Step { h, f, offsets, noise, .. }) in self.steps.iter().enumerate() {
+            let both =
+                DMatrix::from_fn(m + n, n, |i, j| if i < m { h[(i, j)] } else { f[(i - m, j)] });
+            let x = k * (n + m);
+            let (centre, spread) = (&both * mean.rows(x, n) + offsets, &both * image.rows(x, n));
+            mean.rows_mut(x + n, m + n).copy_from(&centre);
+            image.rows_mut(x + n, m + n).copy_from(&spread);
+            image.view_mut((x + n, source), noise.shape()).copy_from(noise);
+            source += noise.ncols();
+        }
+        let (mut covariance, mut log_density) = (&image * image.transpose(), 0.0);
+        for (k, step) in self.steps.iter().enumerate().take(seen) {
+            for (i, y) in step.y.iter().enumerate().filter(|(_, y)| !y.is_nan()) {
+                let i = k * (n + m) + n + i;
+                let (column, variance, residual) =
+                    (covariance.column(i).into_owned(), covariance[(i, i)], y - mean[i]);
+                log_density -= ((std::f64::consts::TAU * variance).ln()
+                    + residual * residual / variance)
+                    / 2.0;
+                mean += &column * (residual / variance);
+                covariance -= &column * column.transpose() / variance;
+            }
+        }
+        (mean, covariance, log_density)
+    }
+
+    /// The largest absolute error of anything that the filter and the smoothers give.
+    fn error<T: Real>(&self, units: &DVector<f64>) -> Result<f64> {
+        let (n, stride) = (self.mean.len(), self.mean.len() + self.steps[0].y.len());
+        let series: Vec<Vec<T>> =
+            self.steps.iter().map(|step| step.y.iter().map(|&y| T::of(y)).collect()).collect();
+        let plain =
+            |p: &DMatrix<T>| p.map_with_location(|i, j, x| x.as_f64() / units[i] / units[j]);
+        let gap = |ours: &Trajectory<T, Dyn>,
+                   k: usize,
+                   (mean, covariance, _): &(DVector<f64>, DMatrix<f64>, f64)| {
+            let (law, x) = (ours.at(k).unwrap(), k * stride);
+            let of_mean = law.mean().map(T::as_f64).component_div(units) - mean.rows(x, n);
+            of_mean.norm()
+                + (plain(law.covariance().matrix()) - covariance.view((x, x), (n, n))).norm()
+        };
+        let (model, all) = (self.model::<T>(units)?, self.dense(series.len()));
+        let filtered = kalman::filter(&model, &series)?;
+        let mut errors: Vec<f64> =
+            (0..series.len()).map(|k| gap(&filtered, k, &self.dense(k + 1))).collect();
+        errors.push(kalman::log_likelihood(&model, &series)?.as_f64() - all.2);
+        for smoothed in [smoothing::rts(&filtered)?, smoothing::smooth(&model, &series)?] {
+            errors.push(smoothed.log_likelihood().as_f64() - all.2);
+            errors.extend((0..series.len()).map(|k| gap(&smoothed, k, &all)));
+            for k in 1..series.len() {
+                let expected = all.1.view((k * stride, (k - 1) * stride), (n, n));
+                errors.push((plain(&smoothed.lag_one_covariance(k - 1)?) - expected).norm());
+            }
+        }
+        Ok(errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap())
+    }
+}
+
+fn agrees<T: Real>(seeds: std::ops::Range<u64>, exponents: i32, tolerance: f64) {
+    let sets: Vec<_> = InstructionSet::available().collect();
+    for seed in seeds {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let (problem, set) = (Problem::random(rng), sets[seed as usize % sets.len()]);
+        let units = problem.mean.map(|_| 2f64.powi(rng.random_range(-exponents..=exponents)));
+        let error = set.force(|| problem.error::<T>(&units));
+        assert!(
+            error.is_ok_and(|error| error < tolerance),
+            "seed {seed}, {}: {error:?}",
+            set.name()
+        );
+    }
+}
+
+#[test]
+fn double_precision() {
+    agrees::<f64>(0..90, 0, 1e-11);
+}
+
+#[test]
+fn double_precision_in_wild_units() {
+    agrees::<f64>(100..160, 150, 1e-11);
+}
+
+#[test]
+fn single_precision() {
+    agrees::<f32>(200..260, 10, 1e-3);
+}

@@ -1,0 +1,76 @@
+//! What allocates, and how much, under a counting allocator.
+
+use kalman::nalgebra::{Const, Dyn};
+use kalman::{
+    CorrelatedTransition, Covariance, Gaussian, KalmanFilter, LinearModel, Result, Sensor, Size,
+    Transition,
+};
+use linalg_types::internal::Temp;
+
+fn model<N: Size, M: Size>(n: N, m: M) -> Result<LinearModel<f64, N, M>> {
+    let entry = |i: usize, j: usize| ((i * 3 + j * j + 1) as f64).sin() / 3.0;
+    let unit = Covariance::new(Temp::<f64, N, N>::identity(n).to_matrix())?;
+    let transition =
+        Transition::new(Temp::<f64, N, N>::from_fn(n, n, entry).to_matrix(), unit.clone())?;
+    let noise = Covariance::new(Temp::<f64, M, M>::identity(m).to_matrix())?;
+    let sensor = Sensor::new(Temp::<f64, M, N>::from_fn(m, n, entry).to_matrix(), noise)?;
+    LinearModel::new(Gaussian::new(vec![0.0; n.value()], unit.scaled(1e12)?)?, transition, sensor)
+}
+
+/// Rows that are whole, partly missing and wholly missing, between stretches long enough to settle.
+fn series(steps: usize) -> impl Iterator<Item = &'static [f64]> {
+    (0..steps).map(|k| match k % 100 {
+        4 => &[f64::NAN, 1.0][..],
+        5 => &[f64::NAN, f64::NAN],
+        _ => &[0.5, -1.0],
+    })
+}
+
+/// The allocations of two runs of an online filter, each through both of its forms.
+fn online<N: Size, M: Size>(model: LinearModel<f64, N, M>) -> Result<[u64; 2]> {
+    let (transition, sensor) = (&model.transitions().values()[0], &model.sensors().values()[0]);
+    let (m, n) = sensor.matrix().shape_generic();
+    let cross = Temp::<f64, N, M>::from_fn(n, m, |_, _| 0.1).to_matrix();
+    let correlated = CorrelatedTransition::new(transition.clone(), sensor.clone(), cross)?;
+    let run = || {
+        let mut filter = KalmanFilter::new(model.prior().clone());
+        for y in series(10) {
+            assert!(filter.update(sensor, y).unwrap().log_likelihood() <= 0.0);
+            filter.predict(&correlated.given(y).unwrap()).unwrap();
+            filter.predict(transition).unwrap();
+            assert_eq!(filter.estimate().dim(), n.value());
+        }
+    };
+    Ok([(); 2].map(|()| allocation_counter::measure(run).count_total))
+}
+
+#[test]
+fn a_fixed_size_step_allocates_nothing() -> Result<()> {
+    assert_eq!(online(model(Const::<4>, Const::<2>)?)?, [0, 0]);
+    let model = model(Const::<4>, Const::<2>)?;
+    let counted = allocation_counter::measure(|| {
+        assert!(kalman::log_likelihood(&model, series(300)).is_ok())
+    });
+    assert_eq!(counted.count_total, 0);
+    Ok(())
+}
+
+#[test]
+fn a_run_time_size_step_allocates_only_at_first() -> Result<()> {
+    let [first, second] = online(model(Dyn(4), Dyn(2))?)?;
+    assert!(first > 0 && second == 0, "{first}, then {second}");
+    Ok(())
+}
+
+#[test]
+fn a_smoother_peaks_below_three_times_its_result() -> Result<()> {
+    let (model, steps) = (model(Const::<4>, Const::<2>)?, 1000);
+    let result = (steps * (4 + 16 + 16) * size_of::<f64>()) as f64;
+    let peak = |work: &dyn Fn() -> Result<usize>| {
+        allocation_counter::measure(|| assert_eq!(work(), Ok(steps))).bytes_max as f64 / result
+    };
+    let two_calls = peak(&|| Ok(smoothing::rts(&kalman::filter(&model, series(steps))?)?.len()));
+    let one_call = peak(&|| Ok(smoothing::smooth(&model, series(steps))?.len()));
+    assert!(two_calls < 3.0 && one_call < 1.2, "{two_calls} and {one_call}");
+    Ok(())
+}

@@ -1,0 +1,119 @@
+//! `validate` must be able to fail, and must say why.
+
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use xtask::validate::{Row, check_case};
+
+fn case(name: &str) -> Value {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("cases/{name}.json"));
+    serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
+}
+
+fn check(bytes: impl AsRef<[u8]>) -> Row {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("mine.json");
+    std::fs::write(&path, bytes).unwrap();
+    check_case(&path)
+}
+
+fn scale(value: &mut Value) {
+    match value {
+        Value::Array(values) => values.iter_mut().for_each(scale),
+        Value::Number(number) => *value = json!(number.as_f64().unwrap() * 1.001),
+        _ => {}
+    }
+}
+
+#[test]
+fn any_field_that_is_a_thousandth_off_fails() {
+    for name in ["state-space-correlated-gaps", "state-space-constant-2x1"] {
+        let right = case(name);
+        assert!(check(right.to_string()).passed, "{name}");
+        for field in right["expect"].as_object().unwrap().keys() {
+            let mut wrong = right.clone();
+            scale(&mut wrong["expect"][field]);
+            let row = check(wrong.to_string());
+            assert!(!row.passed && row.note.contains(field), "{name}, {field}: {row:?}");
+        }
+    }
+}
+
+#[test]
+fn a_case_that_cannot_be_judged_fails_with_the_cause() {
+    for (pointer, value, cause) in [
+        ("/kind", json!("wavelet"), "unknown kind `wavelet`"),
+        ("/expect", json!({"gain": 1}), "unknown field `gain`"),
+        ("/expect", json!({}), "no number to compare"),
+        ("/expect", json!({"log_likelihood": null}), "no number to compare"),
+        ("/expect", json!({"error": "dimension"}), "got an answer"),
+        ("/expect/filtered_mean", json!([]), "lists 0 steps"),
+        ("/expect/filtered_mean/0", json!([1.0]), "wrong shape"),
+        ("/tolerance", json!(null), "`tolerance` is missing"),
+        ("/input/model/F", json!([[1.0, 0.0], [1.0]]), "model.F: the rows of a matrix differ"),
+        ("/input/model/R", json!([[-1.0]]), "is not a covariance"),
+        ("/input/observations/3", json!([1.0, 2.0]), "observation at step 3"),
+    ] {
+        let mut wrong = case("state-space-constant-2x1");
+        *wrong.pointer_mut(pointer).unwrap() = value;
+        let row = check(wrong.to_string());
+        assert!(
+            !row.passed && row.note.starts_with("mine.json") && row.note.contains(cause),
+            "{row:?}"
+        );
+    }
+}
+
+#[test]
+fn the_wrong_error_or_the_wrong_step_fails() {
+    for expect in [json!({"error": "dimension"}), json!({"error": "not-a-covariance", "step": 2})] {
+        let mut wrong = case("state-space-bad-correlation");
+        wrong["expect"] = expect;
+        assert!(!check(wrong.to_string()).passed);
+    }
+}
+
+#[test]
+fn a_case_reads_the_same_as_editors_save_it() {
+    let text = format!("\u{feff}{:#}\n\n", case("state-space-one-step")).replace('\n', "\r\n");
+    assert!(check(&text).passed);
+    assert!(check(text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>()).passed);
+}
+
+fn validate(folder: &Path) -> (Output, PathBuf) {
+    let report = folder.with_extension("report");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
+    (
+        command
+            .args(["validate", "--cases"])
+            .arg(folder)
+            .arg("--json")
+            .arg(&report)
+            .output()
+            .unwrap(),
+        report,
+    )
+}
+
+#[test]
+fn the_command_reports_every_file_and_exits_by_the_verdict() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = scratch.path().join("cases");
+    assert!(!validate(&folder).0.status.success());
+    std::fs::create_dir(&folder).unwrap();
+    assert!(!validate(&folder).0.status.success());
+
+    std::fs::write(folder.join("good.json"), case("state-space-one-step").to_string()).unwrap();
+    assert!(validate(&folder).0.status.success());
+
+    std::fs::write(folder.join("broken.json"), "{").unwrap();
+    let (output, report) = validate(&folder);
+    assert!(!output.status.success());
+    assert!(String::from_utf8(output.stdout).unwrap().ends_with("\n1 passed, 1 failed\n"));
+    let rows: Value = serde_json::from_slice(&std::fs::read(report).unwrap()).unwrap();
+    assert_eq!(
+        rows[0],
+        json!({"name": "broken", "passed": false, "error": null, "tolerance": null})
+    );
+    assert!(rows[1]["error"].as_f64().unwrap() < 1e-9 && rows[1]["name"] == "good");
+}
