@@ -9,6 +9,8 @@ const STEPS: &[&str] = &[
     "clippy --locked --workspace --all-targets --all-features -- -D warnings",
     // One package at a time, since Cargo unifies the features of packages that it builds together.
     "clippy --locked -p linalg-types --no-default-features -- -D warnings",
+    "clippy --locked -p estimation-core --no-default-features -- -D warnings",
+    "clippy --locked -p estimation-core --no-default-features --features alloc -- -D warnings",
     "clippy --locked -p estimation-kalman --no-default-features -- -D warnings",
     "clippy --locked -p estimation-kalman --no-default-features --features alloc -- -D warnings",
     "clippy --locked -p estimation-kalman -- -D warnings",

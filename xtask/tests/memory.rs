@@ -1,5 +1,6 @@
 //! What allocates, and how much, under a counting allocator.
 
+use estimation_core::{Measurement, RecursiveLeastSquares};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
     CorrelatedTransition, Covariance, Gaussian, KalmanFilter, LinearModel, Result, Sensor, Size,
@@ -53,6 +54,18 @@ fn a_fixed_size_step_allocates_nothing() -> Result<()> {
     });
     assert_eq!(counted.count_total, 0);
     Ok(())
+}
+
+#[test]
+fn recursive_least_squares_allocates_nothing_at_fixed_size() {
+    let counted = allocation_counter::measure(|| {
+        let mut line = RecursiveLeastSquares::new(Const::<2>).with_forgetting(0.9).unwrap();
+        for x in [0.0, 1.0, 2.0] {
+            line.update(&Measurement::scalar([1.0, x], x, 1.0).unwrap()).unwrap();
+            assert_eq!(line.estimate().is_ok(), x > 0.0);
+        }
+    });
+    assert_eq!(counted.count_total, 0);
 }
 
 #[test]

@@ -27,7 +27,7 @@ fn scale(value: &mut Value) {
 
 #[test]
 fn any_field_that_is_a_thousandth_off_fails() {
-    for name in ["state-space-correlated-gaps", "state-space-constant-2x1"] {
+    for name in ["state-space-correlated-gaps", "state-space-constant-2x1", "linear-with-prior"] {
         let right = case(name);
         assert!(check(right.to_string()).passed, "{name}");
         for field in right["expect"].as_object().unwrap().keys() {
@@ -116,4 +116,49 @@ fn the_command_reports_every_file_and_exits_by_the_verdict() {
         json!({"name": "broken", "passed": false, "error": null, "tolerance": null})
     );
     assert!(rows[1]["error"].as_f64().unwrap() < 1e-9 && rows[1]["name"] == "good");
+}
+
+/// A made-up set in NIST's layout: the line through four points.
+const LINE: &str = "Dataset Name:  Line (Line.dat)
+Data:          1 Response Variable (y)
+               4 Observations
+Model:         Linear Class
+               2 Parameters (B0,B1)
+               y = B0 + B1*x + e
+        B0     0.7    0.793725393319377
+        B1     2.2    0.424264068711929
+Data:   y   x
+        1   0
+        3   1
+        4   2
+        8   3
+";
+
+#[test]
+fn an_outside_set_is_read_as_editors_save_it_and_can_fail() {
+    let passes = |text: &str| {
+        let folder = tempfile::tempdir().unwrap();
+        let (sets, cases) = (folder.path().join("nist-linear"), folder.path().join("mine"));
+        for (folder, file, text) in
+            [(&sets, "Line.dat", text), (&cases, "a.json", &case("linear-with-prior").to_string())]
+        {
+            std::fs::create_dir(folder).unwrap();
+            std::fs::write(folder.join(file), text).unwrap();
+        }
+        let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
+        let output = command
+            .args(["validate", "--cases"])
+            .arg(cases)
+            .arg("--data")
+            .arg(folder.path())
+            .output()
+            .unwrap();
+        assert!(String::from_utf8(output.stdout).unwrap().contains("nist-linear/Line"));
+        output.status.success()
+    };
+    assert!(passes(LINE));
+    assert!(passes(&format!("\u{feff}{}", LINE.replace('\n', " \r\n\r\n").replace("   ", "\t"))));
+    assert!(!passes(&LINE.replace("2.2 ", "2.200000001 ")));
+    assert!(!passes(&LINE.replace("0.4242", "0.4243")));
+    assert!(!passes(&LINE.replace("        8   3\n", "")));
 }

@@ -1,6 +1,7 @@
 use crate::nalgebra::U1;
 use crate::{AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition};
-use linalg_types::internal::{Temp, add_mul, check, decompose, mul, mul_t, sub_mul, sub_mul_t};
+use linalg_types::internal::decompose::{self, Regression};
+use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul, sub_mul};
 
 /// A transition whose noise W is correlated with the noise V of the observation *before* it:
 /// Cov(W, V) = S.
@@ -40,7 +41,9 @@ pub struct CorrelatedTransition<T: Real, N: Size, M: Size> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rewritten<T: Real, N: Size, M: Size> {
     pub transition: Transition<T, N>,
-    pub gain: Temp<T, N, M>,
+    gain: Temp<T, N, M>,
+    /// Whether the noise is singular, so that later steps may take a rounding error at its word.
+    exact: bool,
 }
 
 impl<T: Real, N: Size, M: Size> Rewritten<T, N, M> {
@@ -50,10 +53,33 @@ impl<T: Real, N: Size, M: Size> Rewritten<T, N, M> {
         gain: Temp<T, N, M>,
         noise: &Matrix<T, N, N>,
     ) -> Result<Self> {
-        let matrix = sub_mul(transition.matrix(), &gain, sensor.matrix());
+        let (mut matrix, exact) =
+            (sub_mul(transition.matrix(), &gain, sensor.matrix()), decompose::is_singular(noise));
+        if exact {
+            decompose::clean(
+                &mut matrix,
+                &mul(&Temp::magnitudes(&gain), &Temp::magnitudes(sensor.matrix())),
+            );
+        }
         check::representable("correlation", matrix.as_slice())?;
         let (offset, noise) = (Temp::copy(transition.offset()), Covariance::from_triangle(noise));
-        Ok(Self { transition: Transition::from_parts(matrix, offset, noise), gain })
+        Ok(Self { transition: Transition::from_parts(matrix, offset, noise), gain, exact })
+    }
+
+    /// f + J (y − h), given y − h.
+    #[inline(always)]
+    pub fn offset(&self, isa: impl Isa, centred: &Temp<T, M, U1>) -> Temp<T, N, U1> {
+        let offset = isa.add_mul(self.transition.offset(), &self.gain, centred);
+        if self.exact { self.cleaned(offset.clone(), centred.clone()) } else { offset }
+    }
+
+    #[inline(never)]
+    fn cleaned(&self, mut offset: Temp<T, N, U1>, centred: Temp<T, M, U1>) -> Temp<T, N, U1> {
+        decompose::clean(
+            &mut offset,
+            &mul(&Temp::magnitudes(&self.gain), &Temp::magnitudes(&centred)),
+        );
+        offset
     }
 }
 
@@ -69,25 +95,11 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
     ) -> Result<Self> {
         sensor.check_state(transition.dim())?;
         check::matrix("correlation", &cross_covariance, transition.dim(), sensor.dim())?;
-        let (q, r, cross) = (transition.noise(), sensor.noise(), Temp::copy(&cross_covariance));
-        let inverse = decompose::inverse(r.factor());
-        let loading = mul_t(&cross, &inverse);
-        let gain = mul(&loading, &inverse);
-
-        // W − J V is what is left of W, and these are the sizes of the terms that make it.
-        let r_scale = Temp::vector(r.size(), |j| r[(j, j)].sqrt());
-        let q_scale = Temp::vector(q.size(), |i| q[(i, i)].sqrt());
-        let scale = add_mul(&q_scale, &Temp::magnitudes(&gain), &r_scale);
-        let (rest, valid) = decompose::cholesky(&sub_mul_t(q.matrix(), &loading, &loading), &scale);
-        // Where R is singular, S must vanish with it.
-        let unexplained = sub_mul_t(&cross, &loading, r.factor());
-        let explained = (0..q.dim()).all(|i| {
-            (0..r.dim()).all(|j| unexplained[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * r_scale[j])
-        });
-        if !(valid && explained && check::all_finite(scale.as_slice())) {
-            let reason = "[Q S; S' R] has a negative eigenvalue";
-            return Err(check::not_a_covariance("correlation", reason));
-        }
+        let cross = Temp::copy(&cross_covariance);
+        let Regression { gain, loading, rest } =
+            decompose::regress(transition.noise(), sensor.noise(), &cross).ok_or(
+                check::not_a_covariance("correlation", "[Q S; S' R] has a negative eigenvalue"),
+            )?;
         let complete = Rewritten::new(&transition, &sensor, gain, &rest)?;
         Ok(Self { transition, sensor, cross, loading, complete })
     }
@@ -110,7 +122,7 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
         };
         let mut centred = self.sensor.centred(y);
         centred.zero_rows(|i| y[i].is_missing());
-        let offset: Temp<T, N, U1> = add_mul(self.transition.offset(), &rewritten.gain, &centred);
+        let offset = rewritten.offset(Portable, &centred);
         check::representable("observation", offset.as_slice())?;
         Ok(rewritten.transition.shifted(offset))
     }
@@ -123,7 +135,7 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
             rotation.apply(&mut seen, &mut unseen);
         });
         let mut noise = Temp::copy(self.complete.transition.noise().factor());
-        decompose::absorb(&mut noise, unseen);
+        decompose::absorb(&mut noise, unseen, |_| {});
         let gain = mul(&seen, &decompose::inverse(&observed));
         Rewritten::new(&self.transition, &self.sensor, gain, &noise)
     }

@@ -79,8 +79,8 @@ pub use innovation::Innovation;
 #[cfg(feature = "alloc")]
 pub use linalg_types::Trajectory;
 pub use linalg_types::{
-    AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real, Result, Schedule,
-    Size, Vector, nalgebra, rand,
+    AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real, Result,
+    Schedule, Size, Vector, nalgebra, rand,
 };
 pub use model::LinearModel;
 pub use online::KalmanFilter;

@@ -73,7 +73,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         control_matrix: &Matrix<T, N, U>,
         inputs: impl IntoIterator<Item: crate::AsVector<T, U>>,
     ) -> Result<Self> {
-        use crate::{AsVector, transition::add_control};
+        use crate::{AsSlice, transition::add_control};
         let zero = Temp::zeros(self.prior.covariance().size(), U1);
         let controls = inputs.into_iter().enumerate().map(|(k, input)| {
             add_control(&zero, control_matrix, input.entries()).map_err(|error| error.at_step(k))
@@ -163,7 +163,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
             } else {
                 transition = &correlated.complete.transition;
                 let centred = self.sensor(step)?.centred(y.as_slice());
-                *offset = isa.add_mul(offset, &correlated.complete.gain, &centred);
+                *offset = correlated.complete.offset(isa, &centred);
             }
         }
         if let Some(controls) = &self.controls {

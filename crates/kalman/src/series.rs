@@ -3,7 +3,7 @@
 use crate::nalgebra::U1;
 use crate::recursion::{NoTrace, State, Trace};
 use crate::settled::{Settled, Watch};
-use crate::{AsVector, Error, LinearModel, Real, Result, Size};
+use crate::{AsSlice, AsVector, Error, LinearModel, Real, Result, Size};
 use linalg_types::dispatch;
 use linalg_types::internal::{Isa, LogSum, Temp, check};
 

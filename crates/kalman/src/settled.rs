@@ -133,8 +133,7 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
     #[cold]
     #[inline(never)]
     fn confirm(&mut self, f: &Matrix<T, N, N>, sensor: &Sensor<T, N, M>) {
-        let mut scale = self.anchor.factor().row_squares();
-        scale.apply(|variance| *variance = variance.sqrt());
+        let scale = self.anchor.factor().row_lengths();
         self.settled = Settled::new(f, sensor, &self.anchor)
             .filter(|settled| settled.forgets(f, &scale, self.steps));
     }

@@ -230,3 +230,16 @@ fn an_empty_series_has_likelihood_one() -> Result<()> {
     assert!(filtered.at(0).is_err());
     Ok(())
 }
+
+#[test]
+fn rounding_does_not_build_up_in_what_is_known_exactly() -> Result<()> {
+    // Left uncorrected, the error in the determined component would triple at every step.
+    let motion =
+        Transition::new(matrix![1.0, 1.0; 0.0, 1.0], Covariance::from_factor(&matrix![1.0; 4.0])?)?;
+    let exact = Sensor::new(matrix![1.0, 0.0; 0.0, 1.0], Covariance::from_variances([0.0, 0.0])?)?;
+    let prior = Gaussian::new([0.0, 0.0], Covariance::from_variances([1.0, 1.0])?)?;
+    let series = (0..200).map(|k| [f64::from(k) / 10.0, 0.1]);
+    let filtered = kalman::filter(&LinearModel::new(prior, motion, exact)?, series)?;
+    assert_relative_eq!(filtered.at(199)?.mean(), &vector![19.9, 0.1], epsilon = 1e-13);
+    Ok(())
+}

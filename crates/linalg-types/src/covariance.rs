@@ -64,7 +64,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// # Errors
     /// If a variance is negative or not finite.
     pub fn from_variances(variances: impl AsVector<T, N>) -> Result<Self> {
-        Self::diagonal("variances", variances.entries(), |v| (v, v.sqrt()))
+        Self::diagonal("variances", variances.entries(), |variance| variance)
     }
 
     /// The covariance of independent components with these standard deviations.
@@ -72,18 +72,18 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// # Errors
     /// If a standard deviation is negative or not finite, or its square overflows.
     pub fn from_std_devs(std_devs: impl AsVector<T, N>) -> Result<Self> {
-        Self::diagonal("std_devs", std_devs.entries(), |s| (s * s, s))
+        Self::diagonal("std_devs", std_devs.entries(), |std_dev| std_dev * std_dev)
     }
 
-    fn diagonal(name: &'static str, values: &[T], both: impl Fn(T) -> (T, T)) -> Result<Self> {
+    fn diagonal(name: &'static str, values: &[T], variance: impl Fn(T) -> T) -> Result<Self> {
         let n: N = check::size(name, values.len())?;
         check::finite(name, values)?;
         if values.iter().any(|&value| value < T::zero()) {
             return Err(check::not_a_covariance(name, "an entry is negative"));
         }
-        let matrix = Temp::diagonal(n, |i| both(values[i]).0);
+        let matrix = Temp::diagonal(n, |i| variance(values[i]));
         check::representable(name, matrix.as_slice())?;
-        Ok(Self { matrix, factor: Temp::diagonal(n, |i| both(values[i]).1) })
+        Ok(Self { matrix, factor: Temp::diagonal(n, |i| variance(values[i]).sqrt()) })
     }
 
     /// G G', the covariance of G w for standard normal w. G has any number of columns.
@@ -178,7 +178,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
         check::matrix("matrix", matrix, matrix.nrows(), self.dim())?;
         let m = matrix.shape_generic().0;
         let factor = decompose::propagate(&Temp::zeros(m, m), matrix, &self.factor, |_| {});
-        Covariance::from_triangle(&factor).checked("matrix")
+        Covariance::from_triangle(&decompose::triangle(&factor)).checked("matrix")
     }
 
     /// The covariance of the sum of two independent vectors.
@@ -189,7 +189,16 @@ impl<T: Real, N: Size> Covariance<T, N> {
         check::count("other", "components", self.dim(), other.dim())?;
         let identity = Temp::identity(self.size());
         let factor = decompose::propagate(&other.factor, &identity, &self.factor, |_| {});
-        Self::from_triangle(&factor).checked("other")
+        Self::from_triangle(&decompose::triangle(&factor)).checked("other")
+    }
+
+    /// The same covariance at run-time size.
+    #[cfg(feature = "alloc")]
+    pub fn to_run_time_size(&self) -> Covariance<T, nalgebra::Dyn> {
+        let n = nalgebra::Dyn(self.dim());
+        let [matrix, factor] =
+            [&self.matrix, &self.factor].map(|own| Temp::from_slice(n, n, own.as_slice()));
+        Covariance { matrix, factor }
     }
 
     /// The diagonal of P⁻¹, infinite throughout if P is singular.

@@ -59,6 +59,27 @@ pub enum ErrorKind {
     /// contradicts what is known exactly. Correct the data, or give the model some noise.
     #[error("is impossible under the model")]
     ImpossibleObservation,
+    /// The data do not determine every parameter: columns are collinear, or a recursive estimator
+    /// has not seen enough yet. Add data or a prior, or remove a parameter.
+    #[error("has rank {rank}, so the {parameters} parameters are not identified")]
+    #[non_exhaustive]
+    RankDeficient {
+        /// The number of directions that the data determine.
+        rank: usize,
+        /// The number of parameters.
+        parameters: usize,
+    },
+    /// A likelihood has no maximum: it keeps rising as a parameter grows or a variance collapses.
+    /// Bound the parameter, or add a prior.
+    #[error("has no maximum")]
+    Unbounded,
+    /// The problem would need more memory than the stated limit.
+    #[error("needs more than the limit of {limit} numbers in memory")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The most numbers that the call will hold.
+        limit: usize,
+    },
     /// A result is too large for the floating-point type. Rescale the problem, or look for an
     /// unstable state that no sensor sees.
     #[error("leads to a number too large to represent")]

@@ -73,6 +73,13 @@ impl<T: Real, N: Size> Gaussian<T, N> {
         &self.covariance
     }
 
+    /// The same law at run-time size.
+    #[cfg(feature = "alloc")]
+    pub fn to_run_time_size(&self) -> Gaussian<T, nalgebra::Dyn> {
+        let covariance = self.covariance.to_run_time_size();
+        Gaussian { mean: Temp::from_slice(covariance.size(), U1, self.mean.as_slice()), covariance }
+    }
+
     /// The law of A X + b, which is N(A m + b, A P A').
     ///
     /// # Errors
@@ -168,11 +175,12 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     ) -> Result<Self> {
         check::observation(name, z, h.nrows())?;
         let joint = decompose::condition(noise, h, self.covariance.factor(), z, |_| {});
+        check::representable(name, joint.innovation.as_slice())?;
         let mut residual = sub_mul(&Temp::vector(h.shape_generic().0, |i| z[i]), h, &self.mean);
         residual.zero_rows(|i| z[i].is_missing());
         let slack = |i: usize| {
             let terms = (0..self.dim()).map(|j| (h[(i, j)] * self.mean[j]).abs());
-            T::NEGLIGIBLE * terms.fold(z[i].abs(), |sum, term| sum + term)
+            T::NEGLIGIBLE * terms.fold(z[i].abs().max(T::zero()), |sum, term| sum + term)
         };
         let white = decompose::whiten(&joint.innovation, &residual, slack)
             .ok_or(Error::new(name, ErrorKind::ImpossibleObservation))?;

@@ -37,6 +37,7 @@ pub mod internal;
 mod real;
 mod schedule;
 mod size;
+mod stop;
 #[cfg(feature = "alloc")]
 mod trajectory;
 
@@ -46,7 +47,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use gaussian::Gaussian;
 pub use real::Real;
 pub use schedule::Schedule;
-pub use size::{AsVector, Matrix, Size, Vector};
+pub use size::{AsSlice, AsVector, Matrix, Size, Vector};
+pub use stop::Stop;
 #[cfg(feature = "alloc")]
 pub use trajectory::Trajectory;
 pub use {nalgebra, rand};

@@ -91,35 +91,48 @@ where
     }
 }
 
-/// Anything that can stand for a vector of size `N`: an nalgebra vector, an array, a slice, a `Vec`,
-/// a plain number when `N` is 1, or a reference to one of these.
-///
-/// The length of a slice or a `Vec` is checked by the call that takes it.
-pub trait AsVector<T, N: Dim> {
+/// A list of numbers: an nalgebra vector, an array, a slice, a `Vec`, one plain number, or a
+/// reference to one of these.
+pub trait AsSlice<T> {
     /// The entries, in order.
     fn entries(&self) -> &[T];
 }
 
+/// A list of numbers that can stand for a vector of size `N`.
+///
+/// The compiler checks the length of a vector or an array, and the call that of a slice or a `Vec`.
+pub trait AsVector<T, N: Dim>: AsSlice<T> {}
+
 macro_rules! as_vector {
-    ($([$($generics:tt)*] $from:ty => $t:ty, $n:ty, |$this:ident| $entries:expr;)*) => {$(
-        impl<$($generics)*> AsVector<$t, $n> for $from {
+    ($([$($generics:tt)*] $from:ty => $t:ty, [$($any:ident)?] $n:ty, |$this:ident| $entries:expr;)*) => {$(
+        impl<$($generics)*> AsSlice<$t> for $from {
             #[inline(always)]
             fn entries(&self) -> &[$t] {
                 let $this = self;
                 $entries
             }
         }
+
+        impl<$($any: Dim,)? $($generics)*> AsVector<$t, $n> for $from {}
     )*};
 }
 as_vector! {
-    [T, N: Dim, S: RawStorage<T, N> + IsContiguous] nalgebra::Vector<T, N, S> => T, N, |v| v.as_slice();
-    [T, const N: usize] [T; N] => T, Const<N>, |v| v;
-    [T, N: Dim] [T] => T, N, |v| v;
-    [T, N: Dim, V: AsVector<T, N> + ?Sized] &V => T, N, |v| (**v).entries();
-    [] f32 => f32, U1, |v| core::slice::from_ref(v);
-    [] f64 => f64, U1, |v| core::slice::from_ref(v);
+    [T, N: Dim, S: RawStorage<T, N> + IsContiguous] nalgebra::Vector<T, N, S> => T, [] N, |v| v.as_slice();
+    [T, const N: usize] [T; N] => T, [] Const<N>, |v| v;
+    [T] [T] => T, [N] N, |v| v;
+    [] f32 => f32, [] U1, |v| core::slice::from_ref(v);
+    [] f64 => f64, [] U1, |v| core::slice::from_ref(v);
 }
 #[cfg(feature = "alloc")]
 as_vector! {
-    [T, N: Dim] Vec<T> => T, N, |v| v;
+    [T] Vec<T> => T, [N] N, |v| v;
 }
+
+impl<T, V: AsSlice<T> + ?Sized> AsSlice<T> for &V {
+    #[inline(always)]
+    fn entries(&self) -> &[T] {
+        (**self).entries()
+    }
+}
+
+impl<T, N: Dim, V: AsVector<T, N> + ?Sized> AsVector<T, N> for &V {}

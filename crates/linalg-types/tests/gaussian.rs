@@ -217,3 +217,30 @@ fn run_time_sizes_are_checked() -> Result<()> {
     assert_eq!(of(0)?.log_density(Vec::new())?, 0.0);
     Ok(())
 }
+
+#[test]
+fn a_large_offset_does_not_push_a_point_off_a_singular_law() -> Result<()> {
+    let law = Gaussian::new([1e6, 0.0], Covariance::from_rows([[1.0, 1.0], [1.0, 1.0]])?)?;
+    assert_relative_eq!(law.mahalanobis([1e6 + 0.1, 0.1])?, 0.1, epsilon = 1e-9);
+    Ok(())
+}
+
+#[test]
+fn overflow_is_not_taken_for_certainty() -> Result<()> {
+    let fused = Gaussian::scalar(0.0, 1e308)?.fuse(&Gaussian::scalar(10.0, 1e308)?);
+    assert_eq!(fused.unwrap_err().kind(), ErrorKind::Overflow);
+    Ok(())
+}
+
+#[test]
+fn student_quantiles_match_tables() {
+    for (freedom, t) in
+        [(1.0, 12.706204736), (10.0, 2.228138852), (1e5, 1.959987708), (1e7, 1.959964222)]
+    {
+        assert_relative_eq!(
+            quantile::studentised(1.0, freedom, 0.95).sqrt(),
+            t,
+            max_relative = 1e-7
+        );
+    }
+}

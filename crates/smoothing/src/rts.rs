@@ -113,8 +113,8 @@ fn factored_step<T: Real, N: Size>(
     smoothed.lag_one.set(step, &mul_t(&next_state, &mul(basis, &carried)));
     let matrix = if factored {
         let mut sum = Temp::zeros(n, n);
-        decompose::absorb(&mut sum, link.noise);
-        decompose::absorb(&mut sum, carried);
+        decompose::absorb(&mut sum, link.noise, |_| {});
+        decompose::absorb(&mut sum, carried, |_| {});
         sum
     } else {
         add_mul_t(&link.noise, &carried, &carried)

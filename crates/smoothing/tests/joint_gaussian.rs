@@ -167,3 +167,18 @@ fn double_precision_in_wild_units() {
 fn single_precision() {
     agrees::<f32>(200..260, 10, 1e-3);
 }
+
+#[test]
+fn a_variance_that_vanishes_is_not_negative() -> Result<()> {
+    let one = |value: f64| DMatrix::from_element(1, 1, value);
+    let sensor = |r| Sensor::new(one(1.0), Covariance::new(one(r))?);
+    let (prior, decay) = (
+        Gaussian::new(vec![0.0], Covariance::new(one(1.0))?)?,
+        Transition::new(one(0.7), Covariance::new(one(0.0))?)?,
+    );
+    let model = LinearModel::new(prior, decay, vec![sensor(1.0)?, sensor(0.0)?])?;
+    let (low, high) =
+        smoothing::smooth(&model, [vec![1.0], vec![0.7]])?.at(0)?.interval(0, 0.95)?;
+    approx::assert_abs_diff_eq!(&[low, high][..], &[1.0, 1.0][..], epsilon = 1e-14);
+    Ok(())
+}

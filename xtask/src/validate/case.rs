@@ -1,7 +1,7 @@
 //! Reads a case, runs the routes of its kind, and judges them. `docs/cases.md` has the format.
 
 use super::answer::{Route, worse};
-use super::{Row, state_space};
+use super::{Row, linear, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use linalg_types::ErrorKind;
 use serde::Deserialize;
@@ -35,6 +35,7 @@ pub fn check(path: &Path) -> Row {
         let case: Case = serde_json::from_str(&crate::text::read(path)?).context("not a case")?;
         row.tolerance = case.tolerance;
         let routes = match case.kind.as_str() {
+            "linear" => linear::routes(&case.input),
             "state-space" => state_space::routes(&case.input),
             unknown => bail!("unknown kind `{unknown}`"),
         };
@@ -61,6 +62,7 @@ fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
             ErrorKind::Dimension { .. } => Some("dimension"),
             ErrorKind::NotACovariance { .. } => Some("not-a-covariance"),
             ErrorKind::OutOfRange { .. } => Some("out-of-range"),
+            ErrorKind::RankDeficient { .. } => Some("rank-deficient"),
             ErrorKind::ImpossibleObservation => Some("impossible-observation"),
             _ => None,
         };

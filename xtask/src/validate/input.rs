@@ -30,9 +30,13 @@ impl Rows {
         self.0.len()
     }
 
+    pub fn width(&self) -> usize {
+        self.0.first().map_or(0, Vec::len)
+    }
+
     pub fn matrix<R: Size, C: Size>(&self) -> Result<Matrix<f64, R, C>> {
         let rows = check::size("matrix", self.height())?;
-        let columns = check::size("matrix", self.0.first().map_or(0, Vec::len))?;
+        let columns = check::size("matrix", self.width())?;
         Ok(Temp::<f64, R, C>::from_fn(rows, columns, |i, j| self.0[i][j]).to_matrix())
     }
 
@@ -69,6 +73,13 @@ impl<V, const DEPTH: usize> Entry<V, DEPTH> {
         let value = self.0.get(step).or(self.0.values().last());
         value.ok_or(check::dimension("model", "steps", step + 1, 0))
     }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Prior {
+    pub mean: Vec<f64>,
+    pub covariance: Rows,
 }
 
 /// A row of an observation, with NaN for what is missing.

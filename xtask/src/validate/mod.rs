@@ -3,6 +3,9 @@
 mod answer;
 mod case;
 mod input;
+mod linear;
+mod nist;
+mod nist_models;
 mod report;
 mod state_space;
 
@@ -18,22 +21,28 @@ pub struct Options {
     /// Run the `.json` cases in this folder instead of the built-in ones
     #[arg(long, value_name = "DIR")]
     cases: Option<PathBuf>,
+    /// Also run the outside test sets in this folder: see docs/cases.md
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
     /// Also write the rows to this file, even if some fail
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
 }
 
-/// A row that has yet to be worked out.
-type Check = Box<dyn FnOnce() -> Row>;
+/// Rows that have yet to be worked out.
+type Check = Box<dyn FnOnce() -> Vec<Row>>;
 
 /// Runs the checks, prints the table, and says whether all passed.
 pub fn run(options: &Options) -> Result<bool> {
     let built_in = crate::root().join("xtask/cases");
-    let checks = case_checks(options.cases.as_ref().unwrap_or(&built_in))?;
+    let mut checks = case_checks(options.cases.as_ref().unwrap_or(&built_in))?;
+    if let Some(folder) = &options.data {
+        checks.extend(data_checks(folder)?);
+    }
 
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} checks")?;
     let progress = ProgressBar::new(checks.len() as u64).with_style(style);
-    let rows: Vec<Row> = progress.wrap_iter(checks.into_iter()).map(|check| check()).collect();
+    let rows: Vec<Row> = progress.wrap_iter(checks.into_iter()).flat_map(|check| check()).collect();
     progress.finish_and_clear();
 
     print!("{}", report::table(&rows));
@@ -50,8 +59,35 @@ pub fn check_case(path: &Path) -> Row {
 }
 
 fn case_checks(folder: &Path) -> Result<Vec<Check>> {
-    let check = |path: PathBuf| Box::new(move || check_case(&path)) as Check;
-    Ok(files(folder, "json")?.into_iter().map(check).collect())
+    for_each_file(folder, "json", |path| vec![check_case(path)])
+}
+
+fn for_each_file(
+    folder: &Path,
+    extension: &str,
+    check: fn(&Path) -> Vec<Row>,
+) -> Result<Vec<Check>> {
+    let deferred = |path: PathBuf| Box::new(move || check(&path)) as Check;
+    Ok(files(folder, extension)?.into_iter().map(deferred).collect())
+}
+
+/// The checks of whichever test sets the folder holds.
+fn data_checks(folder: &Path) -> Result<Vec<Check>> {
+    std::fs::read_dir(folder)
+        .with_context(|| format!("cannot read the folder {}", folder.display()))?;
+    let part = |name: &str| Some(folder.join(name)).filter(|path| path.exists());
+    let parts = [
+        part("nist-linear").map(|folder| for_each_file(&folder, "dat", nist::linear)),
+        part("nist-nonlinear").map(|folder| for_each_file(&folder, "dat", nist::nonlinear)),
+        part("cases").map(|folder| case_checks(&folder)),
+    ];
+    let checks: Vec<_> = parts.into_iter().flatten().collect::<Result<_>>()?;
+    ensure!(
+        !checks.is_empty(),
+        "the folder {} holds no known test set: see docs/cases.md",
+        folder.display()
+    );
+    Ok(checks.into_iter().flatten().collect())
 }
 
 /// The files of a folder that have this extension, in order. There must be at least one.

@@ -1,7 +1,7 @@
 //! The routes of a `state-space` case.
 
 use super::answer::{Answer, Field, Route, matrix, vector};
-use super::input::{self, Matrices, Rows, Vectors};
+use super::input::{self, Matrices, Prior, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
     CorrelatedTransition, Gaussian, KalmanFilter, LinearModel, Result, Schedule, Sensor, Size,
@@ -30,13 +30,6 @@ struct Model {
     f: Option<Vectors>,
     h: Option<Vectors>,
     S: Option<Matrices>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Prior {
-    mean: Vec<f64>,
-    covariance: Rows,
 }
 
 pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {

@@ -2,6 +2,7 @@
 
 mod contest;
 mod filters;
+mod least_squares;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
@@ -22,7 +23,7 @@ type Entry = (String, fn() -> Result<Contest>);
 
 fn main() -> Result<()> {
     let options = Options::parse();
-    let mut entries: Vec<Entry> = filters::entries();
+    let mut entries: Vec<Entry> = [filters::entries(), least_squares::entries()].concat();
     let filter = options.filter.unwrap_or_default();
     let names = entries.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
     entries.retain(|(name, _)| name.contains(&filter));

@@ -70,13 +70,16 @@ fn measure_prediction<T: Real, N: Size>(
 }
 
 /// The backward kernel: G = P F' (P⁻)⁻¹, with noise P − G F P.
+///
+/// `None` if the next state all but determines a component of this one. Its smoothed variance could
+/// then be mere rounding error, which only factors keep valid.
 #[inline(always)]
 fn link<T: Real, N: Size>(
     isa: impl Isa,
     transition: &Transition<T, N>,
     p: &Temp<T, N, N>,
     predicted: &Decorrelation<T, N>,
-) -> Link<T, N> {
+) -> Option<Link<T, N>> {
     let (f, q) = (transition.matrix(), transition.noise().matrix());
     let z = isa.mul(&isa.mul_t(p, f), &predicted.transform);
     let scaled = isa.scale_columns(&z, &predicted.reciprocals);
@@ -88,8 +91,11 @@ fn link<T: Real, N: Size>(
         // correcting by its defect gives Joseph's form, whose error is of second order.
         let defect = isa.sub_mul(&isa.mul_t(&noise, f), &gain, q);
         noise = isa.sub_mul_t(&noise, &defect, &gain);
+        if (0..p.nrows()).any(|i| noise[(i, i)] < T::of(50.0) * T::NEGLIGIBLE * p[(i, i)]) {
+            return None;
+        }
     }
-    Link { gain, offset: Temp::zeros(p.rows(), U1), noise }
+    Some(Link { gain, offset: Temp::zeros(p.rows(), U1), noise })
 }
 
 impl<T: Real, N: Size> State<T, N> {
@@ -119,7 +125,8 @@ impl<T: Real, N: Size> State<T, N> {
                 }
             }
             if trace.is_on() {
-                trace.advance(&self.mean, &self.spread, link(isa, transition, p, &decorrelated));
+                let Some(link) = link(isa, transition, p, &decorrelated) else { return false };
+                trace.advance(&self.mean, &self.spread, link);
             }
         }
         self.mean.as_mut_slice().copy_from_slice(mean.as_slice());

@@ -3,7 +3,7 @@
 use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Innovation, Real, Result, Sensor, Size, Transition, Vector};
-use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t};
+use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
 
 impl<T: Real, N: Size> State<T, N> {
     /// The gain of the open link, in the coordinates of the factor `l`.
@@ -71,11 +71,14 @@ impl<T: Real, N: Size> State<T, N> {
         let slack = |i: usize| {
             let terms =
                 (0..n.value()).map(|j| h[(i, j)].abs() * self.extent[j].max(self.mean[j].abs()));
-            T::EPS.sqrt() * terms.fold(y[i].abs(), |sum, term| sum + term)
+            T::EPS.sqrt() * terms.fold(y[i].abs().max(T::zero()), |sum, term| sum + term)
         };
         let white = decompose::whiten(&joint.innovation, &residual, slack)
             .ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
-        let mean = add_mul(&self.mean, &joint.gain, &white);
+        let mut mean = add_mul(&self.mean, &joint.gain, &white);
+        if (0..y.len()).any(|i| joint.innovation[(i, i)] == T::zero() && !y[i].is_missing()) {
+            mean = self.realign(sensor, y, &mean, &sub_mul(&residual, &joint.innovation, &white));
+        }
         let innovation = Innovation {
             residual,
             covariance: mul_t(&joint.innovation, &joint.innovation),
@@ -98,6 +101,23 @@ impl<T: Real, N: Size> State<T, N> {
         }
         self.relax(&l, shrinkage(&innovation.covariance, &sensor.precisions), trace);
         Ok(innovation)
+    }
+
+    /// Moves the mean by the rounding-sized `gap` to an exact observation of something already known.
+    /// No gain corrects that gap, and left alone it can grow from step to step.
+    fn realign<M: Size>(
+        &self,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        mean: &Temp<T, N, U1>,
+        gap: &Temp<T, M, U1>,
+    ) -> Temp<T, N, U1> {
+        let doubt = Temp::diagonal(mean.rows(), |i| T::EPS * self.extent[i].max(mean[i].abs()));
+        let joint =
+            decompose::condition(sensor.noise().factor(), sensor.matrix(), &doubt, y, |_| {});
+        let mut white = gap.clone();
+        decompose::solve(&joint.innovation, white.as_mut_slice());
+        add_mul(mean, &joint.gain, &white)
     }
 
     /// Drops to the covariance form if the update from `predicted` would have been safe in it, with

@@ -19,6 +19,21 @@ pub fn dimension(name: Name, unit: &'static str, expected: usize, found: usize) 
     Error::new(name, ErrorKind::Dimension { expected, found, unit })
 }
 
+pub fn rank_deficient(name: Name, rank: usize, parameters: usize) -> Error {
+    Error::new(name, ErrorKind::RankDeficient { rank, parameters })
+}
+
+/// Refuses a table whose sides multiply to more than 2²⁷ numbers, which is 1 GiB of `f64`.
+pub fn holdable(name: Name, sides: impl IntoIterator<Item = usize>) -> Result<()> {
+    const LIMIT: usize = 1 << 27;
+    let len = sides.into_iter().fold(1, usize::saturating_mul);
+    if len <= LIMIT { Ok(()) } else { Err(Error::new(name, ErrorKind::TooLarge { limit: LIMIT })) }
+}
+
+pub fn not_empty(name: Name, len: usize) -> Result<()> {
+    if len > 0 { Ok(()) } else { Err(dimension(name, "entries", 1, 0)) }
+}
+
 #[inline(always)]
 pub fn count(name: Name, unit: &'static str, expected: usize, found: usize) -> Result<()> {
     if expected == found { Ok(()) } else { Err(dimension(name, unit, expected, found)) }
@@ -53,6 +68,11 @@ pub fn representable<T: Real>(name: Name, values: &[T]) -> Result<()> {
 pub fn non_negative<T: Real>(name: Name, value: T) -> Result<()> {
     finite(name, &[value])?;
     if value >= T::zero() { Ok(()) } else { Err(out_of_range(name, "zero or more")) }
+}
+
+pub fn positive<T: Real>(name: Name, value: T) -> Result<()> {
+    finite(name, &[value])?;
+    if value > T::zero() { Ok(()) } else { Err(out_of_range(name, "more than zero")) }
 }
 
 /// The probability of an interval, a region or a gate.

@@ -1,6 +1,6 @@
 //! Quantiles, for probabilities strictly between 0 and 1.
 
-use statrs::function::{erf, gamma};
+use statrs::function::{beta, erf, gamma};
 
 /// The z with P(|Z| ≤ z) = p.
 pub fn normal_central(p: f64) -> f64 {
@@ -15,6 +15,24 @@ pub fn chi_squared(freedom: f64, p: f64) -> f64 {
     2.0 * first_positive(|x| match p < 0.5 {
         true => gamma::gamma_lr(freedom / 2.0, x) >= p,
         false => gamma::gamma_ur(freedom / 2.0, x) <= 1.0 - p,
+    })
+}
+
+/// The chance that a χ² variable is at least x.
+pub fn chi_squared_tail(freedom: f64, x: f64) -> f64 {
+    gamma::checked_gamma_ur(freedom / 2.0, x / 2.0).unwrap_or(if x > 1.0 { 0.0 } else { 1.0 })
+}
+
+/// The quantile of a χ² variable divided by an independent estimate of its scale, which has
+/// `residual` degrees of freedom. It is `freedom` times Fisher's F, and t² when `freedom` is 1.
+pub fn studentised(freedom: f64, residual: f64, p: f64) -> f64 {
+    if freedom == 0.0 {
+        return 0.0;
+    }
+    let (a, b) = (freedom / 2.0, residual / 2.0);
+    first_positive(|x| match p < 0.5 {
+        true => beta::beta_reg(a, b, x / (x + residual)) >= p,
+        false => beta::beta_reg(b, a, residual / (x + residual)) <= 1.0 - p,
     })
 }
 

@@ -105,6 +105,17 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
         self.as_slice().iter().fold(T::zero(), |sum, &entry| sum + entry * entry)
     }
 
+    pub fn row_length(&self, i: usize) -> T {
+        (0..self.ncols()).fold(T::zero(), |sum, j| sum + self[(i, j)] * self[(i, j)]).sqrt()
+    }
+
+    /// The length of each row: the standard deviations, if the matrix is a factor.
+    pub fn row_lengths(&self) -> Temp<T, R, U1> {
+        let mut lengths = self.row_squares();
+        lengths.apply(|square| *square = square.sqrt());
+        lengths
+    }
+
     /// The squared length of each row: the variances, if the matrix is a factor.
     pub fn row_squares(&self) -> Temp<T, R, U1> {
         let mut sums = Temp::zeros(self.rows(), U1);

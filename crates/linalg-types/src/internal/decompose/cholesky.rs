@@ -59,8 +59,7 @@ fn pivoted<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> (Temp
     }
     let valid =
         (0..n).all(|j| (j..n).all(|i| rest[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * scale[j]));
-    let terms = Temp::from_fn(size, size, |i, _| scale[i]);
     let mut factor = Temp::zeros(size, size);
-    triangularise(&mut factor, columns, Some(terms), |_| {});
+    triangularise(&mut factor, columns, Some(scale), |_| {});
     (factor, valid)
 }

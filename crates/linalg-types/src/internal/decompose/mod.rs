@@ -8,10 +8,14 @@
 
 mod axes;
 mod cholesky;
+mod regress;
 mod rotate;
 mod solve;
 
-pub use axes::principal_axes;
+pub use axes::{principal_axes, symmetric_eigen};
 pub use cholesky::cholesky;
-pub use rotate::{Conditioned, Rotation, absorb, condition, propagate, triangle, without_rows};
-pub use solve::{inverse, precisions, whiten};
+pub use regress::{Regression, regress};
+pub use rotate::{
+    Conditioned, Rotation, absorb, clean, condition, is_singular, propagate, triangle, without_rows,
+};
+pub use solve::{inverse, precisions, solve, solve_transposed, whiten};

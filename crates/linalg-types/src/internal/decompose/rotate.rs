@@ -4,8 +4,9 @@
 //! the law as it is. A rotation's error is relative to the two columns alone, so a source of size
 //! 1e6 does not swamp one of size 1e-6.
 
-use crate::internal::{Temp, mul};
-use crate::{Matrix, Real, Size};
+use crate::internal::{Temp, add_mul, mul};
+use crate::{Matrix, Real, Size, Vector};
+use nalgebra::U1;
 
 /// A rotation of one column of a left matrix with one column of a right matrix.
 #[derive(Clone, Copy, Debug)]
@@ -26,46 +27,20 @@ impl<T: Real> Rotation<T> {
     }
 }
 
-/// For each entry of two blocks, the size of the terms that were summed to make it.
-struct Terms<T: Real, R: Size, M: Size, K: Size>(Temp<T, R, M>, Temp<T, R, K>);
-
-impl<T: Real, R: Size, M: Size, K: Size> Terms<T, R, M, K> {
-    fn rotate(&mut self, by: Rotation<T>) {
-        let (cos, sin) = (by.cos * by.cos, by.sin * by.sin);
-        // Errors add as independent ones do; a worst-case bound would grow with the size.
-        for (a, b) in self.0.col_mut(by.left).iter_mut().zip(self.1.col_mut(by.right)) {
-            (*a, *b) = (cos * *a + sin * *b, cos * *b + sin * *a);
-        }
-    }
-
-    fn new(mut left: Temp<T, R, M>, mut right: Temp<T, R, K>) -> Self {
-        left.as_mut_slice().iter_mut().chain(right.as_mut_slice()).for_each(|x| *x *= *x);
-        Self(left, right)
-    }
-
-    /// Whether a row of the right block is nothing but rounding error.
-    fn cancelled(&self, right: &Temp<T, R, K>, row: usize) -> bool {
-        let (left_over, terms) = (0..right.ncols()).fold((T::zero(), T::zero()), |(x, t), j| {
-            (x + right[(row, j)] * right[(row, j)], t + self.1[(row, j)])
-        });
-        terms.is_finite() && left_over.sqrt() <= T::NEGLIGIBLE * terms.sqrt()
-    }
-}
-
 /// Rotates [A B] into [A⁺ 0], where A and A⁺ are triangles, and passes each rotation to `follow`.
 ///
-/// With `terms`, the size of the terms behind each entry of B, a row that has no pivot in A and has
-/// cancelled in B gets none in A⁺. A row with a pivot of its own is never cut short.
+/// `terms` holds the size of the terms behind each row. With it, a row that has no pivot in A and
+/// has cancelled in B gets none in A⁺. A row with a pivot of its own is never cut short.
 pub(super) fn triangularise<T: Real, M: Size, K: Size>(
     a: &mut Temp<T, M, M>,
     mut b: Temp<T, M, K>,
-    terms: Option<Temp<T, M, K>>,
+    terms: Option<&Vector<T, M>>,
     mut follow: impl FnMut(Rotation<T>),
 ) {
-    let mut terms = terms.map(|terms| Terms::new(a.clone(), terms));
     for i in 0..a.nrows() {
         let mut length = a[(i, i)];
-        let skip = length == T::zero() && terms.as_ref().is_some_and(|t| t.cancelled(&b, i));
+        let skip =
+            length == T::zero() && terms.is_some_and(|terms| cancelled(b.row_length(i), terms[i]));
         let mut square = length * length;
         // From the last column back, which keeps a triangular follower triangular.
         for j in (0..b.ncols()).rev() {
@@ -77,7 +52,6 @@ pub(super) fn triangularise<T: Real, M: Size, K: Size>(
                 let rotation =
                     Rotation { left: i, right: j, cos: length / root, sin: entry / root };
                 rotation.apply(a, &mut b);
-                terms.iter_mut().for_each(|terms| terms.rotate(rotation));
                 follow(rotation);
                 length = root;
             }
@@ -87,25 +61,73 @@ pub(super) fn triangularise<T: Real, M: Size, K: Size>(
     }
 }
 
-fn is_singular<T: Real, N: Size>(triangle: &Matrix<T, N, N>) -> bool {
+/// Whether a result is nothing but the rounding error of the terms that made it.
+fn cancelled<T: Real>(result: T, terms: T) -> bool {
+    terms.is_finite() && result.abs() <= T::NEGLIGIBLE * terms
+}
+
+/// Sets to zero each entry that is only the rounding error of its terms. A later step could not tell
+/// it from a small value.
+pub fn clean<T: Real, R: Size, C: Size>(values: &mut Temp<T, R, C>, terms: &Matrix<T, R, C>) {
+    let pairs = values.as_mut_slice().iter_mut().zip(terms.as_slice());
+    pairs
+        .filter(|(value, terms)| cancelled(**value, **terms))
+        .for_each(|(value, _)| *value = T::zero());
+}
+
+/// Like [`clean`], for whole rows.
+fn clean_rows<T: Real, R: Size, C: Size>(values: &mut Temp<T, R, C>, terms: &Vector<T, R>) {
+    let lengths = values.row_lengths();
+    values.zero_rows(|i| cancelled(lengths[i], terms[i]));
+}
+
+pub fn is_singular<T: Real, N: Size>(triangle: &Matrix<T, N, N>) -> bool {
     (0..triangle.nrows()).any(|i| triangle[(i, i)] == T::zero())
 }
 
 /// Turns the triangle A into that of A A' + B B'. It takes no decision on the rank.
-pub fn absorb<T: Real, M: Size, K: Size>(a: &mut Temp<T, M, M>, b: Temp<T, M, K>) {
-    triangularise(a, b, None, |_| {});
+///
+/// `follow` sees the rotations of [A B].
+pub fn absorb<T: Real, M: Size, K: Size>(
+    a: &mut Temp<T, M, M>,
+    b: Temp<T, M, K>,
+    follow: impl FnMut(Rotation<T>),
+) {
+    triangularise(a, b, None, follow);
 }
 
 /// The triangle of G G'.
 pub fn triangle<T: Real, N: Size, K: Size>(g: &Matrix<T, N, K>) -> Temp<T, N, N> {
-    let n = g.shape_generic().0;
-    let mut out = Temp::zeros(n, n);
-    triangularise(&mut out, Temp::copy(g), Some(Temp::magnitudes(g)), |_| {});
+    followed_triangle(Temp::copy(g), |_| {})
+}
+
+fn followed_triangle<T: Real, N: Size, K: Size>(
+    g: Temp<T, N, K>,
+    follow: impl FnMut(Rotation<T>),
+) -> Temp<T, N, N> {
+    let (mut out, terms) = (Temp::zeros(g.rows(), g.rows()), g.row_lengths());
+    triangularise(&mut out, g, Some(&terms), follow);
     out
+}
+
+/// F L, and, if the noise is singular, the size of the terms in each row of [noise, F L].
+fn image<T: Real, M: Size, N: Size>(
+    noise: &Temp<T, M, M>,
+    f: &Matrix<T, M, N>,
+    l: &Matrix<T, N, N>,
+) -> (Temp<T, M, N>, Option<Temp<T, M, U1>>) {
+    let mut image = mul(f, l);
+    let terms = is_singular(noise).then(|| {
+        let (f, lengths) = (Temp::magnitudes(f), Temp::copy(l).row_lengths());
+        clean_rows(&mut image, &mul(&f, &lengths));
+        add_mul(&noise.row_lengths(), &f, &lengths)
+    });
+    (image, terms)
 }
 
 /// The triangle of F X + W, from a factor L of X and the triangle of an independent W.
 ///
+/// It keeps every thin direction, so a pivot may be rounding error. [`triangle`] removes those.
 /// `follow` sees the rotations of [noise, F L].
 pub fn propagate<T: Real, M: Size, N: Size>(
     noise: &Matrix<T, M, M>,
@@ -113,9 +135,9 @@ pub fn propagate<T: Real, M: Size, N: Size>(
     l: &Matrix<T, N, N>,
     follow: impl FnMut(Rotation<T>),
 ) -> Temp<T, M, M> {
-    let terms = is_singular(noise).then(|| mul(&Temp::magnitudes(f), &Temp::magnitudes(l)));
     let mut out = Temp::copy(noise);
-    triangularise(&mut out, mul(f, l), terms, follow);
+    let image = image(&out, f, l).0;
+    absorb(&mut out, image, follow);
     out
 }
 
@@ -129,9 +151,7 @@ pub fn without_rows<T: Real, M: Size>(
 ) -> Temp<T, M, M> {
     let mut kept = Temp::copy(l);
     kept.zero_rows(|i| y[i].is_missing());
-    let (mut out, terms) = (Temp::zeros(kept.rows(), kept.rows()), Temp::magnitudes(&kept));
-    triangularise(&mut out, kept, Some(terms), follow);
-    out
+    followed_triangle(kept, follow)
 }
 
 /// The joint factor [Λ 0; C D] of an observation and a state.
@@ -156,22 +176,20 @@ pub fn condition<T: Real, N: Size, M: Size>(
 ) -> Conditioned<T, N, M> {
     let (m, n) = h.shape_generic();
     let (mut gain, mut posterior) = (Temp::zeros(n, m), Temp::copy(l));
-    let mut terms = is_singular(noise).then(|| Terms::new(gain.clone(), posterior.clone()));
-    let (mut noise, mut h) = (Temp::copy(noise), Temp::copy(h));
+    let (mut innovation, mut h, before) =
+        (Temp::copy(noise), Temp::copy(h), posterior.row_lengths());
     if y.iter().any(|y| y.is_missing()) {
-        noise = without_rows(&noise, y, |_| {});
+        innovation = without_rows(noise, y, |_| {});
         h.zero_rows(|i| y[i].is_missing());
     }
-    let innovation = propagate(&noise, &h, l, |rotation| {
+    let exact = (0..y.len()).any(|i| innovation[(i, i)] == T::zero() && !y[i].is_missing());
+    let (image, terms) = image(&innovation, &h, l);
+    triangularise(&mut innovation, image, terms.as_deref(), |rotation| {
         rotation.apply(&mut gain, &mut posterior);
-        terms.iter_mut().for_each(|terms| terms.rotate(rotation));
         follow(rotation);
     });
-    // What an exact observation pins down must be exactly zero: a later step could not tell its
-    // rounding error from a small variance.
-    if let Some(terms) = terms {
-        let before = posterior.clone();
-        posterior.zero_rows(|i| terms.cancelled(&before, i));
+    if exact {
+        clean_rows(&mut posterior, &before);
     }
     Conditioned { innovation, gain, posterior }
 }

@@ -1,5 +1,6 @@
 //! Substitution in triangles.
 
+use super::is_singular;
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size, Vector};
 use nalgebra::U1;
@@ -13,34 +14,48 @@ pub fn whiten<T: Real, N: Size>(
     slack: impl Fn(usize) -> T,
 ) -> Option<Temp<T, N, U1>> {
     let mut w = Temp::copy(e);
+    // How far each entry of w may be off, given the slack of the rows that it came from.
+    let mut doubt = is_singular(l).then(|| Temp::zeros(w.rows(), U1));
     for i in 0..w.len() {
-        let rest = (0..i).fold(w[i], |rest, j| rest - l[(i, j)] * w[j]);
-        if l[(i, i)] > T::zero() {
-            w[i] = rest / l[(i, i)];
-            continue;
+        let (rest, pivot) = ((0..i).fold(w[i], |rest, j| rest - l[(i, j)] * w[j]), l[(i, i)]);
+        w[i] = if pivot > T::zero() { rest / pivot } else { T::zero() };
+        if let Some(doubt) = &mut doubt {
+            let allowed = (0..i).fold(slack(i), |sum, j| sum + l[(i, j)].abs() * doubt[j]);
+            if pivot > T::zero() {
+                doubt[i] = allowed / pivot + T::NEGLIGIBLE * w[i].abs();
+            } else if rest.abs() > allowed {
+                return None;
+            }
         }
-        let terms = (0..i).fold(T::zero(), |sum, j| sum + (l[(i, j)] * w[j]).abs());
-        if rest.abs() > slack(i) + T::NEGLIGIBLE * terms {
-            return None;
-        }
-        w[i] = T::zero();
     }
     Some(w)
 }
 
+/// Overwrites e with L⁻¹ e, which is taken as zero where L has no pivot.
+pub fn solve<T: Real, N: Size>(l: &Matrix<T, N, N>, e: &mut [T]) {
+    let n = l.nrows();
+    for i in 0..n {
+        let column = &l.as_slice()[i * n + i..(i + 1) * n];
+        let solved = if column[0] > T::zero() { e[i] / column[0] } else { T::zero() };
+        if solved != T::zero() {
+            e[i..].iter_mut().zip(column).for_each(|(e, &l)| *e -= l * solved);
+        }
+        e[i] = solved;
+    }
+}
+
+/// Overwrites e with (L')⁻¹ e, which is taken as zero where L has no pivot.
+pub fn solve_transposed<T: Real, N: Size>(l: &Matrix<T, N, N>, e: &mut [T]) {
+    for i in (0..l.nrows()).rev() {
+        let rest = (i + 1..l.nrows()).fold(e[i], |rest, j| rest - l[(j, i)] * e[j]);
+        e[i] = if l[(i, i)] > T::zero() { rest / l[(i, i)] } else { T::zero() };
+    }
+}
+
 /// L⁻¹. Where L has no pivot the row and the column are zero, which makes a generalised inverse.
 pub fn inverse<T: Real, N: Size>(l: &Matrix<T, N, N>) -> Temp<T, N, N> {
-    let n = l.nrows();
     let mut out = Temp::identity(l.shape_generic().0);
-    for (i, column) in (0..n).map(|i| (i, &l.as_slice()[i * n + i..(i + 1) * n])) {
-        let reciprocal = if column[0] > T::zero() { column[0].recip() } else { T::zero() };
-        for j in 0..=i {
-            let w = &mut out.col_mut(j)[i..];
-            let solved = w[0] * reciprocal;
-            w.iter_mut().zip(column).for_each(|(w, &l)| *w -= l * solved);
-            w[0] = solved;
-        }
-    }
+    (0..l.nrows()).for_each(|j| solve(l, out.col_mut(j)));
     out
 }
 

@@ -14,11 +14,17 @@ pub trait Lanes<T>: Copy {
     unsafe fn splat(value: T) -> Self;
     unsafe fn load(from: *const T) -> Self;
     unsafe fn store(self, to: *mut T);
+    unsafe fn add(self, other: Self) -> Self;
+    unsafe fn sub(self, other: Self) -> Self;
     unsafe fn mul(self, other: Self) -> Self;
     /// self + a b.
     unsafe fn add_product(self, a: Self, b: Self) -> Self;
     /// self − a b.
     unsafe fn sub_product(self, a: Self, b: Self) -> Self;
+    /// self − a b, with a single rounding on every instruction set.
+    unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self;
+    /// The sum of the lanes.
+    unsafe fn sum(self) -> T;
 }
 
 /// The registers that hold a number type. As a supertrait, it also seals [`Real`].
@@ -74,6 +80,26 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
     unsafe fn store(self, to: *mut T) {
         // SAFETY: as in `load`.
         unsafe { to.cast::<[T; W]>().write(self.0) }
+    }
+
+    #[inline(always)]
+    unsafe fn add(self, other: Self) -> Self {
+        self.each(|i, x| x + other.0[i])
+    }
+
+    #[inline(always)]
+    unsafe fn sub(self, other: Self) -> Self {
+        self.each(|i, x| x - other.0[i])
+    }
+
+    #[inline(always)]
+    unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self {
+        self.each(|i, x| (-a.0[i]).mul_add(b.0[i], x))
+    }
+
+    #[inline(always)]
+    unsafe fn sum(self) -> T {
+        self.0[1..].iter().fold(self.0[0], |sum, &x| sum + x)
     }
 
     #[inline(always)]

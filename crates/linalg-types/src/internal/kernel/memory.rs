@@ -1,4 +1,16 @@
-use alloc::vec::Vec;
+use alloc::{borrow::Cow, vec::Vec};
+use nalgebra::{Dim, RawStorage};
+
+/// The entries of any matrix or view, column by column, copied only if they are not stored so.
+pub fn columns_of<T: Copy, R: Dim, C: Dim>(
+    matrix: &nalgebra::Matrix<T, R, C, impl RawStorage<T, R, C>>,
+) -> Cow<'_, [T]> {
+    if matrix.is_empty() || matrix.strides() != (1, matrix.nrows()) {
+        return matrix.iter().copied().collect();
+    }
+    // SAFETY: with these strides the entries lie end to end, and all belong to the matrix.
+    Cow::Borrowed(unsafe { core::slice::from_raw_parts(matrix.as_ptr(), matrix.len()) })
+}
 
 /// Makes room for `len` entries in all, if that much can be had.
 ///

@@ -10,7 +10,11 @@
 mod isa;
 #[macro_use]
 mod lanes;
+#[cfg(feature = "alloc")]
+pub mod doubled;
 mod eliminate;
+#[cfg(feature = "alloc")]
+mod householder;
 #[cfg(feature = "alloc")]
 mod memory;
 mod product;
@@ -18,10 +22,12 @@ mod product;
 mod x86;
 
 pub use eliminate::Decorrelation;
+#[cfg(feature = "alloc")]
+pub use householder::triangle_of_columns;
 pub use isa::{InstructionSet, Isa, Portable, Registers};
 pub use lanes::{Element, Lanes};
 #[cfg(feature = "alloc")]
-pub use memory::reserve;
+pub use memory::{columns_of, reserve};
 pub use product::{add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 #[cfg(all(feature = "std", target_arch = "x86_64"))]
 pub use x86::{Avx2, Avx512};

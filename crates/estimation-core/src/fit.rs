@@ -1,0 +1,213 @@
+use crate::estimate::number;
+use crate::information::covariance;
+use crate::nalgebra::{DMatrix, DVector, Dyn};
+use crate::noise::Whitener;
+use crate::{AsSlice, Covariance, Estimate, Gaussian, Real, Result, Stop};
+use core::{fmt, ops::Deref};
+use linalg_types::internal::{Temp, check, quantile};
+
+/// A least-squares fit, linear or not. It prints as a table.
+///
+/// It dereferences to an [`Estimate`], for the parameters, their covariance and their intervals.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fit<T: Real> {
+    estimate: Estimate<T>,
+    residuals: DVector<T>,
+    chi_squared: T,
+    freedom: usize,
+    noise_scale: T,
+    log_likelihood: T,
+    pub(crate) stop: Stop,
+    pub(crate) iterations: usize,
+}
+
+/// What a solver found, before any estimate of the noise.
+pub(crate) struct Solved<T: Real> {
+    pub parameters: Vec<T>,
+    /// A factor of the covariance.
+    pub root: Temp<T, Dyn, Dyn>,
+    /// Zero where a measurement is missing.
+    pub residuals: Vec<T>,
+    /// The whitened sums of squares of the data and of the prior.
+    pub misfit: T,
+    pub prior_misfit: T,
+    /// The degrees of freedom that the parameters use up: none under a prior.
+    pub used: usize,
+}
+
+/// Checks the measurements, and counts those that are not missing.
+pub(crate) fn count_observed<T: Real>(z: &[T]) -> Result<usize> {
+    let mut observed = z.len();
+    if !check::all_finite(z) {
+        if let Some(row) = z.iter().position(|z| z.abs() == T::INF) {
+            check::finite("measurements", &z[row..=row]).map_err(|error| error.at_step(row))?;
+        }
+        observed -= z.iter().filter(|z| z.is_missing()).count();
+    }
+    check::not_empty("measurements", z.len()).map(|()| observed)
+}
+
+/// Checks a prior against the rest of a problem.
+pub(crate) fn check_prior<T: Real>(
+    prior: Option<&Gaussian<T, Dyn>>,
+    n: usize,
+    estimated: bool,
+) -> Result<()> {
+    let Some(prior) = prior else { return Ok(()) };
+    check::count("prior", "components", n, prior.dim())?;
+    if estimated {
+        Err(check::out_of_range("noise", "known, not estimated, when there is a prior"))
+    } else {
+        Ok(())
+    }
+}
+
+impl<T: Real> Fit<T> {
+    pub(crate) fn new(
+        mut solved: Solved<T>,
+        whitener: &Whitener<T>,
+        observed: usize,
+        estimated: bool,
+    ) -> Result<Self> {
+        let (freedom, count) = (observed.saturating_sub(solved.used), observed as f64);
+        let (mut noise_scale, mut misfit) = (T::one(), solved.misfit.as_f64());
+        if estimated {
+            if freedom == 0 {
+                return Err(check::out_of_range(
+                    "measurements",
+                    "more than the parameters, to estimate the noise",
+                ));
+            }
+            noise_scale = solved.misfit / T::of(freedom as f64);
+            solved.root.apply(|entry| *entry *= noise_scale.sqrt());
+            // The likelihood at its maximum over the scale too, which divides by the count.
+            misfit = count * (1.0 + (misfit / count).ln());
+        }
+        let chi_squared = solved.misfit + solved.prior_misfit;
+        for values in [&solved.parameters[..], &solved.residuals, &[chi_squared]] {
+            check::representable("measurements", values)?;
+        }
+        let deviance =
+            misfit + whitener.log_determinant(observed) + count * core::f64::consts::TAU.ln();
+        let law = Gaussian::new(solved.parameters, covariance(&solved.root)?)?;
+        Ok(Self {
+            estimate: Estimate { law, student: estimated.then_some(freedom) },
+            residuals: DVector::from_vec(solved.residuals),
+            chi_squared,
+            freedom,
+            noise_scale,
+            log_likelihood: T::of(-0.5 * deviance),
+            stop: Stop::Converged,
+            iterations: 0,
+        })
+    }
+
+    /// The measurements less their fitted values, with zero where one is missing.
+    pub fn residuals(&self) -> &DVector<T> {
+        &self.residuals
+    }
+
+    /// r' R⁻¹ r, for the noise as it was given. Under a prior it includes the squared Mahalanobis
+    /// distance from the prior. With [`Noise::estimated`](crate::Noise::estimated) it is the residual
+    /// sum of squares.
+    pub fn chi_squared(&self) -> T {
+        self.chi_squared
+    }
+
+    /// The number of measurements, less the rank of the model if there is no prior.
+    pub fn degrees_of_freedom(&self) -> usize {
+        self.freedom
+    }
+
+    /// The chance of a χ² at least this large if the model and the noise are right. There is no
+    /// such test if the noise was estimated, or if no degree of freedom is left.
+    pub fn p_value(&self) -> Option<T> {
+        let testable = self.estimate.student.is_none() && self.freedom > 0;
+        testable.then(|| {
+            T::of(quantile::chi_squared_tail(self.freedom as f64, self.chi_squared.as_f64()))
+        })
+    }
+
+    /// The factor by which the given variances were multiplied: 1 for known noise, and otherwise χ²
+    /// over its degrees of freedom. With [`Noise::estimated`](crate::Noise::estimated) it is the
+    /// unbiased estimate of the variance.
+    pub fn noise_scale(&self) -> T {
+        self.noise_scale
+    }
+
+    /// ln p(z | θ̂). Estimated noise is taken at its most likely level, so a perfect fit gives +∞.
+    pub fn log_likelihood(&self) -> T {
+        self.log_likelihood
+    }
+
+    /// Why the search stopped. A linear fit is always [`Stop::Converged`].
+    pub fn stop(&self) -> Stop {
+        self.stop
+    }
+
+    /// The number of steps that the search took, which is 0 for a linear fit.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// The estimate of regressors · θ, with its variance: the noise-free response of a linear model.
+    /// For a nonlinear one, see [`Estimate::propagate`].
+    ///
+    /// # Errors
+    /// If the regressors have the wrong length or are not finite.
+    pub fn predict(&self, regressors: impl AsSlice<T>) -> Result<Estimate<T>> {
+        self.predict_measurement(regressors, T::zero())
+    }
+
+    /// Like [`Fit::predict`], for a new measurement whose noise has this variance. It is multiplied
+    /// by [`Fit::noise_scale`], so pass 1 after [`Noise::estimated`](crate::Noise::estimated).
+    ///
+    /// # Errors
+    /// If the regressors have the wrong length or are not finite, or the variance is negative.
+    pub fn predict_measurement(
+        &self,
+        regressors: impl AsSlice<T>,
+        variance: T,
+    ) -> Result<Estimate<T>> {
+        let row = check::vector("regressors", regressors.entries(), Dyn(self.law.dim()))?;
+        check::non_negative("variance", variance)?;
+        let noise = Gaussian::new(
+            vec![T::zero()],
+            Covariance::from_variances(vec![variance * self.noise_scale])?,
+        )?;
+        let response = self
+            .law
+            .affine(&DMatrix::from_row_slice(1, row.len(), row.as_slice()), noise.mean())?;
+        Ok(Estimate { law: response.plus(&noise)?, student: self.student })
+    }
+}
+
+impl<T: Real> Deref for Fit<T> {
+    type Target = Estimate<T>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.estimate
+    }
+}
+
+impl<T: Real> fmt::Display for Fit<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}χ² {} on {} degrees of freedom",
+            self.estimate,
+            number(self.chi_squared),
+            self.freedom
+        )?;
+        if let Some(p) = self.p_value() {
+            write!(f, ", p = {:.3}", p.as_f64())?;
+        } else if self.student.is_some() {
+            write!(f, ", estimated noise scale {}", number(self.noise_scale))?;
+        }
+        write!(f, "\nlog-likelihood {}", number(self.log_likelihood))?;
+        if self.iterations > 0 || self.stop != Stop::Converged {
+            write!(f, ", {} after {} iterations", self.stop, self.iterations)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,149 @@
+//! Square-root information: what every least-squares estimator here reduces its data to.
+
+use crate::nalgebra::U1;
+use crate::{Covariance, Error, Gaussian, Matrix, Real, Result, Size};
+use linalg_types::internal::{Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
+
+/// Whitened rows A θ ≈ b, rotated until |A θ − b|² = |L' θ − d|² + `leftover` with L a triangle.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Information<T: Real, N: Size> {
+    pub triangle: Temp<T, N, N>,
+    /// d', as a row.
+    pub moment: Temp<T, U1, N>,
+    pub leftover: T,
+    /// How many rows have left their rounding errors here.
+    pub rows: f64,
+}
+
+impl<T: Real, N: Size> Information<T, N> {
+    pub fn none(n: N) -> Self {
+        Self {
+            triangle: Temp::zeros(n, n),
+            moment: Temp::zeros(U1, n),
+            leftover: T::zero(),
+            rows: 0.0,
+        }
+    }
+
+    pub fn size(&self) -> N {
+        self.triangle.rows()
+    }
+
+    /// Takes in rows, given as the columns of `regressors`.
+    pub fn absorb<K: Size>(&mut self, regressors: Temp<T, N, K>, mut values: Temp<T, U1, K>) {
+        self.rows += values.len() as f64;
+        let moment = &mut self.moment;
+        decompose::absorb(&mut self.triangle, regressors, |rotation| {
+            rotation.apply(moment, &mut values)
+        });
+        self.leftover += values.squared_norm();
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        let rows = self.rows + other.rows;
+        self.absorb(other.triangle.clone(), other.moment.clone());
+        (self.rows, self.leftover) = (rows, self.leftover + other.leftover);
+    }
+
+    /// Multiplies every row by `factor`. What falls out of the normal range becomes zero.
+    pub fn scale(&mut self, factor: T) {
+        let scaled = |x: T, by: T| if (x * by).abs() < T::TINY { T::zero() } else { x * by };
+        let entries = self.triangle.as_mut_slice().iter_mut().chain(self.moment.as_mut_slice());
+        entries.for_each(|x| *x = scaled(*x, factor));
+        self.leftover = scaled(self.leftover * factor, factor);
+    }
+
+    pub fn is_finite(&self) -> bool {
+        [self.triangle.as_slice(), self.moment.as_slice(), &[self.leftover]]
+            .into_iter()
+            .all(check::all_finite)
+    }
+
+    /// The θ with L' θ = d.
+    pub fn solve(&self) -> Temp<T, N, U1> {
+        let mut theta = Temp::<T, N, U1>::transposed(&self.moment);
+        decompose::solve_transposed(&self.triangle, theta.as_mut_slice());
+        theta
+    }
+
+    /// (L')⁻¹, a factor of the covariance.
+    pub fn root(&self) -> Temp<T, N, N> {
+        Temp::transposed(&decompose::inverse(&self.triangle))
+    }
+
+    /// The length of each column of A.
+    pub fn lengths(&self) -> Temp<T, N, U1> {
+        self.triangle.row_lengths()
+    }
+
+    /// The condition number of A once its columns have unit length, given a factor of the covariance.
+    pub fn condition(&self, root: &Matrix<T, N, N>) -> T {
+        let sums = mul(&Temp::<T, U1, N>::transposed(&self.lengths()), &Temp::magnitudes(root));
+        sums.iter()
+            .fold(T::one(), |most, &sum| if sum.is_finite() { most.max(sum) } else { T::INF })
+    }
+
+    /// The relative size of the rounding errors in the triangle.
+    fn rounding(&self) -> T {
+        T::EPS * T::of(4.0) * T::of(self.rows + self.triangle.nrows() as f64).sqrt()
+    }
+
+    /// Whether the columns of A are independent by more than rounding.
+    pub fn is_identified(&self) -> bool {
+        (0..self.triangle.nrows()).all(|i| self.triangle[(i, i)] > T::zero())
+            && self.condition(&self.root()) * self.rounding() < T::one()
+    }
+
+    /// For information that is not identified: the rank, and the right singular vectors of A with
+    /// unit columns, in the units of θ. A's entries have this relative error, or that of rounding.
+    pub fn spectrum(&self, error: T) -> (usize, Temp<T, N, N>) {
+        let (n, lengths) = (self.size(), self.lengths());
+        let unit = |matrix: &Temp<T, N, N>| {
+            Temp::from_fn(n, n, |i, j| {
+                matrix[(i, j)] / if lengths[i] > T::zero() { lengths[i] } else { T::one() }
+            })
+        };
+        let (values, vectors) = decompose::principal_axes(&unit(&self.triangle));
+        let floor = self.rounding().max(error) * T::of(n.value() as f64).sqrt();
+        let rank = values.iter().filter(|&&value| value > floor).count();
+        (rank.min(n.value().saturating_sub(1)), unit(&vectors))
+    }
+
+    pub fn not_identified(&self, name: &'static str) -> Error {
+        check::rank_deficient(name, self.spectrum(T::zero()).0, self.triangle.nrows())
+    }
+
+    /// The information on u, where θ = m + L₀ u and the prior N(m, L₀ L₀') makes u standard normal.
+    ///
+    /// The rows of the prior are multiplied by `weight`. A singular prior needs no inverse this way.
+    pub fn under(&self, prior: &Gaussian<T, N>, weight: T) -> Self {
+        let (n, basis) = (self.size(), prior.covariance().factor());
+        let mut joint = Self { leftover: self.leftover, rows: self.rows, ..Self::none(n) };
+        // A component of u that θ does not depend on must stay identified.
+        joint.triangle =
+            Temp::diagonal(n, |i| if basis[(i, i)] > T::zero() { weight } else { T::one() });
+        let values =
+            sub_mul(&self.moment, &Temp::<T, U1, N>::transposed(prior.mean()), &self.triangle);
+        joint.absorb(mul(&Temp::<T, N, N>::transposed(basis), &self.triangle), values);
+        joint
+    }
+
+    /// The law of θ, when this is the information on θ itself or, given the prior, on u.
+    pub fn law(&self, prior: Option<&Gaussian<T, N>>) -> Result<Gaussian<T, N>> {
+        let (mut mean, mut root) = (self.solve(), self.root());
+        if let Some(prior) = prior {
+            mean = add_mul(prior.mean(), prior.covariance().factor(), &mean);
+            root = mul(prior.covariance().factor(), &root);
+        }
+        check::representable("measurements", mean.as_slice())?;
+        Ok(Gaussian::from_parts(&mean, covariance(&root)?))
+    }
+}
+
+/// G G', with a triangle that keeps every direction of G, however thin.
+pub(crate) fn covariance<T: Real, N: Size>(root: &Temp<T, N, N>) -> Result<Covariance<T, N>> {
+    check::representable("measurements", mul_t(root, root).as_slice())?;
+    let mut triangle = Temp::zeros(root.rows(), root.rows());
+    decompose::absorb(&mut triangle, root.clone(), |_| {});
+    Ok(Covariance::from_triangle(&triangle))
+}

@@ -1,0 +1,140 @@
+//! Linear models, from all the data at once.
+
+mod reduce;
+mod refine;
+
+pub(crate) use reduce::reduce;
+
+use crate::fit::{check_prior, count_observed};
+use crate::nalgebra::{self, Dim, Dyn, RawStorage};
+use crate::{AsSlice, Fit, Gaussian, Measurement, Noise, Real, Result, Size};
+use linalg_types::internal::{Temp, check};
+use std::borrow::{Borrow, Cow};
+
+/// The Gauss-Markov estimate of θ in z = H θ + noise. It is the best linear unbiased estimate, and
+/// the most likely one if the noise is Gaussian.
+///
+/// The [crate's front page](crate) has an example. [`LeastSquares`] has the options.
+///
+/// # Errors
+/// As for [`LeastSquares::fit`].
+pub fn gauss_markov<T: Real, R: Dim, C: Dim>(
+    design: &nalgebra::Matrix<T, R, C, impl RawStorage<T, R, C>>,
+    measurements: impl AsSlice<T>,
+    noise: Noise<T>,
+) -> Result<Fit<T>> {
+    LeastSquares::new(design, measurements, noise).fit()
+}
+
+/// A linear model z = H θ + noise, with its options.
+///
+/// ```
+/// use estimation_core::nalgebra::{self, matrix};
+/// use estimation_core::{Gaussian, LeastSquares, Noise};
+///
+/// // Two readings and a prior: the precisions 1, 1/4 and 3/4 add up to 2.
+/// let readings = LeastSquares::new(&matrix![1.0; 1.0], [0.0_f64, 10.0], Noise::variances([1.0, 4.0]))
+///     .prior(&Gaussian::scalar(2.0, 4.0 / 3.0)?)
+///     .fit()?;
+/// assert!((readings.parameters()[0] - 2.0).abs() < 1e-15);
+/// assert!((readings.covariance()[(0, 0)] - 0.5).abs() < 1e-15);
+/// # Ok::<(), estimation_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct LeastSquares<'a, T: Real> {
+    /// H, column by column.
+    design: Cow<'a, [T]>,
+    shape: (usize, usize),
+    measurements: Vec<T>,
+    noise: Noise<T>,
+    prior: Option<Gaussian<T, Dyn>>,
+    minimum_norm: bool,
+}
+
+impl<'a, T: Real> LeastSquares<'a, T> {
+    /// From H, which has a row for each measurement, and z. A NaN in z is a missing row.
+    pub fn new<R: Dim, C: Dim>(
+        design: &'a nalgebra::Matrix<T, R, C, impl RawStorage<T, R, C>>,
+        measurements: impl AsSlice<T>,
+        noise: Noise<T>,
+    ) -> Self {
+        let (shape, measurements) = (design.shape(), measurements.entries().to_vec());
+        let design = linalg_types::internal::kernel::columns_of(design);
+        Self { design, shape, measurements, noise, prior: None, minimum_norm: false }
+    }
+
+    /// From independent blocks, each with its own H, z and known noise.
+    ///
+    /// # Errors
+    /// If there is no block, or the blocks are for different numbers of parameters.
+    pub fn from_blocks<N: Size, M: Size>(
+        blocks: impl IntoIterator<Item: Borrow<Measurement<T, N, M>>>,
+    ) -> Result<Self> {
+        let (mut rows, mut measurements, mut triangles, mut columns) =
+            (Vec::new(), Vec::new(), Vec::new(), None);
+        for (k, block) in blocks.into_iter().enumerate() {
+            let Measurement { regressors, values, noise } = block.borrow();
+            let (n, m) = regressors.shape();
+            check::count("design", "columns", *columns.get_or_insert(n), n)
+                .map_err(|error| error.at_step(k))?;
+            rows.extend_from_slice(regressors.as_slice());
+            measurements.extend_from_slice(values.as_slice());
+            triangles.extend((m > 0).then(|| Temp::from_slice(Dyn(m), Dyn(m), noise.as_slice())));
+        }
+        check::not_empty("measurements", measurements.len())?;
+        let shape = (measurements.len(), columns.unwrap_or(0));
+        let design =
+            (0..shape.1).flat_map(|j| rows[j..].iter().step_by(shape.1).copied()).collect();
+        Ok(Self {
+            design,
+            shape,
+            measurements,
+            noise: Noise::blocks(triangles),
+            prior: None,
+            minimum_norm: false,
+        })
+    }
+
+    /// Adds a Gaussian prior, which may be singular. The fit is then the posterior, whose mean is
+    /// both the MAP and the MMSE estimate.
+    pub fn prior<N: Size>(self, prior: &Gaussian<T, N>) -> Self {
+        Self { prior: Some(prior.to_run_time_size()), ..self }
+    }
+
+    /// Accepts collinear columns, and picks the shortest θ of those that fit best.
+    ///
+    /// Its covariance is that of this estimator. It is zero in the directions that the data do not
+    /// see, and says nothing of how far the true θ lies along them.
+    pub fn minimum_norm(self) -> Self {
+        Self { minimum_norm: true, ..self }
+    }
+
+    /// Solves the problem.
+    ///
+    /// # Errors
+    /// [`RankDeficient`](crate::ErrorKind::RankDeficient), with the rank, if the columns are collinear
+    /// and there is no prior. Also if there are no rows, the sizes disagree, H is not finite, z is
+    /// infinite, the noise is not positive, or it is estimated under a prior or with no degree of
+    /// freedom left. An error in one row gives that row as its step.
+    pub fn fit(&self) -> Result<Fit<T>> {
+        let (z, (rows, columns)) = (&self.measurements, self.shape);
+        check::count("measurements", "entries", rows, z.len())?;
+        let observed = count_observed(z)?;
+        check::not_empty("design", columns)?;
+        check::holdable("design", [columns, columns])?;
+        check_prior(self.prior.as_ref(), columns, self.noise.estimated)?;
+        let whitener = self.noise.whitener(z)?;
+        let mut z = Cow::Borrowed(&z[..]);
+        if observed < rows {
+            z.to_mut().iter_mut().filter(|z| z.is_missing()).for_each(|z| *z = T::zero());
+        }
+        let mut solved = refine::solve(self, &z, &whitener)?;
+        if observed < rows {
+            let missing =
+                solved.residuals.iter_mut().zip(&self.measurements).filter(|(_, z)| z.is_missing());
+            missing.for_each(|(residual, _)| *residual = T::zero());
+        }
+        Fit::new(solved, &whitener, observed, self.noise.estimated)
+    }
+}

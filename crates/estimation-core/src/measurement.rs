@@ -1,0 +1,89 @@
+use crate::nalgebra::U1;
+use crate::{AsVector, Covariance, Matrix, Real, Result, Size};
+use linalg_types::internal::{Temp, check, decompose};
+
+/// One block of M measurements of N parameters: z = H θ + B, where B has covariance R and is
+/// independent of other blocks. A NaN in z is a missing component.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Measurement<T: Real, N: Size, M: Size> {
+    /// H', with zeros for what is missing.
+    pub(crate) regressors: Temp<T, N, M>,
+    /// z less the mean of the noise.
+    pub(crate) values: Temp<T, M, U1>,
+    /// The triangle of the observed part of R.
+    pub(crate) noise: Temp<T, M, M>,
+}
+
+impl<T: Real, N: Size> Measurement<T, N, U1> {
+    /// One number: z = regressors · θ + noise of this variance.
+    ///
+    /// # Errors
+    /// If a regressor is not finite, z is infinite, or the variance is not positive.
+    pub fn scalar(regressors: impl AsVector<T, N>, value: T, variance: T) -> Result<Self> {
+        let n = check::size("regressors", regressors.entries().len())?;
+        let regressors = check::vector("regressors", regressors.entries(), n)?;
+        check::positive("variance", variance)?;
+        Self::checked(regressors, &[value], &Temp::vector(U1, |_| variance.sqrt()))
+    }
+}
+
+impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
+    /// From H, z and R.
+    ///
+    /// # Errors
+    /// If the sizes disagree, H is not finite, z is infinite, or R is singular.
+    pub fn new(
+        design: &Matrix<T, M, N>,
+        values: impl AsVector<T, M>,
+        noise: &Covariance<T, M>,
+    ) -> Result<Self> {
+        check::matrix("design", design, noise.dim(), design.ncols())?;
+        check_definite(noise)?;
+        Self::checked(Temp::transposed(design), values.entries(), noise.factor())
+    }
+
+    fn checked(mut regressors: Temp<T, N, M>, z: &[T], noise: &Matrix<T, M, M>) -> Result<Self> {
+        check::observation("measurements", z, noise.nrows())?;
+        regressors.zero_columns(|j| z[j].is_missing());
+        let noise = observed_part(noise, z);
+        Ok(Self { regressors, values: Temp::from_slice(noise.rows(), U1, z), noise })
+    }
+
+    /// The same block, when its noise has this mean rather than zero.
+    ///
+    /// # Errors
+    /// If the mean has the wrong length or is not finite.
+    pub fn with_noise_mean(mut self, mean: impl AsVector<T, M>) -> Result<Self> {
+        let mean = check::vector("noise mean", mean.entries(), self.noise.rows())?;
+        self.values = Temp::vector(mean.rows(), |i| self.values[i] - mean[i]);
+        check::observation("noise mean", self.values.as_slice(), mean.len()).map(|()| self)
+    }
+
+    /// H' and z', transformed so that the noise is white.
+    pub(crate) fn whitened(&self) -> (Temp<T, N, M>, Temp<T, U1, M>) {
+        let mut design = Temp::<T, M, N>::transposed(&self.regressors);
+        (0..design.ncols()).for_each(|j| decompose::solve(&self.noise, design.col_mut(j)));
+        let mut values = Temp::<T, U1, M>::transposed(&self.values);
+        decompose::solve(&self.noise, values.as_mut_slice());
+        (Temp::transposed(&design), values)
+    }
+}
+
+/// A measurement with no noise would carry infinite information.
+pub(crate) fn check_definite<T: Real, M: Size>(noise: &Covariance<T, M>) -> Result<()> {
+    let requirement = "positive definite (for an exact constraint, use a singular prior)";
+    if noise.rank() == noise.dim() {
+        Ok(())
+    } else {
+        Err(check::out_of_range("noise", requirement))
+    }
+}
+
+/// The triangle of the noise, with no pivot where z is missing.
+pub(crate) fn observed_part<T: Real, M: Size>(noise: &Matrix<T, M, M>, z: &[T]) -> Temp<T, M, M> {
+    if z.iter().any(|z| z.is_missing()) {
+        decompose::without_rows(noise, z, |_| {})
+    } else {
+        Temp::copy(noise)
+    }
+}

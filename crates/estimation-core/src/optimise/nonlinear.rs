@@ -1,0 +1,216 @@
+use super::trust_region::{self, Minimum, Squares};
+use super::{Differences, Function, norm};
+use crate::fit::{Solved, check_prior, count_observed};
+use crate::information::Information;
+use crate::linear::reduce;
+use crate::nalgebra::{DMatrix, DVector, Dyn, U1};
+use crate::noise::Whitener;
+use crate::{AsSlice, Fit, Gaussian, Matrix, Noise, Result, Size};
+use core::fmt;
+use linalg_types::internal::{Temp, check, decompose, mul};
+
+type Jacobian<'a> = dyn Fn(&[f64]) -> DMatrix<f64> + 'a;
+
+/// The model z = h(θ) + noise, fitted by Levenberg-Marquardt: ML, or MAP under a prior.
+///
+/// It minimises (z − h(θ))' R⁻¹ (z − h(θ)), and the covariance is (J' R⁻¹ J)⁻¹ with J = ∂h/∂θ. The
+/// search goes on to the limit of precision, so it has no tolerance to set. The
+/// [crate's front page](crate) has an example.
+#[must_use]
+pub struct NonlinearLeastSquares<'a> {
+    model: Box<Function<'a>>,
+    jacobian: Option<Box<Jacobian<'a>>>,
+    measurements: Vec<f64>,
+    noise: Noise<f64>,
+    prior: Option<Gaussian<f64, Dyn>>,
+    max_iterations: usize,
+}
+
+impl<'a> NonlinearLeastSquares<'a> {
+    /// From h, which returns one value for each measurement, and z. A NaN in z is a missing value.
+    ///
+    /// Outside its domain h may return NaN, which shortens the step.
+    pub fn new<V: AsSlice<f64>>(
+        model: impl Fn(&[f64]) -> V + 'a,
+        measurements: impl AsSlice<f64>,
+        noise: Noise<f64>,
+    ) -> Self {
+        let model = Box::new(move |theta: &[f64]| Ok(model(theta).entries().to_vec()));
+        Self {
+            model,
+            jacobian: None,
+            measurements: measurements.entries().to_vec(),
+            noise,
+            prior: None,
+            max_iterations: 2000,
+        }
+    }
+
+    /// Supplies J, with a row for each measurement. Without it, J is found by extrapolated
+    /// differences, at four or more calls of h for each parameter.
+    pub fn jacobian<R: Size, C: Size>(
+        self,
+        jacobian: impl Fn(&[f64]) -> Matrix<f64, R, C> + 'a,
+    ) -> Self {
+        let resized = move |theta: &[f64]| {
+            let found = jacobian(theta);
+            DMatrix::from_column_slice(found.nrows(), found.ncols(), found.as_slice())
+        };
+        Self { jacobian: Some(Box::new(resized)), ..self }
+    }
+
+    /// Adds a Gaussian prior, which may be singular.
+    pub fn prior<N: Size>(self, prior: &Gaussian<f64, N>) -> Self {
+        Self { prior: Some(prior.to_run_time_size()), ..self }
+    }
+
+    /// Caps the number of steps. The default is 2,000.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations, ..self }
+    }
+
+    /// Searches from a start for the nearest optimum. [`Fit::stop`] says whether it was reached.
+    ///
+    /// # Errors
+    /// If h or J is not finite at the start or has the wrong size, if the columns of J are collinear
+    /// at the end, and as for [`LeastSquares::fit`](crate::LeastSquares::fit).
+    pub fn fit(&self, start: impl AsSlice<f64>) -> Result<Fit<f64>> {
+        let (mut x, observed) = (start.entries().to_vec(), count_observed(&self.measurements)?);
+        check::not_empty("start", x.len())?;
+        check::finite("start", &x)?;
+        check_prior(self.prior.as_ref(), x.len(), self.noise.estimated)?;
+        let whitener = self.noise.whitener(&self.measurements)?;
+        let mut search =
+            Search { problem: self, whitener, differences: Differences::new(&x), prior: None };
+        if let Some(prior) = &self.prior {
+            // The search is over the components that the prior leaves free.
+            let free = decompose::inverse(prior.covariance().factor());
+            let basis = prior.covariance().factor();
+            let pinned = |i: usize| basis[(i, i)] == 0.0;
+            let expand = DMatrix::from_fn(x.len(), x.len(), |i, j| f64::from(i == j && !pinned(i)));
+            let follow = basis * &*free;
+            let expand =
+                expand.map_with_location(|i, j, own| if pinned(i) { follow[(i, j)] } else { own });
+            (0..x.len()).filter(|&i| pinned(i)).for_each(|i| x[i] = prior.mean()[i]);
+            search.prior =
+                Some(Prior { mean: prior.mean().clone(), whitener: free.to_matrix(), expand });
+        }
+        let first = search.evaluate(&x)?;
+        check::finite("model", &first.1.values)?;
+        check::representable("model", &[first.0])?;
+
+        let Minimum { x, point, information, stop, iterations } =
+            trust_region::minimise(&mut search, x, self.max_iterations)?;
+        let mut root = information.root();
+        if let Some(prior) = &search.prior {
+            root = mul(&prior.expand, &root);
+        } else if !information.is_identified()
+            || (self.jacobian.is_none() && information.condition(&root) > 1e10)
+        {
+            // Differences leave collinear columns apart by their own error.
+            return Err(check::rank_deficient("jacobian", information.spectrum(1e-10).0, x.len()));
+        }
+        let used = if self.prior.is_some() { 0 } else { x.len() };
+        let Point { theta, residuals, misfit, prior_misfit, .. } = point;
+        let solved = Solved { parameters: theta, root, residuals, misfit, prior_misfit, used };
+        let mut fit = Fit::new(solved, &search.whitener, observed, self.noise.estimated)?;
+        (fit.stop, fit.iterations) = (stop, iterations);
+        Ok(fit)
+    }
+}
+
+impl fmt::Debug for NonlinearLeastSquares<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NonlinearLeastSquares")
+            .field("noise", &self.noise)
+            .field("prior", &self.prior)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A prior as extra rows. If it is singular, the components that it pins follow the free ones.
+struct Prior {
+    mean: DVector<f64>,
+    /// L₀⁻¹, which is zero in the rows and columns of pinned components.
+    whitener: DMatrix<f64>,
+    /// ∂θ/∂x.
+    expand: DMatrix<f64>,
+}
+
+struct Search<'a> {
+    problem: &'a NonlinearLeastSquares<'a>,
+    whitener: Whitener<f64>,
+    differences: Differences,
+    prior: Option<Prior>,
+}
+
+struct Point {
+    theta: Vec<f64>,
+    values: Vec<f64>,
+    residuals: Vec<f64>,
+    misfit: f64,
+    prior_misfit: f64,
+}
+
+impl Prior {
+    fn offset(&self, x: &[f64]) -> DVector<f64> {
+        DVector::from_column_slice(x) - &self.mean
+    }
+}
+
+impl Search<'_> {
+    fn white_length(&self, mut column: Vec<f64>) -> f64 {
+        self.whitener.apply(&mut column);
+        norm(column)
+    }
+}
+
+impl Squares for Search<'_> {
+    type Point = Point;
+
+    fn evaluate(&mut self, x: &[f64]) -> Result<(f64, Point)> {
+        let (mut theta, mut prior_misfit, z) = (x.to_vec(), 0.0, &self.problem.measurements);
+        if let Some(prior) = &self.prior {
+            let moved = &prior.expand * prior.offset(x);
+            (0..x.len())
+                .filter(|&i| prior.whitener[(i, i)] == 0.0)
+                .for_each(|i| theta[i] = prior.mean[i] + moved[i]);
+            prior_misfit = (&prior.whitener * prior.offset(x)).norm_squared();
+        }
+        let values = (self.problem.model)(&theta)?;
+        check::count("model", "entries", z.len(), values.len())?;
+        let residuals: Vec<f64> =
+            z.iter().zip(&values).map(|(z, h)| if z.is_nan() { 0.0 } else { z - h }).collect();
+        let misfit = if check::all_finite(&values) {
+            self.white_length(residuals.clone()).powi(2)
+        } else {
+            f64::NAN
+        };
+        Ok((misfit + prior_misfit, Point { theta, values, residuals, misfit, prior_misfit }))
+    }
+
+    fn linearise(&mut self, x: &[f64], point: &Point) -> Result<(Information<f64, Dyn>, f64)> {
+        let (n, Point { theta, values, residuals, .. }) = (Dyn(x.len()), point);
+        let mut jacobian = match &self.problem.jacobian {
+            Some(supplied) => supplied(theta),
+            None => self.differences.jacobian("model", &self.problem.model, theta, values)?,
+        };
+        check::matrix("jacobian", &jacobian, values.len(), n.0)?;
+        // The values are rounded, and so are the parameters that they come from.
+        let terms = jacobian.abs() * DVector::from_column_slice(theta).abs();
+        let rounding = f64::EPSILON
+            * self.white_length(terms.iter().zip(values).map(|(t, h)| t + h.abs()).collect());
+
+        self.prior.iter().for_each(|prior| jacobian *= &prior.expand);
+        let mut information = reduce("jacobian", jacobian.as_slice(), residuals, &self.whitener)?;
+        if let Some(prior) = &self.prior {
+            let pull = -(&prior.whitener * prior.offset(x));
+            // A pinned component gets a row that keeps it where it is.
+            let rows = Temp::from_fn(n, n, |j, i| {
+                prior.whitener[(i, j)] + f64::from(i == j && prior.whitener[(i, i)] == 0.0)
+            });
+            information.absorb(rows, Temp::from_slice(U1, n, pull.as_slice()));
+        }
+        Ok((information, rounding))
+    }
+}
