@@ -1,6 +1,7 @@
 //! The seeded problems that the benchmarks share.
 #![allow(clippy::missing_errors_doc)]
 
+pub mod finite;
 pub mod state_space;
 
 use kalman::nalgebra::SMatrix;

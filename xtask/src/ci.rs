@@ -11,6 +11,7 @@ const STEPS: &[&str] = &[
     "clippy --locked -p linalg-types --no-default-features -- -D warnings",
     "clippy --locked -p estimation-core --no-default-features -- -D warnings",
     "clippy --locked -p estimation-core --no-default-features --features alloc -- -D warnings",
+    "clippy --locked -p estimation-hmm -- -D warnings",
     "clippy --locked -p estimation-kalman --no-default-features -- -D warnings",
     "clippy --locked -p estimation-kalman --no-default-features --features alloc -- -D warnings",
     "clippy --locked -p estimation-kalman -- -D warnings",
@@ -18,6 +19,7 @@ const STEPS: &[&str] = &[
     "clippy --locked -p estimation-smoothing -- -D warnings",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
     "test --locked --workspace",
+    "test --locked -p estimation-hmm --features rayon --test learning",
     "run --locked --release --example nile",
 ];
 

@@ -19,6 +19,7 @@ pub struct Error {
     kind: ErrorKind,
     argument: &'static str,
     step: Option<usize>,
+    series: Option<u32>,
 }
 
 /// The cause of an [`Error`].
@@ -45,6 +46,14 @@ pub enum ErrorKind {
     #[error("is not a covariance: {reason}")]
     #[non_exhaustive]
     NotACovariance {
+        /// The property that fails.
+        reason: &'static str,
+    },
+    /// Numbers that should make a law on a finite set do not. To scale weights so that they sum to
+    /// 1, use `ProbabilityVector::from_weights`.
+    #[error("is not a probability law: {reason}")]
+    #[non_exhaustive]
+    NotAProbability {
         /// The property that fails.
         reason: &'static str,
     },
@@ -89,13 +98,19 @@ pub enum ErrorKind {
 impl Error {
     /// An error about the named argument.
     pub const fn new(argument: &'static str, kind: ErrorKind) -> Self {
-        Self { kind, argument, step: None }
+        Self { kind, argument, step: None, series: None }
     }
 
     /// The same error, placed at a step of a series.
     #[must_use]
     pub const fn at_step(self, step: usize) -> Self {
         Self { step: Some(step), ..self }
+    }
+
+    /// The same error, placed in one of several series.
+    #[must_use]
+    pub fn in_series(self, series: usize) -> Self {
+        Self { series: series.try_into().ok(), ..self }
     }
 
     /// The cause.
@@ -112,13 +127,18 @@ impl Error {
     pub const fn step(&self) -> Option<usize> {
         self.step
     }
+
+    /// The series, counted from 0, if the call took several and the fault belongs to one.
+    pub fn series(&self) -> Option<usize> {
+        self.series.map(|series| series as usize)
+    }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.step {
-            Some(step) => write!(f, "{} at step {step}: {}", self.argument, self.kind),
-            None => write!(f, "{}: {}", self.argument, self.kind),
-        }
+        f.write_str(self.argument)?;
+        self.step.iter().try_for_each(|step| write!(f, " at step {step}"))?;
+        self.series.iter().try_for_each(|series| write!(f, " of series {series}"))?;
+        write!(f, ": {}", self.kind)
     }
 }

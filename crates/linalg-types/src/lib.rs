@@ -1,8 +1,9 @@
-//! Gaussian laws that are valid by construction, and the types that the estimation crates share.
+//! Probability laws that are valid by construction, and the types that the estimation crates share.
 //!
 //! A [`Covariance`] is checked once, when it is built, and a [`Gaussian`] is a mean with a
 //! covariance. Both work at fixed sizes (`Const<N>`, no heap) and run-time sizes (`Dyn`), in `f32`
-//! and `f64`. A singular covariance is ordinary input.
+//! and `f64`. A singular covariance is ordinary input. [`ProbabilityVector`] and
+//! [`StochasticMatrix`] do the same for a finite state.
 //!
 //! ```
 //! use linalg_types::{Covariance, Gaussian};
@@ -22,7 +23,7 @@
 //! # Features
 //!
 //! - `std` (default): vector instructions chosen at run time. Implies `alloc`.
-//! - `alloc`: run-time sizes and stored series. With neither, the crate needs no heap.
+//! - `alloc`: run-time sizes, stored series and finite laws. With neither, the crate needs no heap.
 #![cfg_attr(not(feature = "std"), no_std)]
 
 #[cfg(feature = "alloc")]
@@ -34,9 +35,14 @@ mod error;
 mod gaussian;
 #[doc(hidden)]
 pub mod internal;
+#[cfg(feature = "alloc")]
+mod probability;
 mod real;
 mod schedule;
+mod series;
 mod size;
+#[cfg(feature = "alloc")]
+mod stochastic;
 mod stop;
 #[cfg(feature = "alloc")]
 mod trajectory;
@@ -47,8 +53,9 @@ pub use error::{Error, ErrorKind, Result};
 pub use gaussian::Gaussian;
 pub use real::Real;
 pub use schedule::Schedule;
+pub use series::Series;
 pub use size::{AsSlice, AsVector, Matrix, Size, Vector};
-pub use stop::Stop;
-#[cfg(feature = "alloc")]
-pub use trajectory::Trajectory;
+pub use stop::{Progress, Stop};
 pub use {nalgebra, rand};
+#[cfg(feature = "alloc")]
+pub use {probability::ProbabilityVector, stochastic::StochasticMatrix, trajectory::Trajectory};

@@ -11,6 +11,20 @@ pub enum Stop {
     /// No step improves the fit, yet the tolerance is not met. The objective may be noisy or not
     /// smooth, or a supplied derivative may be wrong.
     Stalled,
+    /// The caller's callback asked it to stop. The result is the best so far.
+    Interrupted,
+}
+
+/// What a callback is told after each iteration of a fit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The number of iterations done.
+    pub iteration: usize,
+    /// The log-likelihood of the current model.
+    pub log_likelihood: f64,
+    /// What this iteration added to it.
+    pub change: f64,
 }
 
 impl fmt::Display for Stop {
@@ -19,6 +33,7 @@ impl fmt::Display for Stop {
             Self::Converged => "converged",
             Self::ReachedCap => "reached the cap",
             Self::Stalled => "stalled",
+            Self::Interrupted => "interrupted",
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Reads a case, runs the routes of its kind, and judges them. `docs/cases.md` has the format.
 
 use super::answer::{Route, worse};
-use super::{Row, linear, state_space};
+use super::{Row, finite, linear, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use linalg_types::ErrorKind;
 use serde::Deserialize;
@@ -37,6 +37,9 @@ pub fn check(path: &Path) -> Row {
         let routes = match case.kind.as_str() {
             "linear" => linear::routes(&case.input),
             "state-space" => state_space::routes(&case.input),
+            "hmm" => finite::inference(&case.input),
+            "hmm-em" => finite::learning(&case.input),
+            "change-point" => finite::change(&case.input),
             unknown => bail!("unknown kind `{unknown}`"),
         };
         let routes = routes.context("input")?;
@@ -61,6 +64,7 @@ fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
         let kind = match error.kind() {
             ErrorKind::Dimension { .. } => Some("dimension"),
             ErrorKind::NotACovariance { .. } => Some("not-a-covariance"),
+            ErrorKind::NotAProbability { .. } => Some("not-a-probability"),
             ErrorKind::OutOfRange { .. } => Some("out-of-range"),
             ErrorKind::RankDeficient { .. } => Some("rank-deficient"),
             ErrorKind::ImpossibleObservation => Some("impossible-observation"),

@@ -2,12 +2,16 @@
 
 mod answer;
 mod case;
+mod families;
+mod finite;
 mod input;
 mod linear;
 mod nist;
 mod nist_models;
+mod regimes;
 mod report;
 mod state_space;
+mod table;
 
 pub use report::Row;
 
@@ -67,8 +71,11 @@ fn for_each_file(
     extension: &str,
     check: fn(&Path) -> Vec<Row>,
 ) -> Result<Vec<Check>> {
-    let deferred = |path: PathBuf| Box::new(move || check(&path)) as Check;
-    Ok(files(folder, extension)?.into_iter().map(deferred).collect())
+    Ok(files(folder, extension)?.into_iter().map(|path| deferred(path, check)).collect())
+}
+
+fn deferred(path: PathBuf, check: fn(&Path) -> Vec<Row>) -> Check {
+    Box::new(move || check(&path))
 }
 
 /// The checks of whichever test sets the folder holds.
@@ -80,6 +87,8 @@ fn data_checks(folder: &Path) -> Result<Vec<Check>> {
         part("nist-linear").map(|folder| for_each_file(&folder, "dat", nist::linear)),
         part("nist-nonlinear").map(|folder| for_each_file(&folder, "dat", nist::nonlinear)),
         part("cases").map(|folder| case_checks(&folder)),
+        part("earthquakes.csv").map(|file| Ok(vec![deferred(file, regimes::earthquakes)])),
+        part("geyser.csv").map(|file| Ok(vec![deferred(file, regimes::geyser)])),
     ];
     let checks: Vec<_> = parts.into_iter().flatten().collect::<Result<_>>()?;
     ensure!(

@@ -36,6 +36,13 @@ impl Row {
         row.error = row.error.filter(|error| error.is_finite());
         row
     }
+
+    /// Records an error with its limit, and fails if it is over.
+    pub(super) fn judge(&mut self, error: f64, tolerance: f64) -> anyhow::Result<()> {
+        (self.error, self.tolerance) = (Some(error), Some(tolerance));
+        anyhow::ensure!(error <= tolerance, "the result is off: {}", self.note);
+        Ok(())
+    }
 }
 
 pub fn table(rows: &[Row]) -> String {

@@ -2,6 +2,7 @@
 
 mod contest;
 mod filters;
+mod finite;
 mod least_squares;
 
 use anyhow::{Context, Result, ensure};
@@ -23,7 +24,8 @@ type Entry = (String, fn() -> Result<Contest>);
 
 fn main() -> Result<()> {
     let options = Options::parse();
-    let mut entries: Vec<Entry> = [filters::entries(), least_squares::entries()].concat();
+    let mut entries: Vec<Entry> =
+        [filters::entries(), finite::entries(), least_squares::entries()].concat();
     let filter = options.filter.unwrap_or_default();
     let names = entries.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
     entries.retain(|(name, _)| name.contains(&filter));

@@ -11,6 +11,10 @@ pub fn not_a_covariance(name: Name, reason: &'static str) -> Error {
     Error::new(name, ErrorKind::NotACovariance { reason })
 }
 
+pub fn not_a_probability(name: Name, reason: &'static str) -> Error {
+    Error::new(name, ErrorKind::NotAProbability { reason })
+}
+
 pub fn out_of_range(name: Name, requirement: &'static str) -> Error {
     Error::new(name, ErrorKind::OutOfRange { requirement })
 }

@@ -3,6 +3,8 @@
 
 pub mod check;
 pub mod decompose;
+#[cfg(feature = "std")]
+mod iterations;
 #[allow(unsafe_code)]
 pub mod kernel;
 mod log_sum;
@@ -13,6 +15,10 @@ mod spread;
 mod stack;
 mod temp;
 
+#[cfg(feature = "alloc")]
+pub use crate::probability::{draw, most_probable};
+#[cfg(feature = "std")]
+pub use iterations::Iterations;
 pub use kernel::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 pub use log_sum::LogSum;
 pub use spread::Spread;

@@ -110,12 +110,14 @@ fn followed_triangle<T: Real, N: Size, K: Size>(
     out
 }
 
+type Terms<T, M> = Option<Temp<T, M, U1>>;
+
 /// F L, and, if the noise is singular, the size of the terms in each row of [noise, F L].
 fn image<T: Real, M: Size, N: Size>(
     noise: &Temp<T, M, M>,
     f: &Matrix<T, M, N>,
     l: &Matrix<T, N, N>,
-) -> (Temp<T, M, N>, Option<Temp<T, M, U1>>) {
+) -> (Temp<T, M, N>, Terms<T, M>) {
     let mut image = mul(f, l);
     let terms = is_singular(noise).then(|| {
         let (f, lengths) = (Temp::magnitudes(f), Temp::copy(l).row_lengths());

@@ -23,6 +23,10 @@ pub trait Lanes<T>: Copy {
     unsafe fn sub_product(self, a: Self, b: Self) -> Self;
     /// self − a b, with a single rounding on every instruction set.
     unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self;
+    /// The larger of each pair, where neither is NaN.
+    unsafe fn max(self, other: Self) -> Self;
+    /// Whether any lane lies strictly between the two numbers.
+    unsafe fn any_between(self, low: T, high: T) -> bool;
     /// The sum of the lanes.
     unsafe fn sum(self) -> T;
 }
@@ -95,6 +99,16 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
     #[inline(always)]
     unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self {
         self.each(|i, x| (-a.0[i]).mul_add(b.0[i], x))
+    }
+
+    #[inline(always)]
+    unsafe fn max(self, other: Self) -> Self {
+        self.each(|i, x| if x > other.0[i] { x } else { other.0[i] })
+    }
+
+    #[inline(always)]
+    unsafe fn any_between(self, low: T, high: T) -> bool {
+        self.0.iter().fold(false, |any, &x| any | (x > low) & (x < high))
     }
 
     #[inline(always)]

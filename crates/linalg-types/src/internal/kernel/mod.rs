@@ -11,7 +11,10 @@ mod isa;
 #[macro_use]
 mod lanes;
 #[cfg(feature = "alloc")]
+pub mod chain;
+#[cfg(feature = "alloc")]
 pub mod doubled;
+pub mod elementwise;
 mod eliminate;
 #[cfg(feature = "alloc")]
 mod householder;
@@ -29,5 +32,7 @@ pub use lanes::{Element, Lanes};
 #[cfg(feature = "alloc")]
 pub use memory::{columns_of, reserve};
 pub use product::{add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
+#[cfg(feature = "alloc")]
+pub use product::{add_mul_t_slices, mul_slices};
 #[cfg(all(feature = "std", target_arch = "x86_64"))]
 pub use x86::{Avx2, Avx512};

@@ -184,6 +184,37 @@ unsafe fn tile<
     }
 }
 
+/// Sets `out` to A B. All three are stored column by column, and A has this many rows.
+#[cfg(feature = "alloc")]
+pub fn mul_slices(out: &mut [f64], a: &[f64], b: &[f64], rows: usize) {
+    on_slices::<SET, PLAIN>(out, a, b, rows);
+}
+
+/// Adds A B' to `out`, in the storage of [`mul_slices`].
+#[cfg(feature = "alloc")]
+pub fn add_mul_t_slices(out: &mut [f64], a: &[f64], b: &[f64], rows: usize) {
+    on_slices::<ADD, TRANSPOSED>(out, a, b, rows);
+}
+
+#[cfg(feature = "alloc")]
+fn on_slices<const MODE: u8, const LAYOUT: u8>(out: &mut [f64], a: &[f64], b: &[f64], rows: usize) {
+    use nalgebra::Dyn;
+    #[inline(always)]
+    unsafe fn on<I: Registers, const MODE: u8, const LAYOUT: u8>(
+        _: I,
+        operands: Operands<f64, Dyn, Dyn, Dyn>,
+    ) {
+        // SAFETY: the caller has checked the lengths, and `I` vouches for the instructions.
+        unsafe { all_rows::<I, f64, Dyn, Dyn, Dyn, MODE, LAYOUT>(operands) }
+    }
+    let (depth, columns) = (a.len() / rows, out.len() / rows);
+    assert!(b.len() == depth * columns);
+    let (out, shape) = (out.as_mut_ptr(), (Dyn(rows), Dyn(depth), Dyn(columns)));
+    let operands = Operands { out, start: out, a: a.as_ptr(), b: b.as_ptr(), shape };
+    // SAFETY: the shape comes from the lengths. A tile reads its start before it writes.
+    crate::dispatch!(|isa| unsafe { on::<_, MODE, LAYOUT>(isa, operands) });
+}
+
 macro_rules! standalone {
     ($($name:ident($($c:ident)?) $b:ty;)*) => {$(
         /// The method of [`Isa`] with this name, for code that is not inside a dispatch.

@@ -1,0 +1,100 @@
+//! Hidden Markov models, against hmmlearn-rs and hmmm.
+//!
+//! hmmlearn-rs takes a table of densities. It is built outside the timing, while our side looks its
+//! densities up inside.
+
+use crate::Entry;
+use crate::contest::{Contest, Side};
+use anyhow::{Result, anyhow};
+use estimation_benches::STEPS;
+use estimation_benches::finite::{SYMBOLS, problem};
+use hmm::{Categorical, Hmm};
+use hmmlearn::core::algorithms::{backward_scaling, forward_scaling, viterbi};
+use hmmlearn::ndarray::{Array1, Array2};
+use std::hint::black_box;
+
+pub fn entries() -> Vec<Entry> {
+    let mut entries = Vec::<Entry>::new();
+    macro_rules! rows {
+        ($($name:literal $contest:ident),*) => {$(
+            rows!(@ $name $contest 2 4 16 64);
+        )*};
+        (@ $name:literal $contest:ident $($states:literal)*) => {$(
+            entries.push((format!("hmm/{}/{}", $name, $states), || $contest($states)));
+        )*};
+    }
+    rows!("likelihood" likelihood, "posterior" posterior, "viterbi" best_path);
+    entries
+}
+
+/// The initial law, the transitions, and the density of each step in each state.
+fn tables(
+    model: &Hmm<Categorical>,
+    symbols: &[usize],
+) -> Result<(Array1<f64>, Array2<f64>, Array2<f64>)> {
+    let (states, transition) = (model.states(), model.transition(0)?);
+    let density = |(k, i): (usize, usize)| model.emissions()[i].probabilities()[symbols[k]];
+    Ok((
+        model.initial().iter().copied().collect(),
+        Array2::from_shape_fn((states, states), |at| transition[at]),
+        Array2::from_shape_fn((STEPS, states), density),
+    ))
+}
+
+fn likelihood(states: usize) -> Result<Contest> {
+    let (model, symbols) = problem(states)?;
+    let (start, moves, densities) = tables(&model, &symbols)?;
+    let work =
+        move || forward_scaling(&start, &moves, black_box(&densities)).map_err(|e| anyhow!("{e}"));
+    let peer = Side::new("hmmlearn-rs", work, |(log_likelihood, ..)| Ok(vec![log_likelihood]))?;
+    let work = move || Ok(hmm::log_likelihood(&model, black_box(&symbols))?);
+    let ours = Side::new("ours", work, |log_likelihood| Ok(vec![log_likelihood]))?;
+    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+}
+
+fn posterior(states: usize) -> Result<Contest> {
+    let (model, symbols) = problem(states)?;
+    let (start, moves, densities) = tables(&model, &symbols)?;
+
+    let emission = |(i, symbol): (usize, usize)| model.emissions()[i].probabilities()[symbol];
+    let chain = hmmm::HMM::new(
+        hmmm_ndarray::Array2::from_shape_fn((states, states), |at| moves[at]),
+        hmmm_ndarray::Array2::from_shape_fn((states, SYMBOLS), emission),
+        start.iter().copied().collect(),
+    );
+    let series = hmmm_ndarray::Array1::from(symbols.clone());
+    let work = move || Ok(chain.smooth(black_box(&series)));
+    let hmmm = Side::new("hmmm", work, |laws| Ok(laws.iter().copied().collect()))?;
+
+    // The peer is timed on its two passes alone, and spared their product.
+    let work = move || {
+        let densities = black_box(&densities);
+        let (_, forward, scales) =
+            forward_scaling(&start, &moves, densities).map_err(|e| anyhow!("{e}"))?;
+        Ok((forward, backward_scaling(&start, &moves, densities, &scales)))
+    };
+    let hmmlearn = Side::new("hmmlearn-rs", work, |(forward, backward)| {
+        let product = forward * backward;
+        Ok(product.outer_iter().flat_map(|law| &law / law.sum()).collect())
+    })?;
+
+    let work = move || Ok(hmm::smooth(&model, black_box(&symbols))?);
+    let ours = Side::new("ours", work, |laws| Ok(laws.iter().flatten().copied().collect()))?;
+    Ok(Contest { units: STEPS, ours, peers: vec![hmmlearn, hmmm] })
+}
+
+/// Paths can tie exactly, so each side's path is compared by its score.
+fn best_path(states: usize) -> Result<Contest> {
+    let (model, symbols) = problem(states)?;
+    let (start, moves, densities) = tables(&model, &symbols)?;
+    let (judge, series, logs) = (model.clone(), symbols.clone(), densities.mapv(f64::ln));
+    let score = |path: &[usize]| hmm::path_log_probability(&judge, &series, path);
+
+    let work = move || Ok(viterbi(&start, &moves, black_box(&logs)));
+    let peer =
+        Side::new("hmmlearn-rs", work, |(best, path)| Ok(vec![best, score(&path.to_vec())?]))?;
+    let work = move || Ok(hmm::viterbi(&model, black_box(&symbols))?);
+    let ours =
+        Side::new("ours", work, |path| Ok(vec![path.log_probability(), score(path.states())?]))?;
+    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+}

@@ -1,0 +1,161 @@
+//! The time at which one model gave way to another.
+
+use crate::extended::Extended;
+use crate::pass::impossible;
+use crate::weights::Weights;
+use crate::{AsObservation, AsSlice, Emission, Hmm, ProbabilityVector, Result};
+use linalg_types::internal::{LogSum, check, most_probable};
+
+/// The likelihood of each time of change, from one forward and one backward pass.
+///
+/// **A time t is the last nominal step.** The nominal model holds through observation t. The
+/// transition into step t + 1, and everything after it, follow the changed model, whose initial law
+/// is not used. So the last step of the series stands for "no change".
+///
+/// ```
+/// use hmm::{Hmm, Poisson, ProbabilityVector, StochasticMatrix};
+///
+/// let steady = |rate| {
+///     Hmm::new(ProbabilityVector::uniform(1)?, StochasticMatrix::from_rows([[1.0]])?, [Poisson::new(rate)?])
+/// };
+/// let change = hmm::change_point(&steady(4.0)?, &steady(1.0)?, [5, 3, 6, 0, 1, 0])?;
+/// assert_eq!((change.last_nominal_step(), change.first_changed_step()), (2, Some(3)));
+/// assert!((change.log_likelihood_ratio() - (9.0 - 4.0_f64.ln())).abs() < 1e-13);
+/// assert_eq!(change.posterior([1.0; 6])?.credible_set(0.9)?, [2]);
+/// # Ok::<(), hmm::Error>(())
+/// ```
+///
+/// # Errors
+/// If the models differ in their number of states, there are no observations, no time of change can
+/// produce the series, and as for [`log_likelihood`](crate::log_likelihood).
+pub fn change_point<E: Emission, C: Emission<Observation = E::Observation>>(
+    nominal: &Hmm<E>,
+    changed: &Hmm<C>,
+    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+) -> Result<ChangePoint> {
+    let (series, states) = (Vec::from_iter(observations), nominal.states());
+    check::count("changed", "states", states, changed.states())?;
+    check::not_empty("observations", series.len())?;
+    nominal.check_steps(series.len()).and(changed.check_steps(series.len()))?;
+
+    // L(t) = pₜ · vₜ. An entry of p that is negligible under one model may matter under the other,
+    // so both passes use extended numbers throughout.
+    let (mut law, mut scale) = (Weights::new(nominal.initial()), LogSum::default());
+    let (mut laws, mut curve) = (Vec::with_capacity(series.len() * states), Vec::new());
+    for (t, y) in series.iter().enumerate() {
+        if t > 0 {
+            law.advance(nominal.transition(t - 1)?);
+        }
+        scale.add(law.weigh(nominal.emissions(), y.observed()).map_err(|error| error.at_step(t))?);
+        laws.extend_from_slice(law.values());
+        curve.push(scale.value());
+    }
+    let (mut rest, mut scale) = (Weights::new(&vec![1.0; states]), LogSum::default());
+    for (t, y) in series.iter().enumerate().rev() {
+        curve[t] += scale.value() + log_dot(&laws[t * states..], rest.values());
+        scale.add(rest.weigh(changed.emissions(), y.observed()).map_err(|error| error.at_step(t))?);
+        if t > 0 {
+            rest.retreat(changed.transition(t - 1)?);
+        }
+    }
+    let before_start =
+        scale.value() + log_dot(Weights::new(nominal.initial()).values(), rest.values());
+
+    let best = most_probable(&curve);
+    if curve[best] == f64::NEG_INFINITY {
+        return Err(impossible(first_impossible_step(nominal, changed, &series)?));
+    }
+    Ok(ChangePoint { curve, best, before_start })
+}
+
+fn log_dot(a: &[Extended], b: &[Extended]) -> f64 {
+    a.iter().zip(b).map(|(&a, &b)| a * b).sum::<Extended>().ln()
+}
+
+/// Follows the states that are possible before a change, and after one, until there are none.
+fn first_impossible_step<E: Emission, C: Emission<Observation = E::Observation>>(
+    nominal: &Hmm<E>,
+    changed: &Hmm<C>,
+    series: &[impl AsObservation<E::Observation>],
+) -> Result<usize> {
+    let mut laws = [Weights::new(nominal.initial()), Weights::new(&vec![0.0; nominal.states()])];
+    for (step, y) in series.iter().enumerate() {
+        let [before, after] = &mut laws;
+        if step > 0 {
+            let either = before.values().iter().zip(after.values()).map(|(&a, &b)| a + b);
+            after.set(either.collect::<Vec<_>>());
+            before.advance(nominal.transition(step - 1)?);
+            after.advance(changed.transition(step - 1)?);
+        }
+        let y = y.observed();
+        let possible =
+            [before.weigh(nominal.emissions(), y)?, after.weigh(changed.emissions(), y)?];
+        match possible.map(f64::is_finite) {
+            [false, false] => return Ok(step),
+            [false, _] => before.set(std::iter::repeat(Extended::ZERO)),
+            [_, false] => after.set(std::iter::repeat(Extended::ZERO)),
+            _ => {}
+        }
+    }
+    Ok(series.len() - 1)
+}
+
+/// The result of [`change_point`]. Every time in it is a last nominal step, unless named otherwise.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ChangePoint {
+    curve: Vec<f64>,
+    best: usize,
+    before_start: f64,
+}
+
+impl ChangePoint {
+    /// ln L(t) for each last nominal step t. It is −∞ where the series rules t out.
+    pub fn log_likelihoods(&self) -> &[f64] {
+        &self.curve
+    }
+
+    /// The t with the largest likelihood, or the first of them. The series' last step means no change.
+    pub fn last_nominal_step(&self) -> usize {
+        self.best
+    }
+
+    /// The step after [`last_nominal_step`](Self::last_nominal_step), or `None` if no change is likeliest.
+    pub fn first_changed_step(&self) -> Option<usize> {
+        Some(self.best + 1).filter(|&step| step < self.curve.len())
+    }
+
+    /// The log-likelihood if the nominal model held throughout. It is the curve's last entry.
+    pub fn log_likelihood_of_no_change(&self) -> f64 {
+        self.curve[self.curve.len() - 1]
+    }
+
+    /// The log-likelihood if only the initial law was nominal, so that observation 0 is already
+    /// changed. This hypothesis is not on the curve.
+    pub fn log_likelihood_of_change_before_start(&self) -> f64 {
+        self.before_start
+    }
+
+    /// The log of the largest likelihood on the curve over that of no change. It is never negative.
+    pub fn log_likelihood_ratio(&self) -> f64 {
+        self.curve[self.best] - self.log_likelihood_of_no_change()
+    }
+
+    /// The law of the last nominal step, from a prior weight for each. The last weight is that of no
+    /// change. [`ProbabilityVector::credible_set`] gives a credible set.
+    ///
+    /// # Errors
+    /// If there is not one weight for each step, one is negative or not finite, or all the weight is
+    /// on times that the series rules out.
+    pub fn posterior(&self, prior: impl AsSlice<f64>) -> Result<ProbabilityVector> {
+        check::count("prior", "steps", self.curve.len(), prior.entries().len())?;
+        let prior = ProbabilityVector::from_weights(prior)?;
+        let logs: Vec<f64> = prior.iter().zip(&self.curve).map(|(p, log)| p.ln() + log).collect();
+        let top = logs[most_probable(&logs)];
+        if top == f64::NEG_INFINITY {
+            return Err(check::out_of_range("prior", "positive at a time that the series allows"));
+        }
+        ProbabilityVector::from_weights(
+            logs.iter().map(|log| (log - top).exp()).collect::<Vec<_>>(),
+        )
+    }
+}

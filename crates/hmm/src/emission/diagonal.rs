@@ -1,0 +1,115 @@
+use super::{Moments, columns, moments};
+use crate::{AsObservation, AsSlice, Emission, Guess, Learn, Normal, Result, Rules};
+use linalg_types::dispatch;
+use linalg_types::internal::check;
+
+/// A vector of independent normal components. A NaN is a missing component.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DiagonalNormal(Vec<Normal>);
+
+impl DiagonalNormal {
+    /// From the mean and the variance of each component.
+    ///
+    /// # Errors
+    /// If the lists are empty or differ in length, and as for [`Normal::new`].
+    pub fn new(means: impl AsSlice<f64>, variances: impl AsSlice<f64>) -> Result<Self> {
+        let (means, variances) = (means.entries(), variances.entries());
+        check::not_empty("means", means.len())?;
+        check::count("variances", "entries", means.len(), variances.len())?;
+        let laws =
+            means.iter().zip(variances).map(|(&mean, &variance)| Normal::new(mean, variance));
+        laws.collect::<Result<_>>().map(Self)
+    }
+
+    /// The law of each component.
+    pub fn components(&self) -> &[Normal] {
+        &self.0
+    }
+}
+
+impl Emission for DiagonalNormal {
+    type Observation = [f64];
+
+    fn log_density(&self, y: &[f64]) -> Result<f64> {
+        check::count("observation", "entries", self.0.len(), y.len())?;
+        self.0.iter().zip(y).map(|(law, y)| law.log_density(y)).sum()
+    }
+
+    fn size(&self) -> usize {
+        self.0.len()
+    }
+
+    fn block(laws: &[Self], block: &[impl AsObservation<[f64]>], out: &mut [f64]) {
+        let values = columns(block, laws[0].size(), |y| y);
+        out.fill(0.0);
+        dispatch!(|_isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
+            for (law, values) in law.0.iter().zip(values.chunks_exact(block.len())) {
+                out.iter_mut().zip(values).for_each(|(out, &y)| *out += law.at(y));
+            }
+        });
+    }
+}
+
+const EACH: usize = moments::len(1);
+
+impl Learn for DiagonalNormal {
+    fn statistics(&self) -> usize {
+        EACH * self.0.len()
+    }
+
+    fn accumulate(&self, y: &[f64], weight: f64, sums: &mut [f64]) {
+        Self::accumulate_block(std::slice::from_ref(self), &[y], &[weight], sums);
+    }
+
+    fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
+        let parts = self.0.iter().zip(sums.chunks_exact(EACH)).enumerate();
+        parts.map(|(j, (law, sums))| law.refit_as(j, sums, rules)).collect::<Result<_>>().map(Self)
+    }
+
+    fn parameters(&self, rules: &Rules) -> usize {
+        self.0.iter().map(|law| law.parameters(rules)).sum()
+    }
+
+    fn merge(&self, sums: &mut [f64], other: &[f64]) {
+        crate::learn::merge_all(&self.0, sums, other);
+    }
+
+    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
+        for (j, (law, &sums)) in self.0.iter().zip(sums.as_chunks().0).enumerate() {
+            moments::pool(pooled, j, law.mean(), sums);
+        }
+    }
+
+    fn accumulate_block(
+        laws: &[Self],
+        block: &[impl AsObservation<[f64]>],
+        weights: &[f64],
+        sums: &mut [f64],
+    ) {
+        let (values, mut sums) =
+            (columns(block, laws[0].size(), |y| y), sums.chunks_exact_mut(EACH));
+        dispatch!(
+            |_isa| for (law, weights) in laws.iter().zip(weights.chunks_exact(block.len())) {
+                for ((law, values), sums) in
+                    law.0.iter().zip(values.chunks_exact(block.len())).zip(&mut sums)
+                {
+                    law.merge(sums, &moments::of(values, weights, law.mean()));
+                }
+            }
+        );
+    }
+}
+
+/// States are ordered by the mean of the first component.
+impl Guess for DiagonalNormal {
+    fn guess(data: &[&[f64]]) -> Result<Self> {
+        let dim = data.first().map_or(0, |y| y.len());
+        check::not_empty("observation", dim)?;
+        let values = columns(data, dim, |y: &[f64]| y);
+        values.chunks_exact(data.len()).map(Normal::of_data).collect::<Result<_>>().map(Self)
+    }
+
+    fn location(&self) -> f64 {
+        self.0[0].mean()
+    }
+}

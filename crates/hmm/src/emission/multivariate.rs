@@ -1,0 +1,228 @@
+use super::{Moments, columns, moments};
+use crate::learn::{parts_mut, unbounded};
+use crate::nalgebra::{DMatrix, DVector, Dyn};
+use crate::{
+    AsObservation, Covariance, DiagonalNormal, Emission, Gaussian, Guess, Learn, Normal,
+    Parameters, Result, Rules, Size,
+};
+use linalg_types::dispatch;
+use linalg_types::internal::kernel::{elementwise::sum_over, mul_slices};
+use linalg_types::internal::{Temp, check, decompose};
+use std::f64::consts::TAU;
+
+/// A normal vector with a full covariance. A NaN is a missing component.
+#[derive(Clone, Debug, PartialEq)]
+pub struct MultivariateNormal {
+    law: Gaussian<f64, Dyn>,
+    /// The transposed inverse of the covariance's factor.
+    whitener: DMatrix<f64>,
+    /// The log-density at the mean.
+    peak: f64,
+}
+
+impl MultivariateNormal {
+    /// From a Gaussian law of any size.
+    ///
+    /// # Errors
+    /// If it has no components, or its covariance is singular. Such a law has no density that could
+    /// be compared with another state's.
+    pub fn new<N: Size>(law: Gaussian<f64, N>) -> Result<Self> {
+        let law = law.to_run_time_size();
+        check::not_empty("mean", law.dim())?;
+        let factor = law.covariance().factor();
+        if decompose::is_singular::<f64, Dyn>(factor) {
+            return Err(check::out_of_range("covariance", "positive definite"));
+        }
+        let (whitener, peak) = (decompose::inverse::<f64, Dyn>(factor).transpose(), peak(factor));
+        check::representable("covariance", whitener.as_slice())?;
+        Ok(Self { law, whitener, peak })
+    }
+
+    /// The mean and the covariance.
+    pub fn gaussian(&self) -> &Gaussian<f64, Dyn> {
+        &self.law
+    }
+
+    /// Subtracts the mean from a block's columns.
+    #[inline(always)]
+    fn centre(&self, values: &[f64], out: &mut [f64]) {
+        let len = values.len() / self.size();
+        let columns = out.chunks_exact_mut(len).zip(values.chunks_exact(len));
+        for ((out, values), mean) in columns.zip(self.law.mean().as_slice()) {
+            out.iter_mut().zip(values).for_each(|(out, y)| *out = y - mean);
+        }
+    }
+
+    /// Puts the statistics of centred columns in `out`, and overwrites the columns.
+    #[inline(always)]
+    fn moments(&self, centred: &mut [f64], weights: &[f64], weighted: &mut [f64], out: &mut [f64]) {
+        let (dim, len) = (self.size(), weights.len());
+        out[0] = sum_over(weights, weights, |w, _| w);
+        for i in 0..dim {
+            let column = &mut centred[i * len..][..len];
+            let mean = sum_over(column, weights, |y, w| w * y) / out[0];
+            for ((y, w), weighted) in column.iter_mut().zip(weights).zip(&mut *weighted) {
+                *y -= mean;
+                *weighted = w * *y;
+            }
+            out[1 + i] = mean;
+            for j in 0..=i {
+                let scatter = sum_over(&centred[j * len..][..len], weighted, |a, b| a * b);
+                (out[1 + dim + i * dim + j], out[1 + dim + j * dim + i]) = (scatter, scatter);
+            }
+        }
+    }
+}
+
+/// The log-density at the mean of the components that have a pivot.
+fn peak(factor: &DMatrix<f64>) -> f64 {
+    let pivots = (0..factor.nrows()).map(|i| factor[(i, i)]).filter(|&pivot| pivot > 0.0);
+    pivots.map(|pivot| -(pivot * TAU.sqrt()).ln()).sum()
+}
+
+/// The likeliest covariance, given this sample covariance, that is at least the diagonal of floors.
+fn floored(
+    sample: &DMatrix<f64>,
+    mean: &DVector<f64>,
+    rules: &mut Rules,
+) -> Result<Covariance<f64, Dyn>> {
+    let dim = mean.len();
+    let floors = DVector::from_fn(dim, |j, _| rules.least_variance(j, mean[j]));
+    let excess = sample - DMatrix::from_diagonal(&floors);
+    let (factor, valid) =
+        decompose::cholesky::<f64, Dyn>(&excess, &sample.diagonal().map(f64::sqrt));
+    if valid && !decompose::is_singular::<f64, Dyn>(&factor) {
+        return Ok(Covariance::from_computed(sample));
+    }
+    (0..dim).try_for_each(|j| rules.hit_floor(j))?;
+    let units = floors.map(f64::sqrt);
+    let scaled = DMatrix::from_fn(dim, dim, |i, j| sample[(i, j)] / units[i] / units[j]);
+    let (values, axes) = decompose::symmetric_eigen::<f64, Dyn>(&scaled);
+    let factor =
+        DMatrix::from_fn(dim, dim, |i, j| units[i] * axes[(i, j)] * values[j].max(1.0).sqrt());
+    Covariance::from_factor::<Dyn>(&factor)
+}
+
+impl Emission for MultivariateNormal {
+    type Observation = [f64];
+
+    fn log_density(&self, y: &[f64]) -> Result<f64> {
+        check::observation("observation", y, self.size())?;
+        let mut white = Temp::<f64, Dyn, _>::vector(Dyn(y.len()), |i| y[i] - self.law.mean()[i]);
+        let (mut factor, mut top) = (self.law.covariance().factor(), self.peak);
+        let marginal;
+        if y.iter().any(|y| y.is_nan()) {
+            marginal = decompose::without_rows::<f64, Dyn>(factor, y, |_| {});
+            (factor, top) = (&marginal, peak(&marginal));
+        }
+        decompose::solve::<f64, Dyn>(factor, white.as_mut_slice());
+        // A distance that overflows can turn into NaN on the way.
+        Ok((top - 0.5 * white.squared_norm()).max(f64::NEG_INFINITY))
+    }
+
+    fn size(&self) -> usize {
+        self.law.dim()
+    }
+
+    fn block(laws: &[Self], block: &[impl AsObservation<[f64]>], out: &mut [f64]) {
+        let values = columns(block, laws[0].size(), |y| y);
+        let (mut centred, mut white) = (values.clone(), values.clone());
+        dispatch!(|_isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
+            law.centre(&values, &mut centred);
+            mul_slices(&mut white, &centred, law.whitener.as_slice(), block.len());
+            out.fill(law.peak);
+            for white in white.chunks_exact(block.len()) {
+                out.iter_mut().zip(white).for_each(|(out, w)| *out -= 0.5 * w * w);
+            }
+        });
+    }
+}
+
+impl Learn for MultivariateNormal {
+    fn statistics(&self) -> usize {
+        moments::len(self.size())
+    }
+
+    /// A missing component counts with its mean and its variance given the others.
+    fn accumulate(&self, y: &[f64], weight: f64, sums: &mut [f64]) {
+        if let Ok(law) = self.law.given::<Dyn>(Vec::from_iter(0..self.size()), y) {
+            let (mean, scatter) =
+                (law.mean() - self.law.mean(), law.covariance().matrix() * weight);
+            self.merge(sums, &[&[weight], mean.as_slice(), scatter.as_slice()].concat());
+        }
+    }
+
+    fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
+        let dim = self.size();
+        let offset = DVector::from_column_slice(&sums[1..=dim]);
+        let shift = &offset * if rules.holds(Parameters::Means) { 0.0 } else { 1.0 };
+        let (mean, bias) = (self.law.mean() + &shift, offset - shift);
+        let sample = DMatrix::from_fn(dim, dim, |i, j| {
+            sums[1 + dim + i * dim + j] / sums[0] + bias[i] * bias[j]
+        });
+        let covariance = match rules.holds(Parameters::Covariances) {
+            true => self.law.covariance().clone(),
+            false => floored(&sample, &mean, rules)?,
+        };
+        Self::new(Gaussian::new(mean, covariance)?).map_err(|_| unbounded())
+    }
+
+    fn parameters(&self, rules: &Rules) -> usize {
+        let dim = self.size();
+        rules.unless_held(Parameters::Means, dim)
+            + rules.unless_held(Parameters::Covariances, dim * (dim + 1) / 2)
+    }
+
+    fn merge(&self, sums: &mut [f64], other: &[f64]) {
+        moments::merge(sums, other, self.size());
+    }
+
+    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
+        let dim = self.size();
+        for (j, &origin) in self.law.mean().iter().enumerate() {
+            moments::pool(pooled, j, origin, [sums[0], sums[1 + j], sums[1 + dim + j * dim + j]]);
+        }
+    }
+
+    fn accumulate_block(
+        laws: &[Self],
+        block: &[impl AsObservation<[f64]>],
+        weights: &[f64],
+        sums: &mut [f64],
+    ) {
+        let (dim, len) = (laws[0].size(), block.len());
+        let mut values = columns(block, dim, |y| y);
+        let gaps: Vec<usize> =
+            (0..len).filter(|k| (0..dim).any(|j| values[j * len + k].is_nan())).collect();
+        values.iter_mut().for_each(|y| *y = if y.is_nan() { 0.0 } else { *y });
+        let (mut centred, mut whole) = (values.clone(), vec![0.0; len]);
+        let (mut weighted, mut own) = (whole.clone(), vec![0.0; moments::len(dim)]);
+        for ((law, sums), weights) in parts_mut(laws, sums).zip(weights.chunks_exact(len)) {
+            whole.copy_from_slice(weights);
+            for &k in &gaps {
+                block[k].observed().into_iter().for_each(|y| law.accumulate(y, weights[k], sums));
+                whole[k] = 0.0;
+            }
+            dispatch!(|_isa| {
+                law.centre(&values, &mut centred);
+                law.moments(&mut centred, &whole, &mut weighted, &mut own);
+            });
+            law.merge(sums, &own);
+        }
+    }
+}
+
+/// States are ordered by the mean of the first component.
+impl Guess for MultivariateNormal {
+    fn guess(data: &[&[f64]]) -> Result<Self> {
+        let diagonal = DiagonalNormal::guess(data)?;
+        let each =
+            |part: fn(&Normal) -> f64| Vec::from_iter(diagonal.components().iter().map(part));
+        let covariance = Covariance::<f64, Dyn>::from_variances(each(Normal::variance))?;
+        Self::new(Gaussian::new(each(Normal::mean), covariance)?)
+    }
+
+    fn location(&self) -> f64 {
+        self.law.mean()[0]
+    }
+}

@@ -1,0 +1,149 @@
+use super::{Moments, columns, moments};
+use crate::learn::{NEGLIGIBLE_WEIGHT, unbounded};
+use crate::{AsObservation, Emission, Guess, Learn, Parameters, Result, Rules};
+use linalg_types::dispatch;
+use linalg_types::internal::check;
+use std::{f64::consts::TAU, slice};
+
+/// A number with the law N(mean, variance).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Normal {
+    mean: f64,
+    variance: f64,
+    /// 1 / √(2 variance).
+    sharpness: f64,
+    /// The log-density at the mean.
+    peak: f64,
+}
+
+impl Normal {
+    /// From the mean and the variance, not the standard deviation.
+    ///
+    /// # Errors
+    /// If either is not finite, or the variance is not positive.
+    pub fn new(mean: f64, variance: f64) -> Result<Self> {
+        check::finite("mean", &[mean])?;
+        if variance < 0.0 {
+            return Err(check::not_a_covariance("variance", "it is negative"));
+        }
+        check::positive("variance", variance)?;
+        let (sharpness, peak) =
+            (0.5_f64.sqrt() / variance.sqrt(), -0.5 * (TAU.ln() + variance.ln()));
+        Ok(Self { mean, variance, sharpness, peak })
+    }
+
+    /// The mean.
+    pub fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    /// The variance.
+    pub fn variance(&self) -> f64 {
+        self.variance
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&self, y: f64) -> f64 {
+        let distance = (y - self.mean) * self.sharpness;
+        self.peak - distance * distance
+    }
+
+    /// The law of the numbers that are not NaN.
+    pub(super) fn of_data(values: &[f64]) -> Result<Self> {
+        let origin = values.iter().copied().find(|y| !y.is_nan());
+        let origin =
+            origin.ok_or(check::dimension("observations", "values of a component", 1, 0))?;
+        let [count, mean, scatter] = moments::of(values, &vec![1.0; values.len()], origin);
+        check::representable("observations", &[mean, scatter])?;
+        if scatter > 0.0 { Self::new(origin + mean, scatter / count) } else { Err(unbounded()) }
+    }
+
+    /// Refits this law as the given component of an observation.
+    pub(super) fn refit_as(
+        &self,
+        component: usize,
+        sums: &[f64],
+        rules: &mut Rules,
+    ) -> Result<Self> {
+        if sums[0] < NEGLIGIBLE_WEIGHT {
+            return Ok(*self);
+        }
+        let shift = if rules.holds(Parameters::Means) { 0.0 } else { sums[1] };
+        let (mean, bias) = (self.mean + shift, sums[1] - shift);
+        Self::new(
+            mean,
+            match rules.holds(Parameters::Covariances) {
+                true => self.variance,
+                false => rules.floored(component, mean, sums[2] / sums[0] + bias * bias)?,
+            },
+        )
+    }
+}
+
+impl Emission for Normal {
+    type Observation = f64;
+
+    #[inline]
+    fn log_density(&self, &y: &f64) -> Result<f64> {
+        check::observation("observation", &[y], 1)?;
+        Ok(if y.is_nan() { 0.0 } else { self.at(y) })
+    }
+
+    fn block(laws: &[Self], block: &[impl AsObservation<f64>], out: &mut [f64]) {
+        let values = columns(block, 1, slice::from_ref);
+        dispatch!(|_isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
+            out.iter_mut().zip(&values).for_each(|(out, &y)| *out = law.at(y));
+        });
+    }
+}
+
+impl Learn for Normal {
+    fn statistics(&self) -> usize {
+        moments::len(1)
+    }
+
+    fn accumulate(&self, y: &f64, weight: f64, sums: &mut [f64]) {
+        self.merge(sums, &moments::of(&[*y], &[weight], self.mean));
+    }
+
+    fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
+        self.refit_as(0, sums, rules)
+    }
+
+    fn parameters(&self, rules: &Rules) -> usize {
+        rules.unless_held(Parameters::Means, 1) + rules.unless_held(Parameters::Covariances, 1)
+    }
+
+    #[inline]
+    fn merge(&self, sums: &mut [f64], other: &[f64]) {
+        moments::merge(sums, other, 1);
+    }
+
+    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
+        moments::pool(pooled, 0, self.mean, [sums[0], sums[1], sums[2]]);
+    }
+
+    fn accumulate_block(
+        laws: &[Self],
+        block: &[impl AsObservation<f64>],
+        weights: &[f64],
+        sums: &mut [f64],
+    ) {
+        let (values, weights) =
+            (columns(block, 1, slice::from_ref), weights.chunks_exact(block.len()));
+        let each = laws.iter().zip(weights).zip(sums.chunks_exact_mut(moments::len(1)));
+        dispatch!(|_isa| for ((law, weights), sums) in each {
+            law.merge(sums, &moments::of(&values, weights, law.mean));
+        });
+    }
+}
+
+impl Guess for Normal {
+    fn guess(data: &[&f64]) -> Result<Self> {
+        Self::of_data(&columns(data, 1, slice::from_ref))
+    }
+
+    fn location(&self) -> f64 {
+        self.mean
+    }
+}

@@ -1,0 +1,216 @@
+//! The expectation step.
+
+use super::{Learn, add, merge_all};
+use crate::pass::{Backward, Forward, Record, block_len};
+use crate::{AsObservation, Hmm, Result, Series, path_log_probability};
+use linalg_types::internal::kernel::elementwise::sum_over;
+use linalg_types::internal::{LogSum, check};
+
+/// The sequences are split into at most this many shards, whatever the number of threads.
+const SHARDS: usize = 64;
+/// The fewest steps that are worth a shard of their own.
+const SHARD_STEPS: usize = 2048;
+
+/// All that one iteration of Baum-Welch needs to know of some sequences.
+///
+/// Counts of separate shards under one model [merge](Self::merge), and
+/// [`BaumWelch::update`](crate::BaumWelch::update) turns them into the next model.
+///
+/// ```
+/// use hmm::{BaumWelch, Hmm, Normal, ProbabilityVector, StochasticMatrix};
+///
+/// let stay = StochasticMatrix::from_rows([[1.0]])?;
+/// let model = Hmm::new(ProbabilityVector::uniform(1)?, stay, [Normal::new(0.0, 1.0)?])?;
+///
+/// let mut counts = hmm::expected_counts(&model, &[[0.0, 2.0]])?;
+/// counts.merge(&hmm::expected_counts(&model, &[[10.0, 12.0]])?)?;
+/// let update = BaumWelch::new().update(&counts)?;
+/// assert_eq!(update.model().emissions(), [Normal::new(6.0, 26.0)?]);
+/// # Ok::<(), hmm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ExpectedCounts<E> {
+    pub(super) model: Hmm<E>,
+    pub(super) sums: Sums,
+}
+
+/// The expected counts of the states, the moves and the emissions' statistics in some sequences.
+///
+/// # Errors
+/// As for [`filter`](crate::filter). The error names the sequence and the step.
+pub fn expected_counts<E: Learn>(
+    model: &Hmm<E>,
+    sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+) -> Result<ExpectedCounts<E>> {
+    Ok(ExpectedCounts { sums: Sums::expected(model, sequences, true)?, model: model.clone() })
+}
+
+impl<E: Learn> ExpectedCounts<E> {
+    /// Adds the counts of other sequences.
+    ///
+    /// # Errors
+    /// If they were taken under another model.
+    pub fn merge(&mut self, other: &Self) -> Result<()>
+    where
+        E: PartialEq,
+    {
+        if self.model != other.model {
+            return Err(check::out_of_range("other", "counted under the same model"));
+        }
+        self.sums.merge(self.model.emissions(), &other.sums);
+        Ok(())
+    }
+
+    /// The log-likelihood of the sequences under the model that they were counted with.
+    pub fn log_likelihood(&self) -> f64 {
+        self.sums.log_likelihood.value()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Sums {
+    pub log_likelihood: LogSum,
+    /// The steps that are not wholly missing.
+    pub observations: usize,
+    /// For each state, the sequences that start in it, and the observations that it emits.
+    pub starts: Vec<f64>,
+    pub visits: Vec<f64>,
+    /// From each state to each, row by row.
+    pub moves: Vec<f64>,
+    /// The statistics of each state's emission, end to end.
+    pub emissions: Vec<f64>,
+}
+
+impl Sums {
+    fn new<E: Learn>(model: &Hmm<E>) -> Self {
+        let states = model.states();
+        Self {
+            log_likelihood: LogSum::default(),
+            observations: 0,
+            starts: vec![0.0; states],
+            visits: vec![0.0; states],
+            moves: vec![0.0; states * states],
+            emissions: vec![0.0; model.emissions().iter().map(E::statistics).sum()],
+        }
+    }
+
+    fn merge<E: Learn>(&mut self, laws: &[E], other: &Self) {
+        self.log_likelihood.add(other.log_likelihood.value());
+        self.observations += other.observations;
+        add(&mut self.starts, &other.starts);
+        add(&mut self.visits, &other.visits);
+        add(&mut self.moves, &other.moves);
+        merge_all(laws, &mut self.emissions, &other.emissions);
+    }
+
+    /// The sums given the observations alone. Unless `complete`, it has only the log-likelihood.
+    pub fn expected<E: Learn>(
+        model: &Hmm<E>,
+        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        complete: bool,
+    ) -> Result<Self> {
+        let steps: usize = sequences.iter().map(|sequence| sequence.steps().len()).sum();
+        let len = sequences.len().div_ceil((steps / SHARD_STEPS).clamp(1, SHARDS)).max(1);
+        let shard = |(index, sequences)| Self::of_shard(model, index * len, sequences, complete);
+        #[cfg(feature = "rayon")]
+        let shards = {
+            use rayon::prelude::*;
+            sequences.par_chunks(len).enumerate().map(shard).collect::<Vec<_>>()
+        };
+        #[cfg(not(feature = "rayon"))]
+        let shards = sequences.chunks(len).enumerate().map(shard);
+
+        let mut total = Self::new(model);
+        for shard in shards {
+            total.merge(model.emissions(), &shard?);
+        }
+        Ok(total)
+    }
+
+    fn of_shard<E: Learn>(
+        model: &Hmm<E>,
+        first: usize,
+        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        complete: bool,
+    ) -> Result<Self> {
+        let (mut sums, mut record, states) = (Self::new(model), Record::default(), model.states());
+        let mut forward = Forward::new(model);
+        let mut backward = Backward::new(model, model.transitions().steps().is_none());
+        for (index, sequence) in (first..).zip(sequences) {
+            let series = sequence.steps();
+            let outcome = forward.run(
+                series.iter().map(AsObservation::observed).map(Seen),
+                complete.then_some(&mut record),
+            );
+            sums.log_likelihood.add(outcome.map_err(|error| error.in_series(index))?);
+            if complete {
+                backward.run(&mut record)?;
+                sums.observe(model, series, |step, state, out| {
+                    let laws = record.values[step * record.width()..].chunks_exact(record.width());
+                    out.iter_mut().zip(laws).for_each(|(out, law)| *out = law[state]);
+                });
+            }
+        }
+        sums.moves =
+            (0..states * states).map(|at| backward.moves(at / states, at % states)).collect();
+        Ok(sums)
+    }
+
+    /// The sums given the states too. The log-likelihood is that of both.
+    pub fn known<E: Learn>(
+        model: &Hmm<E>,
+        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        paths: &[impl Series<Item = usize>],
+    ) -> Result<Self> {
+        let mut sums = Self::new(model);
+        for (index, (series, path)) in sequences.iter().zip(paths).enumerate() {
+            let (series, path) = (series.steps(), path.steps());
+            let score = path_log_probability(
+                model,
+                series.iter().map(AsObservation::observed).map(Seen),
+                path,
+            );
+            sums.log_likelihood.add(score.map_err(|error| error.in_series(index))?);
+            path.windows(2).for_each(|pair| sums.moves[pair[0] * model.states() + pair[1]] += 1.0);
+            sums.observe(model, series, |step, state, out| {
+                out.iter_mut()
+                    .zip(&path[step..])
+                    .for_each(|(out, &at)| *out = f64::from(at == state));
+            });
+        }
+        Ok(sums)
+    }
+
+    /// Adds a series. `weigh(step, state, out)` writes a state's probabilities from that step on.
+    fn observe<E: Learn>(
+        &mut self,
+        model: &Hmm<E>,
+        series: &[impl AsObservation<E::Observation>],
+        weigh: impl Fn(usize, usize, &mut [f64]),
+    ) {
+        let (len, mut weights) = (block_len(model.states()), Vec::new());
+        for (index, block) in series.chunks(len).enumerate() {
+            let gaps: Vec<usize> =
+                (0..block.len()).filter(|&k| block[k].observed().is_none()).collect();
+            self.observations += block.len() - gaps.len();
+            weights.resize(block.len() * model.states(), 0.0);
+            for (state, weights) in weights.chunks_exact_mut(block.len()).enumerate() {
+                weigh(index * len, state, weights);
+                self.starts[state] += if index == 0 { weights[0] } else { 0.0 };
+                gaps.iter().for_each(|&k| weights[k] = 0.0);
+                self.visits[state] += sum_over(weights, weights, |weight, _| weight);
+            }
+            E::accumulate_block(model.emissions(), block, &weights, &mut self.emissions);
+        }
+    }
+}
+
+/// An observation that has been borrowed from an item of any type.
+struct Seen<'a, O: ?Sized>(Option<&'a O>);
+
+impl<O: ?Sized> AsObservation<O> for Seen<'_, O> {
+    #[inline(always)]
+    fn observed(&self) -> Option<&O> {
+        self.0
+    }
+}

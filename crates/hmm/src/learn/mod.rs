@@ -1,0 +1,149 @@
+//! Fitting a model to data.
+
+mod baum_welch;
+mod counts;
+mod fit;
+mod rules;
+mod start;
+
+pub use baum_welch::{BaumWelch, fit};
+pub use counts::{ExpectedCounts, expected_counts};
+pub use fit::{Fit, Update};
+pub use rules::{Parameters, Rules};
+pub(crate) use start::Starter;
+
+use crate::emission::Moments;
+use crate::{AsObservation, Emission, Error, ErrorKind, Result};
+
+/// An expected count below this says nothing: it is near the limit of the smoothed laws' accuracy.
+pub(crate) const NEGLIGIBLE_WEIGHT: f64 = 1e-120;
+
+/// An emission family that [`BaumWelch`] can fit.
+///
+/// The family names a few sums over the observations, and says how its parameters follow from them.
+/// These methods are for the fit to call, with as many `sums` as [`statistics`](Self::statistics)
+/// asks for, and with observations that [`log_density`](Emission::log_density) has accepted.
+///
+/// ```
+/// # use hmm::{BaumWelch, Emission, Hmm, Learn, ProbabilityVector, Result, Rules, StochasticMatrix};
+/// #[derive(Clone)]
+/// struct Exponential(f64);
+/// # impl Emission for Exponential {
+/// #     type Observation = f64;
+/// #     fn log_density(&self, wait: &f64) -> Result<f64> { Ok(self.0.ln() - self.0 * wait) }
+/// # }
+///
+/// impl Learn for Exponential {
+///     fn statistics(&self) -> usize { 2 }
+///     fn parameters(&self, _: &Rules) -> usize { 1 }
+///
+///     fn accumulate(&self, wait: &f64, weight: f64, sums: &mut [f64]) {
+///         sums[0] += weight;
+///         sums[1] += weight * wait;
+///     }
+///
+///     fn refit(&self, sums: &[f64], _: &mut Rules) -> Result<Self> {
+///         Ok(Self(sums[0] / sums[1]))
+///     }
+/// }
+///
+/// let start = Hmm::new(ProbabilityVector::uniform(1)?, StochasticMatrix::from_rows([[1.0]])?, [Exponential(1.0)])?;
+/// let fit = BaumWelch::new().fit(&start, &[[1.0, 3.0, 8.0]])?;
+/// assert!((fit.model().emissions()[0].0 - 0.25).abs() < 1e-15);
+/// # Ok::<(), hmm::Error>(())
+/// ```
+pub trait Learn: Emission + Clone + Send + Sync {
+    /// The number of sums. They start at zero.
+    fn statistics(&self) -> usize;
+
+    /// Adds an observation, which came from this law with probability `weight`, to the sums.
+    fn accumulate(&self, observation: &Self::Observation, weight: f64, sums: &mut [f64]);
+
+    /// The law with the largest weighted likelihood. It is not called if the weights are all zero.
+    ///
+    /// # Errors
+    /// If there is no such law.
+    fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self>;
+
+    /// The number of parameters that a refit may change, for AIC and BIC.
+    fn parameters(&self, rules: &Rules) -> usize;
+
+    /// Takes in the sums of other data.
+    #[doc(hidden)]
+    fn merge(&self, sums: &mut [f64], other: &[f64]) {
+        add(sums, other);
+    }
+
+    /// Adds to the moments of each component of the data, which give variance floors their scale.
+    #[doc(hidden)]
+    fn pool(&self, _sums: &[f64], _pooled: &mut Vec<Moments>) {}
+
+    /// `accumulate` for a block of observations. The weights and the sums go law after law.
+    #[doc(hidden)]
+    fn accumulate_block(
+        laws: &[Self],
+        block: &[impl AsObservation<Self::Observation>],
+        weights: &[f64],
+        sums: &mut [f64],
+    ) {
+        for ((law, sums), weights) in parts_mut(laws, sums).zip(weights.chunks_exact(block.len())) {
+            for (y, &weight) in block.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
+                y.observed().into_iter().for_each(|y| law.accumulate(y, weight, sums));
+            }
+        }
+    }
+}
+
+/// An emission family that can be fitted with no start, as by [`fit`].
+pub trait Guess: Learn {
+    /// Any law that could have produced all of this data. It is refitted to each state's share.
+    ///
+    /// # Errors
+    /// If there is no such law.
+    fn guess(data: &[&Self::Observation]) -> Result<Self>;
+
+    /// A number, such as the mean, by which the fitted states are put in rising order.
+    fn location(&self) -> f64;
+
+    /// A law that mostly fits the `members` of the data.
+    #[doc(hidden)]
+    fn start(
+        data: &[&Self::Observation],
+        members: &[usize],
+        starter: &mut Starter,
+    ) -> Result<Self> {
+        starter.lean(&Self::guess(data)?, data, members)
+    }
+}
+
+pub(crate) fn unbounded() -> Error {
+    Error::new("likelihood", ErrorKind::Unbounded)
+}
+
+pub(crate) fn free_probabilities(law: &[f64]) -> usize {
+    law.iter().filter(|&&p| p > 0.0).count() - 1
+}
+
+pub(crate) fn add(sums: &mut [f64], other: &[f64]) {
+    sums.iter_mut().zip(other).for_each(|(sum, other)| *sum += other);
+}
+
+/// Each law with its own sums.
+pub(crate) fn parts<'a, E: Learn>(
+    laws: &'a [E],
+    mut sums: &'a [f64],
+) -> impl Iterator<Item = (&'a E, &'a [f64])> {
+    laws.iter().map_while(move |law| Some((law, sums.split_off(..law.statistics())?)))
+}
+
+pub(crate) fn parts_mut<'a, E: Learn>(
+    laws: &'a [E],
+    mut sums: &'a mut [f64],
+) -> impl Iterator<Item = (&'a E, &'a mut [f64])> {
+    laws.iter().map_while(move |law| Some((law, sums.split_off_mut(..law.statistics())?)))
+}
+
+pub(crate) fn merge_all<E: Learn>(laws: &[E], sums: &mut [f64], other: &[f64]) {
+    let pairs = parts_mut(laws, sums).zip(parts(laws, other));
+    pairs.for_each(|((law, sums), (_, other))| law.merge(sums, other));
+}

@@ -1,0 +1,107 @@
+//! Hidden Markov models, never wrong from underflow.
+//!
+//! A hidden state X moves among K values, and is seen through observations Y:
+//!
+//! ```text
+//! P(X₀ = i)            = ν(i)       a ProbabilityVector
+//! P(Xₖ₊₁ = j | Xₖ = i) = π(i, j)    a StochasticMatrix, or one for each step
+//! p(Yₖ | Xₖ = i)       = gᵢ(Yₖ)     an Emission for each state
+//! ```
+//!
+//! There is no scaled mode and no log mode. The recursions run on vectors of plain probabilities,
+//! and give each state an exponent of its own before a probability that could matter would underflow.
+//!
+//! # Inference
+//!
+//! | To get | Call |
+//! |---|---|
+//! | ln p(Y₀ … Yₙ) | [`log_likelihood`] |
+//! | The law of Xₖ given the data **up to step k** | [`filter`], or [`HmmFilter`] online |
+//! | The law of Xₖ given **all** the data | [`smooth`] |
+//! | The joint law of Xₖ and Xₖ₊₁ given all the data | [`pairwise`] |
+//! | The most probable **path** | [`viterbi`], and [`path_log_probability`] for any other |
+//! | The most probable state at each step | [`Marginals::pointwise_states`] |
+//! | The law of a future state | [`ProbabilityVector::forecast`] |
+//!
+//! ```
+//! use hmm::{Categorical, Hmm, ProbabilityVector, StochasticMatrix};
+//!
+//! // A fair coin (state 0) is now and then swapped for one that nearly always shows 1.
+//! let swap = StochasticMatrix::from_rows([[0.9, 0.1], [0.1, 0.9]])?;
+//! let coins = [Categorical::new([0.5, 0.5])?, Categorical::new([0.1, 0.9])?];
+//! let model = Hmm::new(ProbabilityVector::uniform(2)?, swap, coins)?;
+//!
+//! let tosses = [0, 1, 0, 0, 1, 1, 1, 1, 1, 1];
+//! assert_eq!(hmm::viterbi(&model, tosses)?.states(), [0, 0, 0, 0, 1, 1, 1, 1, 1, 1]);
+//! assert!((hmm::filter(&model, tosses)?.at(0)?[0] - 0.5 / 0.6).abs() < 1e-15);
+//!
+//! // `None` is a missing symbol or count, and NaN a missing number.
+//! assert!((hmm::log_likelihood(&model, [None, Some(1)])? - 0.7_f64.ln()).abs() < 1e-15);
+//! # Ok::<(), hmm::Error>(())
+//! ```
+//!
+//! # Learning
+//!
+//! [`fit`] needs only the data and a number of states. [`BaumWelch`] has the options, and also fits
+//! from a start of your own or from known states.
+//!
+//! ```
+//! use hmm::Poisson;
+//!
+//! let counts = [1, 3, 2, 2, 31, 29, 33, 27, 0, 4, 2, 2];
+//! let fit = hmm::fit::<Poisson>(2, &[counts])?;
+//! let [calm, busy] = fit.model().emissions() else { unreachable!() };
+//! assert!((calm.rate() - 2.0).abs() < 1e-6 && (busy.rate() - 30.0).abs() < 1e-6);
+//! # Ok::<(), hmm::Error>(())
+//! ```
+//!
+//! # Detection
+//!
+//! [`BinaryDetector`] decides between two states online. [`change_point`] finds the step at which
+//! one model gave way to another.
+//!
+//! # Features
+//!
+//! - `rayon`: learning runs in parallel over sequences, with the same result to the last bit.
+
+mod change;
+mod detector;
+mod emission;
+#[allow(missing_docs)]
+mod extended;
+mod learn;
+mod model;
+mod observation;
+mod online;
+mod pass;
+mod posterior;
+mod viterbi;
+#[allow(missing_docs)]
+mod weights;
+
+pub use change::{ChangePoint, change_point};
+pub use detector::BinaryDetector;
+pub use emission::{
+    Categorical, DiagonalNormal, Emission, Mixture, MultivariateNormal, Normal, Poisson, Tabulated,
+};
+pub use learn::{
+    BaumWelch, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update, expected_counts, fit,
+};
+pub use linalg_types::{
+    AsSlice, Covariance, Error, ErrorKind, Gaussian, ProbabilityVector, Progress, Result, Schedule,
+    Series, Size, StochasticMatrix, Stop, nalgebra, rand,
+};
+pub use model::Hmm;
+pub use observation::{AsObservation, Observation};
+pub use online::HmmFilter;
+pub use posterior::{
+    Filtered, Marginals, Pairwise, Smoothed, filter, log_likelihood, pairwise, smooth,
+};
+pub use viterbi::{Path, path_log_probability, viterbi};
+
+/// The forward and backward steps, for the smoothers. Nothing here is a stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::extended::Extended;
+    pub use crate::weights::Weights;
+}

@@ -1,0 +1,93 @@
+use crate::nalgebra::{Dim, IsContiguous, RawStorage, Vector};
+
+/// A type that an [`Emission`](crate::Emission) can observe.
+///
+/// For a type of your own, an empty `impl` is enough.
+pub trait Observation {
+    /// Whether the value stands for "nothing was observed", as NaN does.
+    fn is_missing(&self) -> bool {
+        false
+    }
+
+    /// The value as an index into a table of probabilities.
+    #[doc(hidden)]
+    fn symbol(&self) -> usize {
+        usize::MAX
+    }
+
+    /// Appends the numbers by which observations are clustered for a first guess.
+    #[doc(hidden)]
+    fn coordinates(&self, _out: &mut Vec<f64>) {}
+}
+
+impl Observation for usize {
+    #[inline(always)]
+    fn symbol(&self) -> usize {
+        *self
+    }
+
+    fn coordinates(&self, out: &mut Vec<f64>) {
+        out.push(*self as f64);
+    }
+}
+
+impl Observation for f64 {
+    #[inline(always)]
+    fn is_missing(&self) -> bool {
+        self.is_nan()
+    }
+
+    fn coordinates(&self, out: &mut Vec<f64>) {
+        out.push(*self);
+    }
+}
+
+impl Observation for [f64] {
+    #[inline(always)]
+    fn is_missing(&self) -> bool {
+        !self.is_empty() && self.iter().all(|y| y.is_nan())
+    }
+
+    fn coordinates(&self, out: &mut Vec<f64>) {
+        out.extend_from_slice(self);
+    }
+}
+
+macro_rules! never_missing {
+    ($($t:ty),*) => {$(impl Observation for $t {})*};
+}
+never_missing!(bool, char, str, u8, u16, u32, u64, i8, i16, i32, i64);
+
+/// An item of a series whose observations have the type `O`.
+///
+/// It is an `O`, an `Option` of one, or a reference to either. Where `O` is `[f64]`, it is also an
+/// array, a `Vec` or an nalgebra vector.
+pub trait AsObservation<O: ?Sized> {
+    /// The observation, unless it is missing.
+    fn observed(&self) -> Option<&O>;
+}
+
+macro_rules! as_observation {
+    ($([$($generics:tt)*] $from:ty => $o:ty, |$this:ident| $value:expr;)*) => {$(
+        as_observation!(@ [$($generics)*] $from => $o, |$this| $value);
+        as_observation!(@ [$($generics)*] &$from => $o, |$this| $value);
+        as_observation!(@ [$($generics)*] &&$from => $o, |$this| $value);
+    )*};
+    (@ [$($generics:tt)*] $from:ty => $o:ty, |$this:ident| $value:expr) => {
+        impl<$($generics)*> AsObservation<$o> for $from {
+            #[inline(always)]
+            fn observed(&self) -> Option<&$o> {
+                let $this = self;
+                let value: &$o = $value;
+                (!value.is_missing()).then_some(value)
+            }
+        }
+    };
+}
+as_observation! {
+    [O: Observation + ?Sized] O => O, |y| y;
+    [O: Observation] Option<O> => O, |y| y.as_ref()?;
+    [const N: usize] [f64; N] => [f64], |y| y.as_slice();
+    [] Vec<f64> => [f64], |y| y;
+    [N: Dim, S: RawStorage<f64, N> + IsContiguous] Vector<f64, N, S> => [f64], |y| y.as_slice();
+}

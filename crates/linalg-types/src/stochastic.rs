@@ -1,0 +1,147 @@
+use crate::internal::check;
+use crate::probability::{is_one, total};
+use crate::{AsSlice, ProbabilityVector, Result};
+use alloc::{vec, vec::Vec};
+use core::{fmt, ops::Index};
+use nalgebra::{DMatrix, Dim, RawStorage};
+
+/// The transition matrix π of a finite Markov chain: entry (i, j) is P(next = j | now = i).
+///
+/// ```
+/// use linalg_types::StochasticMatrix;
+///
+/// let weather = StochasticMatrix::from_rows([[0.9, 0.1], [0.3, 0.7]])?;
+/// assert!((weather.stationary()?[0] - 0.75).abs() < 1e-15);
+///
+/// let transposed = StochasticMatrix::from_rows([[0.9, 0.3], [0.1, 0.7]]).unwrap_err();
+/// assert!(transposed.to_string().contains("the columns do"));
+/// # Ok::<(), linalg_types::Error>(())
+/// ```
+#[derive(Clone, PartialEq)]
+pub struct StochasticMatrix {
+    /// Row by row.
+    entries: Vec<f64>,
+    dim: usize,
+}
+
+impl StochasticMatrix {
+    /// From rows that each sum to 1 within 1e-8. They are kept as given.
+    ///
+    /// # Errors
+    /// If the matrix is empty or not square, an entry is negative or NaN, or a row's sum is not 1.
+    pub fn from_rows(rows: impl IntoIterator<Item: AsSlice<f64>>) -> Result<Self> {
+        let rows: Vec<_> = rows.into_iter().collect();
+        let (dim, mut entries) = (rows.len(), Vec::new());
+        for row in &rows {
+            check::count("transition", "columns", dim, row.entries().len())?;
+            entries.extend_from_slice(row.entries());
+        }
+        total("transition", &entries)?;
+        let matrix = Self { entries, dim };
+        if matrix.rows().all(|row| is_one(row.iter().sum())) {
+            return Ok(matrix);
+        }
+        let reason = match (0..dim).all(|j| is_one(matrix.rows().map(|row| row[j]).sum())) {
+            true => "the rows do not sum to 1, but the columns do, so it may be transposed",
+            false => "a row does not sum to 1",
+        };
+        Err(check::not_a_probability("transition", reason))
+    }
+
+    /// From an nalgebra matrix of any size.
+    ///
+    /// # Errors
+    /// As for [`StochasticMatrix::from_rows`].
+    pub fn new<R: Dim, C: Dim>(
+        matrix: nalgebra::Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
+    ) -> Result<Self> {
+        Self::from_rows(matrix.row_iter().map(|row| row.iter().copied().collect::<Vec<_>>()))
+    }
+
+    /// The number of states.
+    #[inline]
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// The rows in order. Row i is the law of the state that follows state i.
+    #[inline]
+    pub fn rows(&self) -> impl DoubleEndedIterator<Item = &[f64]> + ExactSizeIterator {
+        self.entries.chunks_exact(self.dim)
+    }
+
+    /// A copy as an nalgebra matrix.
+    pub fn to_matrix(&self) -> DMatrix<f64> {
+        DMatrix::from_row_slice(self.dim, self.dim, &self.entries)
+    }
+
+    /// The law p with p π = p. The chain may be periodic, and may have states that it leaves for good.
+    ///
+    /// The method, of Grassmann, Taksar and Heyman, never subtracts, so small probabilities keep
+    /// their digits.
+    ///
+    /// # Errors
+    /// If there are several such laws, because the chain has more than one closed set of states.
+    pub fn stationary(&self) -> Result<ProbabilityVector> {
+        let (mut p, mut removed) = (self.to_matrix(), Vec::new());
+        let mut left: Vec<usize> = (0..self.dim).collect();
+        // Watching the chain only on the states that are left gives a smaller chain.
+        while left.len() > 1 {
+            let outflow = |&i: &usize| left.iter().filter(|&&j| j != i).map(|&j| p[(i, j)]).sum();
+            let outflows: Vec<f64> = left.iter().map(outflow).collect();
+            let largest = crate::probability::most_probable(&outflows);
+            if outflows[largest] == 0.0 {
+                return Err(check::out_of_range("transition", "a chain with one stationary law"));
+            }
+            let state = left.swap_remove(largest);
+            for &i in &left {
+                p[(i, state)] /= outflows[largest];
+                left.iter().for_each(|&j| p[(i, j)] += p[(i, state)] * p[(state, j)]);
+            }
+            removed.push(state);
+        }
+        let mut weights = vec![0.0; self.dim];
+        weights[left[0]] = 1.0;
+        for state in removed.into_iter().rev() {
+            weights[state] = left.iter().map(|&i| weights[i] * p[(i, state)]).sum();
+            left.push(state);
+        }
+        ProbabilityVector::from_weights(weights)
+    }
+
+    /// p π, scaled to sum to 1 so that rounding cannot build up.
+    pub(crate) fn advance(&self, law: &[f64]) -> Vec<f64> {
+        let mut next = vec![0.0; self.dim];
+        for (weight, row) in law.iter().zip(self.rows()) {
+            next.iter_mut().zip(row).for_each(|(next, entry)| *next += weight * entry);
+        }
+        let sum: f64 = next.iter().sum();
+        next.iter_mut().for_each(|next| *next /= sum);
+        next
+    }
+
+    pub(crate) fn squared(&self) -> Self {
+        Self { entries: self.rows().flat_map(|row| self.advance(row)).collect(), dim: self.dim }
+    }
+}
+
+impl Index<(usize, usize)> for StochasticMatrix {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, (from, to): (usize, usize)) -> &f64 {
+        &self.entries[from * self.dim..][..self.dim][to]
+    }
+}
+
+impl fmt::Debug for StochasticMatrix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("StochasticMatrix").field(&self.rows().collect::<Vec<_>>()).finish()
+    }
+}
+
+impl fmt::Display for StochasticMatrix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.to_matrix(), f)
+    }
+}
