@@ -87,3 +87,34 @@ fn a_smoother_peaks_below_three_times_its_result() -> Result<()> {
     assert!(two_calls < 3.0 && one_call < 1.2, "{two_calls} and {one_call}");
     Ok(())
 }
+
+#[test]
+fn a_hidden_markov_filter_allocates_nothing_and_its_passes_stay_within_their_budgets() -> Result<()>
+{
+    use hmm::{Hmm, HmmFilter, MultivariateNormal, ProbabilityVector, StochasticMatrix};
+    let law = |mean| {
+        MultivariateNormal::new(Gaussian::new([mean; 2], Covariance::from_variances([1.0; 2])?)?)
+    };
+    let peak = |work: &dyn Fn()| allocation_counter::measure(work).bytes_max;
+    // The second chain never leaves its extended steps.
+    for (leave, far) in [(0.1, 1.0), (0.0, 50.0)] {
+        let moves = StochasticMatrix::from_rows([[1.0 - leave, leave], [leave, 1.0 - leave]])?;
+        let model =
+            Hmm::new(ProbabilityVector::uniform(2)?, moves.clone(), [law(0.0)?, law(far)?])?;
+        let mut filter = HmmFilter::new(model.initial().clone());
+        let mut run = || {
+            let steps =
+                series(10).map(|y| filter.update(model.emissions(), y).and(filter.predict(&moves)));
+            steps.for_each(Result::unwrap)
+        };
+        run();
+        assert_eq!(allocation_counter::measure(run).count_total, 0);
+
+        let likelihood =
+            |steps| peak(&|| assert!(hmm::log_likelihood(&model, series(steps)).is_ok()));
+        assert!(likelihood(1000) >= likelihood(10_000));
+        let result = 20_000 * 2 * 8;
+        assert!(peak(&|| assert!(hmm::smooth(&model, series(20_000)).is_ok())) <= 3 * result);
+    }
+    Ok(())
+}

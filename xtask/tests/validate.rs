@@ -27,7 +27,14 @@ fn scale(value: &mut Value) {
 
 #[test]
 fn any_field_that_is_a_thousandth_off_fails() {
-    for name in ["state-space-correlated-gaps", "state-space-constant-2x1", "linear-with-prior"] {
+    for name in [
+        "state-space-correlated-gaps",
+        "state-space-constant-2x1",
+        "linear-with-prior",
+        "hmm-2-states",
+        "hmm-em-poisson",
+        "change-point-dense",
+    ] {
         let right = case(name);
         assert!(check(right.to_string()).passed, "{name}");
         for field in right["expect"].as_object().unwrap().keys() {

@@ -45,7 +45,7 @@ fn likelihood(states: usize) -> Result<Contest> {
     let (model, symbols) = problem(states)?;
     let (start, moves, densities) = tables(&model, &symbols)?;
     let work =
-        move || forward_scaling(&start, &moves, black_box(&densities)).map_err(|e| anyhow!("{e}"));
+        move || forward_scaling(start.view(), moves.view(), black_box(densities.view())).map_err(|e| anyhow!("{e}"));
     let peer = Side::new("hmmlearn-rs", work, |(log_likelihood, ..)| Ok(vec![log_likelihood]))?;
     let work = move || Ok(hmm::log_likelihood(&model, black_box(&symbols))?);
     let ours = Side::new("ours", work, |log_likelihood| Ok(vec![log_likelihood]))?;
@@ -68,10 +68,10 @@ fn posterior(states: usize) -> Result<Contest> {
 
     // The peer is timed on its two passes alone, and spared their product.
     let work = move || {
-        let densities = black_box(&densities);
+        let densities = black_box(densities.view());
         let (_, forward, scales) =
-            forward_scaling(&start, &moves, densities).map_err(|e| anyhow!("{e}"))?;
-        Ok((forward, backward_scaling(&start, &moves, densities, &scales)))
+            forward_scaling(start.view(), moves.view(), densities).map_err(|e| anyhow!("{e}"))?;
+        Ok((forward, backward_scaling(start.view(), moves.view(), densities, scales.view())))
     };
     let hmmlearn = Side::new("hmmlearn-rs", work, |(forward, backward)| {
         let product = forward * backward;
@@ -90,7 +90,7 @@ fn best_path(states: usize) -> Result<Contest> {
     let (judge, series, logs) = (model.clone(), symbols.clone(), densities.mapv(f64::ln));
     let score = |path: &[usize]| hmm::path_log_probability(&judge, &series, path);
 
-    let work = move || Ok(viterbi(&start, &moves, black_box(&logs)));
+    let work = move || Ok(viterbi(start.view(), moves.view(), black_box(logs.view())));
     let peer =
         Side::new("hmmlearn-rs", work, |(best, path)| Ok(vec![best, score(&path.to_vec())?]))?;
     let work = move || Ok(hmm::viterbi(&model, black_box(&symbols))?);

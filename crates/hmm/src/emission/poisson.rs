@@ -33,6 +33,13 @@ impl Poisson {
     }
 }
 
+/// ln(1 + x) − x for a small x, from the series of 2 artanh(x / (2 + x)).
+fn ln_1p_less_itself(x: f64) -> f64 {
+    let v = x / (2.0 + x);
+    let tail = [9.0, 7.0, 5.0, 3.0].iter().fold(0.0, |sum, odd| (sum + 1.0 / odd) * v * v);
+    v * (2.0 * tail - x)
+}
+
 impl Emission for Poisson {
     type Observation = usize;
 
@@ -44,9 +51,13 @@ impl Emission for Poisson {
             // With Stirling's series, the large terms cancel before they are rounded.
             None => {
                 let (excess, square) = ((self.rate - n) / n, n * n);
-                let ln_ratio = if excess > -0.5 { excess.ln_1p() } else { self.ln_rate - n.ln() };
+                let shortfall = match excess {
+                    ..-0.5 => self.ln_rate - n.ln() - excess,
+                    -0.02..0.02 => ln_1p_less_itself(excess),
+                    _ => excess.ln_1p() - excess,
+                };
                 let series = (1.0 / 12.0 - (1.0 / 360.0 - 1.0 / (1260.0 * square)) / square) / n;
-                n * (ln_ratio - excess) - 0.5 * (TAU * n).ln() - series
+                n * shortfall - 0.5 * (TAU * n).ln() - series
             }
         })
     }

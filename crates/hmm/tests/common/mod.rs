@@ -1,0 +1,97 @@
+//! Random models, and answers that share no recursion with the crate.
+#![allow(dead_code)]
+
+use hmm::rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+use hmm::{Emission, Hmm, ProbabilityVector, Schedule, StochasticMatrix};
+
+pub type Rng = Xoshiro256PlusPlus;
+
+pub fn rng(seed: u64) -> Rng {
+    Rng::seed_from_u64(seed)
+}
+
+/// A law in which each entry but one is multiplied by `small` with probability 0.4.
+pub fn law(rng: &mut Rng, len: usize, small: f64) -> ProbabilityVector {
+    let kept = rng.random_range(0..len);
+    let weight = |i| {
+        rng.random_range(0.1..1.0) * if i != kept && rng.random_bool(0.4) { small } else { 1.0 }
+    };
+    ProbabilityVector::from_weights(Vec::from_iter((0..len).map(weight))).unwrap()
+}
+
+/// With `steps`, the transitions change at every step.
+pub fn model<E: Emission>(
+    rng: &mut Rng,
+    emissions: Vec<E>,
+    small: f64,
+    steps: Option<usize>,
+) -> Hmm<E> {
+    let (states, initial) = (emissions.len(), law(rng, emissions.len(), small));
+    let mut matrix =
+        || StochasticMatrix::from_rows((0..states).map(|_| law(rng, states, small))).unwrap();
+    let transitions = match steps {
+        Some(steps) => Schedule::PerStep((1..steps).map(|_| matrix()).collect()),
+        None => Schedule::Constant(matrix()),
+    };
+    Hmm::new(initial, transitions, emissions).unwrap()
+}
+
+pub fn chain<E: Emission, const K: usize>(
+    initial: [f64; K],
+    rows: [[f64; K]; K],
+    laws: [E; K],
+) -> Hmm<E> {
+    let transition = StochasticMatrix::from_rows(rows).unwrap();
+    Hmm::new(ProbabilityVector::new(initial).unwrap(), transition, laws).unwrap()
+}
+
+pub fn log_sum(logs: impl IntoIterator<Item = f64>) -> f64 {
+    let logs = Vec::from_iter(logs);
+    let top = logs.iter().copied().fold(f64::MIN, f64::max);
+    top + logs.iter().map(|log| (log - top).exp()).sum::<f64>().ln()
+}
+
+/// Every path with its log-probability, from `start(state)`, `moves(step, from, to)` and
+/// `density(step, state)`. Only the density is a log.
+pub fn paths(
+    (states, steps): (usize, usize),
+    start: impl Fn(usize) -> f64,
+    moves: impl Fn(usize, usize, usize) -> f64,
+    density: impl Fn(usize, usize) -> f64,
+) -> Vec<(Vec<usize>, f64)> {
+    let scored = |code: usize| {
+        let path = Vec::from_iter((0..steps).map(|k| code / states.pow(k as u32) % states));
+        let moved: f64 = (1..steps).map(|k| moves(k - 1, path[k - 1], path[k]).ln()).sum();
+        let score =
+            start(path[0]).ln() + moved + (0..steps).map(|k| density(k, path[k])).sum::<f64>();
+        (path, score)
+    };
+    (0..states.pow(steps as u32)).map(scored).collect()
+}
+
+pub fn paths_of<E>(
+    model: &Hmm<E>,
+    steps: usize,
+    density: impl Fn(usize, usize) -> f64,
+) -> Vec<(Vec<usize>, f64)> {
+    let moves = |k, i, j| model.transition(k).unwrap()[(i, j)];
+    paths((model.states(), steps), |i| model.initial()[i], moves, density)
+}
+
+/// The posterior probability that the path has a property.
+pub fn share(paths: &[(Vec<usize>, f64)], property: impl Fn(&[usize]) -> bool) -> f64 {
+    let chosen = paths.iter().filter(|(path, _)| property(path)).map(|path| path.1);
+    (log_sum(chosen) - log_sum(paths.iter().map(|path| path.1))).exp()
+}
+
+pub fn normal_log_density(y: f64, mean: f64, variance: f64) -> f64 {
+    let log = -0.5 * ((y - mean).powi(2) / variance + (std::f64::consts::TAU * variance).ln());
+    if y.is_nan() { 0.0 } else { log }
+}
+
+#[track_caller]
+pub fn close(found: f64, expected: f64, tolerance: f64) {
+    let near =
+        (found - expected).abs() <= tolerance * expected.abs().max(1.0) && expected.is_finite();
+    assert!(found == expected || near, "{found} is not {expected}");
+}
