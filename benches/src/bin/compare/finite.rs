@@ -44,8 +44,10 @@ fn tables(
 fn likelihood(states: usize) -> Result<Contest> {
     let (model, symbols) = problem(states)?;
     let (start, moves, densities) = tables(&model, &symbols)?;
-    let work =
-        move || forward_scaling(start.view(), moves.view(), black_box(densities.view())).map_err(|e| anyhow!("{e}"));
+    let work = move || {
+        forward_scaling(start.view(), moves.view(), black_box(densities.view()))
+            .map_err(|e| anyhow!("{e}"))
+    };
     let peer = Side::new("hmmlearn-rs", work, |(log_likelihood, ..)| Ok(vec![log_likelihood]))?;
     let work = move || Ok(hmm::log_likelihood(&model, black_box(&symbols))?);
     let ours = Side::new("ours", work, |log_likelihood| Ok(vec![log_likelihood]))?;

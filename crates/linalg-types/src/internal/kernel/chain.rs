@@ -251,41 +251,50 @@ unsafe fn panel<V: Lanes<f64>, const HEIGHT: usize, const SPLIT: usize, const MO
 /// `arrivals` is M transposed. It fills `path`, and returns the state at the first step. Of equal
 /// predecessors it takes the first.
 pub fn trace_back(arrivals: &[f64], scores: &[f64], mut state: usize, path: &mut [usize]) -> usize {
-    #[inline(always)]
-    fn walk<const W: usize>(
-        arrivals: &[f64],
-        scores: &[f64],
-        state: &mut usize,
-        path: &mut [usize],
-    ) {
-        let width = if W < 8 { W } else { scores.len() / path.len() };
-        for (scores, slot) in scores.chunks_exact(width).zip(path).rev() {
-            let column = arrivals[*state * width..][..width].as_chunks::<W>().0;
-            let (mut best, mut from) = ([f64::NEG_INFINITY; W], [0; W]);
-            for (chunk, (a, b)) in scores.as_chunks::<W>().0.iter().zip(column).enumerate() {
-                for i in 0..W {
-                    let better = W < 8 || a[i] + b[i] > best[i];
-                    best[i] = select_unpredictable(better, a[i] + b[i], best[i]);
-                    from[i] = select_unpredictable(better, chunk * W + i, from[i]);
-                }
+    let Some(width) = scores.len().checked_div(path.len()) else { return state };
+    macro_rules! walk {
+        ($width:expr, $predecessor:expr) => {
+            for (scores, slot) in scores.chunks_exact($width).zip(path.iter_mut()).rev() {
+                state = $predecessor(arrivals, scores, state);
+                *slot = state;
             }
-            let (mut top, mut left) = (best, W);
-            while left > 1 {
-                left /= 2;
-                (0..left).for_each(|i| {
-                    top[i] = if top[i] > top[i + left] { top[i] } else { top[i + left] }
-                });
-            }
-            let tied = (0..W).map(|i| select_unpredictable(best[i] >= top[0], from[i], width - 1));
-            *state = tied.fold(width - 1, usize::min);
-            *slot = *state;
-        }
+        };
     }
-    crate::dispatch!(|_isa| match scores.len().checked_div(path.len()) {
-        None => {}
-        Some(2) => walk::<2>(arrivals, scores, &mut state, path),
-        Some(4) => walk::<4>(arrivals, scores, &mut state, path),
-        Some(_) => walk::<8>(arrivals, scores, &mut state, path),
+    crate::dispatch!(|_isa| match width {
+        2 => walk!(2, among_few::<2>),
+        4 => walk!(4, among_few::<4>),
+        _ => walk!(width, among_many),
     });
     state
+}
+
+/// Finds the predecessor of every state, which need not wait for the step before, and picks one.
+#[inline(always)]
+fn among_few<const W: usize>(arrivals: &[f64], scores: &[f64], state: usize) -> usize {
+    let (arrivals, mut packed) = (&arrivals[..W * W], 0);
+    for j in 0..W {
+        let (mut best, mut from) = (scores[0] + arrivals[j * W], 0);
+        for i in 1..W {
+            let score = scores[i] + arrivals[j * W + i];
+            from = select_unpredictable(score > best, i << (4 * j), from);
+            best = if score > best { score } else { best };
+        }
+        packed |= from;
+    }
+    (packed >> (4 * state)) % W
+}
+
+#[inline(always)]
+fn among_many(arrivals: &[f64], scores: &[f64], state: usize) -> usize {
+    let column = arrivals[state * scores.len()..][..scores.len()].as_chunks::<8>().0;
+    let (pieces, mut top) = (scores.as_chunks::<8>().0.iter().zip(column), [f64::NEG_INFINITY; 8]);
+    let larger = |a: f64, b: f64| if a > b { a } else { b };
+    pieces.clone().for_each(|(a, b)| (0..8).for_each(|i| top[i] = larger(top[i], a[i] + b[i])));
+    for half in [4, 2, 1] {
+        (0..half).for_each(|i| top[i] = larger(top[i], top[i + half]));
+    }
+    pieces.enumerate().rev().fold(0, |from, (piece, (a, b))| {
+        let hits = (0..8).fold(0_u8, |hits, i| hits | u8::from(a[i] + b[i] == top[0]) << i);
+        select_unpredictable(hits != 0, piece * 8 + hits.trailing_zeros() as usize, from)
+    })
 }
