@@ -23,7 +23,7 @@ fn main() -> anyhow::Result<()> {
     println!("year   flow  filtered  smoothed  95% interval");
     for (step, level) in smoothed.iter().enumerate() {
         let flow = if flows[step].is_nan() { "-".to_owned() } else { flows[step].to_string() };
-        let (so_far, mean) = (filtered.means()[step], level.mean()[0]);
+        let (so_far, mean) = (filtered.means()?[step], level.mean()[0]);
         let (low, high) = level.interval(0, 0.95)?;
         println!("{}  {flow:>5}  {so_far:8.1}  {mean:8.1}  {low:6.1} to {high:6.1}", 1871 + step);
     }

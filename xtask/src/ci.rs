@@ -15,11 +15,13 @@ const STEPS: &[&str] = &[
     "clippy --locked -p estimation-kalman --no-default-features -- -D warnings",
     "clippy --locked -p estimation-kalman --no-default-features --features alloc -- -D warnings",
     "clippy --locked -p estimation-kalman -- -D warnings",
+    "clippy --locked -p estimation-kalman --no-default-features --features fit -- -D warnings",
     "clippy --locked -p estimation-smoothing --no-default-features -- -D warnings",
     "clippy --locked -p estimation-smoothing -- -D warnings",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
     "test --locked --workspace",
     "test --locked -p estimation-hmm --features rayon --test learning",
+    "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence",
     "run --locked --release --example nile",
 ];
 

@@ -118,3 +118,37 @@ fn a_hidden_markov_filter_allocates_nothing_and_its_passes_stay_within_their_bud
     }
     Ok(())
 }
+
+#[test]
+fn the_other_online_filters_allocate_nothing_at_fixed_sizes() -> Result<()> {
+    use kalman::nalgebra::Vector4;
+    use kalman::{
+        DiffuseFilter, ExtendedFilter, Information, NonlinearSensor, NonlinearTransition,
+        SteadyState, UnscentedFilter,
+    };
+    let model = model(Const::<4>, Const::<2>)?;
+    let (transition, sensor) = (&model.transitions().values()[0], &model.sensors().values()[0]);
+    let bent =
+        NonlinearTransition::new(|x: &Vector4<f64>| x.map(f64::atan), transition.noise().clone());
+    let radar =
+        NonlinearSensor::new(|x: &Vector4<f64>| [x.x.exp().min(9.0), x.y], sensor.noise().clone())
+            .with_gate(0.9)?;
+    let run = || -> Result<()> {
+        let prior = transition.stationary()?;
+        let (mut extended, mut unscented) =
+            (ExtendedFilter::new(prior.clone()), UnscentedFilter::new(prior.clone()));
+        let (mut diffuse, mut information) =
+            (DiffuseFilter::new(prior, 0..4)?, Information::none(4)?);
+        for y in series(10) {
+            extended.predict(&bent).and(extended.update(&radar, y))?;
+            unscented.predict(&bent).and(unscented.update(&radar, y))?;
+            diffuse
+                .predict(transition)
+                .and(diffuse.update(sensor, y))
+                .and(information.add(sensor, y))?;
+        }
+        SteadyState::new(transition, sensor).map(drop)
+    };
+    assert_eq!(allocation_counter::measure(|| run().unwrap()).count_total, 0);
+    Ok(())
+}

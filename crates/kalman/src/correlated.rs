@@ -29,7 +29,7 @@ use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul, sub_mul};
 #[derive(Clone, Debug, PartialEq)]
 pub struct CorrelatedTransition<T: Real, N: Size, M: Size> {
     transition: Transition<T, N>,
-    sensor: Sensor<T, N, M>,
+    pub(crate) sensor: Sensor<T, N, M>,
     cross: Temp<T, N, M>,
     /// The lower left block of the joint factor of (V, W).
     loading: Temp<T, N, M>,
@@ -41,7 +41,7 @@ pub struct CorrelatedTransition<T: Real, N: Size, M: Size> {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rewritten<T: Real, N: Size, M: Size> {
     pub transition: Transition<T, N>,
-    gain: Temp<T, N, M>,
+    pub gain: Temp<T, N, M>,
     /// Whether the noise is singular, so that later steps may take a rounding error at its word.
     exact: bool,
 }
@@ -94,17 +94,15 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
         cross_covariance: Matrix<T, N, M>,
     ) -> Result<Self> {
         sensor.check_state(transition.dim())?;
-        check::matrix("correlation", &cross_covariance, transition.dim(), sensor.dim())?;
-        let cross = Temp::copy(&cross_covariance);
         let Regression { gain, loading, rest } =
-            decompose::regress(transition.noise(), sensor.noise(), &cross).ok_or(
-                check::not_a_covariance("correlation", "[Q S; S' R] has a negative eigenvalue"),
-            )?;
+            regression(transition.noise(), sensor.noise(), &cross_covariance)?;
+        let cross = Temp::copy(&cross_covariance);
         let complete = Rewritten::new(&transition, &sensor, gain, &rest)?;
         Ok(Self { transition, sensor, cross, loading, complete })
     }
 
-    /// The transition to predict with after an update with this observation.
+    /// The transition to predict with after an update with this observation. If a gate rejected
+    /// it, pass NaN.
     ///
     /// # Errors
     /// If the observation has the wrong length or is infinite, or the offset overflows.
@@ -144,4 +142,15 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
     pub fn cross_covariance(&self) -> &Matrix<T, N, M> {
         &self.cross
     }
+}
+
+/// Checks S, and splits W into what V explains and the rest.
+pub(crate) fn regression<T: Real, N: Size, M: Size>(
+    q: &Covariance<T, N>,
+    r: &Covariance<T, M>,
+    s: &Matrix<T, N, M>,
+) -> Result<Regression<T, N, M>> {
+    check::matrix("correlation", s, q.dim(), r.dim())?;
+    let invalid = check::not_a_covariance("correlation", "[Q S; S' R] has a negative eigenvalue");
+    decompose::regress(q, r, s).ok_or(invalid)
 }

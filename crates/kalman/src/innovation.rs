@@ -1,6 +1,6 @@
 use crate::nalgebra::U1;
 use crate::{Covariance, Real, Size, Vector};
-use linalg_types::internal::{LogSum, Temp};
+use linalg_types::internal::{LogSum, Temp, decompose};
 
 /// How an observation differed from its prediction: the residual e = y − h − H m, with covariance
 /// S = H P H' + R.
@@ -13,6 +13,7 @@ pub struct Innovation<T: Real, M: Size> {
     /// The variance of each component given those before it.
     pub(crate) variances: Temp<T, M, U1>,
     pub(crate) nis: T,
+    pub(crate) rejected: bool,
 }
 
 impl<T: Real, M: Size> Innovation<T, M> {
@@ -20,7 +21,7 @@ impl<T: Real, M: Size> Innovation<T, M> {
     #[inline(always)]
     pub(crate) fn none(m: M) -> Self {
         let (residual, variances) = (Temp::zeros(m, U1), Temp::zeros(m, U1));
-        Self { residual, covariance: Temp::zeros(m, m), variances, nis: T::zero() }
+        Self { residual, covariance: Temp::zeros(m, m), variances, nis: T::zero(), rejected: false }
     }
 
     /// The residual e.
@@ -31,6 +32,29 @@ impl<T: Real, M: Size> Innovation<T, M> {
     /// The covariance S.
     pub fn covariance(&self) -> Covariance<T, M> {
         Covariance::from_computed(&self.covariance)
+    }
+
+    /// L⁻¹ e, where L is the Cholesky factor of S. Under the model its components are independent and
+    /// standard normal. One that is missing, or known exactly, is zero.
+    pub fn standardised(&self) -> Vector<T, M> {
+        let (mut factor, mut white) =
+            (Temp::<T, M, M>::copy(self.covariance().factor()), self.residual.clone());
+        // The filter's own pivots keep the digits that S has lost.
+        (0..white.len()).for_each(|i| factor[(i, i)] = self.variances[i].sqrt());
+        decompose::solve(&factor, white.as_mut_slice());
+        white.to_matrix()
+    }
+
+    /// Whether the sensor's [gate](crate::Sensor::with_gate) rejected the observation. The estimate
+    /// is then unchanged, and the log-likelihood is zero.
+    pub fn is_rejected(&self) -> bool {
+        self.rejected
+    }
+
+    /// The observation as the filter took it: missing, if it was rejected.
+    #[inline(always)]
+    pub(crate) fn taken(&self, y: Temp<T, M, U1>) -> Temp<T, M, U1> {
+        if self.rejected { Temp::vector(y.rows(), |_| T::of(f64::NAN)) } else { y }
     }
 
     /// The normalised innovation squared, e' S⁻¹ e. Under the model it is χ² with
@@ -55,6 +79,9 @@ impl<T: Real, M: Size> Innovation<T, M> {
     /// Adds −2 times the log-likelihood.
     #[inline(always)]
     pub(crate) fn add_to(&self, deviance: &mut LogSum) {
+        if self.rejected {
+            return;
+        }
         let mut sum = self.nis.as_f64();
         for &variance in self.variances.as_slice() {
             if variance > T::zero() {

@@ -52,48 +52,100 @@
 //! # Ok::<(), kalman::Error>(())
 //! ```
 //!
+//! # What else there is
+//!
+//! | For | See |
+//! |---|---|
+//! | Motion models, and any model in continuous time | [`Transition::constant_velocity`], [`ContinuousModel`] |
+//! | Levels, trends, seasons and ARMA | [`Component`] |
+//! | A start of which nothing is known | [`LinearModel::with_diffuse_start`], [`DiffuseFilter`] |
+//! | Nonlinear models, with angles | [`ExtendedFilter`], [`UnscentedFilter`], [`NonlinearModel`] |
+//! | Outliers | [`Sensor::with_gate`] |
+//! | Many sensors | [`Information`] |
+//! | Many series | [`log_likelihood_many`], [`filter_many`] |
+//! | The steady state | [`SteadyState`], [`FixedGainFilter`], [`Transition::stationary`] |
+//! | The future | [`forecast`] |
+//! | Unknown parameters | `MaximumLikelihood`, with the `fit` feature |
+//! | Whether the model suits the data | [`diagnostics`] |
+//!
 //! # Features
 //!
 //! - `std` (default): vector instructions chosen at run time. Implies `alloc`.
 //! - `alloc`: run-time sizes, per-step models and [`filter`]. With neither, the crate needs no heap.
+//! - `fit`: maximum likelihood, through `estimation-core`. Implies `std`.
+//! - `rayon`: many series on several threads. Implies `std`.
 #![cfg_attr(not(feature = "std"), no_std)]
 #![cfg_attr(not(feature = "alloc"), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
+mod build;
 mod correlated;
+pub mod diagnostics;
+mod diffuse;
+#[cfg(feature = "fit")]
+mod fit;
+mod fixed_gain;
+#[cfg(feature = "alloc")]
+mod forecast;
+mod gate;
+mod information;
 mod innovation;
+#[cfg(feature = "alloc")]
+mod many;
 mod model;
+mod noise;
+mod nonlinear;
 mod online;
+mod pass;
 #[cfg(feature = "alloc")]
 mod record;
 mod recursion;
 mod sensor;
 mod series;
 mod settled;
+mod steady;
 mod transition;
 
+pub use build::ContinuousModel;
 pub use correlated::CorrelatedTransition;
+pub use diffuse::DiffuseFilter;
+pub use fixed_gain::FixedGainFilter;
+pub use information::Information;
 pub use innovation::Innovation;
-#[cfg(feature = "alloc")]
-pub use linalg_types::Trajectory;
 pub use linalg_types::{
     AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real, Result,
-    Schedule, Size, Vector, nalgebra, rand,
+    Schedule, Series, Size, Vector, nalgebra, rand,
 };
 pub use model::LinearModel;
+pub use nonlinear::{
+    Dynamics, Extended, ExtendedFilter, IntoSchedule, Method, NonlinearFilter, NonlinearModel,
+    NonlinearSensor, NonlinearTransition, Observer, Unscented, UnscentedFilter,
+};
 pub use online::KalmanFilter;
-#[cfg(feature = "alloc")]
-pub use record::{Filtered, filter, filter_into};
 pub use sensor::Sensor;
-pub use series::log_likelihood;
+pub use series::{Model, log_likelihood};
+pub use steady::SteadyState;
 pub use transition::Transition;
+#[cfg(feature = "alloc")]
+pub use {
+    build::Component,
+    forecast::{Forecast, forecast},
+    linalg_types::Trajectory,
+    many::{filter_many, log_likelihood_many},
+    record::{Filtered, filter, filter_into},
+};
+#[cfg(feature = "fit")]
+pub use {
+    estimation_core::{Estimate, LikelihoodFit, Stop},
+    fit::{Fit, MaximumLikelihood},
+};
 
 /// What the smoothers need of the filter. Nothing here is a stable API.
 #[cfg(feature = "alloc")]
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::record::{Sink, filter_to};
+    pub use crate::record::{Sink, Summary, filter_to};
     pub use crate::recursion::Link;
 }

@@ -1,4 +1,5 @@
 use crate::nalgebra::U1;
+use crate::recursion::mask;
 use crate::{
     CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
 };
@@ -17,6 +18,8 @@ pub struct LinearModel<T: Real, N: Size, M: Size> {
     correlations: Option<Schedule<CorrelatedTransition<T, N, M>>>,
     /// B u, for each transition.
     controls: Option<Schedule<Temp<T, N, U1>>>,
+    /// 1 for each component that starts diffuse.
+    pub(crate) diffuse: Temp<T, N, U1>,
 }
 
 impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
@@ -35,7 +38,28 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
             each.check_state(prior.dim())?;
             check::count("sensor", "rows", sensors.values()[0].dim(), each.dim())
         })?;
-        Self { prior, transitions, sensors, correlations: None, controls: None }.consistent()
+        let diffuse = Temp::zeros(prior.covariance().size(), U1);
+        Self { prior, transitions, sensors, correlations: None, controls: None, diffuse }
+            .consistent()
+    }
+
+    /// The same model with nothing known of the listed components at step 0. The others keep their
+    /// law under the prior.
+    ///
+    /// Results are the exact limits as the q prior variances κ grow. The log-likelihood is that of
+    /// ln L + (q/2) ln κ, which is Durbin and Koopman's. The first filtered estimates may be undefined,
+    /// and no gate applies until the start is determined. A series that never determines all of it is
+    /// a [`RankDeficient`](crate::ErrorKind::RankDeficient) error.
+    ///
+    /// # Errors
+    /// If a component does not exist.
+    pub fn with_diffuse_start(self, components: impl IntoIterator<Item = usize>) -> Result<Self> {
+        Ok(Self { diffuse: mask(self.diffuse.rows(), components)?, ..self })
+    }
+
+    /// The components that start diffuse, for which [`prior`](Self::prior) has no meaning.
+    pub fn diffuse_components(&self) -> impl Iterator<Item = usize> {
+        (0..self.diffuse.len()).filter(|&i| self.diffuse[i] > T::zero())
     }
 
     /// The same model with Cov(Wₖ, Vₖ) = S, where Wₖ is the noise of transition k and Vₖ that of
@@ -99,30 +123,28 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
 
     /// The number of observations that the model's lists call for, if it has any.
     pub fn steps(&self) -> Option<usize> {
-        self.sensors.steps().or(self.lists().find_map(|(_, len)| Some(len? + 1)))
+        steps_of(self.sensors.steps(), &self.lists())
     }
 
-    /// The lengths of the lists that have an entry for each transition.
-    fn lists(&self) -> impl Iterator<Item = (&'static str, Option<usize>)> {
+    fn lists(&self) -> [List; 3] {
         [
             ("transitions", self.transitions.steps()),
             ("correlations", self.correlations.as_ref().and_then(Schedule::steps)),
             ("inputs", self.controls.as_ref().and_then(Schedule::steps)),
         ]
-        .into_iter()
     }
 
     fn consistent(self) -> Result<Self> {
-        self.steps().map_or(Ok(()), |steps| self.check_steps(steps)).map(|()| self)
+        self.check_steps(None).map(|()| self)
     }
 
-    /// Checks that every list suits a series of this many observations.
-    pub(crate) fn check_steps(&self, steps: usize) -> Result<()> {
-        check::count("sensors", "steps", steps, self.sensors.steps().unwrap_or(steps))?;
-        let between = steps.saturating_sub(1);
-        self.lists().try_for_each(|(name, len)| {
-            check::count(name, "steps", between, len.unwrap_or(between))
-        })
+    pub(crate) fn check_steps(&self, steps: Option<usize>) -> Result<()> {
+        check_lists(steps, self.sensors.steps(), &self.lists())
+    }
+
+    #[cfg(feature = "alloc")]
+    pub(crate) fn is_correlated(&self) -> bool {
+        self.correlations.is_some()
     }
 
     /// Whether the covariances follow the same recursion at every complete observation.
@@ -182,8 +204,33 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     }
 }
 
+/// A part that has an entry for each transition, with its length if it is a list.
+type List = (&'static str, Option<usize>);
+
+fn steps_of(sensors: Option<usize>, lists: &[List]) -> Option<usize> {
+    sensors.or(lists.iter().find_map(|(_, len)| Some((*len)? + 1)))
+}
+
+/// Checks that the lists suit a series of this many observations, or each other if that is not known.
+pub(crate) fn check_lists(
+    steps: Option<usize>,
+    sensors: Option<usize>,
+    lists: &[List],
+) -> Result<()> {
+    let Some(steps) = steps.or(steps_of(sensors, lists)) else { return Ok(()) };
+    check::count("sensors", "steps", steps, sensors.unwrap_or(steps))?;
+    let between = steps.saturating_sub(1);
+    lists
+        .iter()
+        .try_for_each(|&(name, len)| check::count(name, "steps", between, len.unwrap_or(between)))
+}
+
 #[inline(always)]
-fn entry<'a, V>(name: &'static str, schedule: &'a Schedule<V>, step: usize) -> Result<&'a V> {
+pub(crate) fn entry<'a, V>(
+    name: &'static str,
+    schedule: &'a Schedule<V>,
+    step: usize,
+) -> Result<&'a V> {
     let too_short = || check::dimension(name, "steps", step + 1, schedule.values().len());
     schedule.get(step).ok_or_else(too_short)
 }

@@ -1,7 +1,7 @@
 use crate::recursion::{NoTrace, State};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::dispatch;
-use linalg_types::internal::{Isa, check};
+use linalg_types::internal::{Isa, add_mul, check};
 
 /// The running estimate of a state. It holds no model: each call brings its own.
 ///
@@ -10,7 +10,7 @@ use linalg_types::internal::{Isa, check};
 /// first steps' buffers are reused. The [crate's front page](crate) has an example.
 #[derive(Clone, Debug)]
 pub struct KalmanFilter<T: Real, N: Size> {
-    state: State<T, N>,
+    pub(crate) state: State<T, N>,
 }
 
 impl<T: Real, N: Size> KalmanFilter<T, N> {
@@ -29,7 +29,13 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         let state = &mut self.state;
         dispatch!(|isa| {
             let mean = isa.add_mul(transition.offset(), transition.matrix(), &state.mean);
-            state.predict(isa, transition, mean, &mut NoTrace)
+            state.predict(
+                isa,
+                transition.linear(),
+                transition.bound.at(&state.spread.matrix),
+                mean,
+                &mut NoTrace,
+            )
         })
     }
 
@@ -59,8 +65,17 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         let state = &mut self.state;
         dispatch!(|isa| {
             let residual = sensor.residual(isa, y.as_slice(), &state.mean);
-            state.update(isa, sensor, y.as_slice(), residual, &mut NoTrace)
+            state.update(isa, sensor.linear(), &sensor.gate, y.as_slice(), residual, &mut NoTrace)
         })
+    }
+
+    /// The law of what the sensor would read now, noise included.
+    ///
+    /// # Errors
+    /// If the sensor is for a state of another size, or the result overflows.
+    pub fn expected<M: Size>(&self, sensor: &Sensor<T, N, M>) -> Result<Gaussian<T, M>> {
+        sensor.check_state(self.mean().len())?;
+        self.state.image(sensor.linear(), &add_mul(sensor.offset(), sensor.matrix(), self.mean()))
     }
 
     /// The mean of the estimate. It costs nothing to read.
@@ -71,6 +86,6 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
 
     /// The law of the state given the observations so far. It costs one factorisation.
     pub fn estimate(&self) -> Gaussian<T, N> {
-        Gaussian::from_parts(self.mean(), self.state.spread.to_covariance())
+        self.state.estimate()
     }
 }

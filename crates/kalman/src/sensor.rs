@@ -1,4 +1,6 @@
+use crate::gate::Gate;
 use crate::nalgebra::U1;
+use crate::noise::{Linear, Noise};
 use crate::{AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Temp, check};
 
@@ -8,9 +10,8 @@ use linalg_types::internal::{Isa, Temp, check};
 pub struct Sensor<T: Real, N: Size, M: Size> {
     matrix: Temp<T, M, N>,
     offset: Temp<T, M, U1>,
-    noise: Covariance<T, M>,
-    /// The diagonal of R⁻¹.
-    pub(crate) precisions: Temp<T, M, U1>,
+    pub(crate) noise: Noise<T, M>,
+    pub(crate) gate: Gate<T>,
 }
 
 impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
@@ -20,8 +21,39 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// If H is not finite, or does not have one row for each row of R.
     pub fn new(matrix: Matrix<T, M, N>, noise: Covariance<T, M>) -> Result<Self> {
         check::matrix("sensor matrix", &matrix, noise.dim(), matrix.ncols())?;
-        let offset = Temp::zeros(noise.size(), U1);
-        Ok(Self { matrix: Temp::copy(&matrix), offset, precisions: noise.precisions(), noise })
+        Ok(Self::from_parts(Temp::copy(&matrix), noise))
+    }
+
+    pub(crate) fn from_parts(matrix: Temp<T, M, N>, noise: Covariance<T, M>) -> Self {
+        Self {
+            matrix,
+            offset: Temp::zeros(noise.size(), U1),
+            noise: Noise::new(noise),
+            gate: Gate::OPEN,
+        }
+    }
+
+    /// The same sensor with a gate that a good observation passes with this probability.
+    ///
+    /// An observation whose NIS is above the χ² quantile is rejected whole, and counts as missing.
+    /// [`Innovation::is_rejected`](crate::Innovation::is_rejected) reports it online, and
+    /// `Filtered::rejected` for a series. A filter that has lost its target rejects everything until
+    /// its covariance has grown, so watch for runs of rejections.
+    ///
+    /// ```
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, nalgebra::{self, matrix}};
+    ///
+    /// let sensor = Sensor::new(matrix![1.0], Covariance::from_variances([3.0])?)?.with_gate(0.95)?;
+    /// let mut filter = KalmanFilter::new(Gaussian::scalar(0.0, 1.0)?);
+    /// assert!(filter.update(&sensor, 3.93)?.is_rejected()); // 1.96 standard deviations is 3.92.
+    /// assert!(!filter.update(&sensor, 3.91)?.is_rejected());
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the probability is outside (0, 1).
+    pub fn with_gate(self, probability: T) -> Result<Self> {
+        Ok(Self { gate: Gate::new(probability)?, ..self })
     }
 
     /// The same sensor with the offset h.
@@ -29,14 +61,14 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// # Errors
     /// If the offset has the wrong length or is not finite.
     pub fn with_offset(mut self, offset: impl AsVector<T, M>) -> Result<Self> {
-        self.offset = check::vector("sensor offset", offset.entries(), self.noise.size())?;
+        self.offset = check::vector("sensor offset", offset.entries(), self.noise().size())?;
         Ok(self)
     }
 
     /// The number of components of an observation.
     #[inline(always)]
     pub fn dim(&self) -> usize {
-        self.noise.dim()
+        self.noise().dim()
     }
 
     /// The matrix H.
@@ -54,7 +86,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// The covariance R.
     #[inline(always)]
     pub fn noise(&self) -> &Covariance<T, M> {
-        &self.noise
+        &self.noise.covariance
     }
 
     #[inline(always)]
@@ -62,10 +94,23 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
         check::count("sensor", "columns", n, self.matrix.ncols())
     }
 
+    pub(crate) fn check_no_gate(&self) -> Result<()> {
+        if self.gate.is_open() {
+            Ok(())
+        } else {
+            Err(check::out_of_range("sensor", "without a gate"))
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn linear(&self) -> Linear<'_, T, N, M> {
+        self.noise.after(&self.matrix)
+    }
+
     /// y − h, for an observation of the right length.
     #[inline(always)]
     pub(crate) fn centred(&self, y: &[T]) -> Temp<T, M, U1> {
-        Temp::vector(self.noise.size(), |i| y[i] - self.offset[i])
+        Temp::vector(self.noise().size(), |i| y[i] - self.offset[i])
     }
 
     /// y − h − H x.

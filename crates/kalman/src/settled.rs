@@ -98,6 +98,12 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
         Self { anchor: start.clone(), steps: 0, settled: None, run: 0 }
     }
 
+    /// Notes a step whose update was not complete.
+    #[inline(always)]
+    pub fn interrupt(&mut self) {
+        (self.run, self.steps) = (0, 0);
+    }
+
     /// Whether the steps after this one may take the shortcut.
     #[inline(always)]
     pub fn observe(
@@ -108,7 +114,7 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
         predicted: &Spread<T, N>,
     ) -> bool {
         if y.iter().any(|y| y.is_missing()) {
-            (self.run, self.steps) = (0, 0);
+            self.interrupt();
             return false;
         }
         self.run += 1;

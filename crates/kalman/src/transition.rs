@@ -1,5 +1,6 @@
 use crate::nalgebra::U1;
-use crate::recursion::Forecast;
+use crate::noise::{Linear, Noise};
+use crate::recursion::Bound;
 use crate::{AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 
@@ -8,8 +9,8 @@ use linalg_types::internal::{Temp, add_mul, check};
 pub struct Transition<T: Real, N: Size> {
     matrix: Temp<T, N, N>,
     offset: Temp<T, N, U1>,
-    noise: Covariance<T, N>,
-    pub(crate) forecast: Forecast<T, N>,
+    pub(crate) noise: Noise<T, N>,
+    pub(crate) bound: Bound<T, N>,
 }
 
 impl<T: Real, N: Size> Transition<T, N> {
@@ -27,7 +28,13 @@ impl<T: Real, N: Size> Transition<T, N> {
         offset: Temp<T, N, U1>,
         noise: Covariance<T, N>,
     ) -> Self {
-        Self { forecast: Forecast::new(&matrix, &noise), matrix, offset, noise }
+        let noise = Noise::new(noise);
+        Self { bound: Bound::new(&matrix, &noise), matrix, offset, noise }
+    }
+
+    #[inline(always)]
+    pub(crate) fn linear(&self) -> Linear<'_, T, N, N> {
+        self.noise.after(&self.matrix)
     }
 
     /// The same transition with the offset f.
@@ -35,7 +42,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// # Errors
     /// If the offset has the wrong length or is not finite.
     pub fn with_offset(mut self, offset: impl AsVector<T, N>) -> Result<Self> {
-        self.offset = check::vector("transition offset", offset.entries(), self.noise.size())?;
+        self.offset = check::vector("transition offset", offset.entries(), self.noise().size())?;
         Ok(self)
     }
 
@@ -70,7 +77,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// The number of components of the state.
     #[inline(always)]
     pub fn dim(&self) -> usize {
-        self.noise.dim()
+        self.noise().dim()
     }
 
     /// The matrix F.
@@ -88,7 +95,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// The covariance Q.
     #[inline(always)]
     pub fn noise(&self) -> &Covariance<T, N> {
-        &self.noise
+        &self.noise.covariance
     }
 }
 

@@ -82,6 +82,14 @@ pub enum ErrorKind {
     /// Bound the parameter, or add a prior.
     #[error("has no maximum")]
     Unbounded,
+    /// A constant model has no limit that its covariance approaches from every start, with a gain
+    /// that forgets the start.
+    #[error("has no steady state: {reason}")]
+    #[non_exhaustive]
+    NoSteadyState {
+        /// What stands in the way.
+        reason: &'static str,
+    },
     /// The problem would need more memory than the stated limit.
     #[error("needs more than the limit of {limit} numbers in memory")]
     #[non_exhaustive]

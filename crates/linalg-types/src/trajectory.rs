@@ -5,7 +5,7 @@ use nalgebra::{Dyn, MatrixView, U1};
 
 /// A Gaussian estimate for each step of a series, stored compactly.
 ///
-/// The results of filters and smoothers dereference to this type.
+/// Smoothed series and forecasts take this form.
 #[derive(Clone, Debug)]
 pub struct Trajectory<T: Real, N: Size> {
     means: Stack<T, N, U1>,
@@ -103,6 +103,10 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     #[inline(always)]
     pub fn stored_spread(&self, step: usize) -> Temp<T, N, N> {
         self.spreads.get(step)
+    }
+
+    pub fn set_mean(&mut self, step: usize, mean: &Vector<T, N>) {
+        self.means.set(step, mean);
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use crate::nalgebra::U1;
 use crate::rts::{Recorded, backwards};
 use crate::{Real, Result, Size, Smoothed, Vector};
 use kalman::internal::{Link, Sink, filter_to};
-use kalman::{AsVector, LinearModel};
+use kalman::{AsVector, Model};
 use linalg_types::internal::{Spread, Stack};
 
 /// Filters and smooths a series.
@@ -15,12 +15,12 @@ use linalg_types::internal::{Spread, Stack};
 /// # Errors
 /// As for [`kalman::filter`].
 pub fn smooth<T: Real, N: Size, M: Size>(
-    model: &LinearModel<T, N, M>,
+    model: &impl Model<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,
 ) -> Result<Smoothed<T, N>> {
-    let (observations, n) = (observations.into_iter(), model.prior().covariance().size());
+    let (observations, n) = (observations.into_iter(), model.sizes().0);
     let mut record = Record::new(n, observations.size_hint().0);
-    record.result.log_likelihood = filter_to(model, observations, &mut record)?;
+    record.result.summary = filter_to(model, observations, &mut record)?;
 
     let Record { mut result, offsets, factored_noises, mut factored_steps } = record;
     backwards(

@@ -27,18 +27,19 @@ pub fn rts_into<T: Real, N: Size>(
     filtered: &Filtered<T, N>,
     smoothed: &mut Smoothed<T, N>,
 ) -> Result<()> {
-    smoothed.resize(filtered.size(), filtered.len());
-    smoothed.log_likelihood = filtered.log_likelihood();
-    if let Some(last) = filtered.len().checked_sub(1) {
-        let (mean, spread) = filtered.stored(last);
+    let (stored, summary) = filtered.parts();
+    smoothed.resize(stored.size(), stored.len());
+    smoothed.summary.clone_from(summary);
+    if let Some(last) = stored.len().checked_sub(1) {
+        let (mean, spread) = stored.stored(last);
         smoothed.estimates.set(last, &mean, &spread);
     }
     backwards(
         smoothed,
         #[inline(always)]
         |_, step| Recorded {
-            mean: filtered.stored_mean(step),
-            factor: filtered.is_factored(step).then(|| filtered.stored_spread(step)),
+            mean: stored.stored_mean(step),
+            factor: stored.is_factored(step).then(|| stored.stored_spread(step)),
             link: filtered.link(step),
         },
     )
@@ -91,8 +92,10 @@ pub(crate) fn backwards<T: Real, N: Size>(
             check::representable("observations", mean.as_slice()).map_err(here)?;
             smoothed.estimates.set(step, &mean, &u.spread);
         }
-        Ok(())
-    })
+        Ok::<(), crate::Error>(())
+    })?;
+    smoothed.summary.wrap(&mut smoothed.estimates);
+    Ok(())
 }
 
 /// The same step on factors, for where the filter had them on either side.

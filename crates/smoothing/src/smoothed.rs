@@ -1,5 +1,6 @@
 use crate::{Matrix, Real, Result, Size, Trajectory};
 use core::ops::Deref;
+use kalman::internal::Summary;
 use linalg_types::internal::{Stack, check};
 
 /// A smoothed series: at each step, the law of the state given all the observations.
@@ -9,7 +10,7 @@ use linalg_types::internal::{Stack, check};
 pub struct Smoothed<T: Real, N: Size> {
     pub(crate) estimates: Trajectory<T, N>,
     pub(crate) lag_one: Stack<T, N, N>,
-    pub(crate) log_likelihood: T,
+    pub(crate) summary: Summary<T, N>,
 }
 
 impl<T: Real, N: Size> Smoothed<T, N> {
@@ -25,7 +26,12 @@ impl<T: Real, N: Size> Smoothed<T, N> {
 
     /// The log-density of all the observations.
     pub fn log_likelihood(&self) -> T {
-        self.log_likelihood
+        self.summary.log_likelihood
+    }
+
+    /// The steps whose observations a gate rejected, in order.
+    pub fn rejected(&self) -> &[usize] {
+        &self.summary.rejected
     }
 
     pub(crate) fn resize(&mut self, n: N, steps: usize) {
@@ -40,7 +46,7 @@ impl<T: Real, N: Size> Default for Smoothed<T, N> {
         Self {
             estimates: Trajectory::default(),
             lag_one: Stack::default(),
-            log_likelihood: T::zero(),
+            summary: Summary::default(),
         }
     }
 }

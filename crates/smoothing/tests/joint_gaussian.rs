@@ -124,7 +124,7 @@ impl Problem {
         let (model, all) = (self.model::<T>(units)?, self.dense(series.len()));
         let filtered = kalman::filter(&model, &series)?;
         let mut errors: Vec<f64> =
-            (0..series.len()).map(|k| gap(&filtered, k, &self.dense(k + 1))).collect();
+            (0..series.len()).map(|k| gap(filtered.parts().0, k, &self.dense(k + 1))).collect();
         errors.push(kalman::log_likelihood(&model, &series)?.as_f64() - all.2);
         for smoothed in [smoothing::rts(&filtered)?, smoothing::smooth(&model, &series)?] {
             errors.push(smoothed.log_likelihood().as_f64() - all.2);

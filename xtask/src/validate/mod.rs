@@ -12,6 +12,7 @@ mod regimes;
 mod report;
 mod state_space;
 mod table;
+mod tracking;
 
 pub use report::Row;
 
@@ -40,6 +41,9 @@ type Check = Box<dyn FnOnce() -> Vec<Row>>;
 pub fn run(options: &Options) -> Result<bool> {
     let built_in = crate::root().join("xtask/cases");
     let mut checks = case_checks(options.cases.as_ref().unwrap_or(&built_in))?;
+    if options.cases.is_none() {
+        checks.push(deferred(built_in.join("state-space-nile.json"), tracking::nile));
+    }
     if let Some(folder) = &options.data {
         checks.extend(data_checks(folder)?);
     }
@@ -88,6 +92,7 @@ fn data_checks(folder: &Path) -> Result<Vec<Check>> {
         part("nist-nonlinear").map(|folder| for_each_file(&folder, "dat", nist::nonlinear)),
         part("cases").map(|folder| case_checks(&folder)),
         part("earthquakes.csv").map(|file| Ok(vec![deferred(file, regimes::earthquakes)])),
+        part("track.csv").map(|file| Ok(vec![deferred(file, tracking::bird)])),
         part("geyser.csv").map(|file| Ok(vec![deferred(file, regimes::geyser)])),
     ];
     let checks: Vec<_> = parts.into_iter().flatten().collect::<Result<_>>()?;

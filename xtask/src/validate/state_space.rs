@@ -1,10 +1,10 @@
 //! The routes of a `state-space` case.
 
 use super::answer::{Answer, Field, Route, matrix, vector};
-use super::input::{self, Matrices, Prior, Rows, Vectors};
+use super::input::{self, Matrices, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
-    CorrelatedTransition, Gaussian, KalmanFilter, LinearModel, Result, Schedule, Sensor, Size,
+    CorrelatedTransition, DiffuseFilter, Gaussian, LinearModel, Result, Schedule, Sensor, Size,
     Transition,
 };
 use serde::Deserialize;
@@ -22,7 +22,7 @@ struct Input {
 #[serde(deny_unknown_fields)]
 #[allow(non_snake_case)]
 struct Model {
-    prior: Prior,
+    prior: Start,
     F: Matrices,
     Q: Matrices,
     H: Matrices,
@@ -30,6 +30,15 @@ struct Model {
     f: Option<Vectors>,
     h: Option<Vectors>,
     S: Option<Matrices>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Start {
+    mean: Vec<f64>,
+    covariance: Rows,
+    #[serde(default)]
+    diffuse: Vec<usize>,
 }
 
 pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
@@ -62,6 +71,11 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
     routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
         Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
     }));
+    routes.extend(Route::on_every_set(&format!("among many, {size}"), || {
+        let others = series.iter().rev().cloned().collect::<Vec<_>>();
+        let each = kalman::log_likelihood_many(&model, &[&others[..], series, &[]]);
+        Ok(vec![("log_likelihood", Field::Whole(json!(each[1]?)))])
+    }));
     // The online filter takes no lists, so it has no say on their lengths.
     if model.steps().is_none_or(|steps| steps == series.len()) {
         routes.extend(Route::on_every_set(&format!("online, {size}"), || {
@@ -88,7 +102,8 @@ impl Model {
             self.h.iter().try_fold(plain, |plain, h| plain.with_offset(h.at(k)?))
         })?;
         let prior = self.prior.covariance.gaussian(&self.prior.mean)?;
-        self.S.iter().try_fold(LinearModel::new(prior, transitions, sensors)?, |model, s| {
+        let model = LinearModel::new(prior, transitions, sensors)?;
+        self.S.iter().try_fold(model.with_diffuse_start(self.prior.diffuse.clone())?, |model, s| {
             model.with_correlation(Schedule::try_from_fn(s.0.steps(), |k| {
                 s.at(k)?.matrix::<N, M>()
             })?)
@@ -96,12 +111,13 @@ impl Model {
     }
 }
 
+/// A step with no estimate has no numbers, so it passes only where the case expects none.
 fn moments<N: Size>(
     names: [&'static str; 2],
-    laws: impl Iterator<Item = Gaussian<f64, N>>,
+    laws: impl Iterator<Item = Result<Gaussian<f64, N>>>,
 ) -> Answer {
-    let (means, covariances) =
-        laws.map(|law| (vector(law.mean()), matrix(law.covariance().matrix()))).unzip();
+    let both = |law: Gaussian<f64, N>| (vector(law.mean()), matrix(law.covariance().matrix()));
+    let (means, covariances) = laws.map(|law| law.map(both).unwrap_or_default()).unzip();
     names.into_iter().zip([Field::PerStep(means), Field::PerStep(covariances)]).collect()
 }
 
@@ -119,7 +135,7 @@ fn recorded<N: Size, M: Size>(
 
 fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {
     let lag_one = (1..smoothed.len()).map(|k| Ok(matrix(&smoothed.lag_one_covariance(k - 1)?)));
-    let mut answer = moments(["smoothed_mean", "smoothed_covariance"], smoothed.iter());
+    let mut answer = moments(["smoothed_mean", "smoothed_covariance"], smoothed.iter().map(Ok));
     answer.push(("lag_one_covariance", Field::PerStep(lag_one.collect::<Result<_>>()?)));
     answer.push(("log_likelihood", Field::Whole(json!(smoothed.log_likelihood()))));
     Ok(answer)
@@ -130,12 +146,12 @@ fn online<N: Size, M: Size>(
     model: &LinearModel<f64, N, M>,
     series: &[Vec<f64>],
 ) -> Result<Answer> {
-    let mut filter = KalmanFilter::new(model.prior().clone());
-    let (mut estimates, mut log_likelihood) = (Vec::new(), 0.0);
+    // With no diffuse components this is a `KalmanFilter` from the start.
+    let mut filter = DiffuseFilter::new(model.prior().clone(), model.diffuse_components())?;
+    let mut estimates = Vec::new();
     for (k, y) in series.iter().enumerate() {
         let sensor = model.sensors().get(k).expect("the lists suit the series");
-        log_likelihood +=
-            filter.update(sensor, y).map_err(|error| error.at_step(k))?.log_likelihood();
+        filter.update(sensor, y).map_err(|error| error.at_step(k))?;
         estimates.push(filter.estimate());
         if let Some(plain) = model.transitions().get(k).filter(|_| k + 1 < series.len()) {
             let transition = given.S.iter().try_fold(plain.clone(), |plain, s| {
@@ -145,6 +161,6 @@ fn online<N: Size, M: Size>(
         }
     }
     let mut answer = moments(FILTERED, estimates.into_iter());
-    answer.push(("log_likelihood", Field::Whole(json!(log_likelihood))));
+    answer.push(("log_likelihood", Field::Whole(json!(filter.log_likelihood()?))));
     Ok(answer)
 }

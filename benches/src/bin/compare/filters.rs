@@ -21,24 +21,38 @@ pub fn entries() -> Vec<Entry> {
     rows! {
         "kalman/step" step: 2 x 1, 4 x 2, 6 x 3, 12 x 6;
         "kalman/series" series: 4 x 2, 12 x 6;
+        "kalman/many" many: 4 x 2;
         "smoothing/rts" rts: 4 x 2, 12 x 6;
     }
 }
 
 type Moments<const N: usize> = (SVector<f64, N>, SMatrix<f64, N, N>);
 
-fn moments<const N: usize>(law: &Gaussian<f64, Const<N>>) -> Moments<N> {
+pub fn moments<const N: usize>(law: &Gaussian<f64, Const<N>>) -> Moments<N> {
     (*law.mean(), *law.covariance().matrix())
 }
 
-fn flat<const N: usize>(laws: impl IntoIterator<Item = Moments<N>>) -> Result<Vec<f64>> {
+pub fn flat<const N: usize>(laws: impl IntoIterator<Item = Moments<N>>) -> Result<Vec<f64>> {
     Ok(laws.into_iter().flat_map(|(m, p)| [m.as_slice(), p.as_slice()].concat()).collect())
 }
 
-/// A peer's loop. It shows each estimate to `visit`, and returns the last.
+/// A matrix in the version of nalgebra that kfilter uses.
+#[inline(always)]
+pub fn older<const R: usize, const C: usize>(
+    a: &SMatrix<f64, R, C>,
+) -> kfilter_nalgebra::SMatrix<f64, R, C> {
+    a.data.0.into()
+}
+
+/// A peer's loop. It shows each estimate to `visit`, and returns the last. It looks for missing rows
+/// only if there are `GAPS`.
 trait Peer<const N: usize, const M: usize> {
     const NAME: &str;
-    fn run(problem: &Problem<N, M>, visit: impl FnMut(Moments<N>)) -> Result<Moments<N>>;
+    fn run<const GAPS: bool>(
+        problem: &Problem<N, M>,
+        series: &[SVector<f64, M>],
+        visit: impl FnMut(Moments<N>),
+    ) -> Result<Moments<N>>;
 }
 
 struct Kfilter;
@@ -46,20 +60,21 @@ struct Kfilter;
 impl<const N: usize, const M: usize> Peer<N, M> for Kfilter {
     const NAME: &str = "kfilter";
 
-    fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
-        fn older<const R: usize, const C: usize>(
-            a: &SMatrix<f64, R, C>,
-        ) -> kfilter_nalgebra::SMatrix<f64, R, C> {
-            a.data.0.into()
-        }
-        let Problem { start, transition, sensor, series, .. } = problem;
+    fn run<const GAPS: bool>(
+        problem: &Problem<N, M>,
+        series: &[SVector<f64, M>],
+        mut visit: impl FnMut(Moments<N>),
+    ) -> Result<Moments<N>> {
+        let Problem { start, transition, sensor, .. } = problem;
         let (f, q) = (older(transition.matrix()), older(transition.noise().matrix()));
         let (h, r) = (older(sensor.matrix()), older(sensor.noise().matrix()));
         let mut filter = kfilter::Kalman1M::new(f, q, h, r, older(start.mean()));
         *filter.covariance_mut() = older(start.covariance().matrix());
         for y in series {
             filter.predict().map_err(|error| anyhow!("{error:?}"))?;
-            filter.update(older(y)).map_err(|error| anyhow!("{error:?}"))?;
+            if !(GAPS && y[0].is_nan()) {
+                filter.update(older(y)).map_err(|error| anyhow!("{error:?}"))?;
+            }
             visit((filter.state().data.0.into(), filter.covariance().data.0.into()));
         }
         Ok((filter.state().data.0.into(), filter.covariance().data.0.into()))
@@ -71,14 +86,20 @@ struct BayesEstimate;
 impl<const N: usize, const M: usize> Peer<N, M> for BayesEstimate {
     const NAME: &str = "bayes_estimate";
 
-    fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
-        let Problem { start, transition, sensor, series, .. } = problem;
+    fn run<const GAPS: bool>(
+        problem: &Problem<N, M>,
+        series: &[SVector<f64, M>],
+        mut visit: impl FnMut(Moments<N>),
+    ) -> Result<Moments<N>> {
+        let Problem { start, transition, sensor, .. } = problem;
         let (f, q) = (transition.matrix(), CorrelatedNoise { Q: *transition.noise().matrix() });
         let (h, r) = (sensor.matrix(), CorrelatedNoise { Q: *sensor.noise().matrix() });
         let mut state = KalmanState { x: *start.mean(), X: *start.covariance().matrix() };
         for y in series {
             state.predict(&(f * state.x), f, &q).map_err(anyhow::Error::msg)?;
-            state.observe_innovation(&(y - h * state.x), h, &r).map_err(anyhow::Error::msg)?;
+            if !(GAPS && y[0].is_nan()) {
+                state.observe_innovation(&(y - h * state.x), h, &r).map_err(anyhow::Error::msg)?;
+            }
             visit((state.x, state.X));
         }
         Ok((state.x, state.X))
@@ -138,12 +159,16 @@ where
         )
     }
 
-    fn filter(problem: &Problem<N, M>, mut visit: impl FnMut(&Estimate<N>)) -> Result<Estimate<N>> {
+    fn filter(
+        problem: &Problem<N, M>,
+        series: &[SVector<f64, M>],
+        mut visit: impl FnMut(&Estimate<N>),
+    ) -> Result<Estimate<N>> {
         let (transition, sensor) = Self::models(problem);
         let filter = KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor);
         let mut estimate =
             Estimate::<N>::new(*problem.start.mean(), *problem.start.covariance().matrix());
-        for y in &problem.series {
+        for y in series {
             // The fastest of its three updates; its default is Joseph's form.
             estimate =
                 filter.step_with_options(&estimate, y, CovarianceUpdateMethod::OptimalKalman)?;
@@ -154,7 +179,7 @@ where
 
     fn smooth(problem: &Problem<N, M>) -> Result<Vec<Estimate<N>>> {
         let mut filtered = Vec::with_capacity(problem.series.len());
-        Self::filter(problem, |estimate| filtered.push(estimate.clone()))?;
+        Self::filter(problem, &problem.series, |estimate| filtered.push(estimate.clone()))?;
         let (transition, sensor) = Self::models(problem);
         Ok(KalmanFilterNoControl::<f64, Const<N>, Const<M>>::new(&transition, &sensor)
             .smooth_from_filtered(filtered)?)
@@ -167,33 +192,59 @@ where
 {
     const NAME: &str = "adskalman";
 
-    fn run(problem: &Problem<N, M>, mut visit: impl FnMut(Moments<N>)) -> Result<Moments<N>> {
-        Ok(Self::filter(problem, |estimate| visit((*estimate.state(), *estimate.covariance())))?
-            .inner())
+    fn run<const GAPS: bool>(
+        problem: &Problem<N, M>,
+        series: &[SVector<f64, M>],
+        mut visit: impl FnMut(Moments<N>),
+    ) -> Result<Moments<N>> {
+        Ok(Self::filter(problem, series, |estimate| {
+            visit((*estimate.state(), *estimate.covariance()))
+        })?
+        .inner())
     }
 }
 
-/// The three peers' loops. `read` gets every estimate from a run that is not timed.
-fn loops<const N: usize, const M: usize>(
+/// The three peers' loops, each over the problem's data in series of `len` steps. `read` gets every
+/// estimate from a run that is not timed.
+fn loops<const N: usize, const M: usize, const GAPS: bool>(
     problem: &Problem<N, M>,
+    len: usize,
     read: impl Fn(&[Moments<N>]) -> Result<Vec<f64>>,
 ) -> Result<Vec<Side>>
 where
     Const<M>: Square,
 {
-    fn side<P: Peer<N, M>, const N: usize, const M: usize>(
-        problem: &Problem<N, M>,
-        read: impl Fn(&[Moments<N>]) -> Result<Vec<f64>>,
-    ) -> Result<Side> {
-        let (mut estimates, own) = (Vec::new(), problem.clone());
-        P::run(problem, |estimate| estimates.push(estimate))?;
-        Side::new(P::NAME, move || P::run(black_box(&own), |_| {}), |_| read(&estimates))
+    macro_rules! sides {
+        ($($peer:ty),*) => {vec![$({
+            let (mut estimates, own) = (Vec::new(), problem.clone());
+            for series in problem.series.chunks(len) {
+                <$peer>::run::<GAPS>(problem, series, |estimate| estimates.push(estimate))?;
+            }
+            let work = move || {
+                let each = own.series.chunks(len).map(|series| <$peer>::run::<GAPS>(black_box(&own), series, |_| {}));
+                each.collect::<Result<Vec<_>>>()
+            };
+            Side::new(<$peer as Peer<N, M>>::NAME, work, |_| read(&estimates))?
+        }),*]};
     }
-    Ok(vec![
-        side::<Kfilter, N, M>(problem, &read)?,
-        side::<BayesEstimate, N, M>(problem, &read)?,
-        side::<Adskalman<M, N>, N, M>(problem, &read)?,
-    ])
+    Ok(sides!(Kfilter, BayesEstimate, Adskalman<M, N>))
+}
+
+/// No peer computes a likelihood, so it is worked out from their estimates, free of charge.
+fn likelihoods<const N: usize, const M: usize>(
+    problem: &Problem<N, M>,
+    len: usize,
+    estimates: &[Moments<N>],
+) -> Result<Vec<f64>> {
+    let Problem { start, transition, sensor, series, .. } = problem;
+    let (f, h, mut sums) = (transition.matrix(), sensor.matrix(), vec![0.0; series.len() / len]);
+    for (k, y) in series.iter().enumerate().filter(|(_, y)| !y[0].is_nan()) {
+        let (m, p) = if k % len == 0 { moments(start) } else { estimates[k - 1] };
+        let predicted = f * p * f.transpose() + transition.noise().matrix();
+        let s = h * predicted * h.transpose() + sensor.noise().matrix();
+        sums[k / len] += Gaussian::new(h * f * m, kalman::Covariance::new(s)?)?.log_density(y)?;
+    }
+    Ok(sums)
 }
 
 fn step<const N: usize, const M: usize>() -> Result<Contest>
@@ -201,7 +252,7 @@ where
     Const<M>: Square,
 {
     let problem = Problem::<N, M>::new(STEPS, 0.0)?;
-    let peers = loops(&problem, |estimates| flat(estimates.last().copied()))?;
+    let peers = loops::<N, M, false>(&problem, STEPS, |estimates| flat(estimates.last().copied()))?;
     let work = move || Ok(black_box(&problem).online()?);
     let ours = Side::new("ours", work, |filter| flat([moments(&filter.estimate())]))?;
     Ok(Contest { units: STEPS, ours, peers })
@@ -212,19 +263,26 @@ where
     Const<M>: Square,
 {
     let problem = Problem::<N, M>::new(STEPS, 0.0)?;
-    // No peer computes a likelihood, so it is worked out from their estimates, free of charge.
-    let peers = loops(&problem, |estimates| {
-        let Problem { start, transition, sensor, series, .. } = &problem;
-        let (f, h, mut sum) = (transition.matrix(), sensor.matrix(), 0.0);
-        for ((m, p), y) in std::iter::once(&moments(start)).chain(estimates).zip(series) {
-            let predicted = f * p * f.transpose() + transition.noise().matrix();
-            let s = h * predicted * h.transpose() + sensor.noise().matrix();
-            sum += Gaussian::new(h * f * m, kalman::Covariance::new(s)?)?.log_density(y)?;
-        }
-        Ok(vec![sum])
-    })?;
+    let peers =
+        loops::<N, M, false>(&problem, STEPS, |estimates| likelihoods(&problem, STEPS, estimates))?;
     let work = move || Ok(kalman::log_likelihood(black_box(&problem.model), &problem.series)?);
     Ok(Contest { units: STEPS, ours: Side::new("ours", work, |sum| Ok(vec![sum]))?, peers })
+}
+
+fn many<const N: usize, const M: usize>() -> Result<Contest>
+where
+    Const<M>: Square,
+{
+    let (count, len) = (4096, 256);
+    let problem = Problem::<N, M>::new(count * len, 0.1)?;
+    let peers =
+        loops::<N, M, true>(&problem, len, |estimates| likelihoods(&problem, len, estimates))?;
+    let work = move || {
+        let series = Vec::from_iter(problem.series.chunks(len));
+        Ok(kalman::log_likelihood_many(black_box(&problem.model), &series))
+    };
+    let ours = Side::new("ours", work, |sums| Ok(sums.into_iter().collect::<Result<_, _>>()?))?;
+    Ok(Contest { units: count * len, ours, peers })
 }
 
 fn rts<const N: usize, const M: usize>() -> Result<Contest>

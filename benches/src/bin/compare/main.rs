@@ -1,9 +1,11 @@
 //! Times the crates beside their peers. `cargo xtask bench` builds and runs it.
 
 mod contest;
+mod dynamic;
 mod filters;
 mod finite;
 mod least_squares;
+mod nonlinear;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
@@ -24,8 +26,14 @@ type Entry = (String, fn() -> Result<Contest>);
 
 fn main() -> Result<()> {
     let options = Options::parse();
-    let mut entries: Vec<Entry> =
-        [filters::entries(), finite::entries(), least_squares::entries()].concat();
+    let mut entries: Vec<Entry> = [
+        filters::entries(),
+        dynamic::entries(),
+        nonlinear::entries(),
+        finite::entries(),
+        least_squares::entries(),
+    ]
+    .concat();
     let filter = options.filter.unwrap_or_default();
     let names = entries.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
     entries.retain(|(name, _)| name.contains(&filter));

@@ -1,8 +1,10 @@
 //! The fast form. Each step commits only if it has passed its test, and says whether it did.
 
 use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
+use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::{Covariance, Innovation, Matrix, Real, Sensor, Size, Transition, Vector};
+use crate::noise::{Linear, Noise};
+use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::kernel::Decorrelation;
 use linalg_types::internal::{Isa, Temp, check};
 
@@ -12,14 +14,14 @@ use linalg_types::internal::{Isa, Temp, check};
 /// magnification is the mean of b_i (P⁻)⁻¹_ii. As P⁻ ⪰ Q, putting Q⁻¹ in its place gives a bound,
 /// which is linear in the variances P_kk.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Forecast<T: Real, N: Size> {
-    base: T,
-    weights: Temp<T, N, U1>,
+pub struct Bound<T: Real, N: Size> {
+    pub base: T,
+    pub weights: Temp<T, N, U1>,
 }
 
-impl<T: Real, N: Size> Forecast<T, N> {
-    pub fn new(f: &Temp<T, N, N>, q: &Covariance<T, N>) -> Self {
-        let (n, precisions) = (q.dim(), q.precisions());
+impl<T: Real, N: Size> Bound<T, N> {
+    pub fn new(f: &Temp<T, N, N>, Noise { covariance: q, precisions }: &Noise<T, N>) -> Self {
+        let n = q.dim();
         let mean = |term: &dyn Fn(usize) -> T| {
             let sum = (0..n).fold(T::zero(), |sum, i| sum + term(i) * precisions[i]);
             if sum.is_finite() { sum / T::of(n.max(1) as f64) } else { T::INF }
@@ -33,7 +35,7 @@ impl<T: Real, N: Size> Forecast<T, N> {
     }
 
     #[inline(always)]
-    fn bound(&self, p: &Matrix<T, N, N>) -> T {
+    pub fn at(&self, p: &Matrix<T, N, N>) -> T {
         (0..p.nrows()).fold(self.base, |sum, k| sum + self.weights[k] * p[(k, k)])
     }
 }
@@ -61,12 +63,12 @@ fn magnification<T: Real, N: Size>(
 #[inline(always)]
 fn measure_prediction<T: Real, N: Size>(
     isa: impl Isa,
-    transition: &Transition<T, N>,
+    transition: Linear<T, N, N>,
     before: &Matrix<T, N, N>,
     after: &Decorrelation<T, N>,
 ) -> T {
-    let q = diagonal(transition.noise().matrix());
-    magnification(isa, after, &isa.add_row_squares(&q, transition.matrix(), &diagonal(before)))
+    let q = diagonal(transition.noise);
+    magnification(isa, after, &isa.add_row_squares(&q, transition.matrix, &diagonal(before)))
 }
 
 /// The backward kernel: G = P F' (P⁻)⁻¹, with noise P − G F P.
@@ -76,11 +78,11 @@ fn measure_prediction<T: Real, N: Size>(
 #[inline(always)]
 fn link<T: Real, N: Size>(
     isa: impl Isa,
-    transition: &Transition<T, N>,
+    transition: Linear<T, N, N>,
     p: &Temp<T, N, N>,
     predicted: &Decorrelation<T, N>,
 ) -> Option<Link<T, N>> {
-    let (f, q) = (transition.matrix(), transition.noise().matrix());
+    let (f, q) = (transition.matrix, transition.noise);
     let z = isa.mul(&isa.mul_t(p, f), &predicted.transform);
     let scaled = isa.scale_columns(&z, &predicted.reciprocals);
     let gain = isa.mul_t(&scaled, &predicted.transform);
@@ -99,19 +101,31 @@ fn link<T: Real, N: Size>(
 }
 
 impl<T: Real, N: Size> State<T, N> {
+    /// The value of [`Bound`] for a matrix that serves one step only.
+    #[inline(always)]
+    pub fn bound(&self, isa: impl Isa, transition: Linear<T, N, N>) -> T {
+        let (q, p, n) =
+            (diagonal(transition.noise), diagonal(&self.spread.matrix), self.mean.len());
+        let terms = isa.add_row_squares(&q, transition.matrix, &p);
+        // The terms are scaled up and back down, so that the bound is infinite if they are near overflow.
+        let room = T::of(n as f64) * budget();
+        (0..n).fold(T::zero(), |sum, i| sum + terms[i] * room * transition.precisions()[i])
+            * (room * T::of(n as f64)).recip()
+    }
+
     #[inline(always)]
     pub(super) fn predict_covariance(
         &mut self,
         isa: impl Isa,
-        transition: &Transition<T, N>,
+        transition: Linear<T, N, N>,
+        mut magnification: T,
         mean: &Vector<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> bool {
-        let (f, p) = (transition.matrix(), &self.spread.matrix);
+        let (f, p) = (transition.matrix, &self.spread.matrix);
         // Reading half of P keeps rounding from building up an asymmetry.
-        let predicted = isa.add_mul_t(transition.noise().matrix(), &isa.mul_symmetric(f, p), f);
+        let predicted = isa.add_mul_t(transition.noise, &isa.mul_symmetric(f, p), f);
 
-        let mut magnification = transition.forecast.bound(p);
         let loose = !(magnification * magnification <= budget());
         if !check::all_finite(mean.as_slice()) {
             return false;
@@ -139,15 +153,16 @@ impl<T: Real, N: Size> State<T, N> {
     pub(super) fn update_covariance<M: Size>(
         &mut self,
         isa: impl Isa,
-        sensor: &Sensor<T, N, M>,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
         gaps: Option<&[T]>,
         residual: &Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Option<Innovation<T, M>> {
-        let (h, p, m) = (sensor.matrix(), &self.spread.matrix, residual.rows());
+        let (h, p, m) = (sensor.matrix, &self.spread.matrix, residual.rows());
         let mut cross = isa.mul_t(p, h);
-        let mut s = isa.add_mul(sensor.noise().matrix(), h, &cross);
-        let shrinkage = shrinkage(&s, &sensor.precisions);
+        let mut s = isa.add_mul(sensor.noise, h, &cross);
+        let shrinkage = shrinkage(&s, sensor.precisions());
         if let Some(y) = gaps {
             // A missing component becomes a unit variance that nothing is correlated with.
             cross.zero_columns(|j| y[j].is_missing());
@@ -170,7 +185,10 @@ impl<T: Real, N: Size> State<T, N> {
             // Bounds compound, so P may be better than its record.
             magnification = self.measure(isa) * shrinkage;
         }
-        if !((magnification <= budget()) & (nis < T::INF) & check::all_finite(mean.as_slice())) {
+        let freedom = || gaps.map_or(m.value(), |y| y.iter().filter(|y| !y.is_missing()).count());
+        if !((magnification <= budget()) & check::all_finite(mean.as_slice())
+            && gate.admits(nis, freedom))
+        {
             return None;
         }
         if let Some(link) = trace.link() {
@@ -181,7 +199,13 @@ impl<T: Real, N: Size> State<T, N> {
             variances.zero_rows(|i| y[i].is_missing());
             s = masked(&s, y, T::zero());
         }
-        Some(Innovation { residual: residual.clone(), covariance: s, variances, nis })
+        Some(Innovation {
+            residual: residual.clone(),
+            covariance: s,
+            variances,
+            nis,
+            rejected: false,
+        })
     }
 
     #[cold]

@@ -1,8 +1,10 @@
 //! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
 
 use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
+use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::{Error, ErrorKind, Innovation, Real, Result, Sensor, Size, Transition, Vector};
+use crate::noise::Linear;
+use crate::{Error, ErrorKind, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
 
 impl<T: Real, N: Size> State<T, N> {
@@ -12,7 +14,7 @@ impl<T: Real, N: Size> State<T, N> {
         Some(if self.spread.factored { gain.clone() } else { mul(gain, l) })
     }
 
-    fn widen_extent(&mut self, terms: &Vector<T, N>) {
+    pub(super) fn widen_extent(&mut self, terms: &Vector<T, N>) {
         for i in 0..terms.len() {
             self.extent[i] = self.extent[i].max(terms[i]).max(self.mean[i].abs());
         }
@@ -22,18 +24,18 @@ impl<T: Real, N: Size> State<T, N> {
     #[inline(never)]
     pub(super) fn predict_factored(
         &mut self,
-        transition: &Transition<T, N>,
+        transition: Linear<T, N, N>,
         mean: Temp<T, N, U1>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        let (f, l, n) = (transition.matrix(), self.spread.factor(), mean.rows());
+        let (f, l, n) = (transition.matrix, self.spread.factor(), mean.rows());
         // The same rotations, applied to [0 I], give the old coordinates in terms of the new.
         let mut next = trace.is_on().then(|| Link {
             gain: Temp::zeros(n, n),
             offset: Temp::zeros(n, U1),
             noise: Temp::identity(n),
         });
-        let predicted = decompose::propagate(transition.noise().factor(), f, &l, |rotation| {
+        let predicted = decompose::propagate(&transition.noise_factor(), f, &l, |rotation| {
             next.iter_mut().for_each(|link| rotation.apply(&mut link.gain, &mut link.noise));
         });
         check::representable("transition", mean.as_slice())?;
@@ -53,19 +55,20 @@ impl<T: Real, N: Size> State<T, N> {
 
     #[cold]
     #[inline(never)]
-    pub(super) fn update_factored<M: Size>(
+    pub fn update_factored<M: Size>(
         &mut self,
-        sensor: &Sensor<T, N, M>,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
         y: &[T],
         residual: Temp<T, M, U1>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
-        check::observation("observation", y, sensor.dim())?;
+        check::observation("observation", y, residual.len())?;
         check::representable("observation", residual.as_slice())?;
-        let (h, l) = (sensor.matrix(), self.spread.factor());
+        let (h, l) = (sensor.matrix, self.spread.factor());
         let (m, n) = h.shape_generic();
         let mut linked = self.link_gain(&l, trace).map(|gain| (Temp::zeros(n, m), gain));
-        let joint = decompose::condition(sensor.noise().factor(), h, &l, y, |rotation| {
+        let joint = decompose::condition(&sensor.noise_factor(), h, &l, y, |rotation| {
             linked.iter_mut().for_each(|(seen, gain)| rotation.apply(seen, gain));
         });
         let slack = |i: usize| {
@@ -73,18 +76,29 @@ impl<T: Real, N: Size> State<T, N> {
                 (0..n.value()).map(|j| h[(i, j)].abs() * self.extent[j].max(self.mean[j].abs()));
             T::EPS.sqrt() * terms.fold(y[i].abs().max(T::zero()), |sum, term| sum + term)
         };
-        let white = decompose::whiten(&joint.innovation, &residual, slack)
-            .ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
-        let mut mean = add_mul(&self.mean, &joint.gain, &white);
-        if (0..y.len()).any(|i| joint.innovation[(i, i)] == T::zero() && !y[i].is_missing()) {
-            mean = self.realign(sensor, y, &mean, &sub_mul(&residual, &joint.innovation, &white));
-        }
-        let innovation = Innovation {
+        let white = decompose::whiten(&joint.innovation, &residual, slack);
+        let mut innovation = Innovation {
             residual,
             covariance: mul_t(&joint.innovation, &joint.innovation),
             variances: Temp::vector(m, |i| joint.innovation[(i, i)] * joint.innovation[(i, i)]),
-            nis: white.squared_norm(),
+            nis: white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF)),
+            rejected: false,
         };
+        if !gate.is_open() && !gate.admits(innovation.nis, || innovation.degrees_of_freedom()) {
+            innovation.rejected = true;
+            return check::representable("observation", innovation.covariance.as_slice())
+                .map(|()| innovation);
+        }
+        let white = white.ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
+        let mut mean = add_mul(&self.mean, &joint.gain, &white);
+        if (0..y.len()).any(|i| joint.innovation[(i, i)] == T::zero() && !y[i].is_missing()) {
+            mean = self.realign(
+                sensor,
+                y,
+                &mean,
+                &sub_mul(&innovation.residual, &joint.innovation, &white),
+            );
+        }
         for values in [mean.as_slice(), innovation.covariance.as_slice(), &[innovation.nis]] {
             check::representable("observation", values)?;
         }
@@ -99,7 +113,7 @@ impl<T: Real, N: Size> State<T, N> {
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
         }
-        self.relax(&l, shrinkage(&innovation.covariance, &sensor.precisions), trace);
+        self.relax(&l, shrinkage(&innovation.covariance, sensor.precisions()), trace);
         Ok(innovation)
     }
 
@@ -107,14 +121,13 @@ impl<T: Real, N: Size> State<T, N> {
     /// No gain corrects that gap, and left alone it can grow from step to step.
     fn realign<M: Size>(
         &self,
-        sensor: &Sensor<T, N, M>,
+        sensor: Linear<T, N, M>,
         y: &[T],
         mean: &Temp<T, N, U1>,
         gap: &Temp<T, M, U1>,
     ) -> Temp<T, N, U1> {
         let doubt = Temp::diagonal(mean.rows(), |i| T::EPS * self.extent[i].max(mean[i].abs()));
-        let joint =
-            decompose::condition(sensor.noise().factor(), sensor.matrix(), &doubt, y, |_| {});
+        let joint = decompose::condition(&sensor.noise_factor(), sensor.matrix, &doubt, y, |_| {});
         let mut white = gap.clone();
         decompose::solve(&joint.innovation, white.as_mut_slice());
         add_mul(mean, &joint.gain, &white)

@@ -7,25 +7,29 @@
 //! of variances of one component, so none depends on units.
 
 mod covariance_form;
+mod diffuse;
 mod factored_form;
 
-pub(crate) use covariance_form::Forecast;
+pub use covariance_form::Bound;
+pub use diffuse::{Diffuse, mask};
 
+use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::{Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
-use linalg_types::internal::{Isa, Spread, Temp};
+use crate::noise::Linear;
+use crate::{Covariance, Gaussian, Innovation, Real, Result, Size, Vector};
+use linalg_types::internal::{Isa, Spread, Temp, check, decompose};
 
 /// The most that the covariance form may magnify ε: about 2e-11 in `f64` and 1e-4 in `f32`, as a
 /// fraction of the variance in the worst direction.
 #[inline(always)]
-fn budget<T: Real>() -> T {
+pub fn budget<T: Real>() -> T {
     T::of(if size_of::<T>() == 8 { 1e5 } else { 1e3 })
 }
 
 /// The part of the budget that a prediction alone may use. The smoother's gain inherits this error
 /// in full, in every direction.
 #[inline(always)]
-fn prediction_budget<T: Real>() -> T {
+pub fn prediction_budget<T: Real>() -> T {
     budget::<T>() * T::of(0.1)
 }
 
@@ -34,7 +38,7 @@ fn prediction_budget<T: Real>() -> T {
 /// Its *coordinates* u are those in which the state is `mean + L u` in the factored form, and
 /// `mean + u` in the covariance form.
 #[derive(Clone, Debug)]
-pub(crate) struct State<T: Real, N: Size> {
+pub struct State<T: Real, N: Size> {
     pub mean: Temp<T, N, U1>,
     pub spread: Spread<T, N>,
     /// In the covariance form, a bound on how much P magnifies the rounding of its entries.
@@ -59,7 +63,7 @@ pub struct Link<T: Real, N: Size> {
 }
 
 /// What the recursion tells a smoother.
-pub(crate) trait Trace<T: Real, N: Size> {
+pub trait Trace<T: Real, N: Size> {
     fn is_on(&self) -> bool;
     /// The link from the last step into the current one, which updates keep current.
     fn link(&mut self) -> Option<&mut Link<T, N>>;
@@ -67,7 +71,7 @@ pub(crate) trait Trace<T: Real, N: Size> {
     fn advance(&mut self, mean: &Vector<T, N>, spread: &Spread<T, N>, next: Link<T, N>);
 }
 
-pub(crate) struct NoTrace;
+pub struct NoTrace;
 
 impl<T: Real, N: Size> Trace<T, N> for NoTrace {
     #[inline(always)]
@@ -94,16 +98,39 @@ impl<T: Real, N: Size> State<T, N> {
         }
     }
 
-    /// Moves to the predicted `mean`, and carries the covariance through the transition.
+    pub fn estimate(&self) -> Gaussian<T, N> {
+        Gaussian::from_parts(&self.mean, self.spread.to_covariance())
+    }
+
+    /// The law of an observation whose mean is given.
+    pub fn image<M: Size>(
+        &self,
+        sensor: Linear<T, N, M>,
+        mean: &Vector<T, M>,
+    ) -> Result<Gaussian<T, M>> {
+        let factor = decompose::propagate(
+            &sensor.noise_factor(),
+            sensor.matrix,
+            &self.spread.factor(),
+            |_| {},
+        );
+        check::representable("sensor", mean.as_slice())
+            .and(check::representable("sensor", factor.as_slice()))?;
+        Ok(Gaussian::from_parts(mean, Covariance::from_factor(&factor)?))
+    }
+
+    /// Moves to the predicted `mean`, and carries the covariance through the transition. `bound` is
+    /// the transition's [`Bound`] at this estimate.
     #[inline(always)]
     pub fn predict(
         &mut self,
         isa: impl Isa,
-        transition: &Transition<T, N>,
+        transition: Linear<T, N, N>,
+        bound: T,
         mean: Temp<T, N, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
-        if !self.spread.factored && self.predict_covariance(isa, transition, &mean, trace) {
+        if !self.spread.factored && self.predict_covariance(isa, transition, bound, &mean, trace) {
             return Ok(());
         }
         self.predict_factored(transition, mean.clone(), trace)
@@ -114,7 +141,8 @@ impl<T: Real, N: Size> State<T, N> {
     pub fn update<M: Size>(
         &mut self,
         isa: impl Isa,
-        sensor: &Sensor<T, N, M>,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
         y: &[T],
         mut residual: Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
@@ -128,11 +156,11 @@ impl<T: Real, N: Size> State<T, N> {
         }
         if !self.spread.factored
             && let Some(done) =
-                self.update_covariance(isa, sensor, gaps.then_some(y), &residual, trace)
+                self.update_covariance(isa, sensor, gate, gaps.then_some(y), &residual, trace)
         {
             return Ok(done);
         }
-        self.update_factored(sensor, y, residual.clone(), trace)
+        self.update_factored(sensor, gate, y, residual.clone(), trace)
     }
 }
 

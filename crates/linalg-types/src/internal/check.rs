@@ -15,6 +15,10 @@ pub fn not_a_probability(name: Name, reason: &'static str) -> Error {
     Error::new(name, ErrorKind::NotAProbability { reason })
 }
 
+pub fn no_steady_state(name: Name, reason: &'static str) -> Error {
+    Error::new(name, ErrorKind::NoSteadyState { reason })
+}
+
 pub fn out_of_range(name: Name, requirement: &'static str) -> Error {
     Error::new(name, ErrorKind::OutOfRange { requirement })
 }

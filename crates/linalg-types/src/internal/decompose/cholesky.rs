@@ -13,6 +13,24 @@ pub fn cholesky<T: Real, N: Size>(
     in_order(matrix, scale).map_or_else(|| pivoted(matrix, scale), |factor| (factor, true))
 }
 
+/// The triangle of a matrix that is known to be well conditioned, read from its lower half.
+///
+/// It eliminates first and takes the roots last, so that they do not wait on each other.
+#[inline(always)]
+pub fn cholesky_of_definite<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N, N> {
+    let (n, mut l) = (p.nrows(), Temp::copy(p));
+    for j in 0..n {
+        let reciprocal = l[(j, j)].recip();
+        for k in j + 1..n {
+            let share = l[(k, j)] * reciprocal;
+            (k..n).for_each(|i| l[(i, k)] = l[(i, k)] - l[(i, j)] * share);
+        }
+        let scale = reciprocal.sqrt();
+        (0..n).for_each(|i| l[(i, j)] = if i < j { T::zero() } else { l[(i, j)] * scale });
+    }
+    l
+}
+
 /// The plain algorithm, which gives up unless the matrix is clearly definite.
 fn in_order<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> Option<Temp<T, N, N>> {
     let (n, mut l) = (p.nrows(), Temp::copy(p));

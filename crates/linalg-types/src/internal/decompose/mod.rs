@@ -13,7 +13,7 @@ mod rotate;
 mod solve;
 
 pub use axes::{principal_axes, symmetric_eigen};
-pub use cholesky::cholesky;
+pub use cholesky::{cholesky, cholesky_of_definite};
 pub use regress::{Regression, regress};
 pub use rotate::{
     Conditioned, Rotation, absorb, clean, condition, is_singular, propagate, triangle, without_rows,

@@ -23,7 +23,8 @@ pub trait Lanes<T>: Copy {
     unsafe fn sub_product(self, a: Self, b: Self) -> Self;
     /// self − a b, with a single rounding on every instruction set.
     unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self;
-    /// The larger of each pair, where neither is NaN.
+    unsafe fn recip(self) -> Self;
+    /// The larger of each pair, or `other` if either is NaN.
     unsafe fn max(self, other: Self) -> Self;
     /// Whether any lane lies strictly between the two numbers.
     unsafe fn any_between(self, low: T, high: T) -> bool;
@@ -99,6 +100,11 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
     #[inline(always)]
     unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self {
         self.each(|i, x| (-a.0[i]).mul_add(b.0[i], x))
+    }
+
+    #[inline(always)]
+    unsafe fn recip(self) -> Self {
+        self.each(|_, x| T::one() / x)
     }
 
     #[inline(always)]

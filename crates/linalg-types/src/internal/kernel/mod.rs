@@ -7,6 +7,7 @@
 //! An algorithm is written once, generic over [`Isa`] and inlined into a
 //! [`dispatch!`](crate::dispatch), which compiles it for each instruction set.
 
+mod batch;
 mod isa;
 #[macro_use]
 mod lanes;
@@ -24,6 +25,7 @@ mod product;
 #[cfg(all(feature = "std", target_arch = "x86_64"))]
 mod x86;
 
+pub use batch::Batch;
 pub use eliminate::Decorrelation;
 #[cfg(feature = "alloc")]
 pub use householder::triangle_of_columns;

@@ -59,7 +59,7 @@ impl Element for f32 {
 }
 
 macro_rules! lanes {
-    ($($v:ty, $t:ty: $splat:ident $load:ident $store:ident $add:ident $sub:ident $mul:ident $fma:ident $fnma:ident $max:ident $compare:ident $($mask:ident)?, |$x:ident| $sum:expr;)*) => {$(
+    ($($v:ty, $t:ty: $splat:ident $load:ident $store:ident $add:ident $sub:ident $mul:ident $fma:ident $fnma:ident $div:ident $max:ident $compare:ident $($mask:ident)?, |$x:ident| $sum:expr;)*) => {$(
         // Each method wraps intrinsics, whose conditions are those that `Lanes` puts on the caller.
         #[allow(unsafe_op_in_unsafe_fn)]
         impl Lanes<$t> for $v {
@@ -77,6 +77,8 @@ macro_rules! lanes {
             unsafe fn sub(self, other: Self) -> Self { $sub(self, other) }
             #[inline(always)]
             unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self { $fnma(a, b, self) }
+            #[inline(always)]
+            unsafe fn recip(self) -> Self { $div($splat(1.0), self) }
             #[inline(always)]
             unsafe fn max(self, other: Self) -> Self { $max(self, other) }
             #[inline(always)]
@@ -98,26 +100,26 @@ macro_rules! lanes {
 lanes! {
     __m512d, f64: _mm512_set1_pd _mm512_loadu_pd _mm512_storeu_pd _mm512_add_pd
         _mm512_sub_pd _mm512_mul_pd _mm512_fmadd_pd _mm512_fnmadd_pd
-        _mm512_max_pd _mm512_cmp_pd_mask,
+        _mm512_div_pd _mm512_max_pd _mm512_cmp_pd_mask,
         |x| _mm512_castpd512_pd256(x).add(_mm512_extractf64x4_pd::<1>(x)).sum();
     __m256d, f64: _mm256_set1_pd _mm256_loadu_pd _mm256_storeu_pd _mm256_add_pd
         _mm256_sub_pd _mm256_mul_pd _mm256_fmadd_pd _mm256_fnmadd_pd
-        _mm256_max_pd _mm256_cmp_pd _mm256_movemask_pd,
+        _mm256_div_pd _mm256_max_pd _mm256_cmp_pd _mm256_movemask_pd,
         |x| _mm256_castpd256_pd128(x).add(_mm256_extractf128_pd::<1>(x)).sum();
     __m128d, f64: _mm_set1_pd _mm_loadu_pd _mm_storeu_pd _mm_add_pd
         _mm_sub_pd _mm_mul_pd _mm_fmadd_pd _mm_fnmadd_pd
-        _mm_max_pd _mm_cmp_pd _mm_movemask_pd,
+        _mm_div_pd _mm_max_pd _mm_cmp_pd _mm_movemask_pd,
         |x| _mm_cvtsd_f64(x.add(_mm_unpackhi_pd(x, x)));
     __m512, f32: _mm512_set1_ps _mm512_loadu_ps _mm512_storeu_ps _mm512_add_ps
         _mm512_sub_ps _mm512_mul_ps _mm512_fmadd_ps _mm512_fnmadd_ps
-        _mm512_max_ps _mm512_cmp_ps_mask,
+        _mm512_div_ps _mm512_max_ps _mm512_cmp_ps_mask,
         |x| _mm512_reduce_add_ps(x);
     __m256, f32: _mm256_set1_ps _mm256_loadu_ps _mm256_storeu_ps _mm256_add_ps
         _mm256_sub_ps _mm256_mul_ps _mm256_fmadd_ps _mm256_fnmadd_ps
-        _mm256_max_ps _mm256_cmp_ps _mm256_movemask_ps,
+        _mm256_div_ps _mm256_max_ps _mm256_cmp_ps _mm256_movemask_ps,
         |x| _mm256_castps256_ps128(x).add(_mm256_extractf128_ps::<1>(x)).sum();
     __m128, f32: _mm_set1_ps _mm_loadu_ps _mm_storeu_ps _mm_add_ps
         _mm_sub_ps _mm_mul_ps _mm_fmadd_ps _mm_fnmadd_ps
-        _mm_max_ps _mm_cmp_ps _mm_movemask_ps,
+        _mm_div_ps _mm_max_ps _mm_cmp_ps _mm_movemask_ps,
         |x| _mm_cvtss_f32(_mm_hadd_ps(_mm_hadd_ps(x, x), x));
 }

@@ -1,0 +1,10 @@
+//! Builders of common models.
+
+mod continuous;
+mod kinematic;
+#[cfg(feature = "alloc")]
+mod structural;
+
+pub use continuous::ContinuousModel;
+#[cfg(feature = "alloc")]
+pub use structural::Component;

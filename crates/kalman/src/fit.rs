@@ -1,0 +1,144 @@
+use crate::{AsSlice, AsVector, Model, Result, Series, Size, log_likelihood};
+use core::fmt;
+use core::ops::{Bound, Deref, RangeBounds};
+use estimation_core::LikelihoodFit;
+use linalg_types::internal::check;
+
+/// Fits the parameters of a model by maximum likelihood, on one or many series.
+///
+/// You give a function from parameters to a model. Where it fails, or its model cannot take the
+/// data, the search takes a shorter step. The maximum is a local one.
+///
+/// ```
+/// use kalman::{Component, MaximumLikelihood};
+///
+/// // An unknown constant in noise of unknown variance. The diffuse likelihood divides by N − 1.
+/// let fit = MaximumLikelihood::new(|p| Component::level(0.0)?.model(p[0]))
+///     .bound(0, 0.0..)
+///     .fit([1.0], &[[1.0, 2.0, 4.0, 5.0]])?;
+/// assert!((fit.parameters()[0] - 10.0 / 3.0).abs() < 1e-7);
+/// println!("{fit}"); // With standard errors, AIC and BIC.
+/// # Ok::<(), kalman::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct MaximumLikelihood<F> {
+    model: F,
+    bounds: Vec<(usize, [Bound<f64>; 2])>,
+    max_iterations: Option<usize>,
+}
+
+impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
+    /// From the function that builds the model, linear or not.
+    pub fn new(model: F) -> Self {
+        Self { model, bounds: Vec::new(), max_iterations: None }
+    }
+
+    /// Keeps a parameter within a range, such as `0.0..` for a variance. The ends count as inside.
+    pub fn bound(mut self, parameter: usize, range: impl RangeBounds<f64>) -> Self {
+        self.bounds.push((parameter, [range.start_bound().cloned(), range.end_bound().cloned()]));
+        self
+    }
+
+    /// Caps the number of steps. The default is 1,000.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations: Some(max_iterations), ..self }
+    }
+
+    /// Searches from a start. The series are independent, and each begins from the model's prior.
+    ///
+    /// # Errors
+    /// - If the model at the start cannot be built or cannot take the data, or nothing is observed.
+    /// - If a sensor has a gate, which would reward a model for rejecting data. Mark outliers as missing.
+    /// - If the start is not strictly inside the bounds, or the likelihood has no maximum.
+    pub fn fit<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
+        &self,
+        start: impl AsSlice<f64>,
+        series: &[S],
+    ) -> Result<Fit<D>>
+    where
+        D: Model<f64, N, M>,
+    {
+        let total = |parameters: &[f64]| -> Result<f64> {
+            let model = (self.model)(parameters)?;
+            if model.is_gated() {
+                return Err(check::out_of_range("sensor", "without a gate"));
+            }
+            let each = series.iter().map(|series| log_likelihood(&model, series.steps()));
+            each.enumerate().map(|(index, one)| one.map_err(|error| error.in_series(index))).sum()
+        };
+        let steps = series.iter().flat_map(Series::steps);
+        let observations = steps.filter(|y| y.entries().iter().any(|y| !y.is_nan())).count();
+        check::not_empty("observations", observations)
+            .and(check::not_empty("start", start.entries().len()))?;
+        total(start.entries())?;
+
+        let mut search =
+            estimation_core::MaximumLikelihood::new(|p: &[f64]| total(p).unwrap_or(f64::NAN));
+        search = self
+            .bounds
+            .iter()
+            .fold(search, |search, &(i, [low, high])| search.bound(i, (low, high)));
+        search =
+            self.max_iterations.into_iter().fold(search, |search, cap| search.max_iterations(cap));
+        let fit = search.fit(start)?;
+        let model = (self.model)(fit.parameters().as_slice())?;
+        let parameters = fit.parameters().len() + model.diffuse_count() * series.len();
+        Ok(Fit { fit, model, parameters, observations })
+    }
+}
+
+impl<F> fmt::Debug for MaximumLikelihood<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MaximumLikelihood").field("bounds", &self.bounds).finish_non_exhaustive()
+    }
+}
+
+/// The result of [`MaximumLikelihood`]. It prints as a table.
+///
+/// It dereferences to a [`LikelihoodFit`], for the parameters, their standard errors, the
+/// log-likelihood and why the search stopped.
+#[derive(Clone, Debug)]
+pub struct Fit<D> {
+    fit: LikelihoodFit,
+    model: D,
+    parameters: usize,
+    observations: usize,
+}
+
+impl<D> Fit<D> {
+    /// The model at the best parameters.
+    pub fn model(&self) -> &D {
+        &self.model
+    }
+
+    /// The number p of parameters. Following Durbin and Koopman, each diffuse component of each
+    /// series counts as one.
+    pub fn free_parameters(&self) -> usize {
+        self.parameters
+    }
+
+    /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
+    pub fn aic(&self) -> f64 {
+        2.0 * (self.parameters as f64 - self.log_likelihood())
+    }
+
+    /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
+    pub fn bic(&self) -> f64 {
+        self.parameters as f64 * (self.observations as f64).ln() - 2.0 * self.log_likelihood()
+    }
+}
+
+impl<D> Deref for Fit<D> {
+    type Target = LikelihoodFit;
+
+    fn deref(&self) -> &LikelihoodFit {
+        &self.fit
+    }
+}
+
+impl<D> fmt::Display for Fit<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\nAIC {:.2}, BIC {:.2}", self.fit, self.aic(), self.bic())
+    }
+}

@@ -1,0 +1,149 @@
+use crate::nalgebra::U1;
+use crate::{AsVector, Covariance, Gaussian, Matrix, Real, Result, Sensor, Size, Vector};
+use linalg_types::internal::{Temp, check, decompose, mul, mul_t};
+
+/// What some observations say about one state: the matrix Σ H' R⁻¹ H and the vector Σ H' R⁻¹ (y − h).
+///
+/// It starts from nothing, and contributions add in any order, so sensors can be summed where they
+/// are and merged later. The sum is kept as a triangular factor, which does not square its condition.
+///
+/// ```
+/// use kalman::nalgebra::{self, matrix};
+/// use kalman::{Covariance, Information, Sensor};
+///
+/// let sensor = |row, variance| Sensor::new(row, Covariance::from_variances([variance])?);
+/// let mut here = Information::none(2)?;
+/// here.add(&sensor(matrix![1.0, 1.0], 1.0)?, 5.0_f64)?;
+/// assert!(here.estimate().is_err()); // One number cannot fix two.
+///
+/// let mut there = Information::none(2)?;
+/// there.add(&sensor(matrix![1.0, -1.0], 4.0)?, 1.0)?;
+/// here.merge(&there)?;
+/// assert!((here.estimate()?.mean() - matrix![3.0; 2.0]).norm() < 1e-14);
+/// # Ok::<(), kalman::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Information<T: Real, N: Size> {
+    /// The triangle W and the row z of an equivalent observation, z' = W' X + white noise.
+    root: Temp<T, N, N>,
+    values: Temp<T, U1, N>,
+}
+
+impl<T: Real, N: Size> Information<T, N> {
+    /// No information about a state of this many components.
+    ///
+    /// # Errors
+    /// If that is not the fixed size `N`, or is too large to hold.
+    pub fn none(components: usize) -> Result<Self> {
+        check::holdable("components", [components; 2])?;
+        let n = check::size("components", components)?;
+        Ok(Self { root: Temp::zeros(n, n), values: Temp::zeros(U1, n) })
+    }
+
+    /// The information in a prior or an estimate.
+    ///
+    /// # Errors
+    /// If its covariance is singular, which is infinite information.
+    pub fn from_gaussian(law: &Gaussian<T, N>) -> Result<Self> {
+        let identity = Temp::<T, N, N>::identity(law.covariance().size()).to_matrix();
+        let mut information = Self::none(law.dim())?;
+        information
+            .add(&Sensor::new(identity, law.covariance().clone())?, law.mean().as_slice())?;
+        Ok(information)
+    }
+
+    /// Adds an observation. A NaN is a missing component.
+    ///
+    /// # Errors
+    /// If the sizes disagree, the observation is infinite, its noise is singular, or the sum
+    /// overflows. A gate is an error too, since there is no prediction to judge by.
+    pub fn add<M: Size>(
+        &mut self,
+        sensor: &Sensor<T, N, M>,
+        observation: impl AsVector<T, M>,
+    ) -> Result<()> {
+        let y = observation.entries();
+        sensor.check_state(self.values.len()).and(sensor.check_no_gate())?;
+        check::observation("observation", y, sensor.dim())?;
+        let noise = decompose::without_rows(sensor.noise().factor(), y, |_| {});
+        if (0..y.len()).any(|i| noise[(i, i)] == T::zero() && !y[i].is_missing()) {
+            return Err(check::out_of_range("noise", "positive definite"));
+        }
+        let (mut h, mut centred) = (Temp::copy(sensor.matrix()), sensor.centred(y));
+        (0..h.ncols()).for_each(|j| decompose::solve(&noise, h.col_mut(j)));
+        decompose::solve(&noise, centred.as_mut_slice());
+        self.absorb(Temp::transposed(&h), Temp::transposed(&centred))
+    }
+
+    /// Adds the information in other, independent observations.
+    ///
+    /// # Errors
+    /// If the sizes differ, or the sum overflows.
+    pub fn merge(&mut self, other: &Self) -> Result<()> {
+        check::count("other", "components", self.values.len(), other.values.len())?;
+        self.absorb(other.root.clone(), other.values.clone())
+    }
+
+    fn absorb<M: Size>(
+        &mut self,
+        columns: Temp<T, N, M>,
+        mut values: Temp<T, U1, M>,
+    ) -> Result<()> {
+        let mut sum = self.clone();
+        check::representable("observation", columns.as_slice())?;
+        decompose::absorb(&mut sum.root, columns, |rotation| {
+            rotation.apply(&mut sum.values, &mut values)
+        });
+        check::representable("observation", sum.matrix().as_slice())?;
+        check::representable("observation", sum.vector().as_slice())?;
+        *self = sum;
+        Ok(())
+    }
+
+    /// The information matrix. Where it is invertible, its inverse is the covariance.
+    pub fn matrix(&self) -> Matrix<T, N, N> {
+        mul_t(&self.root, &self.root).to_matrix()
+    }
+
+    /// The information vector, which is the matrix times the mean.
+    pub fn vector(&self) -> Vector<T, N> {
+        mul_t::<T, N, N, U1>(&self.root, &self.values).to_matrix()
+    }
+
+    /// The same information, less the directions that hold only rounding error.
+    fn cleaned(&self) -> Self {
+        let n = self.root.rows();
+        let (mut values, mut old) = (Temp::zeros(U1, n), self.values.clone());
+        let root = decompose::without_rows(&self.root, self.values.as_slice(), |rotation| {
+            rotation.apply(&mut values, &mut old);
+        });
+        Self { root, values }
+    }
+
+    /// The law of the state given these observations alone.
+    ///
+    /// # Errors
+    /// [`RankDeficient`](crate::ErrorKind::RankDeficient) if they do not determine every component.
+    pub fn estimate(&self) -> Result<Gaussian<T, N>> {
+        let (Self { root, values }, n) = (self.cleaned(), self.values.len());
+        match (0..n).filter(|&i| root[(i, i)] > T::zero()).count() {
+            rank if rank < n => Err(check::rank_deficient("information", rank, n)),
+            _ => {
+                let factor = Temp::<T, N, N>::transposed(&decompose::inverse(&root));
+                let mean = mul(&factor, &*Temp::<T, N, U1>::transposed(&values));
+                Gaussian::new(mean.as_slice(), Covariance::from_factor(&factor)?)
+            }
+        }
+    }
+
+    /// One sensor and one observation that say the same as all that were added. Pass them to any
+    /// filter's `update`.
+    pub fn to_observation(&self) -> (Sensor<T, N, N>, Vector<T, N>) {
+        let Self { root, values } = self.cleaned();
+        let y = Temp::vector(root.rows(), |i| {
+            if root[(i, i)] > T::zero() { values[i] } else { T::of(f64::NAN) }
+        });
+        let white = Covariance::from_triangle(&Temp::<T, N, N>::identity(root.rows()));
+        (Sensor::from_parts(Temp::transposed(&root), white), y.to_matrix())
+    }
+}

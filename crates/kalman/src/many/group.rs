@@ -1,0 +1,147 @@
+//! Takes one register's worth of series through the lanes.
+
+use super::lanes::Lanes;
+use crate::nalgebra::U1;
+use crate::pass::Pass;
+use crate::recursion::{NoTrace, State};
+use crate::series::from_deviance;
+use crate::{AsVector, LinearModel, Real, Size};
+use alloc::{vec, vec::Vec};
+use linalg_types::dispatch;
+use linalg_types::internal::kernel::Batch;
+use linalg_types::internal::{Isa, Temp};
+
+/// The steps that are gathered from the series at a time.
+const BLOCK: usize = 32;
+
+type Passes<'a, T, N, M> = Vec<Option<Pass<'a, T, N, M>>>;
+
+/// The log-likelihood of each series, or `None` for one that must be done on its own.
+pub fn log_likelihoods<T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
+    model: &LinearModel<T, N, M>,
+    series: &[&[Y]],
+) -> Vec<Option<T>> {
+    let mut answers = vec![None; series.len()];
+    let exact = model
+        .sensors()
+        .values()
+        .iter()
+        .any(|sensor| sensor.noise.precisions.iter().any(|p| !p.is_finite()));
+    if !(exact || model.is_correlated() || model.sensors().values().is_empty()) {
+        dispatch!(|isa| in_groups(isa, model, series, &mut answers));
+    }
+    answers
+}
+
+#[inline(always)]
+fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
+    isa: I,
+    model: &LinearModel<T, N, M>,
+    series: &[&[Y]],
+    answers: &mut [Option<T>],
+) {
+    let (width, (m, n)) =
+        (Batch::<I, T>::WIDTH, model.sensors().values()[0].matrix().shape_generic());
+    let (mut lanes, direct) = (Lanes::new(isa, n, m), direct_start(model));
+    let mut gathered = vec![T::zero(); 2 * BLOCK * m.value() * width];
+    let (values, seen) = gathered.split_at_mut(BLOCK * m.value() * width);
+    let (mut offset, unused) = (Temp::zeros(n, U1), Temp::zeros(m, U1));
+
+    'groups: for (series, answers) in series.chunks(width).zip(answers.chunks_mut(width)) {
+        let steps = series.iter().map(|series| series.len()).max().unwrap_or(0);
+        let (first, mut passes) = match &direct {
+            Some(_) => (0, Vec::new()),
+            None => warm_up(model, series, steps),
+        };
+        let start =
+            |lane: usize| direct.as_ref().or(passes.get(lane)?.as_ref().map(|pass| &pass.state));
+        let running: Vec<bool> = (0..series.len())
+            .map(|lane| start(lane).is_some_and(|state| !state.spread.factored))
+            .collect();
+        lanes.load(|lane| start(lane).filter(|_| running.get(lane) == Some(&true)));
+
+        for from in (first..steps).step_by(BLOCK).filter(|_| running.contains(&true)) {
+            let len = BLOCK.min(steps - from);
+            values.fill(T::of(f64::NAN));
+            for (lane, series) in series.iter().enumerate().filter(|(lane, _)| running[*lane]) {
+                for (y, row) in
+                    series.iter().skip(from).zip(values.chunks_exact_mut(m.value() * width))
+                {
+                    let y = y.entries();
+                    (0..m.value()).for_each(|i| {
+                        row[i * width + lane] = if y.len() == m.value() { y[i] } else { T::INF }
+                    });
+                }
+            }
+            for (y, seen) in values.iter_mut().zip(&mut *seen) {
+                (*y, *seen) = if y.is_missing() { (T::zero(), T::zero()) } else { (*y, T::one()) };
+            }
+            let rows = values
+                .chunks_exact(m.value() * width)
+                .zip(seen.chunks_exact_mut(m.value() * width));
+            for (step, (y, seen)) in (from..from + len).zip(rows) {
+                let (mut spare, Ok(sensor)) = (None, model.sensor(step)) else { continue 'groups };
+                let transition = match step.checked_sub(1) {
+                    Some(before) => {
+                        model.leaving(isa, before, &unused, &mut offset, &mut spare).ok()
+                    }
+                    None => None,
+                };
+                lanes.step(transition, &offset, sensor, y, seen);
+                if model.sensors().steps().is_some() {
+                    lanes.flush(sensor);
+                }
+            }
+            lanes.flush(&model.sensors().values()[0]);
+        }
+        passes.resize_with(series.len(), || None);
+        for (lane, (answer, pass)) in answers.iter_mut().zip(passes).enumerate() {
+            let Some(mut deviance) = lanes.deviance(lane).filter(|_| running[lane]) else {
+                continue;
+            };
+            deviance.add(pass.map_or(0.0, |pass| pass.deviance.value()));
+            *answer = from_deviance(&deviance).ok();
+        }
+    }
+}
+
+/// The prior in the covariance form, unless it is diffuse or its first update would be unsafe there.
+fn direct_start<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> Option<State<T, N>> {
+    let (mut pass, complete) = (Pass::new(model), model.sensor(0).ok()?.offset());
+    let (mut state, proper) = (pass.state.clone(), pass.diffuse.is_over());
+    let (sensor, residual) =
+        (model.sensor(0).ok()?.linear(), Temp::zeros(complete.shape_generic().0, U1));
+    pass.state
+        .update_factored(
+            sensor,
+            &crate::gate::Gate::OPEN,
+            complete.as_slice(),
+            residual,
+            &mut NoTrace,
+        )
+        .ok()?;
+    (state.spread.matrix, state.spread.factored) = (state.spread.covariance(), false);
+    (proper && !pass.state.spread.factored).then_some(state)
+}
+
+/// Runs each series on its own until all are in the covariance form, or a quarter of the steps are gone.
+/// It returns the number of steps taken, and `None` for a series that failed.
+fn warm_up<'a, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
+    model: &'a LinearModel<T, N, M>,
+    series: &[&[Y]],
+    steps: usize,
+) -> (usize, Passes<'a, T, N, M>) {
+    let (mut passes, mut done) = (vec![Some(Pass::new(model)); series.len()], 0);
+    while done <= steps / 4 && passes.iter().flatten().any(|pass| pass.state.spread.factored) {
+        let next = done + 1 + done / 2;
+        for (slot, series) in passes.iter_mut().zip(series) {
+            let run = |mut pass: Pass<'a, T, N, M>| {
+                pass.advance(series.get(done..next)?.iter(), &mut NoTrace, &mut ()).ok()?;
+                (!pass.diffuse.is_over() || pass.diffuse.check_pinned().is_ok()).then_some(pass)
+            };
+            *slot = slot.take().and_then(run);
+        }
+        done = next;
+    }
+    (done, passes)
+}

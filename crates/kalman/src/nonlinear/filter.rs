@@ -1,0 +1,172 @@
+use super::{Angles, Dynamics, Extended, Method, Observer, Unscented};
+use crate::nalgebra::U1;
+use crate::recursion::{NoTrace, State, Trace};
+use crate::{AsVector, Gaussian, Innovation, Real, Result, Size, Vector};
+use linalg_types::dispatch;
+use linalg_types::internal::{Temp, check};
+
+/// The extended Kalman filter. See [`NonlinearFilter`].
+pub type ExtendedFilter<T, N> = NonlinearFilter<T, N, Extended>;
+
+/// The unscented Kalman filter. See [`NonlinearFilter`].
+pub type UnscentedFilter<T, N> = NonlinearFilter<T, N, Unscented>;
+
+/// The running estimate of a state under a nonlinear model: an [`ExtendedFilter`] or an [`UnscentedFilter`].
+///
+/// It works as a [`KalmanFilter`](crate::KalmanFilter) does, and takes any mix of linear and nonlinear
+/// transitions and sensors. For a whole series, see [`NonlinearModel`](crate::NonlinearModel).
+///
+/// ```
+/// use kalman::nalgebra::Vector4;
+/// use kalman::{Covariance, Gaussian, NonlinearSensor, Transition, UnscentedFilter};
+///
+/// // A radar at the origin measures range and bearing. The state is (x, y, ẋ, ẏ).
+/// let polar = |s: &Vector4<f64>| [s.x.hypot(s.y), s.y.atan2(s.x)];
+/// let radar = NonlinearSensor::new(polar, Covariance::from_std_devs([1.0, 0.001])?).with_angles([1])?;
+///
+/// let prior = Gaussian::new([-1000.0, 3.0, 0.0, -1.0], Covariance::from_std_devs([5.0, 5.0, 1.0, 1.0])?)?;
+/// let mut filter = UnscentedFilter::new(prior);
+/// filter.predict(&Transition::constant_velocity(1.0, [0.1, 0.1])?)?;
+///
+/// // The bearing has crossed from +π to −π.
+/// let innovation = filter.update(&radar, polar(&Vector4::new(-1000.0, -2.0, 0.0, 0.0)))?;
+/// assert!((innovation.residual()[1] - 0.004).abs() < 1e-6);
+/// # Ok::<(), kalman::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct NonlinearFilter<T: Real, N: Size, K> {
+    pub(super) state: State<T, N>,
+    pub(super) angles: Angles<T, N>,
+    method: K,
+}
+
+impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
+    /// A filter whose estimate is the prior.
+    pub fn new(prior: Gaussian<T, N>) -> Self
+    where
+        K: Default,
+    {
+        Self::with_method(prior, K::default())
+    }
+
+    /// The same, with sigma points of your choice.
+    pub fn with_method(prior: Gaussian<T, N>, method: K) -> Self {
+        Self { state: State::new(&prior), angles: Angles::NONE, method }
+    }
+
+    /// The same filter, whose listed components are angles in radians. They are kept in [−π, π].
+    ///
+    /// To observe an angle, use a [`NonlinearSensor`](crate::NonlinearSensor) with angles of its own. A
+    /// linear `Sensor` does not wrap its residual.
+    ///
+    /// # Errors
+    /// If a component does not exist.
+    pub fn with_angles(mut self, components: impl IntoIterator<Item = usize>) -> Result<Self> {
+        self.angles = Angles::new(self.state.mean.rows(), components)?;
+        self.angles.wrap(&mut self.state.mean);
+        Ok(self)
+    }
+
+    /// Moves the estimate one step on.
+    ///
+    /// # Errors
+    /// If a function returns the wrong size or a number that is not finite, and as for
+    /// [`KalmanFilter::predict`](crate::KalmanFilter::predict).
+    #[inline]
+    pub fn predict(&mut self, transition: &impl Dynamics<T, N>) -> Result<()> {
+        self.predict_into(transition, &mut NoTrace)
+    }
+
+    /// Takes in an observation. A NaN in it is a missing component.
+    ///
+    /// # Errors
+    /// If a function returns the wrong size or a number that is not finite, and as for
+    /// [`KalmanFilter::update`](crate::KalmanFilter::update).
+    #[inline]
+    pub fn update<M: Size>(
+        &mut self,
+        sensor: &impl Observer<T, N, M>,
+        observation: impl AsVector<T, M>,
+    ) -> Result<Innovation<T, M>> {
+        let y =
+            check::length("observation", observation.entries(), sensor.noise().covariance.size())?;
+        self.update_into(sensor, &y, &mut NoTrace)
+    }
+
+    #[inline]
+    pub(super) fn predict_into(
+        &mut self,
+        transition: &impl Dynamics<T, N>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<()> {
+        let Self { state, angles, method } = self;
+        check::count("transition", "rows", state.mean.len(), transition.noise().covariance.dim())?;
+        dispatch!(|isa| {
+            let mut near = method.linearise(isa, transition, angles, state)?;
+            angles.wrap(&mut near.value);
+            let linear = near.with(transition.noise());
+            state.predict(isa, linear, state.bound(isa, linear), near.value.clone(), trace)
+        })
+    }
+
+    #[inline]
+    pub(super) fn update_into<M: Size>(
+        &mut self,
+        sensor: &impl Observer<T, N, M>,
+        y: &Temp<T, M, U1>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<Innovation<T, M>> {
+        let Self { state, angles, method } = self;
+        if y.as_slice().iter().all(|y| y.is_missing()) {
+            return Ok(Innovation::none(y.rows()));
+        }
+        dispatch!(|isa| {
+            let near = method.linearise(isa, sensor, sensor.angles(), state)?;
+            let residual = sensor.angles().difference(y.as_slice(), &near.value);
+            let innovation = state.update(
+                isa,
+                near.with(sensor.noise()),
+                sensor.gate(),
+                y.as_slice(),
+                residual,
+                trace,
+            );
+            angles.wrap(&mut state.mean);
+            innovation
+        })
+    }
+
+    /// The law of what the sensor would read now, noise included.
+    ///
+    /// # Errors
+    /// As for [`update`](Self::update).
+    pub fn expected<M: Size>(&self, sensor: &impl Observer<T, N, M>) -> Result<Gaussian<T, M>> {
+        expected(&self.method, sensor, &self.state)
+    }
+
+    /// The mean of the estimate. It costs nothing to read.
+    #[inline]
+    pub fn mean(&self) -> &Vector<T, N> {
+        &self.state.mean
+    }
+
+    /// The approximate law of the state given the observations so far.
+    pub fn estimate(&self) -> Gaussian<T, N> {
+        self.state.estimate()
+    }
+}
+
+pub(super) fn expected<T: Real, N: Size, M: Size>(
+    method: &impl Method,
+    sensor: &impl Observer<T, N, M>,
+    state: &State<T, N>,
+) -> Result<Gaussian<T, M>> {
+    let mut near = method.linearise(
+        linalg_types::internal::kernel::Portable,
+        sensor,
+        sensor.angles(),
+        state,
+    )?;
+    sensor.angles().wrap(&mut near.value);
+    state.image(near.with(sensor.noise()), &near.value)
+}

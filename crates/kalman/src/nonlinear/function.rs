@@ -1,0 +1,239 @@
+//! The parts of a nonlinear model.
+
+use super::Angles;
+use super::correlated::Given;
+use crate::gate::Gate;
+use crate::nalgebra::U1;
+use crate::noise::Noise;
+use crate::{AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector};
+use core::{fmt, marker::PhantomData};
+use linalg_types::internal::{Isa, Temp, check};
+
+/// A function of the state, plus noise.
+pub trait Map<T: Real, N: Size, M: Size> {
+    /// Whether the Jacobian is exact everywhere.
+    const IS_LINEAR: bool = false;
+
+    fn value(&self, isa: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, M, U1>>;
+    /// `None` if it has to be found by differences.
+    fn jacobian(&self, x: &Vector<T, N>) -> Result<Option<Temp<T, M, N>>>;
+    fn noise(&self) -> &Noise<T, M>;
+}
+
+/// What a nonlinear filter predicts with: a [`Transition`] or a [`NonlinearTransition`]. The trait is sealed.
+pub trait Dynamics<T: Real, N: Size>: Map<T, N, N> + Sized {
+    /// This step, if its noise W is correlated with the noise V of the observation just taken in.
+    ///
+    /// With S = Cov(W, V) and J = S R⁻¹, it is f(X) + J (y − h(X)) with the noise Q − J S', as in a
+    /// [`CorrelatedTransition`](crate::CorrelatedTransition).
+    ///
+    /// # Errors
+    /// If the sizes disagree, S or the observation is infinite, or `[Q S; S' R]` is not positive
+    /// semidefinite.
+    fn given<'a, M: Size, S: Observer<T, N, M>>(
+        &'a self,
+        sensor: &'a S,
+        cross_covariance: &Matrix<T, N, M>,
+        observation: impl AsVector<T, M>,
+    ) -> Result<Given<'a, T, N, M, Self, S>> {
+        Given::new(self, sensor, cross_covariance, observation.entries())
+    }
+}
+
+/// What a nonlinear filter updates with: a [`Sensor`] or a [`NonlinearSensor`]. The trait is sealed.
+pub trait Observer<T: Real, N: Size, M: Size>: Map<T, N, M> {
+    #[doc(hidden)]
+    fn gate(&self) -> &Gate<T>;
+    #[doc(hidden)]
+    fn angles(&self) -> &Angles<T, M>;
+}
+
+/// The type of the Jacobian until one is given.
+type NoJacobian<T, N, M> = fn(&Vector<T, N>) -> Matrix<T, M, N>;
+
+#[derive(Clone)]
+struct Closures<T: Real, N: Size, M: Size, F, J> {
+    function: F,
+    jacobian: Option<J>,
+    noise: Noise<T, M>,
+    state: PhantomData<N>,
+}
+
+impl<T: Real, N: Size, M: Size, F, J> Closures<T, N, M, F, J> {
+    fn new(function: F, noise: Covariance<T, M>) -> Self {
+        Self { function, jacobian: None, noise: Noise::new(noise), state: PhantomData }
+    }
+
+    fn with_jacobian<K>(self, jacobian: K) -> Closures<T, N, M, F, K> {
+        Closures {
+            function: self.function,
+            jacobian: Some(jacobian),
+            noise: self.noise,
+            state: PhantomData,
+        }
+    }
+}
+
+/// One step of the state: X ← f(X) + W, where W has mean zero and covariance Q.
+///
+/// [`NonlinearFilter`](crate::NonlinearFilter) has an example.
+#[derive(Clone)]
+pub struct NonlinearTransition<T: Real, N: Size, F, J = NoJacobian<T, N, N>>(
+    Closures<T, N, N, F, J>,
+);
+
+impl<T: Real, N: Size, F> NonlinearTransition<T, N, F> {
+    /// From f and Q. The function may return an nalgebra vector, an array or a `Vec`.
+    pub fn new<V: AsVector<T, N>>(function: F, noise: Covariance<T, N>) -> Self
+    where
+        F: Fn(&Vector<T, N>) -> V,
+    {
+        Self(Closures::new(function, noise))
+    }
+
+    /// The same transition with ∂f/∂x, which spares the extended filter its differences.
+    pub fn with_jacobian<J: Fn(&Vector<T, N>) -> Matrix<T, N, N>>(
+        self,
+        jacobian: J,
+    ) -> NonlinearTransition<T, N, F, J> {
+        NonlinearTransition(self.0.with_jacobian(jacobian))
+    }
+}
+
+/// How M numbers are observed from a state of N: Y = h(X) + V, where V has mean zero and covariance R.
+///
+/// [`NonlinearFilter`](crate::NonlinearFilter) has an example.
+#[derive(Clone)]
+pub struct NonlinearSensor<T: Real, N: Size, M: Size, F, J = NoJacobian<T, N, M>>(
+    Closures<T, N, M, F, J>,
+    Angles<T, M>,
+    Gate<T>,
+);
+
+impl<T: Real, N: Size, M: Size, F> NonlinearSensor<T, N, M, F> {
+    /// From h and R. The function may return an nalgebra vector, an array, a `Vec` or one number.
+    pub fn new<V: AsVector<T, M>>(function: F, noise: Covariance<T, M>) -> Self
+    where
+        F: Fn(&Vector<T, N>) -> V,
+    {
+        Self(Closures::new(function, noise), Angles::NONE, Gate::OPEN)
+    }
+
+    /// The same sensor with ∂h/∂x, which spares the extended filter its differences.
+    pub fn with_jacobian<J: Fn(&Vector<T, N>) -> Matrix<T, M, N>>(
+        self,
+        jacobian: J,
+    ) -> NonlinearSensor<T, N, M, F, J> {
+        NonlinearSensor(self.0.with_jacobian(jacobian), self.1, self.2)
+    }
+}
+
+impl<T: Real, N: Size, M: Size, F, J> NonlinearSensor<T, N, M, F, J> {
+    /// The same sensor, whose listed components are angles in radians. Their residuals go the short
+    /// way round the circle.
+    ///
+    /// # Errors
+    /// If a component does not exist.
+    pub fn with_angles(mut self, components: impl IntoIterator<Item = usize>) -> Result<Self> {
+        self.1 = Angles::new(self.0.noise.covariance.size(), components)?;
+        Ok(self)
+    }
+
+    /// As [`Sensor::with_gate`].
+    ///
+    /// # Errors
+    /// If the probability is outside (0, 1).
+    pub fn with_gate(mut self, probability: T) -> Result<Self> {
+        self.2 = Gate::new(probability)?;
+        Ok(self)
+    }
+}
+
+macro_rules! maps {
+    ($($name:literal, [$($size:ident)?] $m:ident, $nonlinear:ty, $linear:ty;)*) => {$(
+        impl<T: Real, N: Size, $($size: Size,)? F, V, J> Map<T, N, $m> for $nonlinear
+        where
+            F: Fn(&Vector<T, N>) -> V,
+            V: AsVector<T, $m>,
+            J: Fn(&Vector<T, N>) -> Matrix<T, $m, N>,
+        {
+            #[inline(always)]
+            fn value(&self, _: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, $m, U1>> {
+                let size = self.0.noise.covariance.size();
+                check::vector(concat!($name, " function"), (self.0.function)(x).entries(), size)
+            }
+
+            #[inline(always)]
+            fn jacobian(&self, x: &Vector<T, N>) -> Result<Option<Temp<T, $m, N>>> {
+                let Some(jacobian) = &self.0.jacobian else { return Ok(None) };
+                let matrix = jacobian(x);
+                check::matrix(concat!($name, " Jacobian"), &matrix, self.0.noise.covariance.dim(), x.len())?;
+                Ok(Some(Temp::copy(&matrix)))
+            }
+
+            #[inline(always)]
+            fn noise(&self) -> &Noise<T, $m> {
+                &self.0.noise
+            }
+        }
+
+        impl<T: Real, N: Size, $($size: Size,)? F, J> fmt::Debug for $nonlinear {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct($name).field("noise", &self.0.noise.covariance).finish_non_exhaustive()
+            }
+        }
+
+        impl<T: Real, N: Size, $($size: Size)?> Map<T, N, $m> for $linear {
+            const IS_LINEAR: bool = true;
+
+            #[inline(always)]
+            fn value(&self, isa: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, $m, U1>> {
+                check::count($name, "columns", x.len(), self.matrix().ncols())?;
+                Ok(isa.add_mul(self.offset(), self.matrix(), x))
+            }
+
+            #[inline(always)]
+            fn jacobian(&self, _: &Vector<T, N>) -> Result<Option<Temp<T, $m, N>>> {
+                Ok(Some(Temp::copy(self.matrix())))
+            }
+
+            #[inline(always)]
+            fn noise(&self) -> &Noise<T, $m> {
+                &self.noise
+            }
+        }
+    )*};
+}
+maps! {
+    "transition", [] N, NonlinearTransition<T, N, F, J>, Transition<T, N>;
+    "sensor", [M] M, NonlinearSensor<T, N, M, F, J>, Sensor<T, N, M>;
+}
+
+impl<T: Real, N: Size> Dynamics<T, N> for Transition<T, N> {}
+impl<T: Real, N: Size, F, J> Dynamics<T, N> for NonlinearTransition<T, N, F, J> where
+    Self: Map<T, N, N>
+{
+}
+
+impl<T: Real, N: Size, M: Size> Observer<T, N, M> for Sensor<T, N, M> {
+    fn gate(&self) -> &Gate<T> {
+        &self.gate
+    }
+
+    fn angles(&self) -> &Angles<T, M> {
+        const { &Angles::NONE }
+    }
+}
+
+impl<T: Real, N: Size, M: Size, F, J> Observer<T, N, M> for NonlinearSensor<T, N, M, F, J>
+where
+    Self: Map<T, N, M>,
+{
+    fn gate(&self) -> &Gate<T> {
+        &self.2
+    }
+
+    fn angles(&self) -> &Angles<T, M> {
+        &self.1
+    }
+}

@@ -1,0 +1,18 @@
+//! The extended and unscented filters.
+//!
+//! Each replaces a function by a matrix and a noise around the current estimate, and hands those to
+//! the one recursion. So both share its two forms, its gate and its record.
+
+mod angles;
+mod correlated;
+mod differences;
+mod filter;
+mod function;
+mod method;
+mod model;
+
+pub use angles::Angles;
+pub use filter::{ExtendedFilter, NonlinearFilter, UnscentedFilter};
+pub use function::{Dynamics, NonlinearSensor, NonlinearTransition, Observer};
+pub use method::{Extended, Method, Unscented};
+pub use model::{IntoSchedule, NonlinearModel};

@@ -1,0 +1,230 @@
+//! The loop of a linear model over a series.
+
+use crate::nalgebra::U1;
+use crate::nonlinear::Angles;
+use crate::recursion::{Diffuse, State, Trace};
+use crate::series::{Listener, Model, Outcome, Run, exact_len, from_deviance};
+use crate::settled::{Settled, Watch};
+use crate::{AsSlice, AsVector, Error, Gaussian, LinearModel, Real, Result, Size};
+use linalg_types::dispatch;
+use linalg_types::internal::kernel::Portable;
+use linalg_types::internal::{Isa, LogSum, Temp, add_mul, check};
+
+impl<T: Real, N: Size, M: Size> Model<T, N, M> for LinearModel<T, N, M> {}
+
+impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
+    fn sizes(&self) -> (N, M) {
+        let m = self.sensor(0).map(|sensor| sensor.noise().size());
+        (self.diffuse.rows(), m.unwrap_or(M::from_usize(M::FIXED.unwrap_or(0))))
+    }
+
+    fn angles(&self) -> Angles<T, N> {
+        Angles::NONE
+    }
+
+    fn is_gated(&self) -> bool {
+        self.sensors().values().iter().any(|sensor| !sensor.gate.is_open())
+    }
+
+    fn diffuse_count(&self) -> usize {
+        self.diffuse_components().count()
+    }
+
+    fn expected(&self, step: usize, state: &State<T, N>) -> Result<Gaussian<T, M>> {
+        let sensor = self.sensor(step)?;
+        state.image(sensor.linear(), &add_mul(sensor.offset(), sensor.matrix(), &state.mean))
+    }
+
+    fn run(
+        &self,
+        observations: impl Iterator<Item: AsVector<T, M>>,
+        trace: &mut impl Trace<T, N>,
+        listener: &mut impl Listener<T, N, M>,
+    ) -> Result<Outcome<T, N>> {
+        self.check_steps(exact_len(&observations))?;
+        let mut pass = Pass::new(self);
+        pass.advance(observations, trace, listener)?;
+        self.check_steps(Some(pass.step)).and(pass.diffuse.check_pinned())?;
+        Ok(Outcome {
+            log_likelihood: from_deviance(&pass.deviance)?,
+            last: (pass.step > 0).then_some(pass.state),
+        })
+    }
+}
+
+#[derive(Clone)]
+pub struct Pass<'a, T: Real, N: Size, M: Size> {
+    model: &'a LinearModel<T, N, M>,
+    pub state: State<T, N>,
+    pub diffuse: Diffuse<T, N>,
+    /// −2 times the log-likelihood, once the diffuse phase is over.
+    pub deviance: LogSum,
+    /// The index of the next observation, and the one before it.
+    step: usize,
+    last: Temp<T, M, U1>,
+}
+
+impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
+    pub fn new(model: &'a LinearModel<T, N, M>) -> Self {
+        let (state, diffuse) = Diffuse::start(model.prior(), &model.diffuse);
+        Self {
+            model,
+            state,
+            diffuse,
+            deviance: LogSum::default(),
+            step: 0,
+            last: Temp::zeros(model.sizes().1, U1),
+        }
+    }
+
+    /// Takes in the next observations of the series.
+    pub fn advance(
+        &mut self,
+        mut observations: impl Iterator<Item: AsVector<T, M>>,
+        trace: &mut impl Trace<T, N>,
+        listener: &mut impl Listener<T, N, M>,
+    ) -> Result<()> {
+        while !self.diffuse.is_over() {
+            let Some(observation) = observations.next() else { return Ok(()) };
+            self.diffuse_step(observation.entries(), trace)?;
+            listener.hear(self.step - 1, &self.state, None)?;
+        }
+        dispatch!(|isa| self.over(isa, observations, trace, listener))
+    }
+
+    #[cold]
+    fn diffuse_step(&mut self, y: &[T], trace: &mut dyn Trace<T, N>) -> Result<()> {
+        let Self { model, state, diffuse, step, last, .. } = self;
+        if let Some(before) = step.checked_sub(1) {
+            let (mut offset, mut spare) = (state.mean.clone(), None);
+            let predicted = model
+                .leaving(Portable, before, last, &mut offset, &mut spare)
+                .and_then(|transition| {
+                    let mean = add_mul(&offset, transition.matrix(), &state.mean);
+                    diffuse.predict(state, transition.linear(), mean, trace)
+                });
+            predicted.map_err(|error| error.at_step(before))?;
+        }
+        let updated = model.sensor(*step).and_then(|sensor| {
+            *last = check::length("observation", y, sensor.noise().size())?;
+            diffuse.update(
+                state,
+                sensor.linear(),
+                y,
+                sensor.residual(Portable, y, &state.mean),
+                trace,
+            )
+        });
+        updated.map_err(|error| error.at_step(*step))?;
+        (self.step, self.deviance) = (self.step + 1, self.diffuse.deviance);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn over<L: Listener<T, N, M>>(
+        &mut self,
+        isa: impl Isa,
+        mut observations: impl Iterator<Item: AsVector<T, M>>,
+        trace: &mut impl Trace<T, N>,
+        listener: &mut L,
+    ) -> Result<()> {
+        let (model, mut spare) = (self.model, None);
+        let mut watch =
+            (model.is_constant() && !L::EVERY_STEP).then(|| Watch::new(&self.state.spread));
+        let mut last = self.last.clone();
+        let mut offset = self.state.mean.clone();
+        let mut next = observations.next();
+        while let Some(observation) = next {
+            let step = self.step;
+            let here = |error: Error| error.at_step(step);
+            let sensor = model.sensor(step).map_err(here)?;
+            let y = check::length("observation", observation.entries(), sensor.noise().size())
+                .map_err(here)?;
+            let mut settled = false;
+            if step > 0 {
+                let before = |error: Error| error.at_step(step - 1);
+                let transition =
+                    model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
+                let mean = isa.add_mul(&offset, transition.matrix(), &self.state.mean);
+                let bound = transition.bound.at(&self.state.spread.matrix);
+                self.state.predict(isa, transition.linear(), bound, mean, trace).map_err(before)?;
+                if let Some(watch) = &mut watch {
+                    settled = watch.observe(
+                        transition.matrix(),
+                        sensor,
+                        y.as_slice(),
+                        &self.state.spread,
+                    );
+                }
+            }
+            // The links between factored steps turn with the factors, so they cannot be reused.
+            settled &= !(trace.is_on() && self.state.spread.factored);
+            let residual = sensor.residual(isa, y.as_slice(), &self.state.mean);
+            let innovation = self
+                .state
+                .update(isa, sensor.linear(), &sensor.gate, y.as_slice(), residual, trace)
+                .map_err(here)?;
+            innovation.add_to(&mut self.deviance);
+            settled &= !(trace.is_on() && self.state.spread.factored);
+            listener.hear(step, &self.state, Some(&innovation)).map_err(here)?;
+            (last, self.step) = (innovation.taken(y), step + 1);
+            if innovation.rejected {
+                settled = false;
+                watch.iter_mut().for_each(Watch::interrupt);
+            }
+
+            next = match &watch {
+                Some(Watch { settled: Some(constants), .. }) if settled => isa.run(
+                    #[inline(always)]
+                    |isa| self.coast(isa, constants, &mut last, &mut observations, trace),
+                ),
+                _ => observations.next(),
+            };
+        }
+        self.last = last;
+        Ok(())
+    }
+
+    /// Moves the mean alone, and hands back the first observation that needs a full step.
+    #[inline(always)]
+    fn coast<O: AsVector<T, M>>(
+        &mut self,
+        isa: impl Isa,
+        settled: &Settled<T, N, M>,
+        last: &mut Temp<T, M, U1>,
+        observations: &mut impl Iterator<Item = O>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Option<O> {
+        let (model, mut spare) = (self.model, None);
+        let (usual, sensor) = (model.usual_transition(), &model.sensors().values()[0]);
+        let (mut offset, has_inputs) = (Temp::copy(usual.offset()), model.has_inputs());
+        let (mut mean, mut previous) = (self.state.mean.clone(), last.clone());
+        let (mut step, mut deviance) = (self.step, self.deviance);
+        let unusual = loop {
+            let Some(observation) = observations.next() else { break None };
+            let y = observation.entries();
+            if y.len() != sensor.dim()
+                || has_inputs
+                    && model.leaving(isa, step - 1, &previous, &mut offset, &mut spare).is_err()
+            {
+                break Some(observation);
+            }
+            let new = settled.step(isa, (usual.matrix(), &offset), sensor, y, &mean);
+            // A gap or an infinity shows here too.
+            if !(check::all_finite(new.mean.as_slice()) && sensor.gate.admits(new.nis, || y.len()))
+            {
+                break Some(observation);
+            }
+            if let Some(link) = trace.link() {
+                let mut next = link.clone();
+                next.offset = isa.mul(&next.gain, &settled.correction(isa, &new.residual));
+                trace.advance(&mean, &self.state.spread, next);
+            }
+            deviance.add(new.nis.as_f64() + settled.volume);
+            previous.as_mut_slice().copy_from_slice(y);
+            (mean, step) = (new.mean, step + 1);
+        };
+        (self.state.mean, *last, self.step, self.deviance) = (mean, previous, step, deviance);
+        unusual
+    }
+}

@@ -1,0 +1,64 @@
+//! The Kalman filter on real series.
+
+use super::{Row, table::Table};
+use anyhow::{Context, Result, ensure};
+use jiff::civil::DateTime;
+use kalman::nalgebra::Matrix2;
+use kalman::{
+    Component, Covariance, Gaussian, LinearModel, MaximumLikelihood, Sensor, Stop, Transition,
+};
+use std::path::Path;
+
+/// The local level model of the Nile, from a rough start, against Durbin and Koopman's maximum.
+pub fn nile(case: &Path) -> Vec<Row> {
+    vec![Row::of("kalman-fit/nile", "state-space-nile.json", |row| {
+        let case: serde_json::Value = serde_json::from_str(&crate::text::read(case)?)?;
+        let flows: Vec<[f64; 1]> = super::input::parse(&case["input"]["observations"])?;
+        let search = MaximumLikelihood::new(|p| Component::level(p[1])?.model(p[0]));
+        let fit = search.bound(0, 0.0..).bound(1, 0.0..).fit([100.0, 100.0], &[flows])?;
+        let found = [fit.parameters()[0], fit.parameters()[1], fit.log_likelihood()];
+        row.note = format!("variances {:.2} and {:.2}, ln L {:.5}", found[0], found[1], found[2]);
+        ensure!(fit.stop() == Stop::Converged, "the fit {}", fit.stop());
+        // Each limit is one unit of the last published digit.
+        ensure!((found[2] + 633.46456).abs() <= 1e-5, "the maximum is off: {}", row.note);
+        row.judge((found[0] / 15098.52 - 1.0).abs().max((found[1] / 1469.18 - 1.0).abs()), 7e-6)
+    })]
+}
+
+/// The Earth's mean radius, in metres.
+const RADIUS: f64 = 6_371_000.0;
+
+/// GPS fixes of a bird, at irregular times. The gate must reject the one wild fix and no other.
+pub fn bird(path: &Path) -> Vec<Row> {
+    vec![Row::of("kalman-gate/track", "track.csv", |row| -> Result<()> {
+        let table = Table::read(path)?;
+        let times = table.column("timestamp", |cell| Ok(cell.parse::<DateTime>()?))?;
+        let (east, north) = (table.numbers("location-long")?, table.numbers("location-lat")?);
+        let errors = table.numbers("location-error-numerical")?;
+
+        // A fix with no stated error gets the worst that is stated.
+        let worst = errors.iter().copied().fold(0.0, f64::max);
+        let sensors = errors.iter().map(|&error| {
+            let noise = Covariance::from_std_devs([if error.is_nan() { worst } else { error }; 2])?;
+            Sensor::new(Matrix2::identity(), noise)?.with_gate(0.9999)
+        });
+        let seconds = times.windows(2).map(|pair| pair[1].duration_since(pair[0]).as_secs_f64());
+        let moves = seconds.map(|dt| Transition::random_walk(dt, [1000.0; 2]));
+        let unknown = Gaussian::new([0.0; 2], Covariance::from_variances([0.0; 2])?)?;
+        let (moves, sensors) =
+            (moves.collect::<Result<Vec<_>, _>>()?, sensors.collect::<Result<Vec<_>, _>>()?);
+        let model = LinearModel::new(unknown, moves, sensors)?.with_diffuse_start([0, 1])?;
+
+        let latitude =
+            north.iter().find(|latitude| !latitude.is_nan()).context("it has no fixes")?;
+        let metres = |(east, north): (&f64, &f64)| {
+            [east * latitude.to_radians().cos(), *north].map(|x| RADIUS * x.to_radians())
+        };
+        let fixes = Vec::from_iter(east.iter().zip(&north).map(metres));
+        let smoothed = smoothing::smooth(&model, &fixes)?;
+        let rejected = Vec::from_iter(smoothed.rejected().iter().map(|step| step + 1));
+        row.note = format!("of {} fixes, data rows {rejected:?} are rejected", fixes.len());
+        ensure!(rejected == [314], "only data row 314 is wild, but {}", row.note);
+        Ok(())
+    })]
+}
