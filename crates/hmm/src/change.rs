@@ -5,6 +5,7 @@ use crate::pass::impossible;
 use crate::weights::Weights;
 use crate::{AsObservation, AsSlice, Emission, Hmm, ProbabilityVector, Result};
 use linalg_types::internal::{LogSum, check, most_probable};
+use std::ops::Range;
 
 /// The likelihood of each time of change, from one forward and one backward pass.
 ///
@@ -40,32 +41,92 @@ pub fn change_point<E: Emission, C: Emission<Observation = E::Observation>>(
 
     // L(t) = pₜ · vₜ. An entry of p that is negligible under one model may matter under the other,
     // so both passes use extended numbers throughout.
-    let (mut law, mut scale) = (Weights::new(nominal.initial()), LogSum::default());
-    let (mut laws, mut curve) = (Vec::with_capacity(series.len() * states), Vec::new());
+    let (mut law, mut laws) =
+        (Weights::new(nominal.initial()), Vec::with_capacity(series.len() * states));
+    let mut steps = Vec::with_capacity(series.len());
     for (t, y) in series.iter().enumerate() {
         if t > 0 {
             law.advance(nominal.transition(t - 1)?);
         }
-        scale.add(law.weigh(nominal.emissions(), y.observed()).map_err(|error| error.at_step(t))?);
+        let nominal =
+            law.weigh(nominal.emissions(), y.observed()).map_err(|error| error.at_step(t))?;
         laws.extend_from_slice(law.values());
-        curve.push(scale.value());
+        steps.push(Step { nominal, changed: 0.0, overlap: 0.0 });
     }
-    let (mut rest, mut scale) = (Weights::new(&vec![1.0; states]), LogSum::default());
+    let mut rest = Weights::new(&vec![1.0; states]);
     for (t, y) in series.iter().enumerate().rev() {
-        curve[t] += scale.value() + log_dot(&laws[t * states..], rest.values());
-        scale.add(rest.weigh(changed.emissions(), y.observed()).map_err(|error| error.at_step(t))?);
+        steps[t].overlap = log_dot(&laws[t * states..], rest.values());
+        steps[t].changed =
+            rest.weigh(changed.emissions(), y.observed()).map_err(|error| error.at_step(t))?;
         if t > 0 {
             rest.retreat(changed.transition(t - 1)?);
         }
     }
-    let before_start =
-        scale.value() + log_dot(Weights::new(nominal.initial()).values(), rest.values());
+    let start = log_dot(Weights::new(nominal.initial()).values(), rest.values());
+    let before_start = start + total(steps.iter().map(|step| step.changed));
 
-    let best = most_probable(&curve);
-    if curve[best] == f64::NEG_INFINITY {
+    // The times that neither model rules out on its own.
+    let first = steps.iter().rposition(|step| step.changed.is_infinite()).unwrap_or(0);
+    let allowed = first..steps.iter().take_while(|step| step.nominal.is_finite()).count();
+    let Some(best) = likeliest(&steps, allowed.clone()) else {
         return Err(impossible(first_impossible_step(nominal, changed, &series)?));
+    };
+    let mut relative = vec![f64::NEG_INFINITY; steps.len()];
+    let [mut later, mut earlier] = [LogSum::default(); 2];
+    for t in best..allowed.end {
+        later.add(if t > best { steps[t].gain() } else { 0.0 });
+        relative[t] = later.value() + (steps[t].overlap - steps[best].overlap);
     }
-    Ok(ChangePoint { curve, best, before_start })
+    for t in (first..best).rev() {
+        earlier.add(-steps[t + 1].gain());
+        relative[t] = earlier.value() + (steps[t].overlap - steps[best].overlap);
+    }
+    let terms = steps
+        .iter()
+        .enumerate()
+        .map(|(t, step)| if t <= best { step.nominal } else { step.changed });
+    let top = total(terms) + steps[best].overlap;
+    check::representable("observations", &[top])?;
+    Ok(ChangePoint {
+        curve: relative.iter().map(|log| top + log).collect(),
+        relative,
+        best,
+        before_start,
+    })
+}
+
+/// ln L(t) is the sum of `nominal` through t, of `changed` after it, and of `overlap` at t.
+///
+/// Times are compared by the terms in which they differ. An outlier that they share then cannot round
+/// their difference away.
+struct Step {
+    nominal: f64,
+    changed: f64,
+    overlap: f64,
+}
+
+impl Step {
+    fn gain(&self) -> f64 {
+        self.nominal - self.changed
+    }
+}
+
+fn likeliest(steps: &[Step], allowed: Range<usize>) -> Option<usize> {
+    let (mut best, mut lead) = (None::<usize>, LogSum::default());
+    for t in allowed {
+        lead.add(steps[t].gain());
+        let ahead = |best: usize| lead.value() + (steps[t].overlap - steps[best].overlap) > 0.0;
+        if steps[t].overlap.is_finite() && best.is_none_or(ahead) {
+            (best, lead) = (Some(t), LogSum::default());
+        }
+    }
+    best
+}
+
+fn total(terms: impl Iterator<Item = f64>) -> f64 {
+    let mut sum = LogSum::default();
+    terms.for_each(|term| sum.add(term));
+    sum.value()
 }
 
 fn log_dot(a: &[Extended], b: &[Extended]) -> f64 {
@@ -104,6 +165,8 @@ fn first_impossible_step<E: Emission, C: Emission<Observation = E::Observation>>
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChangePoint {
     curve: Vec<f64>,
+    /// The curve less its maximum, to more digits.
+    relative: Vec<f64>,
     best: usize,
     before_start: f64,
 }
@@ -137,7 +200,7 @@ impl ChangePoint {
 
     /// The log of the largest likelihood on the curve over that of no change. It is never negative.
     pub fn log_likelihood_ratio(&self) -> f64 {
-        self.curve[self.best] - self.log_likelihood_of_no_change()
+        self.relative[self.relative.len() - 1].abs()
     }
 
     /// The law of the last nominal step, from a prior weight for each. The last weight is that of no
@@ -149,7 +212,8 @@ impl ChangePoint {
     pub fn posterior(&self, prior: impl AsSlice<f64>) -> Result<ProbabilityVector> {
         check::count("prior", "steps", self.curve.len(), prior.entries().len())?;
         let prior = ProbabilityVector::from_weights(prior)?;
-        let logs: Vec<f64> = prior.iter().zip(&self.curve).map(|(p, log)| p.ln() + log).collect();
+        let logs: Vec<f64> =
+            prior.iter().zip(&self.relative).map(|(p, log)| p.ln() + log).collect();
         let top = logs[most_probable(&logs)];
         if top == f64::NEG_INFINITY {
             return Err(check::out_of_range("prior", "positive at a time that the series allows"));

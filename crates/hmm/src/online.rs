@@ -1,3 +1,4 @@
+use crate::pass::normalise;
 use crate::weights::Weights;
 use crate::{
     AsObservation, Emission, Error, ErrorKind, ProbabilityVector, Result, StochasticMatrix,
@@ -43,6 +44,7 @@ impl HmmFilter {
         check::count("transition", "states", self.probabilities.len(), transition.dim())?;
         self.law.advance(transition);
         self.law.write_to(&mut self.probabilities);
+        normalise(&mut self.probabilities);
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 use crate::emission::checked_log_density;
 use crate::extended::Extended;
 use crate::{Emission, Result, StochasticMatrix};
+use std::ops::Range;
 
 /// A sum of probabilities that reaches this is not changed by the terms that underflowed.
 pub(crate) const FLOOR: f64 = 1e-150;
@@ -58,27 +59,32 @@ impl Weights {
     /// p ← p π.
     pub fn advance(&mut self, transition: &StochasticMatrix) {
         self.plain.fill(0.0);
-        for (value, row) in self.values.iter().zip(transition.rows()) {
-            let weight = value.to_f64();
+        for (i, (value, row)) in self.values.iter().zip(transition.rows()).enumerate() {
+            let (weight, targets) = (value.to_f64(), transition.targets(i));
             if weight > FLOOR * FLOOR {
-                self.plain.iter_mut().zip(row).for_each(|(sum, entry)| *sum += weight * entry);
+                let sums = self.plain[targets.clone()].iter_mut().zip(&row[targets]);
+                sums.for_each(|(sum, entry)| *sum += weight * entry);
             }
         }
-        self.keep_sums(|sum, term| transition[(term, sum)]);
+        self.keep_sums(|j| transition.sources(j), |j, i| transition[(i, j)]);
     }
 
     /// v ← π v.
     pub fn retreat(&mut self, transition: &StochasticMatrix) {
-        for (sum, row) in self.plain.iter_mut().zip(transition.rows()) {
-            *sum = row.iter().zip(&self.values).map(|(entry, value)| entry * value.to_f64()).sum();
+        for (i, (sum, row)) in self.plain.iter_mut().zip(transition.rows()).enumerate() {
+            *sum = transition.targets(i).map(|j| row[j] * self.values[j].to_f64()).sum();
         }
-        self.keep_sums(|sum, term| transition[(sum, term)]);
+        self.keep_sums(|i| transition.targets(i), |i, j| transition[(i, j)]);
     }
 
     /// Takes the plain sums as the new values, and works out again those that are too small to trust.
-    fn keep_sums(&mut self, entry: impl Fn(usize, usize) -> f64) {
+    fn keep_sums(
+        &mut self,
+        span: impl Fn(usize) -> Range<usize>,
+        entry: impl Fn(usize, usize) -> f64,
+    ) {
         for (i, (next, &sum)) in self.next.iter_mut().zip(&self.plain).enumerate() {
-            let terms = self.values.iter().enumerate().map(|(j, &value)| (value, entry(i, j)));
+            let terms = span(i).map(|j| (self.values[j], entry(i, j)));
             let terms = terms.filter(|&(_, entry)| entry > 0.0).map(|(v, entry)| v * entry.into());
             *next = if sum >= FLOOR { sum.into() } else { terms.sum() };
         }
@@ -96,7 +102,7 @@ impl Weights {
         self.advance(transition);
         let (filtered, predicted) = (&self.next, &self.values);
         for j in (0..predicted.len()).filter(|&j| smoothed_next[j] > 0.0) {
-            for i in (0..filtered.len()).filter(|&i| transition[(i, j)] > 0.0) {
+            for i in transition.sources(j).filter(|&i| transition[(i, j)] > 0.0) {
                 let share = filtered[i] * transition[(i, j)].into() / predicted[j];
                 each(i, j, share.to_f64() * smoothed_next[j]);
             }

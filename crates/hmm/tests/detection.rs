@@ -118,3 +118,18 @@ fn times_that_the_series_rules_out_get_no_weight() {
     assert!(hmm::change_point(&nominal, &larger, [0]).is_err());
     assert!(hmm::change_point(&nominal, &changed, [0; 0]).is_err());
 }
+
+#[test]
+fn an_outlier_that_the_likely_times_share_does_not_blur_them() {
+    let [nominal, changed] =
+        [0.0, 1.0].map(|mean| chain([1.0], [[1.0]], [Normal::new(mean, 1.0).unwrap()]));
+    for series in
+        [[1e9, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0], [0.0, -1e12, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]]
+    {
+        let change = hmm::change_point(&nominal, &changed, series).unwrap();
+        let law = change.posterior([1.0; 8]).unwrap();
+        assert_eq!(change.last_nominal_step(), 3);
+        close(change.log_likelihood_ratio(), 2.0, 1e-14);
+        close(law[3] / law[2], 0.5_f64.exp(), 1e-14);
+    }
+}

@@ -159,7 +159,7 @@ fn a_collapsing_variance_stops_at_a_reported_floor_in_any_unit() {
         let laws = [0.5, 9.0].map(|variance| normal(5.0 * unit, variance * unit * unit));
         let start = chain([0.5; 2], [[0.8, 0.2], [0.2, 0.8]], laws);
         for (options, fraction) in
-            [(BaumWelch::new(), 1e-12), (BaumWelch::new().variance_floor(0.01), 0.01)]
+            [(BaumWelch::new(), 1e-24), (BaumWelch::new().variance_floor(0.01), 0.01)]
         {
             let fit = options.fit(&start, &series).unwrap();
             assert!(fit.floored_states() == [0] && fit.to_string().contains("floor"));
@@ -376,5 +376,39 @@ fn bad_fits_are_refused() {
     assert_eq!(
         hmm::fit::<DiagonalNormal>(2, &[[vec![1.0], vec![2.0], vec![]]]).unwrap_err().step(),
         Some(2)
+    );
+}
+
+#[test]
+fn the_default_floor_leaves_distant_levels_and_their_likelihood_alone() {
+    let series =
+        Vec::from_iter((0..100).map(|k| f64::from(k / 50) * 1e9 + f64::from(k % 2 * 2 - 1)));
+    let fit = hmm::fit::<Normal>(2, &[series]).unwrap();
+    fit.model().emissions().iter().for_each(|law| close(law.variance(), 1.0, 1e-12));
+
+    let rows =
+        (0..60).map(|k| [f64::from(k / 20 % 2) * 9.0 + f64::from(k).sin(), f64::from(k * k).cos()]);
+    let fit = BaumWelch::new()
+        .starts(2)
+        .max_iterations(20)
+        .fit_states::<MultivariateNormal>(2, &[Vec::from_iter(rows.map(|[a, b]| [a, b, a + b]))])
+        .unwrap();
+    assert!(
+        fit.floored_states() == [0, 1]
+            && fit.history().windows(2).all(|pair| pair[1] > pair[0] - 1e-6),
+        "{:?}",
+        fit.history()
+    );
+}
+
+#[test]
+fn a_state_that_is_truly_constant_beats_a_fit_whose_states_are_alike() {
+    let meter = Vec::from_iter((0..40).flat_map(|t| [0.0, f64::from(100 + t % 5)]));
+    let fit = BaumWelch::new().max_iterations(50).fit_states::<Normal>(2, &[&meter]).unwrap();
+    assert_eq!(fit.floored_states(), [0]);
+    close(fit.model().emissions()[1].mean(), 102.0, 1e-12);
+    assert_eq!(
+        once().hold(Parameters::Means).fit_states::<Normal>(2, &[meter]).unwrap_err().argument(),
+        "hold"
     );
 }

@@ -2,7 +2,7 @@ use crate::internal::check;
 use crate::probability::{is_one, total};
 use crate::{AsSlice, ProbabilityVector, Result};
 use alloc::{vec, vec::Vec};
-use core::{fmt, ops::Index};
+use core::{fmt, ops::Index, ops::Range};
 use nalgebra::{DMatrix, Dim, RawStorage};
 
 /// The transition matrix π of a finite Markov chain: entry (i, j) is P(next = j | now = i).
@@ -22,6 +22,8 @@ pub struct StochasticMatrix {
     /// Row by row.
     entries: Vec<f64>,
     dim: usize,
+    /// For each state, the span of the entries that are not zero in its row, and in its column.
+    spans: Vec<[Range<usize>; 2]>,
 }
 
 impl StochasticMatrix {
@@ -37,7 +39,7 @@ impl StochasticMatrix {
             entries.extend_from_slice(row.entries());
         }
         total("transition", &entries)?;
-        let matrix = Self { entries, dim };
+        let matrix = Self::from_entries(entries, dim);
         if matrix.rows().all(|row| is_one(row.iter().sum())) {
             return Ok(matrix);
         }
@@ -56,6 +58,28 @@ impl StochasticMatrix {
         matrix: nalgebra::Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
     ) -> Result<Self> {
         Self::from_rows(matrix.row_iter().map(|row| row.iter().copied().collect::<Vec<_>>()))
+    }
+
+    fn from_entries(entries: Vec<f64>, dim: usize) -> Self {
+        let span = |first: usize, stride: usize| {
+            let mut used = (0..dim).filter(|k| entries[first + k * stride] > 0.0);
+            used.next().map_or(0..0, |start| start..used.next_back().unwrap_or(start) + 1)
+        };
+        Self { spans: (0..dim).map(|i| [span(i * dim, 1), span(i, dim)]).collect(), entries, dim }
+    }
+
+    /// A range that holds every state to which this one can move.
+    #[doc(hidden)]
+    #[inline]
+    pub fn targets(&self, from: usize) -> Range<usize> {
+        self.spans[from][0].clone()
+    }
+
+    /// A range that holds every state that can move to this one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn sources(&self, to: usize) -> Range<usize> {
+        self.spans[to][1].clone()
     }
 
     /// The number of states.
@@ -121,7 +145,7 @@ impl StochasticMatrix {
     }
 
     pub(crate) fn squared(&self) -> Self {
-        Self { entries: self.rows().flat_map(|row| self.advance(row)).collect(), dim: self.dim }
+        Self::from_entries(self.rows().flat_map(|row| self.advance(row)).collect(), self.dim)
     }
 }
 

@@ -87,7 +87,7 @@ fn floored(
     rules: &mut Rules,
 ) -> Result<Covariance<f64, Dyn>> {
     let dim = mean.len();
-    let floors = DVector::from_fn(dim, |j, _| rules.least_variance(j, mean[j]));
+    let floors = DVector::from_fn(dim, |j, _| rules.least_variance(j, mean[j], sample[(j, j)]));
     let excess = sample - DMatrix::from_diagonal(&floors);
     let (factor, valid) =
         decompose::cholesky::<f64, Dyn>(&excess, &sample.diagonal().map(f64::sqrt));

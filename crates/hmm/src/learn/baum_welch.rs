@@ -104,12 +104,14 @@ impl<'a> BaumWelch<'a> {
         self
     }
 
-    /// The least variance of a normal emission, as a fraction of the variance of all the data. The
-    /// default is 1e-12. [`Update::floored_states`] reports where it is hit.
+    /// The least variance of a normal emission, as a fraction of the variance of all the data.
+    /// [`Update::floored_states`] reports where it is hit.
     ///
-    /// A state that shrinks onto one value has an infinite likelihood. With 0, that is an error.
+    /// A state that shrinks onto one value has an infinite likelihood. With 0, that is an error. The
+    /// default is 1e-24, which binds only on a collapse. A full covariance cannot hold so thin a
+    /// direction between its components, and there the default is up to 1e-12.
     pub fn variance_floor(mut self, fraction: f64) -> Self {
-        self.rules.relative_floor = fraction;
+        self.rules.relative_floor = Some(fraction);
         self
     }
 
@@ -147,18 +149,29 @@ impl<'a> BaumWelch<'a> {
     /// Fits from the data and a number of states alone.
     ///
     /// It starts from several seeded clusterings of the data, and keeps the likeliest result. One in
-    /// which a variance has collapsed is kept only if all have. The states come in the order of
+    /// which a variance has collapsed gives way to any that has no collapse and a better BIC than a
+    /// single state. The states come in the order of
     /// their [`location`](Guess::location).
     ///
     /// # Errors
-    /// If there are no states or too many to hold, and as for [`fit`](Self::fit) if every start fails.
+    /// If there are no states or too many to hold, or a group is held, since there is no start to
+    /// hold it at. As for [`fit`](Self::fit) if every start fails.
     pub fn fit_states<E: Guess>(
         &self,
         states: usize,
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
     ) -> Result<Fit<E>> {
         let (mut starter, data) = (self.starter(states)?, observed::<E>(sequences)?);
-        let rank = |fit: &Fit<E>| (fit.floored_states().is_empty(), fit.log_likelihood());
+        // A start can end with all its states alike. That has no collapse, but is no fit either.
+        let one_state = starter.model::<E>(&data, &vec![0; data.len()], 1).and_then(|start| {
+            Self { iterations: Iterations::default(), ..self.clone() }
+                .max_iterations(20)
+                .fit(&start, sequences)
+        });
+        let bar = one_state.map_or(f64::INFINITY, |fit| fit.bic());
+        let rank = |fit: &Fit<E>| {
+            (fit.floored_states().is_empty() && fit.bic() < bar, fit.log_likelihood())
+        };
         let mut best = Err(check::out_of_range("starts", "more than zero"));
         for attempt in 0..self.starts {
             let labels = starter.labels(&data, states, attempt);
@@ -232,12 +245,15 @@ impl<'a> BaumWelch<'a> {
 
     fn check(&self) -> Result<()> {
         check::non_negative("pseudo_count", self.rules.pseudo_count)?;
-        check::non_negative("variance_floor", self.rules.relative_floor)?;
+        check::non_negative("variance_floor", self.rules.relative_floor.unwrap_or(0.0))?;
         self.iterations.check()
     }
 
     fn starter(&self, states: usize) -> Result<Starter> {
         self.check()?;
+        if !self.rules.held.is_empty() {
+            return Err(check::out_of_range("hold", "used with a start of your own"));
+        }
         check::not_empty("states", states).and(check::not_empty("components", self.components))?;
         check::holdable("states", [states, states.max(self.components), 8])?;
         Ok(Starter::new(self.seed, self.components, &self.rules))

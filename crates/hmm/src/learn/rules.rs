@@ -27,16 +27,22 @@ pub enum Parameters {
 pub struct Rules {
     pub(super) held: Vec<Parameters>,
     pub(super) pseudo_count: f64,
-    pub(super) relative_floor: f64,
-    /// The least variance of each component, in the data's units.
-    floors: Vec<f64>,
+    pub(super) relative_floor: Option<f64>,
+    /// The variance of each component over all the data, or zero if it is constant.
+    variances: Vec<f64>,
     /// Whether a floor has been hit since this was last cleared.
     pub(super) hit: bool,
 }
 
 impl Rules {
     pub(super) fn new() -> Self {
-        Self { held: vec![], pseudo_count: 0.0, relative_floor: 1e-12, floors: vec![], hit: false }
+        Self {
+            held: vec![],
+            pseudo_count: 0.0,
+            relative_floor: None,
+            variances: vec![],
+            hit: false,
+        }
     }
 
     /// Whether this group of parameters must stay as it is.
@@ -69,13 +75,13 @@ impl Rules {
         check::representable("observations", sums)?;
         let mut pooled = Vec::new();
         parts(laws, sums).for_each(|(law, sums)| law.pool(sums, &mut pooled));
-        let floor = |[weight, mean, scatter]: [f64; 3]| match scatter / weight {
-            variance if variance > rounding(mean) => self.relative_floor * variance,
+        let variance = |[weight, mean, scatter]: [f64; 3]| match scatter / weight {
+            variance if variance > rounding(mean) => variance,
             _ => 0.0,
         };
-        let floors: Vec<f64> = pooled.into_iter().map(floor).collect();
-        check::representable("observations", &floors)?;
-        Ok(Self { floors, ..self.clone() })
+        let variances: Vec<f64> = pooled.into_iter().map(variance).collect();
+        check::representable("observations", &variances)?;
+        Ok(Self { variances, ..self.clone() })
     }
 
     /// Refits a law, unless no data bear on it.
@@ -83,19 +89,26 @@ impl Rules {
         if weight < NEGLIGIBLE_WEIGHT { Ok(law.clone()) } else { law.refit(sums, self) }
     }
 
-    /// The variance at or below which a component with this mean has collapsed.
-    pub(crate) fn least_variance(&self, component: usize, mean: f64) -> f64 {
-        self.floors.get(component).map_or(0.0, |floor| floor.max(rounding(mean)))
+    fn floor(&self, component: usize, own: f64) -> f64 {
+        let all = self.variances.get(component).copied().unwrap_or(0.0);
+        // The default always stays far below a state's own variance, unless that has collapsed.
+        self.relative_floor
+            .map_or((1e-6 * own).clamp(1e-24 * all, 1e-12 * all), |fraction| fraction * all)
+    }
+
+    /// The least variance of a component, given the others, if its own mean and variance are these.
+    pub(crate) fn least_variance(&self, component: usize, mean: f64, variance: f64) -> f64 {
+        self.floor(component, variance).max(rounding(mean))
     }
 
     /// Notes a collapse. With no floor to stop it, the likelihood has no maximum.
     pub(crate) fn hit_floor(&mut self, component: usize) -> Result<()> {
         self.hit = true;
-        self.floors.get(component).filter(|&&floor| floor > 0.0).map(drop).ok_or_else(unbounded)
+        if self.floor(component, 0.0) > 0.0 { Ok(()) } else { Err(unbounded()) }
     }
 
     pub(crate) fn floored(&mut self, component: usize, mean: f64, variance: f64) -> Result<f64> {
-        let least = self.least_variance(component, mean);
+        let least = self.least_variance(component, mean, variance);
         if variance > least { Ok(variance) } else { self.hit_floor(component).map(|()| least) }
     }
 }

@@ -35,9 +35,7 @@ pub fn observed<E: Guess>(
 
 impl Starter {
     pub(super) fn new(seed: u64, components: usize, rules: &Rules) -> Self {
-        let mut rules = rules.clone();
-        rules.held.clear();
-        Self { rng: Xoshiro256PlusPlus::seed_from_u64(seed), components, rules }
+        Self { rng: Xoshiro256PlusPlus::seed_from_u64(seed), components, rules: rules.clone() }
     }
 
     /// A label for each observation. Even attempts cluster single observations. Odd ones cluster short
@@ -93,11 +91,15 @@ impl Starter {
         let mut weights =
             vec![BACKGROUND * members.len().max(1) as f64 / data.len() as f64; data.len()];
         members.iter().for_each(|&k| weights[k] = 1.0);
-        let (laws, mut sums) = (std::slice::from_ref(law), vec![0.0; law.statistics()]);
-        for (block, weights) in data.chunks(256).zip(weights.chunks(256)) {
-            E::accumulate_block(laws, block, weights, &mut sums);
-        }
-        law.refit(&sums, &mut self.rules.scaled_to(laws, &sums)?)
+        let laws = std::slice::from_ref(law);
+        let sums = |weights: &[f64]| {
+            let mut sums = vec![0.0; law.statistics()];
+            let blocks = data.chunks(256).zip(weights.chunks(256));
+            blocks
+                .for_each(|(block, weights)| E::accumulate_block(laws, block, weights, &mut sums));
+            sums
+        };
+        law.refit(&sums(&weights), &mut self.rules.scaled_to(laws, &sums(&vec![1.0; data.len()]))?)
     }
 
     /// k-means on the windows, from centres that are drawn far apart.

@@ -10,7 +10,7 @@ pub use backward::Backward;
 pub use evidence::{Evidence, SymbolTables};
 pub use forward::Forward;
 pub use operator::Operator;
-pub use record::Record;
+pub use record::{Record, normalise};
 
 use crate::{Error, ErrorKind, Hmm, Result};
 use linalg_types::internal::kernel::chain::padded;

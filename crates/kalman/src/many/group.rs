@@ -53,8 +53,9 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
             Some(_) => (0, Vec::new()),
             None => warm_up(model, series, steps),
         };
-        let start =
-            |lane: usize| direct.as_ref().or(passes.get(lane)?.as_ref().map(|pass| &pass.state));
+        let start = |lane: usize| {
+            direct.as_ref().or_else(|| passes.get(lane)?.as_ref().map(|pass| &pass.state))
+        };
         let running: Vec<bool> = (0..series.len())
             .map(|lane| start(lane).is_some_and(|state| !state.spread.factored))
             .collect();
@@ -144,4 +145,30 @@ fn warm_up<'a, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
         done = next;
     }
     (done, passes)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Component, Covariance, Gaussian, LinearModel, Result, Sensor, Transition};
+
+    /// A lane that gives up is done again on its own, so the answers alone cannot show this.
+    #[test]
+    fn ordinary_series_stay_in_their_lanes() -> Result<()> {
+        let data: [f64; 80] =
+            core::array::from_fn(|k| if k % 7 == 0 { f64::NAN } else { (k as f64).sin() });
+        let series = [&data[..], &data[3..], &data[9..]];
+        let sensor = Sensor::new(
+            crate::nalgebra::RowVector2::new(1.0, 0.0),
+            Covariance::from_variances([1.0])?,
+        )?;
+        for variance in [1.0, 1e12] {
+            let prior = Gaussian::new([0.0; 2], Covariance::from_variances([variance; 2])?)?;
+            let model =
+                LinearModel::new(prior, Transition::constant_velocity(1.0, 0.1)?, sensor.clone())?;
+            assert!(super::log_likelihoods(&model, &series).iter().all(Option::is_some));
+        }
+        let diffuse = (Component::trend(0.0, 0.1)? + Component::seasonal(3, 0.2)?).model(1.0)?;
+        assert!(super::log_likelihoods(&diffuse, &series).iter().all(Option::is_some));
+        Ok(())
+    }
 }

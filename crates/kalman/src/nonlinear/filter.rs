@@ -120,20 +120,20 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         if y.as_slice().iter().all(|y| y.is_missing()) {
             return Ok(Innovation::none(y.rows()));
         }
-        dispatch!(|isa| {
+        let innovation = dispatch!(|isa| {
             let near = method.linearise(isa, sensor, sensor.angles(), state)?;
             let residual = sensor.angles().difference(y.as_slice(), &near.value);
-            let innovation = state.update(
+            state.update(
                 isa,
                 near.with(sensor.noise()),
                 sensor.gate(),
                 y.as_slice(),
                 residual,
                 trace,
-            );
-            angles.wrap(&mut state.mean);
-            innovation
-        })
+            )
+        });
+        angles.wrap(&mut state.mean);
+        innovation
     }
 
     /// The law of what the sensor would read now, noise included.

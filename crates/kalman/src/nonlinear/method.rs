@@ -51,8 +51,8 @@ impl Method for Extended {
         angles: &Angles<T, M>,
         state: &State<T, N>,
     ) -> Result<Linearised<T, N, M>> {
-        let value = map.value(isa, &state.mean)?;
-        let matrix = match map.jacobian(&state.mean)? {
+        let (matrix, value) = (map.jacobian(&state.mean), map.value(isa, &state.mean)?);
+        let matrix = match matrix? {
             Some(matrix) => matrix,
             None => differences::jacobian(map, angles, state, &value.clone())?,
         };
