@@ -22,11 +22,10 @@ pub fn log_likelihoods<T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
     series: &[&[Y]],
 ) -> Vec<Option<T>> {
     let mut answers = vec![None; series.len()];
-    let exact = model
-        .sensors()
-        .values()
-        .iter()
-        .any(|sensor| sensor.noise.precisions.iter().any(|p| !p.is_finite()));
+    let exact =
+        model.sensors().values().iter().any(|sensor| {
+            sensor.dim() == 0 || sensor.noise.precisions.iter().any(|p| !p.is_finite())
+        });
     if !(exact || model.is_correlated() || model.sensors().values().is_empty()) {
         dispatch!(|isa| in_groups(isa, model, series, &mut answers));
     }
@@ -59,20 +58,14 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
         let running: Vec<bool> = (0..series.len())
             .map(|lane| start(lane).is_some_and(|state| !state.spread.factored))
             .collect();
+        // A lane with no series sees zeros.
+        values.fill(T::zero());
         lanes.load(|lane| start(lane).filter(|_| running.get(lane) == Some(&true)));
 
         for from in (first..steps).step_by(BLOCK).filter(|_| running.contains(&true)) {
             let len = BLOCK.min(steps - from);
-            values.fill(T::of(f64::NAN));
             for (lane, series) in series.iter().enumerate().filter(|(lane, _)| running[*lane]) {
-                for (y, row) in
-                    series.iter().skip(from).zip(values.chunks_exact_mut(m.value() * width))
-                {
-                    let y = y.entries();
-                    (0..m.value()).for_each(|i| {
-                        row[i * width + lane] = if y.len() == m.value() { y[i] } else { T::INF }
-                    });
-                }
+                gather(series.get(from..).unwrap_or_default(), m, width, &mut values[lane..]);
             }
             for (y, seen) in values.iter_mut().zip(&mut *seen) {
                 (*y, *seen) = if y.is_missing() { (T::zero(), T::zero()) } else { (*y, T::one()) };
@@ -102,6 +95,20 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
             };
             deviance.add(pass.map_or(0.0, |pass| pass.deviance.value()));
             *answer = from_deviance(&deviance).ok();
+        }
+    }
+}
+
+/// Spreads a block of rows `width` apart. A row of the wrong length becomes one that spoils its lane.
+///
+/// It stays out of the dispatch, where the compiler would turn it into slow scatters.
+#[inline(never)]
+fn gather<T: Real, M: Size>(rows: &[impl AsVector<T, M>], m: M, width: usize, out: &mut [T]) {
+    for k in 0..BLOCK {
+        let (y, out) = (rows.get(k).map(|y| y.entries()), &mut out[k * m.value() * width..]);
+        for i in 0..m.value() {
+            out[i * width] =
+                y.map_or(T::of(f64::NAN), |y| if y.len() == m.value() { y[i] } else { T::INF });
         }
     }
 }

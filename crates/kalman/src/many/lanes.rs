@@ -69,8 +69,8 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
     }
 
     #[inline(always)]
-    fn layout(n: usize, m: usize) -> [usize; 10] {
-        [n, n * n, n, n * n, n, n, n * m, m * m, m, m]
+    fn layout(n: usize, m: usize) -> [usize; 11] {
+        [n, n * n, n, n * n, n, n, n * m, m * m, m, m, m]
     }
 
     /// Starts afresh from estimates in the covariance form. An empty lane gets a harmless one.
@@ -103,7 +103,7 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
     ) {
         let (isa, n, m, width) =
             (self.isa, self.sizes.0.value(), self.sizes.1.value(), Batch::<I, T>::WIDTH);
-        let [mean, p, before, work, pivots, column, cross, s, residual, reciprocals] =
+        let [mean, p, before, work, pivots, column, cross, s, residual, reciprocals, gains] =
             pieces(&mut self.registers, Self::layout(n, m));
         macro_rules! all {
             ($value:expr) => {
@@ -179,7 +179,8 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
                 }
                 nis = nis.add_product(residual[j] * reciprocals[j], residual[j]);
             }
-            if !(nis.any_above(sensor.gate.safe) && reject(nis, sensor, seen)) {
+            if !(nis.any_above(sensor.gate.safe) && reject(&nis.to_array()[..width], sensor, seen))
+            {
                 break;
             }
         }
@@ -212,23 +213,30 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
         // The product turns a NaN or an infinity into a NaN in the sum, which no maximum can lose.
         (self.worst, self.nis) = (self.worst.max(used), (self.nis + nis).add_product(used, zero));
 
+        // A wide store costs as much as several products, so each entry is summed whole and stored once.
+        for j in 1..m {
+            for i in 0..n {
+                let earlier = sum!(zero, k in 0..j => cross[k * n + i], s[k * m + j]);
+                cross[j * n + i] = cross[j * n + i] - earlier;
+            }
+        }
+        for k in 0..n {
+            for j in 0..m {
+                gains[j] = zero - cross[j * n + k] * reciprocals[j];
+            }
+            mean[k] = mean[k] - sum!(zero, j in 0..m => gains[j], residual[j]);
+            for i in k..n {
+                p[k * n + i] = sum!(p[k * n + i], j in 0..m => gains[j], cross[j * n + i]);
+            }
+        }
         for j in 0..m {
-            for k in 0..j {
-                for i in 0..n {
-                    cross[j * n + i] = cross[j * n + i].sub_product(cross[k * n + i], s[k * m + j]);
-                }
-            }
-            for k in 0..n {
-                let gain = cross[j * n + k] * reciprocals[j];
-                mean[k] = mean[k].add_product(gain, residual[j]);
-                for i in k..n {
-                    p[k * n + i] = p[k * n + i].sub_product(gain, cross[j * n + i]);
-                }
-            }
             self.counts[j] = self.counts[j] + Batch::load(isa, &seen[j * width..]);
             self.volume = self.volume * (s[j * m + j] * all!(precisions[j]));
             if self.volume.any_above(T::TINY.sqrt().recip()) {
-                take_logs(core::mem::replace(&mut self.volume, one), &mut self.deviances);
+                take_logs(
+                    &core::mem::replace(&mut self.volume, one).to_array(),
+                    &mut self.deviances,
+                );
             }
         }
     }
@@ -242,7 +250,7 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
             let constant = Batch::splat(self.isa, T::of(LN_TWO_PI) - precision.ln());
             sum = sum.add_product(core::mem::replace(count, zero), constant);
         }
-        take_logs(core::mem::replace(&mut self.volume, one), &mut self.deviances);
+        take_logs(&core::mem::replace(&mut self.volume, one).to_array(), &mut self.deviances);
         self.deviances
             .iter_mut()
             .zip(sum.to_array())
@@ -259,23 +267,21 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
     }
 }
 
-#[inline(always)]
-fn take_logs<I: Isa, T: Real>(volume: Batch<I, T>, deviances: &mut [LogSum]) {
+#[cold]
+#[inline(never)]
+fn take_logs<T: Real>(volumes: &[T], deviances: &mut [LogSum]) {
     deviances
         .iter_mut()
-        .zip(volume.to_array())
+        .zip(volumes)
         .for_each(|(deviance, volume)| deviance.add_log(volume.as_f64()));
 }
 
 /// Marks the observations that the gate rejects as missing, and says whether there were any.
-#[inline(always)]
-fn reject<I: Isa, T: Real, N: Size, M: Size>(
-    nis: Batch<I, T>,
-    sensor: &Sensor<T, N, M>,
-    seen: &mut [T],
-) -> bool {
-    let (width, mut any) = (Batch::<I, T>::WIDTH, false);
-    for (lane, &nis) in nis.to_array()[..width].iter().enumerate() {
+#[cold]
+#[inline(never)]
+fn reject<T: Real, N: Size, M: Size>(nis: &[T], sensor: &Sensor<T, N, M>, seen: &mut [T]) -> bool {
+    let (width, mut any) = (nis.len(), false);
+    for (lane, &nis) in nis.iter().enumerate() {
         let freedom = seen[lane..].iter().step_by(width).filter(|&&seen| seen > T::zero()).count();
         // A NIS that is not finite spoils its lane, which is then done on its own.
         if nis.is_finite() && freedom > 0 && !sensor.gate.admits(nis, || freedom) {

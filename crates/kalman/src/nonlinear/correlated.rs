@@ -6,7 +6,7 @@ use crate::correlated::regression;
 use crate::nalgebra::U1;
 use crate::noise::Noise;
 use crate::{Covariance, Matrix, Real, Result, Size, Vector};
-use linalg_types::internal::{Isa, Temp, check, decompose, sub_mul};
+use linalg_types::internal::{Isa, Temp, add_mul, check, decompose, sub_mul};
 
 /// X ← f(X) + J (y − h(X)) + what is left of W.
 pub struct Given<'a, T: Real, N: Size, M: Size, D, S> {
@@ -49,16 +49,20 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, 
 {
     const IS_LINEAR: bool = D::IS_LINEAR && S::IS_LINEAR;
 
-    fn value(&self, isa: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, N, U1>> {
-        let mut residual =
-            self.sensor.angles().difference(self.y.as_slice(), &*self.sensor.value(isa, x)?);
+    fn value(&self, isa: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, N, U1>) -> Result<()> {
+        let mut expected = self.y.clone();
+        self.transition.value(isa, x, out).and(self.sensor.value(isa, x, &mut expected))?;
+        let mut residual = self.sensor.angles().difference(self.y.as_slice(), &expected);
         residual.zero_rows(|i| self.y[i].is_missing());
-        Ok(linalg_types::internal::add_mul(&*self.transition.value(isa, x)?, &self.gain, &residual))
+        *out = add_mul(out, &self.gain, &residual);
+        Ok(())
     }
 
-    fn jacobian(&self, x: &Vector<T, N>) -> Result<Option<Temp<T, N, N>>> {
-        let both = self.transition.jacobian(x)?.zip(self.sensor.jacobian(x)?);
-        Ok(both.map(|(f, h)| sub_mul(&f, &self.gain, &h)))
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<bool> {
+        let mut h = Temp::zeros(self.y.rows(), out.rows());
+        let both = self.transition.jacobian(x, out)? && self.sensor.jacobian(x, &mut h)?;
+        *out = sub_mul(out, &self.gain, &h);
+        Ok(both)
     }
 
     fn noise(&self) -> &Noise<T, N> {

@@ -28,9 +28,10 @@ pub fn jacobian<T: Real, N: Size, M: Size>(
         let mut slope = |step: T| -> Result<Temp<T, M, U1>> {
             let mut side = |at: T| {
                 point[j] = at;
-                let moved = map.value(Portable, &point);
+                let mut moved = value.clone();
+                let outcome = map.value(Portable, &point, &mut moved);
                 point[j] = x;
-                moved.map(|moved| angles.difference(moved.as_slice(), value))
+                outcome.map(|()| angles.difference(moved.as_slice(), value))
             };
             let (above, below) = (side(x + step)?, side(x - step)?);
             Ok(Temp::vector(m, |i| (above[i] - below[i]) / ((x + step) - (x - step))))

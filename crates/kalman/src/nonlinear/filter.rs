@@ -1,9 +1,10 @@
+use super::method::Linearised;
 use super::{Angles, Dynamics, Extended, Method, Observer, Unscented};
 use crate::nalgebra::U1;
 use crate::recursion::{NoTrace, State, Trace};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::dispatch;
-use linalg_types::internal::{Temp, check};
+use linalg_types::internal::{Temp, check, kernel::Portable};
 
 /// The extended Kalman filter. See [`NonlinearFilter`].
 pub type ExtendedFilter<T, N> = NonlinearFilter<T, N, Extended>;
@@ -102,7 +103,8 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         let Self { state, angles, method } = self;
         check::count("transition", "rows", state.mean.len(), transition.noise().covariance.dim())?;
         dispatch!(|isa| {
-            let mut near = method.linearise(isa, transition, angles, state)?;
+            let mut near = Linearised::blank(transition, state.mean.rows());
+            method.linearise(isa, transition, angles, state, &mut near)?;
             angles.wrap(&mut near.value);
             let linear = near.with(transition.noise());
             state.predict(isa, linear, state.bound(isa, linear), near.value.clone(), trace)
@@ -121,7 +123,8 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
             return Ok(Innovation::none(y.rows()));
         }
         let innovation = dispatch!(|isa| {
-            let near = method.linearise(isa, sensor, sensor.angles(), state)?;
+            let mut near = Linearised::blank(sensor, state.mean.rows());
+            method.linearise(isa, sensor, sensor.angles(), state, &mut near)?;
             let residual = sensor.angles().difference(y.as_slice(), &near.value);
             state.update(
                 isa,
@@ -161,12 +164,8 @@ pub(super) fn expected<T: Real, N: Size, M: Size>(
     sensor: &impl Observer<T, N, M>,
     state: &State<T, N>,
 ) -> Result<Gaussian<T, M>> {
-    let mut near = method.linearise(
-        linalg_types::internal::kernel::Portable,
-        sensor,
-        sensor.angles(),
-        state,
-    )?;
+    let mut near = Linearised::blank(sensor, state.mean.rows());
+    method.linearise(Portable, sensor, sensor.angles(), state, &mut near)?;
     sensor.angles().wrap(&mut near.value);
     state.image(near.with(sensor.noise()), &near.value)
 }

@@ -14,9 +14,11 @@ pub trait Map<T: Real, N: Size, M: Size> {
     /// Whether the Jacobian is exact everywhere.
     const IS_LINEAR: bool = false;
 
-    fn value(&self, isa: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, M, U1>>;
-    /// `None` if it has to be found by differences.
-    fn jacobian(&self, x: &Vector<T, N>) -> Result<Option<Temp<T, M, N>>>;
+    // Both write in place. A matrix that travels in a `Result` is stored in odd pieces, and the
+    // wide loads that follow then stall.
+    fn value(&self, isa: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, M, U1>) -> Result<()>;
+    /// Says whether there is one, or it has to be found by differences.
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool>;
     fn noise(&self) -> &Noise<T, M>;
 }
 
@@ -158,17 +160,20 @@ macro_rules! maps {
             J: Fn(&Vector<T, N>) -> Matrix<T, $m, N>,
         {
             #[inline(always)]
-            fn value(&self, _: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, $m, U1>> {
-                let size = self.0.noise.covariance.size();
-                check::vector(concat!($name, " function"), (self.0.function)(x).entries(), size)
+            fn value(&self, _: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
+                let (name, value) = (concat!($name, " function"), (self.0.function)(x));
+                check::count(name, "entries", out.len(), value.entries().len())?;
+                out.as_mut_slice().copy_from_slice(value.entries());
+                check::finite(name, out.as_slice())
             }
 
             #[inline(always)]
-            fn jacobian(&self, x: &Vector<T, N>) -> Result<Option<Temp<T, $m, N>>> {
-                let Some(jacobian) = &self.0.jacobian else { return Ok(None) };
+            fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, $m, N>) -> Result<bool> {
+                let Some(jacobian) = &self.0.jacobian else { return Ok(false) };
                 let matrix = jacobian(x);
-                check::matrix(concat!($name, " Jacobian"), &matrix, self.0.noise.covariance.dim(), x.len())?;
-                Ok(Some(Temp::copy(&matrix)))
+                check::matrix(concat!($name, " Jacobian"), &matrix, out.nrows(), x.len())?;
+                *out = Temp::copy(&matrix);
+                Ok(true)
             }
 
             #[inline(always)]
@@ -187,14 +192,17 @@ macro_rules! maps {
             const IS_LINEAR: bool = true;
 
             #[inline(always)]
-            fn value(&self, isa: impl Isa, x: &Vector<T, N>) -> Result<Temp<T, $m, U1>> {
+            fn value(&self, isa: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
                 check::count($name, "columns", x.len(), self.matrix().ncols())?;
-                Ok(isa.add_mul(self.offset(), self.matrix(), x))
+                *out = isa.add_mul(self.offset(), self.matrix(), x);
+                Ok(())
             }
 
             #[inline(always)]
-            fn jacobian(&self, _: &Vector<T, N>) -> Result<Option<Temp<T, $m, N>>> {
-                Ok(Some(Temp::copy(self.matrix())))
+            fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, $m, N>) -> Result<bool> {
+                check::count($name, "columns", x.len(), self.matrix().ncols())?;
+                *out = Temp::copy(self.matrix());
+                Ok(true)
             }
 
             #[inline(always)]

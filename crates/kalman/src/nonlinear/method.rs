@@ -20,6 +20,12 @@ pub struct Linearised<T: Real, N: Size, M: Size> {
 
 impl<T: Real, N: Size, M: Size> Linearised<T, N, M> {
     #[inline(always)]
+    pub fn blank(map: &impl Map<T, N, M>, n: N) -> Self {
+        let m = map.noise().covariance.size();
+        Self { value: Temp::zeros(m, U1), matrix: Temp::zeros(m, n), extra: None, noise: None }
+    }
+
+    #[inline(always)]
     pub fn with<'a>(&'a self, base: &'a Noise<T, M>) -> Linear<'a, T, N, M> {
         let noise = self.noise.as_deref().unwrap_or(base.covariance.matrix());
         Linear { matrix: &self.matrix, noise, base, extra: self.extra.as_ref() }
@@ -35,7 +41,8 @@ pub trait Method {
         map: &F,
         angles: &Angles<T, M>,
         state: &State<T, N>,
-    ) -> Result<Linearised<T, N, M>>;
+        near: &mut Linearised<T, N, M>,
+    ) -> Result<()>;
 }
 
 /// Replaces each function by its tangent at the mean.
@@ -50,13 +57,13 @@ impl Method for Extended {
         map: &F,
         angles: &Angles<T, M>,
         state: &State<T, N>,
-    ) -> Result<Linearised<T, N, M>> {
-        let (matrix, value) = (map.jacobian(&state.mean), map.value(isa, &state.mean)?);
-        let matrix = match matrix? {
-            Some(matrix) => matrix,
-            None => differences::jacobian(map, angles, state, &value.clone())?,
-        };
-        Ok(Linearised { value, matrix, extra: None, noise: None })
+        near: &mut Linearised<T, N, M>,
+    ) -> Result<()> {
+        map.value(isa, &state.mean, &mut near.value)?;
+        if !map.jacobian(&state.mean, &mut near.matrix)? {
+            near.matrix = differences::jacobian(map, angles, state, &near.value.clone())?;
+        }
+        Ok(())
     }
 }
 
@@ -102,11 +109,13 @@ impl Method for Unscented {
         map: &F,
         angles: &Angles<T, M>,
         state: &State<T, N>,
-    ) -> Result<Linearised<T, N, M>> {
+        near: &mut Linearised<T, N, M>,
+    ) -> Result<()> {
         if F::IS_LINEAR {
-            return Extended.linearise(isa, map, angles, state);
+            return Extended.linearise(isa, map, angles, state, near);
         }
-        let (mut value, n) = (map.value(isa, &state.mean)?, state.mean.rows());
+        let (Linearised { value, matrix, .. }, n) = (&mut *near, state.mean.rows());
+        map.value(isa, &state.mean, value)?;
         let (count, square) = (n.value() as f64, self.alpha * self.alpha);
         let (reach, bend) =
             (square * (count + self.kappa), square * self.kappa + self.beta * count);
@@ -117,14 +126,14 @@ impl Method for Unscented {
             (T::of(reach).sqrt(), (T::of(bend / reach).sqrt() - T::one()) / T::of(count));
         let (l, m, half) = (triangle(state), value.rows(), T::of(0.5) / reach);
 
-        let (mut matrix, mut extra, mut total) =
-            (Temp::zeros(m, n), Temp::zeros(m, n), Temp::zeros(m, U1));
+        let (mut extra, mut total) = (Temp::zeros(m, n), Temp::zeros(m, U1));
+        let (mut above, mut below) = (total.clone(), total.clone());
         for j in 0..n.value() {
-            let above = map.value(isa, &Temp::vector(n, |i| state.mean[i] + reach * l[(i, j)]))?;
-            let below = map.value(isa, &Temp::vector(n, |i| state.mean[i] - reach * l[(i, j)]))?;
+            map.value(isa, &Temp::vector(n, |i| state.mean[i] + reach * l[(i, j)]), &mut above)?;
+            map.value(isa, &Temp::vector(n, |i| state.mean[i] - reach * l[(i, j)]), &mut below)?;
             let (up, down) = (
-                angles.difference(above.as_slice(), &value),
-                angles.difference(below.as_slice(), &value),
+                angles.difference(above.as_slice(), value),
+                angles.difference(below.as_slice(), value),
             );
             for i in 0..m.value() {
                 // Rounding must not pass for curvature, which would be noise in an exact sensor.
@@ -145,8 +154,9 @@ impl Method for Unscented {
             }
         }
         (0..m.value()).for_each(|i| value[i] += total[i] * (half + half));
-        let noise = isa.add_mul_t(map.noise().covariance.matrix(), &extra, &extra);
-        Ok(Linearised { value, matrix, extra: Some(extra), noise: Some(noise) })
+        near.noise = Some(isa.add_mul_t(map.noise().covariance.matrix(), &extra, &extra));
+        near.extra = Some(extra);
+        Ok(())
     }
 }
 

@@ -47,7 +47,9 @@ pub fn take<T: Real>(len: usize) -> Spare<T> {
 pub fn give<T: Real>(spare: Spare<T>) {
     shelves::with(spare.capacity().max(1).ilog2(), |shelf| {
         if shelf.len() < shelves::DEPTH {
-            shelf.reserve(shelves::DEPTH - shelf.len());
+            if shelf.capacity() == 0 {
+                shelf.reserve(shelves::DEPTH);
+            }
             shelf.push(spare);
         }
     });
