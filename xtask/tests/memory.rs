@@ -152,3 +152,41 @@ fn the_other_online_filters_allocate_nothing_at_fixed_sizes() -> Result<()> {
     assert_eq!(allocation_counter::measure(|| run().unwrap()).count_total, 0);
     Ok(())
 }
+
+#[test]
+fn each_form_peaks_within_three_times_its_result_and_online_smoothers_stay_flat() -> Result<()> {
+    use smoothing::{finite, gaussian};
+    let peak = |work: &dyn Fn() -> bool| allocation_counter::measure(|| assert!(work())).bytes_max;
+    let (linear, steps) = (model(Const::<4>, Const::<2>)?, 500);
+    let limit = 3 * steps as u64 * 8 * (4 + 2 * 16);
+    assert!(peak(&|| gaussian::forward_backward(&linear, series(steps)).is_ok()) <= limit);
+    assert!(peak(&|| gaussian::backward_kernel(&linear, series(steps)).is_ok()) <= limit);
+    assert!(peak(&|| gaussian::forward_kernel(&linear, series(steps)).is_ok()) <= limit);
+
+    let (even, law) = (hmm::ProbabilityVector::uniform(2)?, hmm::Poisson::new(1.0)?);
+    let chain =
+        hmm::Hmm::new(even.clone(), hmm::StochasticMatrix::from_rows([&even; 2])?, [law; 2])?;
+    let limit = 3 * 2000 * 8 * 2;
+    assert!(peak(&|| finite::forward_backward(&chain, 0..2000).is_ok()) <= limit);
+    assert!(peak(&|| finite::backward_kernel(&chain, 0..2000).is_ok()) <= limit);
+    assert!(peak(&|| finite::forward_kernel(&chain, 0..2000).is_ok()) <= limit);
+
+    let online = |steps| {
+        peak(&|| {
+            let (mut lag, mut finite) = (
+                gaussian::FixedLagSmoother::new(linear.prior().clone(), 5),
+                finite::FixedLagSmoother::new(even.clone(), 5),
+            );
+            let (transition, sensor) =
+                (&linear.transitions().values()[0], &linear.sensors().values()[0]);
+            series(steps).all(|y| {
+                lag.update(sensor, y)
+                    .and(lag.predict(transition))
+                    .and(finite.predict(&chain.transitions().values()[0]))
+                    .is_ok()
+            })
+        })
+    };
+    assert_eq!(online(20), online(200));
+    Ok(())
+}

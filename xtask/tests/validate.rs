@@ -31,6 +31,7 @@ fn any_field_that_is_a_thousandth_off_fails() {
         "state-space-correlated-gaps",
         "state-space-constant-2x1",
         "linear-with-prior",
+        "state-space-em-noises",
         "hmm-2-states",
         "hmm-em-poisson",
         "change-point-dense",

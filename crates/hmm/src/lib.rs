@@ -71,7 +71,6 @@ mod emission;
 mod extended;
 mod learn;
 mod model;
-mod observation;
 mod online;
 mod pass;
 mod posterior;
@@ -88,11 +87,10 @@ pub use learn::{
     BaumWelch, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update, expected_counts, fit,
 };
 pub use linalg_types::{
-    AsSlice, Covariance, Error, ErrorKind, Gaussian, ProbabilityVector, Progress, Result, Schedule,
-    Series, Size, StochasticMatrix, Stop, nalgebra, rand,
+    AsObservation, AsSlice, Covariance, Error, ErrorKind, Gaussian, Observation, ProbabilityVector,
+    Progress, Result, Schedule, Series, Size, StochasticMatrix, Stop, nalgebra, rand,
 };
 pub use model::Hmm;
-pub use observation::{AsObservation, Observation};
 pub use online::HmmFilter;
 pub use posterior::{
     Filtered, Marginals, Pairwise, Smoothed, filter, log_likelihood, pairwise, smooth,
@@ -103,5 +101,6 @@ pub use viterbi::{Path, path_log_probability, viterbi};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::extended::Extended;
+    pub use crate::learn::Seen;
     pub use crate::weights::Weights;
 }

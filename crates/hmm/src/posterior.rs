@@ -153,6 +153,18 @@ pub struct Filtered(Marginals);
 #[derive(Clone, Debug)]
 pub struct Smoothed(Marginals);
 
+/// For the other smoothers to fill in.
+#[doc(hidden)]
+impl Smoothed {
+    pub fn zeros(states: usize, steps: usize, log_likelihood: f64) -> Self {
+        Self(Marginals { values: vec![0.0; steps * padded(states)], states, log_likelihood })
+    }
+
+    pub fn at_mut(&mut self, step: usize) -> &mut [f64] {
+        &mut self.0.values[step * padded(self.0.states)..][..self.0.states]
+    }
+}
+
 impl Deref for Filtered {
     type Target = Marginals;
 

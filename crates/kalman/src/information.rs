@@ -1,6 +1,10 @@
+use crate::innovation::LN_TWO_PI;
 use crate::nalgebra::U1;
-use crate::{AsVector, Covariance, Gaussian, Matrix, Real, Result, Sensor, Size, Vector};
-use linalg_types::internal::{Temp, check, decompose, mul, mul_t};
+use crate::{
+    AsVector, Covariance, DiffuseFilter, Gaussian, Matrix, Real, Result, Sensor, Size, Transition,
+    Vector,
+};
+use linalg_types::internal::{Temp, check, decompose, mul, mul_t, sub_mul};
 
 /// What some observations say about one state: the matrix Σ H' R⁻¹ H and the vector Σ H' R⁻¹ (y − h).
 ///
@@ -27,6 +31,8 @@ pub struct Information<T: Real, N: Size> {
     /// The triangle W and the row z of an equivalent observation, z' = W' X + white noise.
     root: Temp<T, N, N>,
     values: Temp<T, U1, N>,
+    /// The likelihood of a state x is e to this, less |z' − W' x|² / 2.
+    log_scale: f64,
 }
 
 impl<T: Real, N: Size> Information<T, N> {
@@ -37,7 +43,7 @@ impl<T: Real, N: Size> Information<T, N> {
     pub fn none(components: usize) -> Result<Self> {
         check::holdable("components", [components; 2])?;
         let n = check::size("components", components)?;
-        Ok(Self { root: Temp::zeros(n, n), values: Temp::zeros(U1, n) })
+        Ok(Self { root: Temp::zeros(n, n), values: Temp::zeros(U1, n), log_scale: 0.0 })
     }
 
     /// The information in a prior or an estimate.
@@ -62,17 +68,8 @@ impl<T: Real, N: Size> Information<T, N> {
         sensor: &Sensor<T, N, M>,
         observation: impl AsVector<T, M>,
     ) -> Result<()> {
-        let y = observation.entries();
-        sensor.check_state(self.values.len()).and(sensor.check_no_gate())?;
-        check::observation("observation", y, sensor.dim())?;
-        let noise = decompose::without_rows(sensor.noise().factor(), y, |_| {});
-        if (0..y.len()).any(|i| noise[(i, i)] == T::zero() && !y[i].is_missing()) {
-            return Err(check::out_of_range("noise", "positive definite"));
-        }
-        let (mut h, mut centred) = (Temp::copy(sensor.matrix()), sensor.centred(y));
-        (0..h.ncols()).for_each(|j| decompose::solve(&noise, h.col_mut(j)));
-        decompose::solve(&noise, centred.as_mut_slice());
-        self.absorb(Temp::transposed(&h), Temp::transposed(&centred))
+        sensor.check_no_gate()?;
+        self.add_ungated(sensor, observation.entries())
     }
 
     /// Adds the information in other, independent observations.
@@ -81,13 +78,14 @@ impl<T: Real, N: Size> Information<T, N> {
     /// If the sizes differ, or the sum overflows.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         check::count("other", "components", self.values.len(), other.values.len())?;
-        self.absorb(other.root.clone(), other.values.clone())
+        self.absorb(other.root.clone(), other.values.clone(), other.log_scale)
     }
 
     fn absorb<M: Size>(
         &mut self,
         columns: Temp<T, N, M>,
         mut values: Temp<T, U1, M>,
+        log_scale: f64,
     ) -> Result<()> {
         let mut sum = self.clone();
         check::representable("observation", columns.as_slice())?;
@@ -96,6 +94,7 @@ impl<T: Real, N: Size> Information<T, N> {
         });
         check::representable("observation", sum.matrix().as_slice())?;
         check::representable("observation", sum.vector().as_slice())?;
+        sum.log_scale += log_scale - 0.5 * values.squared_norm().as_f64();
         *self = sum;
         Ok(())
     }
@@ -117,7 +116,7 @@ impl<T: Real, N: Size> Information<T, N> {
         let root = decompose::without_rows(&self.root, self.values.as_slice(), |rotation| {
             rotation.apply(&mut values, &mut old);
         });
-        Self { root, values }
+        Self { root, values, log_scale: self.log_scale - 0.5 * old.squared_norm().as_f64() }
     }
 
     /// The law of the state given these observations alone.
@@ -125,7 +124,7 @@ impl<T: Real, N: Size> Information<T, N> {
     /// # Errors
     /// [`RankDeficient`](crate::ErrorKind::RankDeficient) if they do not determine every component.
     pub fn estimate(&self) -> Result<Gaussian<T, N>> {
-        let (Self { root, values }, n) = (self.cleaned(), self.values.len());
+        let (Self { root, values, .. }, n) = (self.cleaned(), self.values.len());
         match (0..n).filter(|&i| root[(i, i)] > T::zero()).count() {
             rank if rank < n => Err(check::rank_deficient("information", rank, n)),
             _ => {
@@ -139,11 +138,83 @@ impl<T: Real, N: Size> Information<T, N> {
     /// One sensor and one observation that say the same as all that were added. Pass them to any
     /// filter's `update`.
     pub fn to_observation(&self) -> (Sensor<T, N, N>, Vector<T, N>) {
-        let Self { root, values } = self.cleaned();
-        let y = Temp::vector(root.rows(), |i| {
-            if root[(i, i)] > T::zero() { values[i] } else { T::of(f64::NAN) }
-        });
-        let white = Covariance::from_triangle(&Temp::<T, N, N>::identity(root.rows()));
-        (Sensor::from_parts(Temp::transposed(&root), white), y.to_matrix())
+        let cleaned = self.cleaned();
+        let (sensor, mut y) = cleaned.equivalent();
+        (0..y.len())
+            .filter(|&i| cleaned.root[(i, i)] == T::zero())
+            .for_each(|i| y[i] = T::of(f64::NAN));
+        (sensor, y.to_matrix())
+    }
+}
+
+/// Information as a function of the state, which is how the smoothers use it.
+#[doc(hidden)]
+#[allow(clippy::missing_errors_doc)]
+impl<T: Real, N: Size> Information<T, N> {
+    pub fn add_ungated<M: Size>(&mut self, sensor: &Sensor<T, N, M>, y: &[T]) -> Result<()> {
+        sensor.check_state(self.values.len())?;
+        check::observation("observation", y, sensor.dim())?;
+        let noise = decompose::without_rows(sensor.noise().factor(), y, |_| {});
+        if (0..y.len()).any(|i| noise[(i, i)] == T::zero() && !y[i].is_missing()) {
+            return Err(check::out_of_range("noise", "positive definite"));
+        }
+        let seen = y.iter().filter(|y| !y.is_missing()).count() as f64;
+        self.add_whitened(
+            &noise,
+            Temp::copy(sensor.matrix()),
+            sensor.centred(y),
+            -0.5 * LN_TWO_PI * seen,
+        )
+    }
+
+    /// Adds z = H x plus a noise with this triangle.
+    fn add_whitened<M: Size>(
+        &mut self,
+        noise: &Temp<T, M, M>,
+        mut h: Temp<T, M, N>,
+        mut z: Temp<T, M, U1>,
+        log_scale: f64,
+    ) -> Result<()> {
+        (0..h.ncols()).for_each(|j| decompose::solve(noise, h.col_mut(j)));
+        decompose::solve(noise, z.as_mut_slice());
+        let pivots = (0..z.len()).map(|i| noise[(i, i)]).filter(|&pivot| pivot > T::zero());
+        let volume: f64 = pivots.map(|pivot| pivot.ln().as_f64()).sum();
+        self.absorb(Temp::transposed(&h), Temp::transposed(&z), log_scale - volume)
+    }
+
+    /// What the same observations say of the state one transition earlier.
+    pub fn before(&self, transition: &Transition<T, N>) -> Result<Self> {
+        let (h, z) =
+            (Temp::<T, N, N>::transposed(&self.root), Temp::<T, N, U1>::transposed(&self.values));
+        let noise = decompose::propagate(
+            &Temp::identity(h.rows()),
+            &h,
+            transition.noise().factor(),
+            |_| {},
+        );
+        check::representable("transition", noise.as_slice())?;
+        let (mut earlier, z) = (Self::none(z.len())?, sub_mul(&z, &h, transition.offset()));
+        earlier
+            .add_whitened(&noise, mul(&h, transition.matrix()), z, self.log_scale)
+            .map(|()| earlier)
+    }
+
+    /// The sensor W' with white noise, and its reading.
+    pub fn equivalent(&self) -> (Sensor<T, N, N>, Temp<T, N, U1>) {
+        let white = Covariance::from_triangle(&Temp::<T, N, N>::identity(self.root.rows()));
+        (Sensor::from_parts(Temp::transposed(&self.root), white), Temp::transposed(&self.values))
+    }
+
+    /// A filter's law times this function, scaled to be a law, and its log-likelihood with these
+    /// observations.
+    pub fn weigh(&self, mut filter: DiffuseFilter<T, N>) -> Result<(Gaussian<T, N>, T)> {
+        // Rounding must not pin down an unknown start. Otherwise every direction is kept, however weak.
+        let own = if filter.is_identified() { self.clone() } else { self.cleaned() };
+        let (sensor, z) = own.equivalent();
+        filter.update(&sensor, z.as_slice())?;
+        let rest = T::of(own.log_scale + 0.5 * LN_TWO_PI * z.len() as f64);
+        let log_likelihood = filter.log_likelihood()? + rest;
+        check::representable("observations", &[log_likelihood])?;
+        Ok((filter.estimate()?, log_likelihood))
     }
 }

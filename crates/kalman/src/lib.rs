@@ -146,6 +146,8 @@ pub use {
 #[cfg(feature = "alloc")]
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::nonlinear::recording::{Ended, Recording};
     pub use crate::record::{Sink, Summary, filter_to};
     pub use crate::recursion::Link;
+    pub use crate::series::Run;
 }

@@ -138,24 +138,10 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         self.check_steps(None).map(|()| self)
     }
 
-    pub(crate) fn check_steps(&self, steps: Option<usize>) -> Result<()> {
-        check_lists(steps, self.sensors.steps(), &self.lists())
-    }
-
-    #[cfg(feature = "alloc")]
-    pub(crate) fn is_correlated(&self) -> bool {
-        self.correlations.is_some()
-    }
-
     /// Whether the covariances follow the same recursion at every complete observation.
     pub(crate) fn is_constant(&self) -> bool {
         let correlations = self.correlations.as_ref().and_then(Schedule::steps);
         self.transitions.steps().or(self.sensors.steps()).or(correlations).is_none()
-    }
-
-    #[inline(always)]
-    pub(crate) fn sensor(&self, step: usize) -> Result<&Sensor<T, N, M>> {
-        entry("sensors", &self.sensors, step)
     }
 
     /// Whether the offset of a transition changes from step to step even if its matrices do not.
@@ -201,6 +187,47 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
             Some(correlations) => &correlations.values()[0].complete.transition,
             None => &self.transitions.values()[0],
         }
+    }
+}
+
+/// What the smoothers need of a model.
+#[doc(hidden)]
+#[allow(clippy::missing_errors_doc)]
+impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
+    pub fn check_steps(&self, steps: Option<usize>) -> Result<()> {
+        check_lists(steps, self.sensors.steps(), &self.lists())
+    }
+
+    pub fn is_correlated(&self) -> bool {
+        self.correlations.is_some()
+    }
+
+    #[inline(always)]
+    pub fn sensor(&self, step: usize) -> Result<&Sensor<T, N, M>> {
+        entry("sensors", &self.sensors, step)
+    }
+
+    /// The whole transition out of a step. The observation matters only if the noise is correlated.
+    pub fn transition_after(&self, step: usize, y: &[T]) -> Result<Transition<T, N>> {
+        let transition = match &self.correlations {
+            Some(correlations) => entry("correlations", correlations, step)?.given(y)?,
+            None => entry("transitions", &self.transitions, step)?.clone(),
+        };
+        let Some(controls) = &self.controls else { return Ok(transition) };
+        let control = entry("inputs", controls, step)?;
+        let offset = Temp::vector(control.rows(), |i| transition.offset()[i] + control[i]);
+        transition.with_offset(offset.as_slice())
+    }
+
+    /// The same inputs and diffuse start, with other parts of the same sizes. It must not be correlated.
+    pub fn with_parts(
+        &self,
+        prior: Gaussian<T, N>,
+        transitions: Schedule<Transition<T, N>>,
+        sensors: Schedule<Sensor<T, N, M>>,
+    ) -> Self {
+        let (controls, diffuse) = (self.controls.clone(), self.diffuse.clone());
+        Self { prior, transitions, sensors, correlations: None, controls, diffuse }
     }
 }
 

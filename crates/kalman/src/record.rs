@@ -6,7 +6,7 @@ use crate::recursion::{Link, State, Trace};
 use crate::series::Hear;
 use crate::{AsVector, Gaussian, Innovation, Model, Real, Result, Size, Trajectory, Vector};
 use alloc::vec::Vec;
-use linalg_types::internal::{Spread, Stack, check};
+use linalg_types::internal::{Spread, Stack, Temp, check};
 
 /// A filtered series: at each step k, the law of the state given observations 0 to k.
 ///
@@ -26,18 +26,21 @@ pub struct Filtered<T: Real, N: Size> {
 pub struct Summary<T: Real, N: Size> {
     pub log_likelihood: T,
     pub rejected: Vec<usize>,
-    diffuse_steps: usize,
-    angles: Angles<T, N>,
+    pub(crate) diffuse_steps: usize,
+    pub(crate) angles: Angles<T, N>,
 }
 
 impl<T: Real, N: Size> Summary<T, N> {
     /// Brings the angles of a smoothed series back into their range.
     pub fn wrap(&self, series: &mut Trajectory<T, N>) {
         for step in 0..if self.angles.is_none() { 0 } else { series.len() } {
-            let mut mean = series.stored_mean(step);
-            self.angles.wrap(&mut mean);
-            series.set_mean(step, &mean);
+            series.set_mean(step, &self.wrapped(series.stored_mean(step)));
         }
+    }
+
+    pub fn wrapped(&self, mut state: Temp<T, N, U1>) -> Temp<T, N, U1> {
+        self.angles.wrap(&mut state);
+        state
     }
 }
 

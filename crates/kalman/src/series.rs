@@ -36,6 +36,7 @@ pub fn exact_len(observations: &impl Iterator) -> Option<usize> {
 /// [`NonlinearModel`](crate::NonlinearModel) whose approximation has been chosen. The trait is sealed.
 pub trait Model<T: Real, N: Size, M: Size>: Run<T, N, M> {}
 
+#[allow(missing_docs, clippy::missing_errors_doc)]
 pub trait Run<T: Real, N: Size, M: Size> {
     fn sizes(&self) -> (N, M);
     fn angles(&self) -> Angles<T, N>;

@@ -90,6 +90,10 @@ pub enum ErrorKind {
         /// What stands in the way.
         reason: &'static str,
     },
+    /// The method that was asked for would lose too many digits on this problem. The default method
+    /// does not.
+    #[error("would magnify rounding errors too far")]
+    IllConditioned,
     /// The problem would need more memory than the stated limit.
     #[error("needs more than the limit of {limit} numbers in memory")]
     #[non_exhaustive]

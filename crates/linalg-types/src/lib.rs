@@ -36,6 +36,8 @@ mod gaussian;
 #[doc(hidden)]
 pub mod internal;
 #[cfg(feature = "alloc")]
+mod observation;
+#[cfg(feature = "alloc")]
 mod probability;
 mod real;
 mod schedule;
@@ -58,4 +60,9 @@ pub use size::{AsSlice, AsVector, Matrix, Size, Vector};
 pub use stop::{Progress, Stop};
 pub use {nalgebra, rand};
 #[cfg(feature = "alloc")]
-pub use {probability::ProbabilityVector, stochastic::StochasticMatrix, trajectory::Trajectory};
+pub use {
+    observation::{AsObservation, Observation},
+    probability::ProbabilityVector,
+    stochastic::StochasticMatrix,
+    trajectory::Trajectory,
+};

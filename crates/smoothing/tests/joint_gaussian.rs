@@ -3,9 +3,10 @@
 
 use linalg_types::internal::kernel::InstructionSet;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
+use smoothing::gaussian::{self, BackwardFunction, Chain, FixedLagSmoother, FixedPointSmoother};
 use smoothing::kalman::{self, LinearModel, Sensor, Transition};
 use smoothing::nalgebra::{DMatrix, DVector, Dyn};
-use smoothing::{Covariance, Gaussian, Real, Result, Trajectory};
+use smoothing::{Covariance, Gaussian, Real, Result};
 
 /// One step: Y = H X + h + V, then X⁺ = F X + f + W, with (V, W) = `noise` times white noise.
 #[derive(Clone)]
@@ -113,22 +114,65 @@ impl Problem {
             self.steps.iter().map(|step| step.y.iter().map(|&y| T::of(y)).collect()).collect();
         let plain =
             |p: &DMatrix<T>| p.map_with_location(|i, j, x| x.as_f64() / units[i] / units[j]);
-        let gap = |ours: &Trajectory<T, Dyn>,
+        let gap = |law: Gaussian<T, Dyn>,
                    k: usize,
                    (mean, covariance, _): &(DVector<f64>, DMatrix<f64>, f64)| {
-            let (law, x) = (ours.at(k).unwrap(), k * stride);
+            let x = k * stride;
             let of_mean = law.mean().map(T::as_f64).component_div(units) - mean.rows(x, n);
             of_mean.norm()
                 + (plain(law.covariance().matrix()) - covariance.view((x, x), (n, n))).norm()
         };
         let (model, all) = (self.model::<T>(units)?, self.dense(series.len()));
         let filtered = kalman::filter(&model, &series)?;
-        let mut errors: Vec<f64> =
-            (0..series.len()).map(|k| gap(filtered.parts().0, k, &self.dense(k + 1))).collect();
+        let mut errors: Vec<f64> = (0..series.len())
+            .map(|k| gap(filtered.at(k).unwrap(), k, &self.dense(k + 1)))
+            .collect();
         errors.push(kalman::log_likelihood(&model, &series)?.as_f64() - all.2);
-        for smoothed in [smoothing::rts(&filtered)?, smoothing::smooth(&model, &series)?] {
+        let (backward, mut lag) = (
+            BackwardFunction::new(&model, &series)?,
+            FixedLagSmoother::new(model.prior().clone(), 2),
+        );
+        let mut point = FixedPointSmoother::new(model.prior().clone());
+        for (k, y) in series.iter().enumerate() {
+            // ⟨μₖ, vₖ⟩ is the density of the rest given the past. So each is the next, times that step's.
+            let so_far = self.dense(k + 1);
+            errors
+                .push(backward.log_expectation(k, &filtered.at(k)?)?.as_f64() - (all.2 - so_far.2));
+            lag.update(model.sensor(k)?, y).and(point.update(model.sensor(k)?, y))?;
+            errors.extend(
+                lag.smoothed()?
+                    .iter()
+                    .zip(k.saturating_sub(2)..=k)
+                    .map(|(law, at)| gap(law, at, &so_far)),
+            );
+            errors.push(gap(point.smoothed()?, 0, &so_far));
+            if let Ok(transition) = model.transition_after(k, y) {
+                lag.predict(&transition).and(point.predict(&transition))?;
+            }
+        }
+        // Each chain's kernels carry its start to the other end.
+        for (chain, forward) in
+            [(Chain::forward(&model, &series)?, true), (Chain::from(&filtered), false)]
+        {
+            let (mut law, last) = (chain.start()?, series.len() - 1);
+            for k in 0..last {
+                let kernel = chain.kernel(if forward { k } else { last - 1 - k })?;
+                let noise = Gaussian::new(kernel.offset(), kernel.noise().clone())?;
+                law = law.affine(kernel.matrix(), vec![T::zero(); n])?.plus(&noise)?;
+            }
+            errors.push(gap(law, if forward { last } else { 0 }, &all));
+        }
+        let others = [
+            gaussian::forward_backward(&model, &series)?,
+            gaussian::forward_kernel(&model, &series)?,
+            Chain::from(&filtered).smoothed()?,
+        ];
+        for smoothed in [smoothing::rts(&filtered)?, smoothing::smooth(&model, &series)?]
+            .into_iter()
+            .chain(others)
+        {
             errors.push(smoothed.log_likelihood().as_f64() - all.2);
-            errors.extend((0..series.len()).map(|k| gap(&smoothed, k, &all)));
+            errors.extend((0..series.len()).map(|k| gap(smoothed.at(k).unwrap(), k, &all)));
             for k in 1..series.len() {
                 let expected = all.1.view((k * stride, (k - 1) * stride), (n, n));
                 errors.push((plain(&smoothed.lag_one_covariance(k - 1)?) - expected).norm());
@@ -166,6 +210,45 @@ fn double_precision_in_wild_units() {
 #[test]
 fn single_precision() {
     agrees::<f32>(200..260, 10, 1e-3);
+}
+
+#[test]
+fn paths_from_both_chains_have_the_joint_law() -> Result<()> {
+    let problems = (0..).map(|seed| Problem::random(&mut StdRng::seed_from_u64(seed)));
+    for problem in problems.filter(|problem| (3..5).contains(&problem.steps.len())).take(4) {
+        let (n, draws) = (problem.mean.len(), 1000);
+        let (model, series) = (
+            problem.model::<f64>(&DVector::repeat(n, 1.0))?,
+            Vec::from_iter(problem.steps.iter().map(|step| &step.y)),
+        );
+        let (mean, covariance, _) = problem.dense(series.len());
+        let places =
+            Vec::from_iter((0..series.len() * n).map(|i| i / n * (n + series[0].len()) + i % n));
+        for chain in [Chain::forward(&model, &series)?, Chain::backward(&model, &series)?] {
+            let rng = &mut StdRng::seed_from_u64(1);
+            let centred = |path: Vec<DVector<f64>>| {
+                Vec::from_iter(path.iter().flatten().zip(&places).map(|(x, &i)| x - mean[i]))
+            };
+            let paths = Vec::from_iter((0..draws).map(|_| centred(chain.sample(rng))));
+            let error = 4.5 / f64::from(draws).sqrt();
+            for (a, &i) in places.iter().enumerate() {
+                let spread = |i: usize| covariance[(i, i)].max(0.0).sqrt() + 1e-7;
+                assert!(
+                    (paths.iter().map(|path| path[a]).sum::<f64>() / f64::from(draws)).abs()
+                        < error * spread(i)
+                );
+                for (b, &j) in places.iter().enumerate().take(a + 1) {
+                    let found =
+                        paths.iter().map(|path| path[a] * path[b]).sum::<f64>() / f64::from(draws);
+                    assert!(
+                        (found - covariance[(i, j)]).abs()
+                            < error * 2_f64.sqrt() * spread(i) * spread(j)
+                    );
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 #[test]

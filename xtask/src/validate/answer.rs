@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use linalg_types::internal::kernel::InstructionSet;
-use linalg_types::{Matrix, Size, Vector};
+use linalg_types::{ErrorKind, Matrix, Size, Vector};
 use serde_json::{Value, json};
 
 /// One field of an answer, in the form that a case file gives it.
@@ -16,6 +16,9 @@ pub enum Field {
 /// The fields that one route computes.
 pub type Answer = Vec<(&'static str, Field)>;
 
+/// How the name of a route starts if it runs the Gaussian backward function, and so may refuse.
+pub const INFORMATION_FORM: &str = "backward information";
+
 /// One way through the public API, and what came of it.
 pub struct Route {
     pub name: String,
@@ -23,6 +26,15 @@ pub struct Route {
 }
 
 impl Route {
+    /// Whether this is one of the smoother's other forms, saying as documented that it cannot take the case.
+    pub fn is_refusal(&self) -> bool {
+        let documented = |error: &linalg_types::Error| match error.kind() {
+            ErrorKind::OutOfRange { .. } => error.argument() == "noise",
+            kind => matches!(kind, ErrorKind::IllConditioned | ErrorKind::Overflow),
+        };
+        self.name.starts_with(INFORMATION_FORM) && self.outcome.as_ref().is_err_and(documented)
+    }
+
     /// Runs a route once with each instruction set that the processor has.
     pub fn on_every_set(name: &str, run: impl Fn() -> linalg_types::Result<Answer>) -> Vec<Self> {
         let on = |set: InstructionSet| Self {

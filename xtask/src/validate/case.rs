@@ -37,13 +37,18 @@ pub fn check(path: &Path) -> Row {
         let routes = match case.kind.as_str() {
             "linear" => linear::routes(&case.input),
             "state-space" => state_space::routes(&case.input),
+            "state-space-em" => state_space::learning(&case.input),
             "hmm" => finite::inference(&case.input),
             "hmm-em" => finite::learning(&case.input),
             "change-point" => finite::change(&case.input),
             unknown => bail!("unknown kind `{unknown}`"),
         };
-        let routes = routes.context("input")?;
-        row.note = format!("{} routes", routes.len());
+        let (refusals, routes): (Vec<_>, Vec<_>) =
+            routes.context("input")?.into_iter().partition(Route::is_refusal);
+        (row.note, row.refusals) = (format!("{} routes", routes.len()), refusals.len());
+        if row.refusals > 0 {
+            row.note += &format!(", and {} refused", row.refusals);
+        }
         if case.expect.contains_key("error") {
             expect_refusal(&Refusal::deserialize(&case.expect).context("expect")?, &routes)
         } else {

@@ -8,6 +8,7 @@ use hmm::nalgebra::Dyn;
 use hmm::{BaumWelch, DiagonalNormal, Hmm, HmmFilter, Learn, Marginals, Result};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use smoothing::finite;
 
 fn whole(name: &'static str, value: impl serde::Serialize) -> (&'static str, Field) {
     (name, Field::Whole(json!(value)))
@@ -53,9 +54,14 @@ impl Inference {
                 }
             };
         let (model, ys) = (&model, || series.iter().cloned());
-        let calls: [(&str, &dyn Fn() -> Result<Answer>); 6] = [
+        let calls: [(&str, &dyn Fn() -> Result<Answer>); 9] = [
             ("filter", &|| Ok(laws("filtered", &*hmm::filter(model, ys())?))),
             ("smooth", &|| Ok(laws("smoothed", &*hmm::smooth(model, ys())?))),
+            ("forward-backward", &|| {
+                Ok(laws("smoothed", &*finite::forward_backward(model, ys())?))
+            }),
+            ("backward kernel", &|| Ok(laws("smoothed", &*finite::backward_kernel(model, ys())?))),
+            ("forward kernel", &|| Ok(laws("smoothed", &*finite::forward_kernel(model, ys())?))),
             ("pairwise", &|| {
                 let pairs = hmm::pairwise(model, ys())?;
                 let rows =

@@ -17,6 +17,9 @@ pub struct Row {
     /// What was run, or why it failed.
     #[serde(skip)]
     pub note: String,
+    /// The routes that said, as documented, that they cannot take the case.
+    #[serde(skip)]
+    pub refusals: usize,
 }
 
 impl Row {
@@ -27,7 +30,7 @@ impl Row {
         check: impl FnOnce(&mut Row) -> anyhow::Result<()>,
     ) -> Self {
         let (name, note) = (name.to_owned(), String::new());
-        let mut row = Self { name, passed: false, error: None, tolerance: None, note };
+        let mut row = Self { name, passed: false, error: None, tolerance: None, note, refusals: 0 };
         match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(&mut row))) {
             Ok(Ok(())) => row.passed = true,
             Ok(Err(cause)) => row.note = format!("{source}: {cause:#}"),
@@ -49,12 +52,19 @@ pub fn table(rows: &[Row]) -> String {
     let width = rows.iter().map(|row| row.name.chars().count()).fold(5, usize::max);
     let number = |value: Option<f64>| value.map_or("-".to_owned(), |value| format!("{value:.1e}"));
     let mut out = format!("{:width$}  {:>8}  {:>9}  verdict\n", "check", "error", "tolerance");
-    for Row { name, passed, error, tolerance, note } in rows {
+    for Row { name, passed, error, tolerance, note, .. } in rows {
         let (error, tolerance) = (number(*error), number(*tolerance));
         let verdict = if *passed { "pass" } else { "FAIL" };
         let line = format!("{name:width$}  {error:>8}  {tolerance:>9}  {verdict}  {note}");
         // Names and notes quote the user's files.
         let _ = writeln!(out, "{}", line.trim_end().replace(char::is_control, " "));
+    }
+    let refusals: usize = rows.iter().map(|row| row.refusals).sum();
+    if refusals > 0 {
+        let _ = write!(
+            out,
+            "\n{refusals} routes of the two-filter and forward-kernel smoothers refused their case"
+        );
     }
     let passed = rows.iter().filter(|row| row.passed).count();
     out + &format!("\n{passed} passed, {} failed\n", rows.len() - passed)

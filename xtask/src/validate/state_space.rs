@@ -1,6 +1,6 @@
-//! The routes of a `state-space` case.
+//! The routes of the `state-space` and `state-space-em` cases.
 
-use super::answer::{Answer, Field, Route, matrix, vector};
+use super::answer::{Answer, Field, INFORMATION_FORM, Route, matrix, vector};
 use super::input::{self, Matrices, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
@@ -10,12 +10,15 @@ use kalman::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 use smoothing::Smoothed;
+use smoothing::gaussian::{self, Chain, Em, Parameters};
+
+type Observations = Vec<Option<Vec<Option<f64>>>>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Input {
     model: Model,
-    observations: Vec<Option<Vec<Option<f64>>>>,
+    observations: Observations,
 }
 
 #[derive(Deserialize)]
@@ -43,9 +46,7 @@ struct Start {
 
 pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
     let Input { model, observations } = input::parse(input)?;
-    let (n, m) = (model.prior.mean.len(), model.H.at(0).map_or(0, Rows::height));
-    let series: Vec<_> =
-        observations.iter().map(|row| input::with_gaps(row.as_deref(), m)).collect();
+    let ((n, m), series) = model.with_data(&observations);
     let mut routes = routes_at::<Dyn, Dyn>("run-time size", &model, &series);
     macro_rules! fixed {
         ($(($n:literal, $m:literal))*) => {$(
@@ -68,6 +69,19 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
     routes.extend(Route::on_every_set(&format!("smooth, {size}"), || {
         smoothed(&smoothing::smooth(&model, series)?)
     }));
+    // These run on factors throughout, so the instruction set plays little part.
+    let others = [
+        (format!("{INFORMATION_FORM}, two filters"), gaussian::forward_backward(&model, series)),
+        (format!("{INFORMATION_FORM}, forward kernel"), gaussian::forward_kernel(&model, series)),
+        (
+            "backward chain".into(),
+            Chain::backward(&model, series).and_then(|chain| chain.smoothed()),
+        ),
+    ];
+    routes.extend(others.map(|(name, found)| Route {
+        name: format!("{name}, {size}"),
+        outcome: found.and_then(|found| smoothed(&found)),
+    }));
     routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
         Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
     }));
@@ -85,7 +99,62 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
     routes
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Learning {
+    model: Model,
+    observations: Observations,
+    learn: Vec<String>,
+    iterations: usize,
+}
+
+pub fn learning(input: &Value) -> anyhow::Result<Vec<Route>> {
+    use Parameters::*;
+    let Learning { model, observations, learn, iterations } = input::parse(input)?;
+    let groups = learn.iter().map(|name| match name.as_str() {
+        "F" => Ok(&[TransitionMatrix][..]),
+        "f" => Ok(&[TransitionOffset][..]),
+        "Q" => Ok(&[TransitionNoise][..]),
+        "H" => Ok(&[SensorMatrix][..]),
+        "h" => Ok(&[SensorOffset][..]),
+        "R" => Ok(&[SensorNoise][..]),
+        "prior" => Ok(&[PriorMean, PriorCovariance][..]),
+        unknown => Err(anyhow::anyhow!("learn: unknown name `{unknown}`")),
+    });
+    let options = Em::new(groups.collect::<anyhow::Result<Vec<_>>>()?.concat());
+    let (options, series) =
+        (options.max_iterations(iterations).tolerance(0.0), model.with_data(&observations).1);
+    Ok(Route::on_every_set("em", || {
+        let fit = options.fit(&model.build::<Dyn, Dyn>(series.len())?, &[&series])?;
+        let mut answer = vec![("log_likelihood", json!(fit.log_likelihood()))];
+        if let Some(step) = fit.model().transitions().get(0) {
+            answer.extend([
+                ("F", matrix(step.matrix())),
+                ("f", vector(step.offset())),
+                ("Q", matrix(step.noise().matrix())),
+            ]);
+        }
+        if let Some(step) = fit.model().sensors().get(0) {
+            answer.extend([
+                ("H", matrix(step.matrix())),
+                ("h", vector(step.offset())),
+                ("R", matrix(step.noise().matrix())),
+            ]);
+        }
+        Ok(answer.into_iter().map(|(name, value)| (name, Field::Whole(value))).collect())
+    }))
+}
+
 impl Model {
+    /// The sizes, and the observations with NaN in their gaps.
+    fn with_data(&self, observations: &Observations) -> ((usize, usize), Vec<Vec<f64>>) {
+        let m = self.H.at(0).map_or(0, Rows::height);
+        (
+            (self.prior.mean.len(), m),
+            observations.iter().map(|row| input::with_gaps(row.as_deref(), m)).collect(),
+        )
+    }
+
     fn build<N: Size, M: Size>(&self, steps: usize) -> Result<LinearModel<f64, N, M>> {
         // If one list has the wrong length, the library gets that length to refuse.
         let length = |a: &Matrices, b: &Matrices, offset: &Option<Vectors>, right: usize| {

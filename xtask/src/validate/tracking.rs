@@ -7,22 +7,49 @@ use kalman::nalgebra::Matrix2;
 use kalman::{
     Component, Covariance, Gaussian, LinearModel, MaximumLikelihood, Sensor, Stop, Transition,
 };
+use smoothing::gaussian::{Em, Parameters};
 use std::path::Path;
 
 /// The local level model of the Nile, from a rough start, against Durbin and Koopman's maximum.
 pub fn nile(case: &Path) -> Vec<Row> {
-    vec![Row::of("kalman-fit/nile", "state-space-nile.json", |row| {
+    let flows = || -> Result<Vec<[f64; 1]>> {
         let case: serde_json::Value = serde_json::from_str(&crate::text::read(case)?)?;
-        let flows: Vec<[f64; 1]> = super::input::parse(&case["input"]["observations"])?;
-        let search = MaximumLikelihood::new(|p| Component::level(p[1])?.model(p[0]));
-        let fit = search.bound(0, 0.0..).bound(1, 0.0..).fit([100.0, 100.0], &[flows])?;
-        let found = [fit.parameters()[0], fit.parameters()[1], fit.log_likelihood()];
+        super::input::parse(&case["input"]["observations"])
+    };
+    let model = |p: &[f64]| Component::level(p[1])?.model(p[0]);
+    let judge = |row: &mut Row, found: [f64; 3], stop, tolerance| {
         row.note = format!("variances {:.2} and {:.2}, ln L {:.5}", found[0], found[1], found[2]);
-        ensure!(fit.stop() == Stop::Converged, "the fit {}", fit.stop());
-        // Each limit is one unit of the last published digit.
+        ensure!(stop == Stop::Converged, "the fit {stop}");
         ensure!((found[2] + 633.46456).abs() <= 1e-5, "the maximum is off: {}", row.note);
-        row.judge((found[0] / 15098.52 - 1.0).abs().max((found[1] / 1469.18 - 1.0).abs()), 7e-6)
-    })]
+        row.judge(
+            (found[0] / 15098.52 - 1.0).abs().max((found[1] / 1469.18 - 1.0).abs()),
+            tolerance,
+        )
+    };
+    let search = Row::of("kalman-fit/nile", "state-space-nile.json", |row| {
+        let fit = MaximumLikelihood::new(model)
+            .bound(0, 0.0..)
+            .bound(1, 0.0..)
+            .fit([100.0; 2], &[flows()?])?;
+        // The limit is one unit of the last published digit.
+        judge(
+            row,
+            [fit.parameters()[0], fit.parameters()[1], fit.log_likelihood()],
+            fit.stop(),
+            7e-6,
+        )
+    });
+    let em = Row::of("smoothing-em/nile", "state-space-nile.json", |row| {
+        let fit = Em::new([Parameters::TransitionNoise, Parameters::SensorNoise])
+            .fit(&model(&[1e4, 1e3])?, &[flows()?])?;
+        let noises = [
+            fit.model().sensors().values()[0].noise()[(0, 0)],
+            fit.model().transitions().values()[0].noise()[(0, 0)],
+        ];
+        // EM creeps, and stops within about 1e-6 of the top: a thousandth of a standard error.
+        judge(row, [noises[0], noises[1], fit.log_likelihood()], fit.stop(), 1e-3)
+    });
+    vec![search, em]
 }
 
 /// The Earth's mean radius, in metres.

@@ -3,7 +3,7 @@ use super::fit::free_parameters;
 use super::start::{Starter, observed};
 use super::{ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update};
 use crate::{AsObservation, Hmm, Progress, Result, Series, Stop};
-use linalg_types::internal::{Iterations, check};
+use linalg_types::internal::{History, Iterations, check};
 use std::ops::ControlFlow;
 
 /// Fits a model with this many states to one or more sequences, from the data alone.
@@ -69,27 +69,7 @@ impl<'a> BaumWelch<'a> {
         }
     }
 
-    /// The most iterations to run. The default is 1,000.
-    pub fn max_iterations(mut self, max_iterations: usize) -> Self {
-        self.iterations.cap = max_iterations;
-        self
-    }
-
-    /// The fit has converged when an iteration changes the log-likelihood by no more than this. The
-    /// default is 1e-8. With 0, every iteration is run.
-    pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.iterations.tolerance = tolerance;
-        self
-    }
-
-    /// Calls a function after each iteration. It can stop the fit by returning `Break`.
-    pub fn on_iteration(
-        mut self,
-        callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a,
-    ) -> Self {
-        self.iterations.listen(callback);
-        self
-    }
+    linalg_types::iteration_options!();
 
     /// Keeps a group of parameters as they are at the start. Call it once for each group.
     pub fn hold(mut self, group: Parameters) -> Self {
@@ -177,14 +157,14 @@ impl<'a> BaumWelch<'a> {
             let labels = starter.labels(&data, states, attempt);
             let outcome =
                 starter.model(&data, &labels, states).and_then(|start| self.fit(&start, sequences));
-            let interrupted = outcome.as_ref().is_ok_and(|fit| fit.stop == Stop::Interrupted);
+            let interrupted = outcome.as_ref().is_ok_and(|fit| fit.stop() == Stop::Interrupted);
             best = match (best, outcome) {
                 (Ok(best), Ok(new)) if rank(&new) > rank(&best) => Ok(new),
                 (Ok(best), _) => Ok(best),
                 (Err(_), outcome) => outcome,
             };
             if interrupted {
-                best = best.map(|best| Fit { stop: Stop::Interrupted, ..best });
+                best.iter_mut().for_each(|best| best.history.stop = Stop::Interrupted);
                 break;
             }
         }
@@ -273,7 +253,10 @@ impl<'a> BaumWelch<'a> {
         loop {
             history.push(sums.log_likelihood.value());
             if let Some(stop) = self.iterations.verdict(&history) {
-                return Ok(Fit { update, history, stop, parameters, observations });
+                return Ok(Fit {
+                    update,
+                    history: History { values: history, stop, parameters, observations },
+                });
             }
             update = Update::of(update.model(), &sums, &self.rules)?;
             sums = expect(update.model(), history.len() < self.iterations.cap)?;

@@ -206,7 +206,7 @@ impl Sums {
 }
 
 /// An observation that has been borrowed from an item of any type.
-struct Seen<'a, O: ?Sized>(Option<&'a O>);
+pub struct Seen<'a, O: ?Sized>(pub Option<&'a O>);
 
 impl<O: ?Sized> AsObservation<O> for Seen<'_, O> {
     #[inline(always)]

@@ -2,8 +2,8 @@
 
 use super::counts::Sums;
 use super::{Learn, NEGLIGIBLE_WEIGHT, Parameters, Rules, free_probabilities, parts};
-use crate::{Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix, Stop};
-use linalg_types::internal::check;
+use crate::{Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix};
+use linalg_types::internal::{History, check};
 use std::{fmt, ops::Deref};
 
 /// A refitted model, with what the data could not settle.
@@ -103,47 +103,11 @@ pub(super) fn free_parameters<E: Learn>(start: &Hmm<E>, rules: &Rules) -> usize 
 #[derive(Clone, Debug)]
 pub struct Fit<E> {
     pub(super) update: Update<E>,
-    pub(super) history: Vec<f64>,
-    pub(super) stop: Stop,
-    pub(super) parameters: usize,
-    pub(super) observations: usize,
+    pub(super) history: History,
 }
 
 impl<E> Fit<E> {
-    /// The log-likelihood of the fitted model.
-    pub fn log_likelihood(&self) -> f64 {
-        self.history[self.iterations()]
-    }
-
-    /// The log-likelihood of the start, and then of the model after each iteration.
-    pub fn history(&self) -> &[f64] {
-        &self.history
-    }
-
-    /// The number of iterations.
-    pub fn iterations(&self) -> usize {
-        self.history.len() - 1
-    }
-
-    /// Why the fit stopped.
-    pub fn stop(&self) -> Stop {
-        self.stop
-    }
-
-    /// The number p of parameters that were fitted. Held groups and structural zeros do not count.
-    pub fn free_parameters(&self) -> usize {
-        self.parameters
-    }
-
-    /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
-    pub fn aic(&self) -> f64 {
-        2.0 * (self.parameters as f64 - self.log_likelihood())
-    }
-
-    /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
-    pub fn bic(&self) -> f64 {
-        self.parameters as f64 * (self.observations as f64).ln() - 2.0 * self.log_likelihood()
-    }
+    linalg_types::history_methods!();
 }
 
 impl<E> Deref for Fit<E> {
@@ -157,10 +121,7 @@ impl<E> Deref for Fit<E> {
 /// Prints a summary, with any warnings.
 impl<E> fmt::Display for Fit<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (states, stop, iterations) = (self.model.states(), self.stop, self.iterations());
-        writeln!(f, "{states} states, {stop} after {iterations} iterations")?;
-        let (log_likelihood, aic, bic) = (self.log_likelihood(), self.aic(), self.bic());
-        write!(f, "log-likelihood {log_likelihood:.4}, AIC {aic:.2}, BIC {bic:.2}")?;
+        write!(f, "{} states, {}", self.model.states(), self.history)?;
         let warnings = [("on the variance floor", &self.floored), ("unvisited", &self.unvisited)];
         let mut warnings = warnings.into_iter().filter(|(_, states)| !states.is_empty());
         warnings.try_for_each(|(warning, states)| write!(f, "\nstates {warning}: {states:?}"))

@@ -7,7 +7,7 @@ mod rules;
 mod start;
 
 pub use baum_welch::{BaumWelch, fit};
-pub use counts::{ExpectedCounts, expected_counts};
+pub use counts::{ExpectedCounts, Seen, expected_counts};
 pub use fit::{Fit, Update};
 pub use rules::{Parameters, Rules};
 pub(crate) use start::Starter;

@@ -10,6 +10,8 @@ mod filter;
 mod function;
 mod method;
 mod model;
+#[cfg(feature = "alloc")]
+pub mod recording;
 
 pub use angles::Angles;
 pub use filter::{ExtendedFilter, NonlinearFilter, UnscentedFilter};

@@ -55,3 +55,104 @@ impl fmt::Debug for Iterations<'_> {
         fields.field("cap", &self.cap).field("tolerance", &self.tolerance).finish_non_exhaustive()
     }
 }
+
+/// The builder methods of a type with a field `iterations`, a lifetime `'a`, and `Progress` and
+/// `ControlFlow` in scope.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! iteration_options {
+    () => {
+        /// The most iterations to run. The default is 1,000.
+        pub fn max_iterations(mut self, max_iterations: usize) -> Self {
+            self.iterations.cap = max_iterations;
+            self
+        }
+
+        /// The fit has converged when an iteration changes the log-likelihood by no more than this. The
+        /// default is 1e-8. With 0, every iteration is run.
+        pub fn tolerance(mut self, tolerance: f64) -> Self {
+            self.iterations.tolerance = tolerance;
+            self
+        }
+
+        /// Calls a function after each iteration. It can stop the fit by returning `Break`.
+        pub fn on_iteration(
+            mut self,
+            callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a,
+        ) -> Self {
+            self.iterations.listen(callback);
+            self
+        }
+    };
+}
+
+/// How an expectation-maximisation loop went.
+#[derive(Clone, Debug)]
+pub struct History {
+    pub values: Vec<f64>,
+    pub stop: Stop,
+    pub parameters: usize,
+    pub observations: usize,
+}
+
+impl History {
+    pub fn log_likelihood(&self) -> f64 {
+        self.values[self.values.len() - 1]
+    }
+
+    /// AIC and BIC.
+    pub fn criteria(&self) -> [f64; 2] {
+        let prices = [2.0, (self.observations as f64).ln()];
+        prices.map(|price| price * self.parameters as f64 - 2.0 * self.log_likelihood())
+    }
+}
+
+impl fmt::Display for History {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [aic, bic] = self.criteria();
+        writeln!(f, "{} after {} iterations", self.stop, self.values.len() - 1)?;
+        write!(f, "log-likelihood {:.4}, AIC {aic:.2}, BIC {bic:.2}", self.log_likelihood())
+    }
+}
+
+/// The methods of a result with a field `history`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! history_methods {
+    () => {
+        /// The log-likelihood of the fitted model.
+        pub fn log_likelihood(&self) -> f64 {
+            self.history.log_likelihood()
+        }
+
+        /// The log-likelihood of the start, and then of the model after each iteration.
+        pub fn history(&self) -> &[f64] {
+            &self.history.values
+        }
+
+        /// The number of iterations.
+        pub fn iterations(&self) -> usize {
+            self.history.values.len() - 1
+        }
+
+        /// Why the fit stopped.
+        pub fn stop(&self) -> $crate::Stop {
+            self.history.stop
+        }
+
+        /// The number p of parameters that were fitted.
+        pub fn free_parameters(&self) -> usize {
+            self.history.parameters
+        }
+
+        /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
+        pub fn aic(&self) -> f64 {
+            self.history.criteria()[0]
+        }
+
+        /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
+        pub fn bic(&self) -> f64 {
+            self.history.criteria()[1]
+        }
+    };
+}

@@ -18,7 +18,7 @@ mod temp;
 #[cfg(feature = "alloc")]
 pub use crate::probability::{draw, most_probable};
 #[cfg(feature = "std")]
-pub use iterations::Iterations;
+pub use iterations::{History, Iterations};
 pub use kernel::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 pub use log_sum::LogSum;
 pub use spread::Spread;

@@ -1,6 +1,7 @@
-use crate::nalgebra::{Dim, IsContiguous, RawStorage, Vector};
+use alloc::vec::Vec;
+use nalgebra::{Dim, IsContiguous, RawStorage, Vector};
 
-/// A type that an [`Emission`](crate::Emission) can observe.
+/// A type that a hidden Markov model or a particle filter can observe.
 ///
 /// For a type of your own, an empty `impl` is enough.
 pub trait Observation {
@@ -61,7 +62,7 @@ never_missing!(bool, char, str, u8, u16, u32, u64, i8, i16, i32, i64);
 /// An item of a series whose observations have the type `O`.
 ///
 /// It is an `O`, an `Option` of one, or a reference to either. Where `O` is `[f64]`, it is also an
-/// array, a `Vec` or an nalgebra vector.
+/// array, a `Vec`, an nalgebra vector or one number.
 pub trait AsObservation<O: ?Sized> {
     /// The observation, unless it is missing.
     fn observed(&self) -> Option<&O>;
@@ -88,6 +89,7 @@ as_observation! {
     [O: Observation + ?Sized] O => O, |y| y;
     [O: Observation] Option<O> => O, |y| y.as_ref()?;
     [const N: usize] [f64; N] => [f64], |y| y.as_slice();
+    [] f64 => [f64], |y| core::slice::from_ref(y);
     [] Vec<f64> => [f64], |y| y;
     [N: Dim, S: RawStorage<f64, N> + IsContiguous] Vector<f64, N, S> => [f64], |y| y.as_slice();
 }

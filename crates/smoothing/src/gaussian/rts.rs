@@ -10,7 +10,7 @@ use kalman::{Filtered, internal::Link};
 use linalg_types::dispatch;
 use linalg_types::internal::{Isa, Spread, Temp, add_mul, add_mul_t, check, decompose, mul, mul_t};
 
-/// The Rauch-Tung-Striebel smoother. The [crate's front page](crate) has the equations.
+/// The Rauch-Tung-Striebel smoother. The [module's page](super) has the equations.
 ///
 /// # Errors
 /// If a smoothed value is too large to represent.

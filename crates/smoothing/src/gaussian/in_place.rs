@@ -1,7 +1,7 @@
 //! Filtering and smoothing in the memory of the result.
 
+use super::rts::{Recorded, backwards};
 use crate::nalgebra::U1;
-use crate::rts::{Recorded, backwards};
 use crate::{Real, Result, Size, Smoothed, Vector};
 use kalman::internal::{Link, Sink, filter_to};
 use kalman::{AsVector, Model};
@@ -9,7 +9,7 @@ use linalg_types::internal::{Spread, Stack};
 
 /// Filters and smooths a series.
 ///
-/// It gives the same answer as [`kalman::filter`] followed by [`rts`](crate::rts()), in about 40% of
+/// It gives the same answer as [`kalman::filter`] followed by [`rts`](super::rts()), in about 40% of
 /// the memory, because it does not keep the filtered estimates.
 ///
 /// # Errors

@@ -1,0 +1,286 @@
+//! Expectation-maximisation for linear models.
+
+use super::Chain;
+use super::chain::{Affine, Joint};
+use super::regression::{Free, Regression, residual};
+use crate::nalgebra::U1;
+use crate::{Gaussian, Progress, Result, Series, Size};
+use kalman::internal::Run;
+use kalman::{AsSlice, AsVector, LinearModel, Schedule, Sensor, Transition};
+use linalg_types::internal::{History, Iterations, Temp, check, decompose, mul};
+use std::{fmt, ops::ControlFlow};
+
+/// A group of parameters of a [`LinearModel`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Parameters {
+    /// F.
+    TransitionMatrix,
+    /// f.
+    TransitionOffset,
+    /// Q.
+    TransitionNoise,
+    /// H.
+    SensorMatrix,
+    /// h.
+    SensorOffset,
+    /// R.
+    SensorNoise,
+    /// The mean of the state at step 0.
+    PriorMean,
+    /// Its covariance.
+    PriorCovariance,
+}
+
+use Parameters::*;
+
+/// Learns some of a linear model's parameters by expectation-maximisation, from one or many series.
+///
+/// Each iteration regresses the smoothed states on each other, and the observations on them, which
+/// never lowers the likelihood. A missing component counts with its law given the rest. A variance
+/// that starts at zero stays zero. Convergence is slow near the maximum: for a few parameters,
+/// `kalman::MaximumLikelihood` is faster and gives standard errors.
+///
+/// ```
+/// use smoothing::gaussian::{Em, Parameters};
+/// use smoothing::kalman::Component;
+///
+/// // An unknown constant in noise of unknown variance.
+/// let start = Component::level(0.0)?.model(1.0)?;
+/// let fit = Em::new([Parameters::SensorNoise]).fit(&start, &[[1.0, 2.0, 4.0, 5.0]])?;
+/// assert!((fit.model().sensors().values()[0].noise()[(0, 0)] - 10.0 / 3.0).abs() < 1e-3);
+/// # Ok::<(), smoothing::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Em<'a> {
+    iterations: Iterations<'a>,
+    learned: Vec<Parameters>,
+    diagonal: Vec<Parameters>,
+}
+
+impl<'a> Em<'a> {
+    /// Learns these groups, and holds the rest.
+    pub fn new(learned: impl IntoIterator<Item = Parameters>) -> Self {
+        Self {
+            iterations: Iterations::default(),
+            learned: learned.into_iter().collect(),
+            diagonal: Vec::new(),
+        }
+    }
+
+    linalg_types::iteration_options!();
+
+    /// Keeps a learned covariance diagonal. Call it once for each. Unless the start's is diagonal too,
+    /// the first iteration may lower the likelihood.
+    pub fn diagonal(mut self, covariance: Parameters) -> Self {
+        self.diagonal.push(covariance);
+        self
+    }
+
+    /// Fits from a start. The series are independent, and each begins from the model's prior.
+    ///
+    /// # Errors
+    /// - If what is to be learned changes from step to step, or is a matrix or an offset whose noise does.
+    /// - If the model has correlated noise or a gate, or a diffuse prior is to be learned.
+    /// - If there is no transition or observation to learn from, or the states do not vary enough to
+    ///   determine a matrix.
+    /// - As for [`kalman::filter`]. The error names the series and the step.
+    pub fn fit<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
+        &self,
+        start: &LinearModel<f64, N, M>,
+        series: &[S],
+    ) -> Result<Fit<N, M>> {
+        let free = self.free(start)?;
+        let steps = series.iter().flat_map(Series::steps);
+        let observations = steps.filter(|y| y.entries().iter().any(|y| !y.is_nan())).count();
+        check::not_empty("observations", observations)?;
+        let (n, m) = (start.sizes().0.value(), start.sizes().1.value());
+        let own = free[0].count(n, n) + free[1].count(m, n) + free[2].count(n, 0);
+        let parameters = own + start.diffuse_count() * series.len();
+
+        let (mut model, mut values) = (start.clone(), Vec::new());
+        loop {
+            let (mut sums, mut total) = (Sums::new(&model, free), 0.0);
+            for (index, one) in series.iter().enumerate() {
+                total += sums.add(one.steps()).map_err(|error| error.in_series(index))?;
+            }
+            values.push(total);
+            if let Some(stop) = self.iterations.verdict(&values) {
+                return Ok(Fit {
+                    model,
+                    history: History { values, stop, parameters, observations },
+                });
+            }
+            model = sums.maximise()?;
+        }
+    }
+
+    /// What is free in the transition, the sensor and the prior, if the model allows it.
+    fn free<N: Size, M: Size>(&self, model: &LinearModel<f64, N, M>) -> Result<[Free; 3]> {
+        let refuse = |bad: bool, name, requirement| {
+            if bad { Err(check::out_of_range(name, requirement)) } else { Ok(()) }
+        };
+        let learns = |group| self.learned.contains(&group);
+        let part = |matrix: Option<Parameters>, offset, noise| Free {
+            matrix: matrix.is_some_and(learns),
+            offset: learns(offset),
+            noise: learns(noise),
+            diagonal: self.diagonal.contains(&noise),
+        };
+        let free = [
+            part(Some(TransitionMatrix), TransitionOffset, TransitionNoise),
+            part(Some(SensorMatrix), SensorOffset, SensorNoise),
+            part(None, PriorMean, PriorCovariance),
+        ];
+        self.iterations.check()?;
+        let is_covariance = |&group: &Parameters| {
+            [TransitionNoise, SensorNoise, PriorCovariance].contains(&group) && learns(group)
+        };
+        refuse(
+            !self.diagonal.iter().all(is_covariance),
+            "diagonal",
+            "a covariance that is learned",
+        )?;
+        refuse(model.is_gated(), "sensor", "without a gate")?;
+        refuse(model.is_correlated(), "model", "without correlated noise")?;
+        refuse(free[2].any() && model.diffuse_count() > 0, "prior", "proper, to be learned")?;
+        macro_rules! constant {
+            ($($name:literal, $parts:expr, $free:expr;)*) => {$(
+                for pair in $parts.values().windows(2) {
+                    let changes = $free.matrix && pair[0].matrix() != pair[1].matrix()
+                        || $free.offset && pair[0].offset() != pair[1].offset()
+                        || $free.any() && pair[0].noise() != pair[1].noise();
+                    refuse(changes, $name, "the same at every step in what is learned, and in their noise")?;
+                }
+            )*};
+        }
+        constant! {
+            "transitions", model.transitions(), free[0];
+            "sensors", model.sensors(), free[1];
+        }
+        Ok(free)
+    }
+}
+
+/// The expectation step.
+struct Sums<'a, N: Size, M: Size> {
+    model: &'a LinearModel<f64, N, M>,
+    free: [Free; 3],
+    transition: Regression<N, N>,
+    sensor: Regression<N, M>,
+    prior: Regression<N, N>,
+}
+
+impl<'a, N: Size, M: Size> Sums<'a, N, M> {
+    fn new(model: &'a LinearModel<f64, N, M>, free: [Free; 3]) -> Self {
+        let (n, m) = model.sizes();
+        let [transition, prior] = [free[0], free[2]].map(|free| Regression::new(free, n, n));
+        Self { model, free, transition, sensor: Regression::new(free[1], n, m), prior }
+    }
+
+    /// Adds a series, and returns its log-likelihood.
+    fn add(&mut self, series: &[impl AsVector<f64, M>]) -> Result<f64> {
+        let chain = Chain::backward(self.model, series)?;
+        chain.walk(|step, state, joint| {
+            let y = series[step].entries();
+            if let Some(joint) = joint.filter(|_| self.free[0].any()) {
+                self.add_transition(&self.model.transition_after(step, y)?, state, &joint);
+            }
+            if self.free[1].any() && y.iter().any(|y| !y.is_nan()) {
+                self.add_observation(self.model.sensor(step)?, state, y);
+            }
+            if step == 0 {
+                let mean = self.model.prior().mean();
+                self.prior.add_means(
+                    &state.mean,
+                    &Temp::vector(state.mean.rows(), |i| state.mean[i] - mean[i]),
+                );
+                self.prior.add_sources::<N>(&state.factor, &state.factor);
+            }
+            Ok(())
+        })?;
+        Ok(chain.log_likelihood())
+    }
+
+    fn add_transition(
+        &mut self,
+        transition: &Transition<f64, N>,
+        state: &Affine<f64, N>,
+        joint: &Joint<f64, N>,
+    ) {
+        let (Joint { before: next, carried, fresh }, n) = (joint, state.mean.rows());
+        let (f, q) = (transition.matrix(), transition.noise());
+        let target = Temp::vector(n, |i| next.mean[i] - transition.offset()[i]);
+        self.transition.add_means(&state.mean, &residual::<N, N, U1>(&target, f, &state.mean, q));
+        self.transition
+            .add_sources::<N>(carried, &residual::<N, N, N>(&next.factor, f, carried, q));
+        self.transition
+            .add_sources::<N>(fresh, &residual::<N, N, N>(&Temp::zeros(n, n), f, fresh, q));
+    }
+
+    /// The whole noise is `seen` times its whitened observed part, plus `unseen` times new sources.
+    fn add_observation(&mut self, sensor: &Sensor<f64, N, M>, state: &Affine<f64, N>, y: &[f64]) {
+        let ((n, m), h, r) = (self.model.sizes(), sensor.matrix(), sensor.noise());
+        let target = Temp::vector(m, |i| y[i] - sensor.offset()[i]);
+        let mut mean = residual::<M, N, U1>(&target, h, &state.mean, r);
+        let mut sources = residual::<M, N, N>(&Temp::zeros(m, n), h, &state.factor, r);
+        if y.iter().any(|y| y.is_nan()) {
+            let (mut seen, mut unseen) = (Temp::zeros(m, m), Temp::copy(r.factor()));
+            let observed = decompose::without_rows::<f64, M>(r.factor(), y, |turn| {
+                turn.apply(&mut seen, &mut unseen)
+            });
+            let complete = mul::<f64, M, M, M>(&seen, &decompose::inverse::<f64, M>(&observed));
+            mean.zero_rows(|i| y[i].is_nan());
+            (mean, sources) = (mul(&complete, &mean), mul(&complete, &sources));
+            self.sensor.add_sources::<M>(&Temp::zeros(n, m), &unseen);
+        }
+        self.sensor.add_means(&state.mean, &mean);
+        self.sensor.add_sources::<N>(&state.factor, &sources);
+    }
+
+    fn maximise(&self) -> Result<LinearModel<f64, N, M>> {
+        macro_rules! changed {
+            ($part:ident, $parts:expr, $change:expr) => {{
+                let (parts, change) = ($parts, $change?);
+                Schedule::try_from_fn(parts.steps(), |k| {
+                    let old = &parts.values()[k];
+                    $part::new(change.matrix(old.matrix()), change.noise(old.noise()))?
+                        .with_offset(change.offset(old.offset()))
+                })?
+            }};
+        }
+        let transitions =
+            changed!(Transition, self.model.transitions(), self.transition.solve("transitions"));
+        let sensors = changed!(Sensor, self.model.sensors(), self.sensor.solve("sensors"));
+        let (old, change) = (self.model.prior(), self.prior.solve("prior")?);
+        Ok(self.model.with_parts(
+            Gaussian::new(change.offset(old.mean()), change.noise(old.covariance()))?,
+            transitions,
+            sensors,
+        ))
+    }
+}
+
+/// The result of [`Em`].
+#[derive(Clone, Debug)]
+pub struct Fit<N: Size, M: Size> {
+    model: LinearModel<f64, N, M>,
+    history: History,
+}
+
+impl<N: Size, M: Size> Fit<N, M> {
+    /// The fitted model.
+    pub fn model(&self) -> &LinearModel<f64, N, M> {
+        &self.model
+    }
+
+    linalg_types::history_methods!();
+}
+
+/// Prints a summary.
+impl<N: Size, M: Size> fmt::Display for Fit<N, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.history.fmt(f)
+    }
+}

@@ -1,0 +1,61 @@
+//! The three forms, under the names that they have for every kind of state.
+
+use super::backward::Data;
+use super::{Chain, Smoothed, rts};
+use crate::{Error, Real, Result, Size};
+use kalman::{AsVector, LinearModel, Model};
+use linalg_types::internal::{Spread, Temp, mul};
+
+/// The two-filter smoother: each filtered law times the backward function.
+///
+/// # Errors
+/// As for [`BackwardFunction::new`](super::BackwardFunction::new).
+pub fn forward_backward<T: Real, N: Size, M: Size>(
+    model: &LinearModel<T, N, M>,
+    observations: impl IntoIterator<Item: AsVector<T, M>>,
+) -> Result<Smoothed<T, N>> {
+    let data = Data::new(model, observations)?;
+    let (backward, mut filter, mut smoothed) =
+        (data.backward()?, data.start()?, Smoothed::default());
+    smoothed.resize(model.prior().covariance().size(), data.len);
+    for step in 0..data.len {
+        let here = |error: Error| error.at_step(step);
+        filter.update(model.sensor(step)?, data.row(step)).map_err(here)?;
+        let law = backward.at(step).weigh(filter.clone()).map_err(here)?.0;
+        let spread = Spread { matrix: Temp::copy(law.covariance().factor()), factored: true };
+        smoothed.estimates.set(step, law.mean(), &spread);
+        if step + 1 < data.len {
+            smoothed
+                .lag_one
+                .set(step, &mul(&data.kernel(step, &backward)?.gain, law.covariance().matrix()));
+            filter.predict(&data.transition(step)?).map_err(here)?;
+        }
+    }
+    (smoothed.summary.log_likelihood, smoothed.summary.rejected) =
+        (filter.log_likelihood()?, data.rejected);
+    Ok(smoothed)
+}
+
+/// The Rauch-Tung-Striebel smoother: [`kalman::filter`], then [`rts`](super::rts()).
+///
+/// [`smooth`](super::smooth) gives the same in less time and memory.
+///
+/// # Errors
+/// As for [`kalman::filter`].
+pub fn backward_kernel<T: Real, N: Size, M: Size>(
+    model: &impl Model<T, N, M>,
+    observations: impl IntoIterator<Item: AsVector<T, M>>,
+) -> Result<Smoothed<T, N>> {
+    rts(&kalman::filter(model, observations)?)
+}
+
+/// The marginals of the [forward chain](Chain::forward). No filter is run, but for a gate's decisions.
+///
+/// # Errors
+/// As for [`Chain::forward`].
+pub fn forward_kernel<T: Real, N: Size, M: Size>(
+    model: &LinearModel<T, N, M>,
+    observations: impl IntoIterator<Item: AsVector<T, M>>,
+) -> Result<Smoothed<T, N>> {
+    Chain::forward(model, observations)?.smoothed()
+}
