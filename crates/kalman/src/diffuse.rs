@@ -1,12 +1,15 @@
 use crate::recursion::{Diffuse, NoTrace, mask};
-use crate::{AsVector, Gaussian, Innovation, KalmanFilter, Real, Result, Sensor, Size, Transition};
+use crate::{
+    AsVector, Gaussian, Innovation, KalmanFilter, LinearModel, Real, Result, Sensor, Size,
+    Transition,
+};
 use linalg_types::internal::{add_mul, check, kernel::Portable};
 
 /// An online filter that starts with no knowledge at all of some components.
 ///
 /// It is the exact limit of a growing prior variance. It has no estimate until the observations
 /// have determined the state, and is an ordinary [`KalmanFilter`] from then on. For a whole series,
-/// see [`LinearModel::with_diffuse_start`](crate::LinearModel::with_diffuse_start).
+/// see [`LinearModel::with_diffuse_start`].
 ///
 /// ```
 /// use kalman::{Covariance, DiffuseFilter, Gaussian, Sensor, Transition, nalgebra::{self, matrix}};
@@ -108,5 +111,16 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     pub fn log_likelihood(&self) -> Result<T> {
         self.diffuse.check_pinned()?;
         crate::series::from_deviance(&self.diffuse.deviance)
+    }
+}
+
+/// The filter at the start of a model.
+///
+/// Prefer this to [`DiffuseFilter::new`] if a sensor changes from step to step and may hold a rounded
+/// zero, such as sin π. Only the later sensors can show that such an entry is negligible.
+impl<T: Real, N: Size, M: Size> From<&LinearModel<T, N, M>> for DiffuseFilter<T, N> {
+    fn from(model: &LinearModel<T, N, M>) -> Self {
+        let (state, diffuse) = Diffuse::of_model(model);
+        Self { filter: KalmanFilter { state }, diffuse }
     }
 }

@@ -1,8 +1,8 @@
 use crate::innovation::LN_TWO_PI;
 use crate::nalgebra::U1;
 use crate::{
-    AsVector, Covariance, DiffuseFilter, Gaussian, Matrix, Real, Result, Sensor, Size, Transition,
-    Vector,
+    AsVector, Covariance, DiffuseFilter, Error, ErrorKind, Gaussian, Matrix, Real, Result, Sensor,
+    Size, Transition, Vector,
 };
 use linalg_types::internal::{Temp, check, decompose, mul, mul_t, sub_mul};
 
@@ -210,6 +210,13 @@ impl<T: Real, N: Size> Information<T, N> {
     pub fn weigh(&self, mut filter: DiffuseFilter<T, N>) -> Result<(Gaussian<T, N>, T)> {
         // Rounding must not pin down an unknown start. Otherwise every direction is kept, however weak.
         let own = if filter.is_identified() { self.clone() } else { self.cleaned() };
+        let is_lost = |i: usize| {
+            own.root[(i, i)] == T::zero()
+                && self.root[(i, i)] > T::of(32.0) * T::EPS * self.root.row_length(i)
+        };
+        if (0..own.values.len()).any(is_lost) {
+            return Err(Error::new("the backward function", ErrorKind::IllConditioned));
+        }
         let (sensor, z) = own.equivalent();
         filter.update(&sensor, z.as_slice())?;
         let rest = T::of(own.log_scale + 0.5 * LN_TWO_PI * z.len() as f64);

@@ -66,7 +66,7 @@ pub struct Pass<'a, T: Real, N: Size, M: Size> {
 
 impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
     pub fn new(model: &'a LinearModel<T, N, M>) -> Self {
-        let (state, diffuse) = Diffuse::start(model.prior(), &model.diffuse);
+        let (state, diffuse) = Diffuse::of_model(model);
         Self {
             model,
             state,

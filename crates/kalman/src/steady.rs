@@ -123,16 +123,38 @@ fn lyapunov<T: Real, N: Size>(
     mut factor: Temp<T, N, N>,
     mut each: impl FnMut(&Temp<T, N, N>),
 ) -> Option<Temp<T, N, N>> {
-    let mut horizon = T::EPS;
+    let (mut horizon, mut rest) = (T::EPS, Temp::zeros(power.rows(), power.rows()));
     while horizon < T::of(8.0) && check::all_finite(power.as_slice()) {
         if power.iter().all(|entry| entry.abs() < T::TINY) {
             return check::all_finite(factor.row_squares().as_slice()).then_some(factor);
         }
         each(&power);
         factor = decompose::propagate(&factor, &power, &factor, |_| {});
-        (power, horizon) = (mul(&power, &power), horizon + horizon);
+        ((power, rest), horizon) = (squared(&power, &rest), horizon + horizon);
     }
     None
+}
+
+/// (A + a)², as a rounded part and what that leaves. Where eigenvalues cluster, as they do in a
+/// smooth autoregression, plain squaring can move them across the unit circle.
+fn squared<T: Real, N: Size>(
+    high: &Temp<T, N, N>,
+    low: &Temp<T, N, N>,
+) -> (Temp<T, N, N>, Temp<T, N, N>) {
+    let mut rest = add_mul(&mul(high, low), low, high);
+    let rounded = Temp::from_fn(high.rows(), high.rows(), |i, j| {
+        let mut sum = T::zero();
+        for (a, b) in (0..high.nrows()).map(|k| (high[(i, k)], high[(k, j)])) {
+            let (term, next) = (a * b, sum + a * b);
+            let part = next - sum;
+            rest[(i, j)] += a.mul_add(b, -term) + ((sum - (next - part)) + (term - part));
+            sum = next;
+        }
+        let whole = sum + rest[(i, j)];
+        rest[(i, j)] -= whole - sum;
+        whole
+    });
+    (rounded, rest)
 }
 
 struct Riccati<'a, T: Real, N: Size, M: Size> {

@@ -244,3 +244,16 @@ fn a_bad_function_is_an_error_that_changes_nothing() -> Result<()> {
     );
     Ok(())
 }
+
+#[test]
+fn an_unknown_heading_stays_unknown() -> Result<()> {
+    let prior =
+        Gaussian::new([0.0; 4], Covariance::from_variances([1.0, 1.0, PI * PI / 3.0, 1.0])?)?;
+    let mut filter = UnscentedFilter::new(prior.clone()).with_angles([2])?;
+    filter.predict(&NonlinearTransition::new(
+        |s: &Vector4<f64>| *s,
+        prior.covariance().scaled(0.0)?,
+    ))?;
+    close(&flat(&filter.estimate()), &flat(&prior), 1e-14);
+    Ok(())
+}

@@ -146,3 +146,18 @@ fn the_fixed_gain_filter_skips_gaps_and_refuses_bad_input() -> Result<()> {
     close(filter.mean().as_slice(), &[1.0, 3.0, 0.0], 1e-15);
     Ok(())
 }
+
+#[test]
+fn clustered_roots_are_still_stable() -> Result<()> {
+    // (1 − ρB)⁴ with ρ = 127/128, whose coefficients are exact. Its variance is the sum of the squared
+    // weights, (1 + 9r + 9r² + r³) / (1 − r)⁷ with r = ρ².
+    let (rho, r) = (127.0_f64 / 128.0, (127.0_f64 / 128.0).powi(2));
+    let model = kalman::Component::arma([4.0 * rho, -6.0 * r, 4.0 * rho * r, -r * r], [], 1.0)?
+        .model(0.0)?;
+    close(
+        &[model.prior().covariance()[(0, 0)]],
+        &[(1.0 + 9.0 * r * (1.0 + r) + r.powi(3)) / (1.0 - r).powi(7)],
+        1e-8,
+    );
+    Ok(())
+}

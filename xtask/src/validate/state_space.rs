@@ -216,7 +216,7 @@ fn online<N: Size, M: Size>(
     series: &[Vec<f64>],
 ) -> Result<Answer> {
     // With no diffuse components this is a `KalmanFilter` from the start.
-    let mut filter = DiffuseFilter::new(model.prior().clone(), model.diffuse_components())?;
+    let mut filter = DiffuseFilter::from(model);
     let mut estimates = Vec::new();
     for (k, y) in series.iter().enumerate() {
         let sensor = model.sensors().get(k).expect("the lists suit the series");

@@ -70,6 +70,9 @@ impl<T: Real> Component<T> {
 
     /// zₖ = φ₁ zₖ₋₁ + … + φₚ zₖ₋ₚ + eₖ + θ₁ eₖ₋₁ + … , where e has this variance. Either list may be empty.
     ///
+    /// The moving average need not be invertible. Each has an invertible twin with the same likelihood,
+    /// and a fit may find either.
+    ///
     /// # Errors
     /// If a number is not finite, or the variance is negative.
     /// [`NoSteadyState`](crate::ErrorKind::NoSteadyState) if the process is not stationary.

@@ -30,6 +30,18 @@ impl<T: Real, M: Size> Angles<T, M> {
         }
     }
 
+    /// The largest entry in the angles' rows, if there are angles.
+    #[inline(always)]
+    pub fn largest(&self, matrix: &Temp<T, M, M>) -> Option<T> {
+        let (mask, rows) = (self.0.as_ref()?, matrix.nrows());
+        matrix
+            .as_slice()
+            .iter()
+            .enumerate()
+            .map(|(at, entry)| entry.abs() * mask[at % rows])
+            .reduce(T::max)
+    }
+
     /// a − b, the short way round.
     #[inline(always)]
     pub fn difference(&self, a: &[T], b: &Vector<T, M>) -> Temp<T, M, U1> {

@@ -104,7 +104,7 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         check::count("transition", "rows", state.mean.len(), transition.noise().covariance.dim())?;
         dispatch!(|isa| {
             let mut near = Linearised::blank(transition, state.mean.rows());
-            method.linearise(isa, transition, angles, state, &mut near)?;
+            method.linearise(isa, transition, (angles, angles), state, &mut near)?;
             angles.wrap(&mut near.value);
             let linear = near.with(transition.noise());
             state.predict(isa, linear, state.bound(isa, linear), near.value.clone(), trace)
@@ -124,7 +124,7 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         }
         let innovation = dispatch!(|isa| {
             let mut near = Linearised::blank(sensor, state.mean.rows());
-            method.linearise(isa, sensor, sensor.angles(), state, &mut near)?;
+            method.linearise(isa, sensor, (angles, sensor.angles()), state, &mut near)?;
             let residual = sensor.angles().difference(y.as_slice(), &near.value);
             state.update(
                 isa,
@@ -144,7 +144,7 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     /// # Errors
     /// As for [`update`](Self::update).
     pub fn expected<M: Size>(&self, sensor: &impl Observer<T, N, M>) -> Result<Gaussian<T, M>> {
-        expected(&self.method, sensor, &self.state)
+        expected((&self.method, &self.angles), sensor, &self.state)
     }
 
     /// The mean of the estimate. It costs nothing to read.
@@ -160,12 +160,12 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
 }
 
 pub(super) fn expected<T: Real, N: Size, M: Size>(
-    method: &impl Method,
+    (method, angles): (&impl Method, &Angles<T, N>),
     sensor: &impl Observer<T, N, M>,
     state: &State<T, N>,
 ) -> Result<Gaussian<T, M>> {
     let mut near = Linearised::blank(sensor, state.mean.rows());
-    method.linearise(Portable, sensor, sensor.angles(), state, &mut near)?;
+    method.linearise(Portable, sensor, (angles, sensor.angles()), state, &mut near)?;
     sensor.angles().wrap(&mut near.value);
     state.image(near.with(sensor.noise()), &near.value)
 }

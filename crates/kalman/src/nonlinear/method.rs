@@ -39,7 +39,7 @@ pub trait Method {
         &self,
         isa: impl Isa,
         map: &F,
-        angles: &Angles<T, M>,
+        angles: (&Angles<T, N>, &Angles<T, M>),
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()>;
@@ -55,7 +55,7 @@ impl Method for Extended {
         &self,
         isa: impl Isa,
         map: &F,
-        angles: &Angles<T, M>,
+        (_, angles): (&Angles<T, N>, &Angles<T, M>),
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()> {
@@ -70,7 +70,8 @@ impl Method for Extended {
 /// Matches each function's mean and covariance on 2N + 1 sigma points, drawn afresh at each call.
 ///
 /// The points are van der Merwe's: the mean, and α √(N + κ) columns of the Cholesky factor on either
-/// side. The default is α = 1, β = 2 and κ = 0.
+/// side. The default is α = 1, β = 2 and κ = 0. Where an angle of the state is so uncertain that a point
+/// would lie more than 3 radians away, α is reduced for that step.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Unscented {
     alpha: f64,
@@ -107,16 +108,20 @@ impl Method for Unscented {
         &self,
         isa: impl Isa,
         map: &F,
-        angles: &Angles<T, M>,
+        (own, angles): (&Angles<T, N>, &Angles<T, M>),
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()> {
         if F::IS_LINEAR {
-            return Extended.linearise(isa, map, angles, state, near);
+            return Extended.linearise(isa, map, (own, angles), state, near);
         }
         let (Linearised { value, matrix, .. }, n) = (&mut *near, state.mean.rows());
         map.value(isa, &state.mean, value)?;
-        let (count, square) = (n.value() as f64, self.alpha * self.alpha);
+        let (l, count, mut square) = (triangle(state), n.value() as f64, self.alpha * self.alpha);
+        if let Some(widest) = own.largest(&l) {
+            // A point more than half a turn away would come back from the other side.
+            square = square.min(9.0 / (widest * widest).as_f64() / (count + self.kappa));
+        }
         let (reach, bend) =
             (square * (count + self.kappa), square * self.kappa + self.beta * count);
         if !(reach > 0.0 && bend >= 0.0) {
@@ -124,7 +129,7 @@ impl Method for Unscented {
         }
         let (reach, stretch) =
             (T::of(reach).sqrt(), (T::of(bend / reach).sqrt() - T::one()) / T::of(count));
-        let (l, m, half) = (triangle(state), value.rows(), T::of(0.5) / reach);
+        let (m, half) = (value.rows(), T::of(0.5) / reach);
 
         let (mut extra, mut total) = (Temp::zeros(m, n), Temp::zeros(m, U1));
         let (mut above, mut below) = (total.clone(), total.clone());

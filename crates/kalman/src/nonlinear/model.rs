@@ -170,7 +170,11 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K: Meth
     }
 
     fn expected(&self, step: usize, state: &State<T, N>) -> Result<Gaussian<T, M>> {
-        super::filter::expected(&self.method, entry("sensors", &self.sensors, step)?, state)
+        super::filter::expected(
+            (&self.method, &self.angles),
+            entry("sensors", &self.sensors, step)?,
+            state,
+        )
     }
 
     fn run(

@@ -4,19 +4,20 @@
 //! variance. In that limit, rotating such a column with another becomes a shear: a multiple of it is
 //! subtracted from the other. Links follow the same operations, so the smoother needs no change.
 
+use super::sight::Sight;
 use super::{Link, State, Trace};
 use crate::gate::Gate;
 use crate::innovation::LN_TWO_PI;
 use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
-use crate::{Covariance, Error, Gaussian, Matrix, Real, Result, Size, Vector};
+use crate::{Covariance, Error, Gaussian, LinearModel, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{LogSum, Spread, Temp, add_mul, check, decompose, mul, sub_mul};
 
 /// What a [`State`] needs beside it while part of its start is unknown.
 #[derive(Clone, Debug)]
 pub struct Diffuse<T: Real, N: Size> {
-    /// 1 for each column of L whose coordinate has an infinite variance, and 0 for the others.
-    infinite: Temp<T, N, U1>,
+    /// Which columns of L are infinite, and what sees them.
+    sight: Sight<T, N>,
     unknowns: usize,
     /// How many directions observations have determined.
     pinned: usize,
@@ -37,25 +38,29 @@ pub fn mask<T: Real, N: Size>(
     Ok(mask)
 }
 
-/// A B, less the entries that are only rounding error. Those must not pass for information.
-fn product<T: Real, R: Size, K: Size, C: Size>(
-    a: &Matrix<T, R, K>,
-    b: &Matrix<T, K, C>,
-) -> Temp<T, R, C> {
-    let mut out = mul(a, b);
-    decompose::clean(&mut out, &mul(&Temp::magnitudes(a), &Temp::magnitudes(b)));
-    out
+/// Clears the entries that are only the rounding error of their terms, so that what is known exactly
+/// stays so. An infinite column loses no more than [`Sight`] allows for.
+fn clean<T: Real, R: Size, C: Size>(
+    values: &mut Temp<T, R, C>,
+    mut terms: Temp<T, R, C>,
+    is_infinite: impl Fn(usize) -> bool,
+) {
+    for j in (0..terms.ncols()).filter(|&j| is_infinite(j)) {
+        terms.col_mut(j).iter_mut().for_each(|term| *term *= T::of(4.0) * T::EPS / T::NEGLIGIBLE);
+    }
+    decompose::clean(values, &terms);
 }
 
-/// Subtracts `column` times `row` from the matrix, with the same care.
+/// Subtracts `column` times `row` from the matrix.
 fn shear<T: Real, R: Size, C: Size>(
     matrix: &mut Temp<T, R, C>,
     column: &Vector<T, R>,
     row: &Matrix<T, U1, C>,
+    is_infinite: impl Fn(usize) -> bool,
 ) {
     let terms = Temp::magnitudes(matrix);
     *matrix = sub_mul(matrix, column, row);
-    decompose::clean(matrix, &terms);
+    clean(matrix, terms, is_infinite);
 }
 
 fn row_of<T: Real, R: Size, C: Size>(matrix: &Temp<T, R, C>, i: usize) -> Temp<T, U1, C> {
@@ -83,12 +88,21 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             state.spread.matrix = decompose::triangle(&state.spread.matrix);
             add_to(&mut state.spread.matrix, &Temp::diagonal(mask.rows(), |i| mask[i]));
         }
-        (state, Self { infinite: mask.clone(), unknowns, pinned: 0, deviance: LogSum::default() })
+        (state, Self { sight: Sight::new(mask), unknowns, pinned: 0, deviance: LogSum::default() })
+    }
+
+    /// The start of a model, with all its sensors known in advance.
+    pub fn of_model<M: Size>(model: &LinearModel<T, N, M>) -> (State<T, N>, Self) {
+        let (state, mut diffuse) = Self::start(model.prior(), &model.diffuse);
+        if !diffuse.is_over() {
+            model.sensors().values().iter().for_each(|sensor| diffuse.sight.learn(sensor.linear()));
+        }
+        (state, diffuse)
     }
 
     /// Whether the current state has a proper law.
     pub fn is_over(&self) -> bool {
-        (0..self.infinite.len()).all(|j| !self.is_infinite(j))
+        self.sight.infinite().next().is_none()
     }
 
     /// Fails unless observations have determined all of the start. A transition may also have
@@ -99,10 +113,6 @@ impl<T: Real, N: Size> Diffuse<T, N> {
 
     pub fn unidentified(&self) -> Error {
         check::rank_deficient("what is known of the diffuse start", self.pinned, self.unknowns)
-    }
-
-    fn is_infinite(&self, column: usize) -> bool {
-        self.infinite[column] > T::zero()
     }
 
     /// Turns the 2N columns of [√Q, F L] into N. Each infinite column takes a row of its own, and is
@@ -117,32 +127,40 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let n = mean.rows();
         // Each block of columns has a twin that gives the old coordinates in terms of its sources.
         let (mut image, mut image_twin) =
-            (product(transition.matrix, &state.spread.matrix), Temp::identity(n));
+            (mul(transition.matrix, &state.spread.matrix), Temp::identity(n));
         let (mut noise, mut noise_twin) = (transition.noise_factor(), Temp::zeros(n, n));
         let (mut kept, mut kept_twin) = (Temp::zeros(n, n), Temp::zeros(n, n));
         check::representable("transition", image.as_slice())?;
 
+        let terms =
+            mul(&Temp::magnitudes(transition.matrix), &Temp::magnitudes(&state.spread.matrix));
+        clean(&mut image, terms, |j| self.sight.is_infinite(j));
+        self.sight.carry(transition.matrix, &state.spread.matrix);
+
         let mut finite = image.clone();
-        finite.zero_columns(|j| self.is_infinite(j));
+        finite.zero_columns(|j| self.sight.is_infinite(j));
         let scales = Temp::vector(n, |i| finite.row_length(i) + noise.row_length(i));
         let mut slots = Temp::zeros(n, U1);
         while let Some((i, j)) = self.pivot(&image, &scales) {
             let pivot = image[(i, j)];
             let (column, twin) =
                 (take_column(&mut image, j, pivot), take_column(&mut image_twin, j, pivot));
+            let unit = Temp::from_fn(U1, n, |_, k| T::of(f64::from(k == i)));
+            slots[i] =
+                self.sight.eliminate((j, pivot), &column, &unit, &row_of(&image, i)).max(T::TINY);
             for (block, block_twin) in
                 [(&mut image, &mut image_twin), (&mut noise, &mut noise_twin)]
             {
                 let row = row_of(block, i);
-                shear(block, &column, &row);
-                shear(block_twin, &twin, &row);
+                shear(block, &column, &row, |k| self.sight.is_infinite(k));
+                *block_twin = sub_mul(block_twin, &twin, &row);
             }
             kept.col_mut(i).copy_from_slice(column.as_slice());
             kept_twin.col_mut(i).copy_from_slice(twin.as_slice());
-            (self.infinite[j], slots[i]) = (T::zero(), T::one());
             self.deviance.add(2.0 * pivot.abs().ln().as_f64());
         }
-        self.infinite = slots;
+        image.zero_columns(|j| self.sight.is_infinite(j));
+        self.sight.reweigh(slots);
 
         let mut factor = Temp::zeros(n, n);
         let mut link =
@@ -166,8 +184,8 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     fn pivot(&self, image: &Temp<T, N, N>, scales: &Vector<T, N>) -> Option<(usize, usize)> {
         let n = scales.len();
         let size = |(i, j): (usize, usize)| (image[(i, j)].abs() / scales[i], image[(i, j)].abs());
-        let entries =
-            (0..n).filter(|&j| self.is_infinite(j)).flat_map(|j| (0..n).map(move |i| (i, j)));
+        let columns = self.sight.infinite().filter(|&j| !self.sight.is_lost(image, j));
+        let entries = columns.flat_map(|j| (0..n).map(move |i| (i, j)));
         let entries = entries.filter(|&at| image[at] != T::zero());
         entries.reduce(|best, at| if size(at) > size(best) { at } else { best })
     }
@@ -182,18 +200,20 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
         check::observation("observation", y, residual.len())?;
+        self.sight.learn(sensor);
         let (noise, mut h) =
             (decompose::without_rows(&sensor.noise_factor(), y, |_| {}), Temp::copy(sensor.matrix));
         for i in (0..y.len()).filter(|&i| !y[i].is_missing()) {
             let (row, spread, own, before) =
                 (row_of(&h, i), noise[(i, i)], residual[i], state.mean.clone());
-            if !self.pin(state, &row, spread, own, trace)? {
+            let loads = self.sight.loads(&row, sensor.noise[(i, i)], &mut state.spread.matrix);
+            if !self.pin(state, (&row, loads), spread, own, trace)? {
                 self.update_finite(state, &row, spread, (y[i], own), trace)?;
             }
             let shares = Temp::vector(h.rows(), |k| {
                 if k > i && spread > T::zero() { noise[(k, i)] / spread } else { T::zero() }
             });
-            shear(&mut h, &shares, &row);
+            shear(&mut h, &shares, &row, |_| false);
             let moved = mul(&h, &*Temp::vector(before.rows(), |j| state.mean[j] - before[j]));
             (0..y.len()).for_each(|k| residual[k] -= shares[k] * own + moved[k]);
         }
@@ -204,22 +224,29 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     fn pin(
         &mut self,
         state: &mut State<T, N>,
-        row: &Temp<T, U1, N>,
+        (row, mut loads): (&Temp<T, U1, N>, Temp<T, U1, N>),
         spread: T,
         residual: T,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<bool> {
-        let mut loads = product(row, &state.spread.matrix);
-        let seen = (0..loads.len()).filter(|&j| self.is_infinite(j) && loads[j] != T::zero());
+        let seen = (0..loads.len()).filter(|&j| self.sight.is_infinite(j) && loads[j] != T::zero());
         let Some(j) =
             seen.reduce(|best, j| if loads[j].abs() > loads[best].abs() { j } else { best })
         else {
             return Ok(false);
         };
         let pivot = core::mem::replace(&mut loads[j], spread);
+        let n = state.mean.rows();
+        self.sight.carry(&Temp::identity(n), &state.spread.matrix);
+        self.sight.eliminate(
+            (j, pivot),
+            &Temp::vector(n, |i| state.spread.matrix[(i, j)] / pivot),
+            row,
+            &loads,
+        );
         let eliminate = |matrix: &mut Temp<T, N, N>, mean: &mut Temp<T, N, U1>| {
             let column = take_column(matrix, j, pivot);
-            shear(matrix, &column, &loads);
+            shear(matrix, &column, &loads, |k| self.sight.is_infinite(k));
             *mean = add_mul(mean, &column, &Vector::<T, U1>::new(residual));
         };
         eliminate(&mut state.spread.matrix, &mut state.mean);
@@ -227,7 +254,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         check::representable("observation", state.mean.as_slice())?;
         check::representable("observation", state.spread.matrix.row_squares().as_slice())?;
         state.widen_extent(&Temp::magnitudes(&state.mean));
-        (self.infinite[j], self.pinned) = (T::zero(), self.pinned + 1);
+        self.pinned += 1;
         self.deviance.add(2.0 * pivot.abs().ln().as_f64() + LN_TWO_PI);
 
         if self.is_over() {
@@ -259,8 +286,8 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
         let mut aside = state.spread.matrix.clone();
-        aside.zero_columns(|j| !self.is_infinite(j));
-        state.spread.matrix.zero_columns(|j| self.is_infinite(j));
+        aside.zero_columns(|j| !self.sight.is_infinite(j));
+        state.spread.matrix.zero_columns(|j| self.sight.is_infinite(j));
         let noise =
             Noise::new(Covariance::<T, U1>::from_triangle(&Matrix::<T, U1, U1>::new(spread)));
         let residual = Temp::vector(U1, |_| residual);

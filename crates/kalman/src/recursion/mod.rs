@@ -9,6 +9,7 @@
 mod covariance_form;
 mod diffuse;
 mod factored_form;
+mod sight;
 
 pub use covariance_form::Bound;
 pub use diffuse::{Diffuse, mask};

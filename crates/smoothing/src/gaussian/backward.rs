@@ -23,7 +23,8 @@ impl<T: Real, N: Size> BackwardFunction<T, N> {
     /// # Errors
     /// - If the noise of what is observed is singular: [`OutOfRange`](crate::ErrorKind::OutOfRange).
     /// - If the information overflows, as it does for an unstable mode with no noise in a long series.
-    /// - As for [`kalman::filter`].
+    /// - As for [`kalman::filter`]. The forms that use it also refuse, as
+    ///   [`IllConditioned`](crate::ErrorKind::IllConditioned), a diffuse start that is barely determined.
     pub fn new<M: Size>(
         model: &LinearModel<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
@@ -88,10 +89,6 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
 
     pub fn transition(&self, step: usize) -> Result<Transition<T, N>> {
         self.model.transition_after(step, self.row(step)).map_err(|error| error.at_step(step))
-    }
-
-    pub fn start(&self) -> Result<DiffuseFilter<T, N>> {
-        DiffuseFilter::new(self.model.prior().clone(), self.model.diffuse_components())
     }
 
     /// gₖ times a function of step k.

@@ -9,7 +9,7 @@ use crate::nalgebra::U1;
 use crate::rand::Rng;
 use crate::{Covariance, Error, ErrorKind, Gaussian, Real, Result, Size, Vector};
 use kalman::internal::{Link, Summary};
-use kalman::{AsVector, Filtered, LinearModel, Model, Transition};
+use kalman::{AsVector, DiffuseFilter, Filtered, LinearModel, Model, Transition};
 use linalg_types::internal::{
     Spread, Temp, add_mul, add_mul_t, check, decompose, mul, mul_t, sub_mul,
 };
@@ -125,9 +125,10 @@ impl<T: Real, N: Size> Chain<T, N> {
             summary: summary.clone(),
         };
         if data.len == 0 {
-            return data.start()?.log_likelihood().map(|_| chain);
+            return DiffuseFilter::from(model).log_likelihood().map(|_| chain);
         }
-        let (law, log_likelihood) = data.weighed(0, backward.at(0))?.weigh(data.start()?)?;
+        let (law, log_likelihood) =
+            data.weighed(0, backward.at(0))?.weigh(DiffuseFilter::from(model))?;
         (summary.log_likelihood, summary.rejected) = (log_likelihood, data.rejected.clone());
         chain.start = Some(Affine {
             mean: Temp::copy(law.mean()),
@@ -268,6 +269,7 @@ impl<T: Real, N: Size> Chain<T, N> {
                 }
                 (None, _) => {}
             }
+            check::representable("observations", law.factor.row_squares().as_slice())?;
             check::representable("observations", law.mean.as_slice())
         })?;
         self.summary.wrap(&mut smoothed.estimates);

@@ -3,7 +3,7 @@
 use super::backward::Data;
 use super::{Chain, Smoothed, rts};
 use crate::{Error, Real, Result, Size};
-use kalman::{AsVector, LinearModel, Model};
+use kalman::{AsVector, DiffuseFilter, LinearModel, Model};
 use linalg_types::internal::{Spread, Temp, mul};
 
 /// The two-filter smoother: each filtered law times the backward function.
@@ -16,7 +16,7 @@ pub fn forward_backward<T: Real, N: Size, M: Size>(
 ) -> Result<Smoothed<T, N>> {
     let data = Data::new(model, observations)?;
     let (backward, mut filter, mut smoothed) =
-        (data.backward()?, data.start()?, Smoothed::default());
+        (data.backward()?, DiffuseFilter::from(model), Smoothed::default());
     smoothed.resize(model.prior().covariance().size(), data.len);
     for step in 0..data.len {
         let here = |error: Error| error.at_step(step);

@@ -129,6 +129,11 @@ fn factored_step<T: Real, N: Size>(
 
     let mean = add_mul(&mean, basis, &u.mean);
     check::representable("observations", mean.as_slice())?;
-    smoothed.estimates.set(step, &mean, &Spread { matrix: mul(basis, &u.spread.matrix), factored });
+    let matrix = mul(basis, &u.spread.matrix);
+    if factored {
+        // Before a diffuse start is determined, nothing bounds a smoothed variance.
+        check::representable("observations", matrix.row_squares().as_slice())?;
+    }
+    smoothed.estimates.set(step, &mean, &Spread { matrix, factored });
     Ok(u)
 }
