@@ -19,10 +19,12 @@ const STEPS: &[&str] = &[
     "clippy --locked -p estimation-smoothing --no-default-features -- -D warnings",
     "clippy --locked -p estimation-smoothing --no-default-features --features hmm -- -D warnings",
     "clippy --locked -p estimation-smoothing --no-default-features --features kalman -- -D warnings",
+    "clippy --locked -p estimation-sim --no-default-features -- -D warnings",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
     "test --locked --workspace",
     "test --locked -p estimation-hmm --features rayon --test learning",
     "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence",
+    "test --locked -p estimation-sim --all-features --test studies",
     "run --locked --release --example nile",
 ];
 

@@ -97,6 +97,8 @@ fn validate(folder: &Path) -> (Output, PathBuf) {
             .arg(folder)
             .arg("--json")
             .arg(&report)
+            .arg("--html")
+            .arg(folder.with_extension("html"))
             .output()
             .unwrap(),
         report,
@@ -124,6 +126,24 @@ fn the_command_reports_every_file_and_exits_by_the_verdict() {
         json!({"name": "broken", "passed": false, "error": null, "tolerance": null})
     );
     assert!(rows[1]["error"].as_f64().unwrap() < 1e-9 && rows[1]["name"] == "good");
+}
+
+#[test]
+fn the_report_gives_the_verdict_and_keeps_a_case_s_text_as_text() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (folder, mut wrong) = (scratch.path().join("cases"), case("state-space-one-step"));
+    wrong["kind"] = json!("<script>alert(1)</script>");
+    std::fs::create_dir(&folder).unwrap();
+    std::fs::write(folder.join("a&b.json"), wrong.to_string()).unwrap();
+    let (output, page) = (validate(&folder).0, folder.with_extension("html"));
+    assert!(String::from_utf8(output.stdout).unwrap().contains(page.to_str().unwrap()));
+    let page = std::fs::read_to_string(page).unwrap();
+    assert!(
+        page.contains("0 passed, 1 failed")
+            && page.contains("a&amp;b")
+            && page.contains("&lt;script&gt;")
+    );
+    assert!(!page.contains("<script"));
 }
 
 /// A made-up set in NIST's layout: the line through four points.
@@ -159,6 +179,8 @@ fn an_outside_set_is_read_as_editors_save_it_and_can_fail() {
             .arg(cases)
             .arg("--data")
             .arg(folder.path())
+            .arg("--html")
+            .arg(folder.path().join("report.html"))
             .output()
             .unwrap();
         assert!(String::from_utf8(output.stdout).unwrap().contains("nist-linear/Line"));

@@ -6,31 +6,32 @@ use linalg_types::internal::{check, quantile};
 pub struct Gate<T> {
     /// Any NIS below this passes, whatever its degrees of freedom.
     pub safe: T,
+    /// The same, for an observation with nothing missing.
+    pub whole: T,
     /// The chance of rejecting a good observation.
     risk: f64,
 }
 
 impl<T: Real> Gate<T> {
     /// It passes every finite NIS.
-    pub const OPEN: Self = Self { safe: T::INF, risk: 0.0 };
+    pub const OPEN: Self = Self { safe: T::INF, whole: T::INF, risk: 0.0 };
 
-    pub fn new(probability: T) -> Result<Self> {
+    /// For a sensor with this many components.
+    pub fn new(probability: T, components: usize) -> Result<Self> {
         let level = check::level(probability)?;
-        Ok(Self { safe: T::of(quantile::normal_central(level)).powi(2), risk: 1.0 - level })
+        let (safe, whole) = (
+            T::of(quantile::normal_central(level)).powi(2),
+            quantile::chi_squared(components as f64, level),
+        );
+        Ok(Self { safe, whole: T::of(whole), risk: 1.0 - level })
     }
 
     pub fn is_open(&self) -> bool {
         self.risk == 0.0
     }
 
-    #[inline(always)]
-    pub fn admits(&self, nis: T, freedom: impl FnOnce() -> usize) -> bool {
-        nis < self.safe || self.admits_large(nis, freedom())
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn admits_large(&self, nis: T, freedom: usize) -> bool {
-        nis < T::INF && quantile::chi_squared_tail(freedom as f64, nis.as_f64()) >= self.risk
+    pub fn admits(&self, nis: T, freedom: usize) -> bool {
+        nis < self.safe
+            || nis < T::INF && quantile::chi_squared_tail(freedom as f64, nis.as_f64()) >= self.risk
     }
 }

@@ -232,9 +232,9 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
 }
 
 /// A part that has an entry for each transition, with its length if it is a list.
-type List = (&'static str, Option<usize>);
+pub(crate) type List = (&'static str, Option<usize>);
 
-fn steps_of(sensors: Option<usize>, lists: &[List]) -> Option<usize> {
+pub(crate) fn steps_of(sensors: Option<usize>, lists: &[List]) -> Option<usize> {
     sensors.or(lists.iter().find_map(|(_, len)| Some((*len)? + 1)))
 }
 

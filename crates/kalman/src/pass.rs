@@ -211,8 +211,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             }
             let new = settled.step(isa, (usual.matrix(), &offset), sensor, y, &mean);
             // A gap or an infinity shows here too.
-            if !(check::all_finite(new.mean.as_slice()) && sensor.gate.admits(new.nis, || y.len()))
-            {
+            if !((new.nis < sensor.gate.whole) & check::all_finite(new.mean.as_slice())) {
                 break Some(observation);
             }
             if let Some(link) = trace.link() {

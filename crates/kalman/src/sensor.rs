@@ -53,7 +53,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// # Errors
     /// If the probability is outside (0, 1).
     pub fn with_gate(self, probability: T) -> Result<Self> {
-        Ok(Self { gate: Gate::new(probability)?, ..self })
+        Ok(Self { gate: Gate::new(probability, self.dim())?, ..self })
     }
 
     /// The same sensor with the offset h.

@@ -8,15 +8,18 @@ mod input;
 mod linear;
 mod nist;
 mod nist_models;
+mod page;
 mod regimes;
 mod report;
 mod state_space;
 mod table;
+mod theory;
 mod tracking;
 
 pub use report::Row;
 
 use anyhow::{Context, Result, ensure};
+use claims::Plot;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::path::{Path, PathBuf};
 
@@ -32,17 +35,26 @@ pub struct Options {
     /// Also write the rows to this file, even if some fail
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
+    /// Write the HTML report here, and not to target/validate/report.html
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Redraw every Monte Carlo claim from this seed
+    #[arg(long, value_name = "N", default_value_t)]
+    seed: u64,
 }
 
 /// Rows that have yet to be worked out.
-type Check = Box<dyn FnOnce() -> Vec<Row>>;
+type Check = Box<dyn FnOnce(&mut Vec<Plot>) -> Vec<Row>>;
 
 /// Runs the checks, prints the table, and says whether all passed.
 pub fn run(options: &Options) -> Result<bool> {
     let built_in = crate::root().join("xtask/cases");
     let mut checks = case_checks(options.cases.as_ref().unwrap_or(&built_in))?;
     if options.cases.is_none() {
-        checks.push(deferred(built_in.join("state-space-nile.json"), tracking::nile));
+        checks.push(Box::new(move |plots| {
+            tracking::nile(&built_in.join("state-space-nile.json"), plots)
+        }));
+        checks.extend(theory::checks(options.seed));
     }
     if let Some(folder) = &options.data {
         checks.extend(data_checks(folder)?);
@@ -50,14 +62,22 @@ pub fn run(options: &Options) -> Result<bool> {
 
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} checks")?;
     let progress = ProgressBar::new(checks.len() as u64).with_style(style);
-    let rows: Vec<Row> = progress.wrap_iter(checks.into_iter()).flat_map(|check| check()).collect();
+    let mut plots = Vec::new();
+    let rows =
+        Vec::from_iter(progress.wrap_iter(checks.into_iter()).flat_map(|check| check(&mut plots)));
     progress.finish_and_clear();
 
-    print!("{}", report::table(&rows));
+    let page = options.html.clone().unwrap_or(crate::root().join("target/validate/report.html"));
+    print!("{}", report::table(&rows, &page));
     if let Some(file) = &options.json {
         std::fs::write(file, serde_json::to_string_pretty(&rows)? + "\n")
             .with_context(|| format!("cannot write {}", file.display()))?;
     }
+    let html = page::html(&rows, &plots, options.seed)?;
+    let folder = page.parent().map_or(Ok(()), std::fs::create_dir_all);
+    folder
+        .and_then(|()| std::fs::write(&page, html))
+        .with_context(|| format!("cannot write {}", page.display()))?;
     Ok(rows.iter().all(|row| row.passed))
 }
 
@@ -79,7 +99,7 @@ fn for_each_file(
 }
 
 fn deferred(path: PathBuf, check: fn(&Path) -> Vec<Row>) -> Check {
-    Box::new(move || check(&path))
+    Box::new(move |_| check(&path))
 }
 
 /// The checks of whichever test sets the folder holds.

@@ -1,7 +1,7 @@
 //! The rows of the result, and their table.
 
 use serde::Serialize;
-use std::fmt::Write;
+use std::{fmt::Write, path::Path};
 
 /// The verdict of one check.
 #[derive(Debug, Serialize)]
@@ -48,12 +48,15 @@ impl Row {
     }
 }
 
-pub fn table(rows: &[Row]) -> String {
+pub fn figure(value: Option<f64>) -> String {
+    value.map_or("-".to_owned(), |value| format!("{value:.1e}"))
+}
+
+pub fn table(rows: &[Row], page: &Path) -> String {
     let width = rows.iter().map(|row| row.name.chars().count()).fold(5, usize::max);
-    let number = |value: Option<f64>| value.map_or("-".to_owned(), |value| format!("{value:.1e}"));
     let mut out = format!("{:width$}  {:>8}  {:>9}  verdict\n", "check", "error", "tolerance");
     for Row { name, passed, error, tolerance, note, .. } in rows {
-        let (error, tolerance) = (number(*error), number(*tolerance));
+        let (error, tolerance) = (figure(*error), figure(*tolerance));
         let verdict = if *passed { "pass" } else { "FAIL" };
         let line = format!("{name:width$}  {error:>8}  {tolerance:>9}  {verdict}  {note}");
         // Names and notes quote the user's files.
@@ -66,6 +69,7 @@ pub fn table(rows: &[Row]) -> String {
             "\n{refusals} routes of the two-filter and forward-kernel smoothers refused their case"
         );
     }
+    let _ = write!(out, "\nThe report is {}", page.display());
     let passed = rows.iter().filter(|row| row.passed).count();
     out + &format!("\n{passed} passed, {} failed\n", rows.len() - passed)
 }

@@ -2,16 +2,17 @@
 
 use super::{Row, table::Table};
 use anyhow::{Context, Result, ensure};
+use claims::{Mark, Plot};
 use jiff::civil::DateTime;
-use kalman::nalgebra::Matrix2;
+use kalman::nalgebra::{Dyn, Matrix2};
 use kalman::{
     Component, Covariance, Gaussian, LinearModel, MaximumLikelihood, Sensor, Stop, Transition,
 };
-use smoothing::gaussian::{Em, Parameters};
+use smoothing::gaussian::{Em, Parameters, Smoothed};
 use std::path::Path;
 
 /// The local level model of the Nile, from a rough start, against Durbin and Koopman's maximum.
-pub fn nile(case: &Path) -> Vec<Row> {
+pub fn nile(case: &Path, plots: &mut Vec<Plot>) -> Vec<Row> {
     let flows = || -> Result<Vec<[f64; 1]>> {
         let case: serde_json::Value = serde_json::from_str(&crate::text::read(case)?)?;
         super::input::parse(&case["input"]["observations"])
@@ -31,6 +32,7 @@ pub fn nile(case: &Path) -> Vec<Row> {
             .bound(0, 0.0..)
             .bound(1, 0.0..)
             .fit([100.0; 2], &[flows()?])?;
+        plots.push(nile_plot(&flows()?, &smoothing::smooth(fit.model(), flows()?)?)?);
         // The limit is one unit of the last published digit.
         judge(
             row,
@@ -50,6 +52,17 @@ pub fn nile(case: &Path) -> Vec<Row> {
         judge(row, [noises[0], noises[1], fit.log_likelihood()], fit.stop(), 1e-3)
     });
     vec![search, em]
+}
+
+fn nile_plot(flows: &[[f64; 1]], levels: &Smoothed<f64, Dyn>) -> Result<Plot> {
+    let years = (1871..).map(f64::from);
+    let bands =
+        levels.iter().map(|level| level.interval(0, 0.95)).collect::<Result<Vec<_>, _>>()?;
+    let sentence = "The smoothed level, with both variances fitted, falls by about a quarter around 1898 and stays there.";
+    Ok(Plot::new("The Nile at Aswan", ["year", "flow, 10⁸ m³"], sentence)
+        .band("95% interval", years.clone().zip(bands))
+        .layer("smoothed level", Mark::Line, years.clone().zip(levels.means().iter().copied()))
+        .layer("yearly flow", Mark::Dots, years.zip(flows.iter().map(|[flow]| *flow))))
 }
 
 /// The Earth's mean radius, in metres.

@@ -6,6 +6,7 @@ mod filters;
 mod finite;
 mod least_squares;
 mod nonlinear;
+mod threads;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
@@ -32,6 +33,7 @@ fn main() -> Result<()> {
         nonlinear::entries(),
         finite::entries(),
         least_squares::entries(),
+        threads::entries(),
     ]
     .concat();
     let filter = options.filter.unwrap_or_default();

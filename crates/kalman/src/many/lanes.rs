@@ -284,7 +284,7 @@ fn reject<T: Real, N: Size, M: Size>(nis: &[T], sensor: &Sensor<T, N, M>, seen: 
     for (lane, &nis) in nis.iter().enumerate() {
         let freedom = seen[lane..].iter().step_by(width).filter(|&&seen| seen > T::zero()).count();
         // A NIS that is not finite spoils its lane, which is then done on its own.
-        if nis.is_finite() && freedom > 0 && !sensor.gate.admits(nis, || freedom) {
+        if nis.is_finite() && freedom > 0 && !sensor.gate.admits(nis, freedom) {
             seen[lane..].iter_mut().step_by(width).for_each(|seen| *seen = T::zero());
             any = true;
         }

@@ -146,7 +146,7 @@ impl<T: Real, N: Size, M: Size, F, J> NonlinearSensor<T, N, M, F, J> {
     /// # Errors
     /// If the probability is outside (0, 1).
     pub fn with_gate(mut self, probability: T) -> Result<Self> {
-        self.2 = Gate::new(probability)?;
+        self.2 = Gate::new(probability, self.0.noise.covariance.dim())?;
         Ok(self)
     }
 }

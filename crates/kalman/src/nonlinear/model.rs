@@ -1,15 +1,19 @@
+use super::function::Map;
 use super::{
     Angles, Dynamics, Extended, Method, NonlinearFilter, NonlinearSensor, NonlinearTransition,
     Observer, Unscented,
 };
-use crate::model::{check_lists, entry};
+use crate::model::{List, check_lists, entry, steps_of};
+use crate::rand::Rng;
+
 use crate::nalgebra::U1;
 use crate::recursion::{State, Trace};
 use crate::series::{Listener, Model, Outcome, Run, exact_len, from_deviance};
 use crate::{
     AsSlice, AsVector, Error, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
+    Vector,
 };
-use linalg_types::internal::{LogSum, Temp, check};
+use linalg_types::internal::{LogSum, Temp, check, kernel::Portable};
 
 /// A transition or a sensor of any kind, or a `Vec` with one for each step.
 pub trait IntoSchedule {
@@ -134,13 +138,54 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K>
         NonlinearModel { prior, transitions, sensors, correlations, angles, method }
     }
 
+    /// The number of observations that the model's lists call for, if it has any.
+    pub fn steps(&self) -> Option<usize> {
+        steps_of(self.sensors.steps(), &self.lists())
+    }
+
+    /// Draws the state after a step with this state and observation, or else the first.
+    #[doc(hidden)]
+    pub fn draw_state<R: Rng + ?Sized>(
+        &self,
+        after: Option<(usize, &Vector<T, N>, &[T])>,
+        rng: &mut R,
+    ) -> Result<Vector<T, N>> {
+        let Some((k, x, y)) = after else {
+            let mut first = Temp::copy(&self.prior.sample(rng));
+            self.angles.wrap(&mut first);
+            return Ok(first.to_matrix());
+        };
+        match (entry("transitions", &self.transitions, k)?, &self.correlations) {
+            (plain, None) => draw(plain, &self.angles, x, rng),
+            (plain, Some(cross)) => {
+                let (sensor, cross) =
+                    (entry("sensors", &self.sensors, k)?, entry("correlations", cross, k)?);
+                draw(&plain.given(sensor, cross, y)?, &self.angles, x, rng)
+            }
+        }
+    }
+
+    /// Draws a step's observation.
+    #[doc(hidden)]
+    pub fn draw_reading<R: Rng + ?Sized>(
+        &self,
+        step: usize,
+        x: &Vector<T, N>,
+        rng: &mut R,
+    ) -> Result<Vector<T, M>> {
+        let sensor = entry("sensors", &self.sensors, step)?;
+        draw(sensor, sensor.angles(), x, rng)
+    }
+
+    fn lists(&self) -> [List; 2] {
+        [
+            ("transitions", self.transitions.steps()),
+            ("correlations", self.correlations.as_ref().and_then(Schedule::steps)),
+        ]
+    }
+
     fn check_steps(&self, steps: Option<usize>) -> Result<()> {
-        let correlations = self.correlations.as_ref().and_then(Schedule::steps);
-        check_lists(
-            steps,
-            self.sensors.steps(),
-            &[("transitions", self.transitions.steps()), ("correlations", correlations)],
-        )
+        check_lists(steps, self.sensors.steps(), &self.lists())
     }
 
     fn consistent(self) -> Result<Self> {
@@ -215,4 +260,18 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K: Meth
         self.check_steps(Some(steps))?;
         Ok(Outcome { last: last.map(|_| filter.state), log_likelihood: from_deviance(&deviance)? })
     }
+}
+
+fn draw<T: Real, N: Size, M: Size, R: Rng + ?Sized>(
+    map: &impl Map<T, N, M>,
+    angles: &Angles<T, M>,
+    x: &Vector<T, N>,
+    rng: &mut R,
+) -> Result<Vector<T, M>> {
+    let noise = map.noise().covariance.clone();
+    let mut value = Temp::zeros(noise.size(), U1);
+    map.value(Portable, x, &mut value)?;
+    value = Temp::copy(&Gaussian::from_parts(&value, noise).sample(rng));
+    angles.wrap(&mut value);
+    check::representable("function", value.as_slice()).map(|()| value.to_matrix())
 }

@@ -185,10 +185,9 @@ impl<T: Real, N: Size> State<T, N> {
             // Bounds compound, so P may be better than its record.
             magnification = self.measure(isa) * shrinkage;
         }
-        let freedom = || gaps.map_or(m.value(), |y| y.iter().filter(|y| !y.is_missing()).count());
-        if !((magnification <= budget()) & check::all_finite(mean.as_slice())
-            && gate.admits(nis, freedom))
-        {
+        // A NIS above the limit is left for the factored form to judge.
+        let limit = if gaps.is_some() { gate.safe } else { gate.whole };
+        if !((magnification <= budget()) & (nis < limit) & check::all_finite(mean.as_slice())) {
             return None;
         }
         if let Some(link) = trace.link() {

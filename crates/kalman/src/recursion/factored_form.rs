@@ -84,7 +84,7 @@ impl<T: Real, N: Size> State<T, N> {
             nis: white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF)),
             rejected: false,
         };
-        if !gate.is_open() && !gate.admits(innovation.nis, || innovation.degrees_of_freedom()) {
+        if !gate.is_open() && !gate.admits(innovation.nis, innovation.degrees_of_freedom()) {
             innovation.rejected = true;
             return check::representable("observation", innovation.covariance.as_slice())
                 .map(|()| innovation);

@@ -1,0 +1,37 @@
+//! A Monte Carlo study on two threads, against itself on one.
+
+use crate::Entry;
+use crate::contest::{Contest, Side};
+use anyhow::Result;
+use estimation_benches::state_space::Problem;
+use sim::{MonteCarlo, Trial};
+
+const RUNS: u64 = 8192;
+
+pub fn entries() -> Vec<Entry> {
+    vec![("sim/threads/2".into(), threads)]
+}
+
+/// Each run draws 100 steps of a 4x2 model, and filters them.
+fn threads() -> Result<Contest> {
+    let side = |name, threads| {
+        let (pool, model) = (
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build()?,
+            Problem::<4, 2>::new(0, 0.0)?.model,
+        );
+        let experiment = move |rng: &mut sim::Generator| {
+            let sample = sim::series(&model, 100, rng)?;
+            Ok(Trial::new(
+                kalman::filter(&model, &sample.observations)?.at(99)?.mean(),
+                sample.states[99],
+            ))
+        };
+        let work = move || Ok(pool.install(|| MonteCarlo::new(RUNS).run(&experiment))?);
+        Side::new(name, work, |study| Ok(vec![study.mse()?.value]))
+    };
+    Ok(Contest {
+        units: RUNS as usize,
+        ours: side("ours", 2)?,
+        peers: vec![side("one thread", 1)?],
+    })
+}
