@@ -181,7 +181,8 @@ fn the_gate_sees_a_wrapped_angle() -> Result<()> {
 #[test]
 fn differences_find_the_slope_at_any_scale() -> Result<()> {
     // A beacon 50 m from a point on the Earth's surface, a vague prior, a tiny unit, and a domain's edge.
-    let cases: [(f64, f64, fn(f64) -> f64, f64); 4] = [
+    type Function = fn(f64) -> f64;
+    let cases: [(f64, f64, Function, f64); 4] = [
         (6.4e6, 1.0, |x| (x - 6.4e6 + 30.0).hypot(40.0), 0.6),
         (1.0, 1e6, f64::atan, 0.5),
         (0.0, 1e-12, |x| (1e12 * x).sin(), 1e12),
