@@ -9,6 +9,8 @@ use linalg_types::internal::{Temp, add_mul, check, mul, sub_mul};
 
 /// Newton's method converges quadratically, after at worst halving its error for a while.
 const ITERATIONS: usize = 200;
+/// The longest sum that is worth taking term by term.
+const SINGLE_STEPS: u64 = 1 << 16;
 
 /// The covariances and gains on which the filter of a constant model settles.
 ///
@@ -108,9 +110,26 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// [`NoSteadyState`](crate::ErrorKind::NoSteadyState) unless every eigenvalue of F is inside the unit circle.
     pub fn stationary(&self) -> Result<Gaussian<T, N>> {
         let (mut mean, noise) = (Temp::copy(self.offset()), Temp::copy(self.noise().factor()));
-        let factor =
-            lyapunov(Temp::copy(self.matrix()), noise, |power| mean = add_mul(&mean, power, &mean));
-        let factor = factor.ok_or(check::no_steady_state("transition", "a mode does not decay"))?;
+        let (f, mut terms, mut swing) = (self.matrix(), 1_u64, T::zero());
+        let factor = lyapunov(Temp::copy(f), noise.clone(), |power| {
+            let pairs = (0..f.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j)));
+            swing =
+                pairs.fold(swing, |most, (i, j)| most.max((power[(i, j)] * power[(j, i)]).abs()));
+            (mean, terms) = (add_mul(&mean, power, &mean), terms * 2);
+        });
+        let mut factor =
+            factor.ok_or(check::no_steady_state("transition", "a mode does not decay"))?;
+        // Powers that swell before they decay lose digits as they are squared. Single steps do not,
+        // and an eighth of the way to underflow is far past rounding.
+        if swing > T::EPS.sqrt().recip() && terms / 8 <= SINGLE_STEPS {
+            (mean, factor) = (Temp::copy(self.offset()), noise.clone());
+            for _ in 0..terms / 8 {
+                (mean, factor) = (
+                    add_mul(self.offset(), f, &mean),
+                    decompose::propagate(&noise, f, &factor, |_| {}),
+                );
+            }
+        }
         check::representable("transition", mean.as_slice())?;
         Gaussian::new(mean.as_slice(), Covariance::from_factor(&factor)?)
     }

@@ -163,7 +163,7 @@ fn comparisons_sweeps_and_tracks_match_closed_forms() -> Result<()> {
     assert!(
         study.errors("broken")?.mse().is_err()
             && study.errors("other").is_err()
-            && study.to_string().ends_with("40")
+            && study.to_string().ends_with("40  first fit: has no maximum")
     );
 
     let sweep =
@@ -182,9 +182,6 @@ fn bad_studies_are_errors() {
     let ragged = |rng: &mut Generator| Ok(vec![0.0; rng.random_range(1..3)]);
     for (error, argument) in [
         (MonteCarlo::new(0).run(experiment).err(), "runs"),
-        (MonteCarlo::new(99).run(|_| Ok(Trial::new(f64::NAN, 0.0))).err(), "estimate"),
-        (MonteCarlo::new(99).run(|_| Ok(Trial::new([0.0; 2], 0.0))).err(), "estimate"),
-        (MonteCarlo::new(99).run(|_| Ok(Trial::new(1e100, 0.0))).err(), "estimate"),
         (MonteCarlo::new(99).run(|rng| ragged(rng).map(|v| Trial::new(&v, &v))).err(), "outcome"),
         (MonteCarlo::new(99).tally(Means::default(), ragged).err(), "outcome"),
         (Histogram::new(1.0..1.0, 3).err(), "range"),
@@ -197,4 +194,36 @@ fn bad_studies_are_errors() {
         MonteCarlo::new(1).run(|_| Ok(Trial::new(1.0, 0.0))).unwrap().mse().unwrap().std_error,
         f64::INFINITY
     );
+}
+
+#[test]
+fn a_size_at_which_every_run_fails_keeps_its_count() -> Result<()> {
+    let estimates = [&[f64::NAN][..], &[0.0; 2], &[1e100], &[3e-5]];
+    let sweep = MonteCarlo::new(9).sweep(0..4, |size, _| Ok(Trial::new(estimates[size], 0.0)))?;
+    assert_eq!(
+        Vec::from_iter(sweep.studies().iter().map(|(_, study)| study.failed())),
+        [9, 9, 9, 0]
+    );
+    assert!(
+        sweep.studies()[0].1.mse().is_err()
+            && sweep.studies()[0].1.to_string().contains("run 0: estimate")
+    );
+    assert_eq!(sweep.to_string().lines().count(), 5);
+    assert_eq!(sweep.studies()[3].1.bias(0)?.to_string(), "3.0000e-5 ± 0");
+    Ok(())
+}
+
+#[test]
+fn a_figure_prints_the_digits_that_its_error_supports() -> Result<()> {
+    let mut figure = MonteCarlo::new(2).run(|_| Ok(Trial::new(1.0, 0.0)))?.covariance(0, 0)?;
+    assert_eq!(figure.std_error, f64::INFINITY);
+    for (value, std_error, text) in [
+        (1.23456, 0.0123, "1.235 ± 0.012"),
+        (1.2345678912, 2.7e-9, "1.2345678912e0 ± 2.7e-9"),
+        (0.0, 1e-20, "0e0 ± 1.0e-20"),
+    ] {
+        (figure.value, figure.std_error) = (value, std_error);
+        assert_eq!(figure.to_string(), text);
+    }
+    Ok(())
 }

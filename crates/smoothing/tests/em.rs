@@ -178,6 +178,17 @@ fn what_cannot_be_learned_is_refused() -> Result<()> {
     ] {
         assert_eq!(error.map(|error| error.argument()), Some(argument));
     }
+    let exact = [
+        Em::new([TransitionNoise, SensorNoise])
+            .fit(&Component::level(1.0)?.model(1.0)?, &[[3.0; 6]]),
+        Em::new(ALL[..3].to_vec()).fit(&Component::level(1e-4)?.model(0.0)?, &[[0.01, 0.03, 0.02]]),
+    ];
+    assert_eq!(exact.map(|fit| fit.unwrap_err().kind()), [ErrorKind::Unbounded; 2]);
+    assert!(
+        Em::new([TransitionOffset])
+            .fit(&Component::level(0.0)?.model(1.0)?, &[[0.0, 1.0, 2.0]])
+            .is_err()
+    );
     let flat =
         Em::new(ALL[..2].to_vec()).fit(&Component::level(1.0)?.model(0.0)?, &[[2.0, 2.0, 5.0]]);
     assert!(matches!(flat.unwrap_err().kind(), ErrorKind::RankDeficient { .. }));

@@ -6,7 +6,7 @@ use std::fmt;
 /// Several estimators on the same draws. Each run returns one result for each, in order.
 ///
 /// A difference between two of them is far better known than either's own MSE. One estimator's
-/// failure does not take the run away from the others.
+/// failure does not take the run away from the others. The table counts it, with the first reason.
 ///
 /// ```
 /// use sim::{Comparison, Measurements, MonteCarlo, Trial};
@@ -34,6 +34,7 @@ struct Entry {
     name: String,
     errors: Errors,
     failed: u64,
+    first_failure: Option<String>,
     /// Its squared error less that of each estimator, over the runs in which neither failed.
     differences: Vec<Means>,
 }
@@ -47,6 +48,7 @@ impl Comparison {
             name,
             errors: Errors::default(),
             failed: 0,
+            first_failure: None,
             differences: differences.clone(),
         };
         Self(names.into_iter().map(entry).collect())
@@ -95,16 +97,21 @@ impl Tally for Comparison {
 
     fn add(&mut self, trials: Self::Outcome) -> Result<()> {
         check::count("outcome", "trials", self.0.len(), trials.len())?;
-        let trials = Vec::from_iter(
-            trials
-                .into_iter()
-                .map(|trial| trial.ok().filter(|trial| Errors::default().check(trial).is_ok())),
+        let trials =
+            Vec::from_iter(trials.into_iter().map(|trial| {
+                trial.and_then(|trial| Errors::default().check(&trial).map(|()| trial))
+            }));
+        let squares = Vec::from_iter(
+            trials.iter().map(|trial| trial.as_ref().ok().map(Trial::squared_error)),
         );
-        let squares =
-            Vec::from_iter(trials.iter().map(|trial| trial.as_ref().map(Trial::squared_error)));
         for ((entry, trial), own) in self.0.iter_mut().zip(trials).zip(&squares) {
-            entry.failed += u64::from(trial.is_none());
-            trial.into_iter().try_for_each(|trial| entry.errors.add(trial))?;
+            match trial {
+                Ok(trial) => entry.errors.add(trial)?,
+                Err(error) => {
+                    entry.failed += 1;
+                    entry.first_failure.get_or_insert_with(|| error.to_string());
+                }
+            }
             for (difference, other) in entry.differences.iter_mut().zip(&squares) {
                 own.zip(*other)
                     .into_iter()
@@ -120,6 +127,8 @@ impl Tally for Comparison {
         }
         for (entry, other) in self.0.iter_mut().zip(&other.0) {
             entry.failed = entry.failed.saturating_add(other.failed);
+            entry.first_failure =
+                entry.first_failure.take().or_else(|| other.first_failure.clone());
             entry.errors.merge(&other.errors)?;
             entry
                 .differences
@@ -134,11 +143,12 @@ impl Tally for Comparison {
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:16} {:>24} {:>24} {:>9}", "estimator", "MSE", "less the first's", "failed")?;
-        for Entry { name, errors, failed, .. } in &self.0 {
+        for Entry { name, errors, failed, first_failure, .. } in &self.0 {
             let figures = [errors.mse(), self.mse_difference(name, &self.0[0].name)];
             let [mse, excess] =
                 figures.map(|figure| figure.map_or("-".to_owned(), |figure| figure.to_string()));
             write!(f, "\n{name:16} {mse:>24} {excess:>24} {failed:>9}")?;
+            first_failure.iter().try_for_each(|reason| write!(f, "  first {reason}"))?;
         }
         Ok(())
     }

@@ -17,7 +17,7 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// From two numbers, or two vectors of one length.
+    /// From two numbers, or two vectors of one length. A study takes up to 181 components.
     pub fn new(estimate: impl AsSlice<f64>, truth: impl AsSlice<f64>) -> Self {
         Self {
             estimate: estimate.entries().to_vec(),

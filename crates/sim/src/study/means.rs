@@ -43,12 +43,21 @@ impl Measured {
 impl fmt::Display for Measured {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { value, std_error } = *self;
-        f.pad(&match 1.0 - std_error.log10().floor() {
+        let [size, error] = [value.abs(), std_error].map(|x| x.log10().floor());
+        f.pad(&match 1.0 - error {
             decimals @ -4.0..=7.0 => {
                 format!("{value:.0$} ± {std_error:.0$}", decimals.max(0.0) as usize)
             }
-            _ if std_error == 0.0 => format!("{value:.4} ± 0"),
-            _ => format!("{value:.3e} ± {std_error:.1e}"),
+            _ if std_error == 0.0 && (value == 0.0 || (-4.0..6.0).contains(&size)) => {
+                format!("{value} ± 0")
+            }
+            _ if std_error == 0.0 || std_error.is_infinite() => {
+                format!("{value:.4e} ± {std_error}")
+            }
+            _ => format!(
+                "{value:.0$e} ± {std_error:.1e}",
+                (size - error + 1.0).clamp(0.0, 16.0) as usize
+            ),
         })
     }
 }

@@ -61,7 +61,7 @@ impl<A: Tally, B: Tally> Tally for (A, B) {
     }
 }
 
-/// Keeps every outcome, in the order of the runs.
+/// Keeps every outcome as it is, in the order of the runs. Merged parts follow in the order of merging.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Draws<O>(Vec<O>);

@@ -32,6 +32,11 @@ impl Moments {
     /// With the divisor N, so that the MSE is exactly the variance plus the squared bias.
     pub fn covariance(&self) -> Measured {
         let (count, sum) = (self.sums[0][0].max(1.0), self.sums[1][1]);
-        Measured::mean(sum / count, self.sums[2][2] - sum / count * sum, count)
+        // Two deviations from their own mean are always equal, and so show no scatter.
+        Measured::mean(
+            sum / count,
+            self.sums[2][2] - sum / count * sum,
+            if count > 2.0 { count } else { 1.0 },
+        )
     }
 }

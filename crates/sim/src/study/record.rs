@@ -157,8 +157,9 @@ impl fmt::Display for Sweep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:>9} {:>24} {:>24} {:>9}", "N", "MSE", "N × MSE", "failed")?;
         for (size, study) in &self.0 {
-            let Ok(mse) = study.mse() else { continue };
-            write!(f, "\n{size:>9} {mse:>24} {:>24} {:>9}", mse.times(*size as f64), study.failed)?;
+            let [mse, scaled] = [1.0, *size as f64]
+                .map(|n| study.mse().map_or("-".to_owned(), |mse| mse.times(n).to_string()));
+            write!(f, "\n{size:>9} {mse:>24} {scaled:>24} {:>9}", study.failed)?;
         }
         Ok(())
     }

@@ -19,6 +19,7 @@ type Callback<'a> = Arc<Mutex<dyn FnMut(u64, u64) + Send + 'a>>;
 /// Repeats an experiment, each run with a generator of its own.
 ///
 /// A run that returns an error, or an estimate that is not finite, is counted as failed and reported.
+/// If all fail, the study has that count and no figures.
 /// The [crate's front page](crate) has an example.
 #[derive(Clone)]
 #[must_use]
@@ -95,7 +96,7 @@ impl<'a> MonteCarlo<'a> {
     /// Gathers the outcomes in a tally, which must be empty.
     ///
     /// # Errors
-    /// If there are no runs, or outcomes differ in size. If every run fails, it is the first one's error.
+    /// If there are no runs, or outcomes differ in size.
     pub fn tally<T: Tally>(
         &self,
         empty: T,
@@ -136,10 +137,7 @@ impl<'a> MonteCarlo<'a> {
                 callback.lock().unwrap_or_else(PoisonError::into_inner)(whole.runs(), end - start);
             }
         }
-        match (whole.failed() == whole.runs()).then(|| attempt(start)) {
-            Some(Err(error)) => Err(error),
-            _ => Ok(whole),
-        }
+        Ok(whole)
     }
 }
 

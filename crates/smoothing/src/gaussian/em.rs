@@ -38,7 +38,8 @@ use Parameters::*;
 ///
 /// Each iteration regresses the smoothed states on each other, and the observations on them, which
 /// never lowers the likelihood. A missing component counts with its law given the rest. A variance
-/// that starts at zero stays zero. Convergence is slow near the maximum: for a few parameters,
+/// that starts at zero stays zero, and its row of the matrix and the offset then cannot move either.
+/// Convergence is slow near the maximum: for a few parameters,
 /// `kalman::MaximumLikelihood` is faster and gives standard errors.
 ///
 /// ```
@@ -85,6 +86,8 @@ impl<'a> Em<'a> {
     /// - If the model has correlated noise or a gate, or a diffuse prior is to be learned.
     /// - If there is no transition or observation to learn from, or the states do not vary enough to
     ///   determine a matrix.
+    /// - If the data are fitted exactly, so that a learned noise collapses:
+    ///   [`Unbounded`](crate::ErrorKind::Unbounded). If a part with no noise at all is to be moved.
     /// - As for [`kalman::filter`]. The error names the series and the step.
     pub fn fit<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
         &self,
@@ -195,6 +198,7 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
                 self.prior.add_means(
                     &state.mean,
                     &Temp::vector(state.mean.rows(), |i| state.mean[i] - mean[i]),
+                    state.mean.as_slice(),
                 );
                 self.prior.add_sources::<N>(&state.factor, &state.factor);
             }
@@ -212,7 +216,11 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
         let (Joint { before: next, carried, fresh }, n) = (joint, state.mean.rows());
         let (f, q) = (transition.matrix(), transition.noise());
         let target = Temp::vector(n, |i| next.mean[i] - transition.offset()[i]);
-        self.transition.add_means(&state.mean, &residual::<N, N, U1>(&target, f, &state.mean, q));
+        self.transition.add_means(
+            &state.mean,
+            &residual::<N, N, U1>(&target, f, &state.mean, q),
+            next.mean.as_slice(),
+        );
         self.transition
             .add_sources::<N>(carried, &residual::<N, N, N>(&next.factor, f, carried, q));
         self.transition
@@ -235,14 +243,15 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
             (mean, sources) = (mul(&complete, &mean), mul(&complete, &sources));
             self.sensor.add_sources::<M>(&Temp::zeros(n, m), &unseen);
         }
-        self.sensor.add_means(&state.mean, &mean);
+        self.sensor.add_means(&state.mean, &mean, y);
         self.sensor.add_sources::<N>(&state.factor, &sources);
     }
 
     fn maximise(&self) -> Result<LinearModel<f64, N, M>> {
         macro_rules! changed {
-            ($part:ident, $parts:expr, $change:expr) => {{
-                let (parts, change) = ($parts, $change?);
+            ($part:ident, $parts:expr, $sums:expr, $name:literal) => {{
+                let parts = $parts;
+                let change = $sums.solve($name, parts.values().first().map($part::noise))?;
                 Schedule::try_from_fn(parts.steps(), |k| {
                     let old = &parts.values()[k];
                     $part::new(change.matrix(old.matrix()), change.noise(old.noise()))?
@@ -251,9 +260,10 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
             }};
         }
         let transitions =
-            changed!(Transition, self.model.transitions(), self.transition.solve("transitions"));
-        let sensors = changed!(Sensor, self.model.sensors(), self.sensor.solve("sensors"));
-        let (old, change) = (self.model.prior(), self.prior.solve("prior")?);
+            changed!(Transition, self.model.transitions(), self.transition, "transitions");
+        let sensors = changed!(Sensor, self.model.sensors(), self.sensor, "sensors");
+        let old = self.model.prior();
+        let change = self.prior.solve("prior", Some(old.covariance()))?;
         Ok(self.model.with_parts(
             Gaussian::new(change.offset(old.mean()), change.noise(old.covariance()))?,
             transitions,

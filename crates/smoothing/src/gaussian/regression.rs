@@ -2,7 +2,7 @@
 //! current residual on the state and on 1, so nothing large is ever subtracted.
 
 use crate::nalgebra::{DMatrix, Dyn, U1};
-use crate::{Covariance, Matrix, Result, Size, Vector};
+use crate::{Covariance, Error, ErrorKind, Matrix, Result, Size, Vector};
 use linalg_types::internal::{Temp, check, decompose, mul, sub_mul};
 
 /// Which of a part's matrix, offset and noise are learned, and whether the noise stays diagonal.
@@ -33,6 +33,8 @@ pub struct Regression<N, M> {
     sizes: (N, M),
     triangle: Temp<f64, Dyn, Dyn>,
     count: usize,
+    /// The largest value of each row that a residual was taken from.
+    extent: Vec<f64>,
 }
 
 /// What is added to the matrix and to the offset, and the new noise if that is learned.
@@ -57,11 +59,21 @@ pub fn residual<M: Size, N: Size, K: Size>(
 impl<N: Size, M: Size> Regression<N, M> {
     pub fn new(free: Free, n: N, m: M) -> Self {
         let size = Dyn(usize::from(free.offset) + usize::from(free.matrix) * n.value() + m.value());
-        Self { free, sizes: (n, m), triangle: Temp::zeros(size, size), count: 0 }
+        Self {
+            free,
+            sizes: (n, m),
+            triangle: Temp::zeros(size, size),
+            count: 0,
+            extent: vec![0.0; m.value()],
+        }
     }
 
-    /// Adds one step's means.
-    pub fn add_means(&mut self, state: &Vector<f64, N>, residual: &Vector<f64, M>) {
+    /// Adds one step's means. `values` are what the residual was taken from.
+    pub fn add_means(&mut self, state: &Vector<f64, N>, residual: &Vector<f64, M>, values: &[f64]) {
+        self.extent
+            .iter_mut()
+            .zip(values)
+            .for_each(|(extent, value)| *extent = extent.max(value.abs()));
         self.count += 1;
         self.add::<U1>(1.0, state, residual);
     }
@@ -89,7 +101,12 @@ impl<N: Size, M: Size> Regression<N, M> {
         decompose::absorb(&mut self.triangle, columns, |_| {});
     }
 
-    pub fn solve(&self, name: &'static str) -> Result<Change<N, M>> {
+    /// `old` is the noise so far, if there is a part at all.
+    pub fn solve(
+        &self,
+        name: &'static str,
+        old: Option<&Covariance<f64, M>>,
+    ) -> Result<Change<N, M>> {
         let (Free { matrix, offset, noise, diagonal }, (n, m)) = (self.free, self.sizes);
         check::representable(name, self.triangle.as_slice())?;
         if self.count == 0 && self.free.any() {
@@ -111,12 +128,24 @@ impl<N: Size, M: Size> Regression<N, M> {
             true => Covariance::from_variances(rest.row_squares().as_slice()),
             false => Covariance::from_factor::<M>(&rest),
         });
+        let noise = noise.transpose()?;
+        if let Some((new, old)) = noise.as_ref().zip(old) {
+            // A noise that collapses has fitted the data exactly, with an infinite density.
+            let has_spread =
+                |i: &usize| new.factor()[(*i, *i)] > 16.0 * f64::EPSILON * self.extent[*i];
+            if (0..m.value()).filter(has_spread).count() < old.rank() {
+                return Err(Error::new("likelihood", ErrorKind::Unbounded));
+            }
+        }
+        if (matrix || offset) && old.is_some_and(|old| old.rank() == 0) {
+            return Err(check::out_of_range(name, "noisy, for its mean to be learned"));
+        }
         Ok(Change {
             matrix: Temp::from_fn(m, n, |i, j| {
                 if matrix { slopes[(i, usize::from(offset) + j)] } else { 0.0 }
             }),
             offset: Temp::vector(m, |i| if offset { slopes[(i, 0)] } else { 0.0 }),
-            noise: noise.transpose()?,
+            noise,
         })
     }
 }

@@ -99,10 +99,7 @@ impl<S: Clone> Filtered<S> {
                 if normalise("log_transition", &logs, &mut kernel).map_err(here)?
                     == f64::NEG_INFINITY
                 {
-                    return Err(here(check::out_of_range(
-                        "log_transition",
-                        "finite for a move that was drawn",
-                    )));
+                    return Err(undrawable(step));
                 }
                 sums.iter_mut().zip(&kernel).for_each(|(sum, p)| *sum += weight * p);
             }
@@ -116,7 +113,7 @@ impl<S: Clone> Filtered<S> {
     /// toward the backward kernel. A step so costs O(N + paths), and needs no bound on the density.
     ///
     /// # Errors
-    /// If the paths are too many to hold, or the density fails or is NaN or +∞.
+    /// If the paths are too many to hold, and as for [`smooth`](Self::smooth).
     pub fn sample_paths<R: Rng + ?Sized>(
         &self,
         model: &impl TransitionDensity<State = S>,
@@ -141,6 +138,9 @@ impl<S: Clone> Filtered<S> {
                         };
                         let parent = self.parents[(step + 1) * self.count + *index];
                         let mut current = (parent, density(parent)?);
+                        if current.1 == f64::NEG_INFINITY {
+                            return Err(undrawable(step));
+                        }
                         for _ in 0..MOVES {
                             let other = proposal.sample(rng);
                             let log = density(other)?;
@@ -166,4 +166,8 @@ impl<S: Clone> Smoothed<'_, S> {
     pub fn at(&self, step: usize) -> Result<Cloud<'_, S>> {
         self.filtered.cloud(step, &self.weights)
     }
+}
+
+fn undrawable(step: usize) -> Error {
+    check::out_of_range("log_transition", "finite for a move that was drawn").at_step(step)
 }

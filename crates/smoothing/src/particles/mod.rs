@@ -7,6 +7,10 @@
 //! Errors shrink as 1/√N in the number of particles. Linear and finite models implement both traits,
 //! so the exact smoothers can check a result.
 //!
+//! Smoothing needs a transition that can reach a state from many others. If its noise is singular or
+//! very small, each particle has only its own parent, and early steps collapse onto a few particles.
+//! [`Cloud::effective_size`] of the smoothed laws shows it.
+//!
 //! ```
 //! use smoothing::particles::{Bootstrap, Closures};
 //! use smoothing::rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
