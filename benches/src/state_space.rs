@@ -18,7 +18,7 @@ pub struct Problem<const N: usize, const M: usize> {
     pub series: Vec<SVector<f64, M>>,
 }
 
-fn noise<const N: usize>(rng: &mut StdRng) -> Result<Gaussian<f64, Const<N>>> {
+pub(crate) fn noise<const N: usize>(rng: &mut StdRng) -> Result<Gaussian<f64, Const<N>>> {
     let root = normal::<N, N>(rng);
     let matrix = root * root.transpose() / N as f64 + SMatrix::identity() * 0.1;
     Gaussian::new([0.0; N], Covariance::new(matrix)?)

@@ -12,6 +12,8 @@ enum Task {
     Validate(validate::Options),
     /// Time the crates beside their peers, and print the ratios
     Bench(bench::Options),
+    /// Rewrite the table and the chart of docs/performance.md from docs/performance.json
+    Chart,
     /// Run rustfmt, clippy, the tests, the docs, the feature combinations and `validate`
     Ci,
 }
@@ -20,6 +22,7 @@ fn main() -> ExitCode {
     let passed = match Task::parse() {
         Task::Validate(options) => validate::run(&options),
         Task::Bench(options) => bench::run(&options).map(|()| true),
+        Task::Chart => bench::chart::run().map(|()| true),
         Task::Ci => ci::run(),
     };
     match passed {

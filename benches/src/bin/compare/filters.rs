@@ -1,6 +1,5 @@
 //! The Kalman filter and smoother, against kfilter, bayes_estimate and adskalman.
 
-use crate::Entry;
 use crate::contest::{Contest, Side};
 use adskalman::{CovarianceUpdateMethod, KalmanFilterNoControl, StateAndCovariance};
 use anyhow::{Result, anyhow};
@@ -11,20 +10,6 @@ use kalman::Gaussian;
 use kalman::nalgebra::{Const, DimMin, SMatrix, SVector};
 use kfilter::{KalmanFilter as _, KalmanPredict as _};
 use std::hint::black_box;
-
-pub fn entries() -> Vec<Entry> {
-    macro_rules! rows {
-        ($($name:literal $row:ident: $($n:literal x $m:literal),*;)*) => {
-            vec![$($((format!("{}/{}x{}", $name, $n, $m), $row::<$n, $m> as _)),*),*]
-        };
-    }
-    rows! {
-        "kalman/step" step: 2 x 1, 4 x 2, 6 x 3, 12 x 6;
-        "kalman/series" series: 4 x 2, 12 x 6;
-        "kalman/many" many: 4 x 2;
-        "smoothing/rts" rts: 4 x 2, 12 x 6;
-    }
-}
 
 type Moments<const N: usize> = (SVector<f64, N>, SMatrix<f64, N, N>);
 
@@ -142,7 +127,7 @@ where
 }
 
 /// The bound that adskalman puts on an observation's size.
-trait Square: DimMin<Self, Output = Self> {}
+pub trait Square: DimMin<Self, Output = Self> {}
 impl<D: DimMin<D, Output = D>> Square for D {}
 
 type Estimate<const N: usize> = StateAndCovariance<f64, Const<N>>;
@@ -247,7 +232,7 @@ fn likelihoods<const N: usize, const M: usize>(
     Ok(sums)
 }
 
-fn step<const N: usize, const M: usize>() -> Result<Contest>
+pub fn step<const N: usize, const M: usize>() -> Result<Contest>
 where
     Const<M>: Square,
 {
@@ -255,10 +240,10 @@ where
     let peers = loops::<N, M, false>(&problem, STEPS, |estimates| flat(estimates.last().copied()))?;
     let work = move || Ok(black_box(&problem).online()?);
     let ours = Side::new("ours", work, |filter| flat([moments(&filter.estimate())]))?;
-    Ok(Contest { units: STEPS, ours, peers })
+    Ok(Contest::new(STEPS, ours, peers))
 }
 
-fn series<const N: usize, const M: usize>() -> Result<Contest>
+pub fn series<const N: usize, const M: usize>() -> Result<Contest>
 where
     Const<M>: Square,
 {
@@ -266,10 +251,10 @@ where
     let peers =
         loops::<N, M, false>(&problem, STEPS, |estimates| likelihoods(&problem, STEPS, estimates))?;
     let work = move || Ok(kalman::log_likelihood(black_box(&problem.model), &problem.series)?);
-    Ok(Contest { units: STEPS, ours: Side::new("ours", work, |sum| Ok(vec![sum]))?, peers })
+    Ok(Contest::new(STEPS, Side::new("ours", work, |sum| Ok(vec![sum]))?, peers))
 }
 
-fn many<const N: usize, const M: usize>() -> Result<Contest>
+pub fn many<const N: usize, const M: usize>() -> Result<Contest>
 where
     Const<M>: Square,
 {
@@ -282,10 +267,10 @@ where
         Ok(kalman::log_likelihood_many(black_box(&problem.model), &series))
     };
     let ours = Side::new("ours", work, |sums| Ok(sums.into_iter().collect::<Result<_, _>>()?))?;
-    Ok(Contest { units: count * len, ours, peers })
+    Ok(Contest::new(count * len, ours, peers))
 }
 
-fn rts<const N: usize, const M: usize>() -> Result<Contest>
+pub fn rts<const N: usize, const M: usize>() -> Result<Contest>
 where
     Const<M>: Square,
 {
@@ -297,5 +282,5 @@ where
     })?;
     let work = move || Ok(smoothing::smooth(black_box(&problem.model), &problem.series)?);
     let ours = Side::new("ours", work, |smoothed| flat(smoothed.iter().map(|law| moments(&law))))?;
-    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+    Ok(Contest::new(STEPS, ours, vec![peer]))
 }

@@ -3,7 +3,6 @@
 //! hmmlearn-rs takes a table of densities. It is built outside the timing, while our side looks its
 //! densities up inside.
 
-use crate::Entry;
 use crate::contest::{Contest, Side};
 use anyhow::{Result, anyhow};
 use estimation_benches::STEPS;
@@ -12,20 +11,6 @@ use hmm::{Categorical, Hmm};
 use hmmlearn::core::algorithms::{backward_scaling, forward_scaling, viterbi};
 use hmmlearn::ndarray::{Array1, Array2};
 use std::hint::black_box;
-
-pub fn entries() -> Vec<Entry> {
-    let mut entries = Vec::<Entry>::new();
-    macro_rules! rows {
-        ($($name:literal $contest:ident),*) => {$(
-            rows!(@ $name $contest 2 4 16 64);
-        )*};
-        (@ $name:literal $contest:ident $($states:literal)*) => {$(
-            entries.push((format!("hmm/{}/{}", $name, $states), || $contest($states)));
-        )*};
-    }
-    rows!("likelihood" likelihood, "posterior" posterior, "viterbi" best_path);
-    entries
-}
 
 /// The initial law, the transitions, and the density of each step in each state.
 fn tables(
@@ -41,7 +26,7 @@ fn tables(
     ))
 }
 
-fn likelihood(states: usize) -> Result<Contest> {
+pub fn likelihood(states: usize) -> Result<Contest> {
     let (model, symbols) = problem(states)?;
     let (start, moves, densities) = tables(&model, &symbols)?;
     let work = move || {
@@ -51,10 +36,10 @@ fn likelihood(states: usize) -> Result<Contest> {
     let peer = Side::new("hmmlearn-rs", work, |(log_likelihood, ..)| Ok(vec![log_likelihood]))?;
     let work = move || Ok(hmm::log_likelihood(&model, black_box(&symbols))?);
     let ours = Side::new("ours", work, |log_likelihood| Ok(vec![log_likelihood]))?;
-    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+    Ok(Contest::new(STEPS, ours, vec![peer]))
 }
 
-fn posterior(states: usize) -> Result<Contest> {
+pub fn posterior(states: usize) -> Result<Contest> {
     let (model, symbols) = problem(states)?;
     let (start, moves, densities) = tables(&model, &symbols)?;
 
@@ -82,11 +67,11 @@ fn posterior(states: usize) -> Result<Contest> {
 
     let work = move || Ok(hmm::smooth(&model, black_box(&symbols))?);
     let ours = Side::new("ours", work, |laws| Ok(laws.iter().flatten().copied().collect()))?;
-    Ok(Contest { units: STEPS, ours, peers: vec![hmmlearn, hmmm] })
+    Ok(Contest::new(STEPS, ours, vec![hmmlearn, hmmm]))
 }
 
 /// Paths can tie exactly, so each side's path is compared by its score.
-fn best_path(states: usize) -> Result<Contest> {
+pub fn best_path(states: usize) -> Result<Contest> {
     let (model, symbols) = problem(states)?;
     let (start, moves, densities) = tables(&model, &symbols)?;
     let (judge, series, logs) = (model.clone(), symbols.clone(), densities.mapv(f64::ln));
@@ -98,5 +83,5 @@ fn best_path(states: usize) -> Result<Contest> {
     let work = move || Ok(hmm::viterbi(&model, black_box(&symbols))?);
     let ours =
         Side::new("ours", work, |path| Ok(vec![path.log_probability(), score(path.states())?]))?;
-    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+    Ok(Contest::new(STEPS, ours, vec![peer]))
 }

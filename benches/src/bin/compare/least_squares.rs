@@ -1,6 +1,5 @@
 //! Batch least squares, against faer's QR.
 
-use crate::Entry;
 use crate::contest::{Contest, Side};
 use anyhow::Result;
 use estimation_benches::{STEPS, generator, normal};
@@ -9,20 +8,14 @@ use estimation_core::{Noise, gauss_markov};
 use faer::linalg::solvers::SolveLstsq;
 use std::hint::black_box;
 
-const COLUMNS: usize = 20;
-
-pub fn entries() -> Vec<Entry> {
-    vec![(format!("estimation/least-squares/{COLUMNS}"), least_squares)]
-}
-
-fn least_squares() -> Result<Contest> {
+pub fn solve(columns: usize) -> Result<Contest> {
     let rng = &mut generator();
-    let design = DMatrix::from_fn(STEPS, COLUMNS, |_, _| normal::<1, 1>(rng).x);
-    let z =
-        &design * normal::<COLUMNS, 1>(rng) + DVector::from_fn(STEPS, |_, _| normal::<1, 1>(rng).x);
+    let design = DMatrix::from_fn(STEPS, columns, |_, _| normal::<1, 1>(rng).x);
+    let z = &design * DVector::from_fn(columns, |_, _| normal::<1, 1>(rng).x)
+        + DVector::from_fn(STEPS, |_, _| normal::<1, 1>(rng).x);
 
     let (a, b) = (
-        faer::Mat::from_fn(STEPS, COLUMNS, |i, j| design[(i, j)]),
+        faer::Mat::from_fn(STEPS, columns, |i, j| design[(i, j)]),
         faer::Mat::from_fn(STEPS, 1, |i, _| z[i]),
     );
     let peer = Side::new(
@@ -32,5 +25,5 @@ fn least_squares() -> Result<Contest> {
     )?;
     let work = move || Ok(gauss_markov(black_box(&design), &z, Noise::estimated())?);
     let ours = Side::new("ours", work, |fit| Ok(fit.parameters().as_slice().to_vec()))?;
-    Ok(Contest { units: STEPS, ours, peers: vec![peer] })
+    Ok(Contest::new(STEPS, ours, vec![peer]))
 }

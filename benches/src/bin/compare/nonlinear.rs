@@ -3,7 +3,6 @@
 //! The model is the linear one with each component bent first. The bend is cheap, so the time is
 //! that of the filters. Every side gets the same inlined functions and Jacobians.
 
-use crate::Entry;
 use crate::contest::{Contest, Side};
 use crate::filters::{flat, moments, older};
 use anyhow::{Result, anyhow};
@@ -18,10 +17,6 @@ use kfilter::system::{LinearisableSystem, NoInputSystem, System};
 use kfilter::{KalmanFilter, KalmanPredict, KalmanUpdate, UKFParameters, UnscentedKalman};
 use kfilter_nalgebra as old;
 use std::hint::black_box;
-
-pub fn entries() -> Vec<Entry> {
-    vec![("kalman/extended/4x2".into(), extended), ("kalman/unscented/4x2".into(), unscented)]
-}
 
 #[inline(always)]
 fn value<const R: usize>(matrix: &SMatrix<f64, R, 4>, x: &Vector4<f64>) -> SMatrix<f64, R, 1> {
@@ -200,21 +195,21 @@ fn bayes_estimate<const EXTENDED: bool>(problem: &Problem<4, 2>) -> Result<Side>
     Side::new("bayes_estimate", work, |last| flat([last]))
 }
 
-fn extended() -> Result<Contest> {
+pub fn extended(_: &str) -> Result<Contest> {
     let problem = Problem::new(STEPS, 0.0)?;
     let peers = vec![
         kfilter::<_, true>(&problem, kfilter::Kalman::new_custom)?,
         bayes_estimate::<true>(&problem)?,
     ];
-    Ok(Contest { units: STEPS, ours: ours(&problem, Extended)?, peers })
+    Ok(Contest::new(STEPS, ours(&problem, Extended)?, peers))
 }
 
-fn unscented() -> Result<Contest> {
+pub fn unscented(_: &str) -> Result<Contest> {
     let problem = Problem::new(STEPS, 0.0)?;
     let new = |system, covariance| {
         let points = UKFParameters { alpha: 1.0, beta: 2.0, kappa: 0.0 };
         UnscentedKalman::<f64, 4, 0, 9, _>::new_custom_with_params(system, covariance, points)
     };
     let peers = vec![kfilter::<_, false>(&problem, new)?, bayes_estimate::<false>(&problem)?];
-    Ok(Contest { units: STEPS, ours: ours(&problem, Unscented::default())?, peers })
+    Ok(Contest::new(STEPS, ours(&problem, Unscented::default())?, peers))
 }

@@ -1,6 +1,5 @@
 //! A Monte Carlo study on two threads, against itself on one.
 
-use crate::Entry;
 use crate::contest::{Contest, Side};
 use anyhow::Result;
 use estimation_benches::state_space::Problem;
@@ -8,12 +7,8 @@ use sim::{MonteCarlo, Trial};
 
 const RUNS: u64 = 8192;
 
-pub fn entries() -> Vec<Entry> {
-    vec![("sim/threads/2".into(), threads)]
-}
-
 /// Each run draws 100 steps of a 4x2 model, and filters them.
-fn threads() -> Result<Contest> {
+pub fn study(threads: usize) -> Result<Contest> {
     let side = |name, threads| {
         let (pool, model) = (
             rayon::ThreadPoolBuilder::new().num_threads(threads).build()?,
@@ -29,9 +24,5 @@ fn threads() -> Result<Contest> {
         let work = move || Ok(pool.install(|| MonteCarlo::new(RUNS).run(&experiment))?);
         Side::new(name, work, |study| Ok(vec![study.mse()?.value]))
     };
-    Ok(Contest {
-        units: RUNS as usize,
-        ours: side("ours", 2)?,
-        peers: vec![side("one thread", 1)?],
-    })
+    Ok(Contest::new(RUNS as usize, side("ours", threads)?, vec![side("one thread", 1)?]))
 }
