@@ -19,7 +19,8 @@ impl<T: Real, M: Size> Noise<T, M> {
     /// This noise, added to the image of a state under a matrix.
     #[inline(always)]
     pub fn after<'a, N: Size>(&'a self, matrix: &'a Matrix<T, M, N>) -> Linear<'a, T, N, M> {
-        Linear { matrix, noise: self.covariance.matrix(), base: self, extra: None }
+        let (noise, factor) = (self.covariance.matrix(), self.covariance.factor());
+        Linear { matrix, noise, factor, extra: None, precisions: &self.precisions }
     }
 }
 
@@ -27,25 +28,21 @@ impl<T: Real, M: Size> Noise<T, M> {
 #[derive(Clone, Copy)]
 pub struct Linear<'a, T: Real, N: Size, M: Size> {
     pub matrix: &'a Matrix<T, M, N>,
-    /// The whole covariance: that of `base`, plus E E' if there is an `extra` factor E.
+    /// The whole covariance: L L' for the `factor` L, plus E E' if there is an `extra` factor E.
     pub noise: &'a Matrix<T, M, M>,
-    pub base: &'a Noise<T, M>,
+    pub factor: &'a Matrix<T, M, M>,
     pub extra: Option<&'a Temp<T, M, N>>,
+    /// Bounds on the diagonal of the whole covariance's inverse.
+    pub precisions: &'a Vector<T, M>,
 }
 
 impl<T: Real, N: Size, M: Size> Linear<'_, T, N, M> {
     /// The triangle of the whole covariance.
     pub fn noise_factor(&self) -> Temp<T, M, M> {
-        let mut factor = Temp::copy(self.base.covariance.factor());
+        let mut factor = Temp::copy(self.factor);
         if let Some(extra) = self.extra {
             decompose::absorb(&mut factor, extra.clone(), |_| {});
         }
         factor
-    }
-
-    /// Bounds on the diagonal of the whole covariance's inverse.
-    #[inline(always)]
-    pub fn precisions(&self) -> &Vector<T, M> {
-        &self.base.precisions
     }
 }

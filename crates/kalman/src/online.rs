@@ -1,7 +1,7 @@
 use crate::recursion::{NoTrace, State};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::dispatch;
-use linalg_types::internal::{Isa, add_mul, check};
+use linalg_types::internal::{add_mul, check};
 
 /// The running estimate of a state. It holds no model: each call brings its own.
 ///
@@ -27,16 +27,7 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
     pub fn predict(&mut self, transition: &Transition<T, N>) -> Result<()> {
         check::count("transition", "rows", self.mean().len(), transition.dim())?;
         let state = &mut self.state;
-        dispatch!(|isa| {
-            let mean = isa.add_mul(transition.offset(), transition.matrix(), &state.mean);
-            state.predict(
-                isa,
-                transition.linear(),
-                transition.bound.at(&state.spread.matrix),
-                mean,
-                &mut NoTrace,
-            )
-        })
+        dispatch!(|isa| state.predict_linear(isa, transition, transition.offset(), &mut NoTrace))
     }
 
     /// Takes in an observation: with K = P H' S⁻¹, m ← m + K e and P ← P − K H P. A NaN in the
@@ -52,21 +43,18 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         observation: impl AsVector<T, M>,
     ) -> Result<Innovation<T, M>> {
         sensor.check_state(self.mean().len())?;
-        let y = check::length("observation", observation.entries(), sensor.noise().size())?;
-        self.update_checked(sensor, &y)
+        check::count("observation", "entries", sensor.dim(), observation.entries().len())?;
+        self.update_checked(sensor, observation.entries())
     }
 
     #[inline]
     fn update_checked<M: Size>(
         &mut self,
         sensor: &Sensor<T, N, M>,
-        y: &Vector<T, M>,
+        y: &[T],
     ) -> Result<Innovation<T, M>> {
         let state = &mut self.state;
-        dispatch!(|isa| {
-            let residual = sensor.residual(isa, y.as_slice(), &state.mean);
-            state.update(isa, sensor.linear(), &sensor.gate, y.as_slice(), residual, &mut NoTrace)
-        })
+        dispatch!(|isa| state.update_linear(isa, sensor, &y[..sensor.dim()], &mut NoTrace))
     }
 
     /// The law of what the sensor would read now, noise included.

@@ -145,9 +145,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                 let before = |error: Error| error.at_step(step - 1);
                 let transition =
                     model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
-                let mean = isa.add_mul(&offset, transition.matrix(), &self.state.mean);
-                let bound = transition.bound.at(&self.state.spread.matrix);
-                self.state.predict(isa, transition.linear(), bound, mean, trace).map_err(before)?;
+                self.state.predict_linear(isa, transition, &offset, trace).map_err(before)?;
                 if let Some(watch) = &mut watch {
                     settled = watch.observe(
                         transition.matrix(),
@@ -159,11 +157,8 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             }
             // The links between factored steps turn with the factors, so they cannot be reused.
             settled &= !(trace.is_on() && self.state.spread.factored);
-            let residual = sensor.residual(isa, y.as_slice(), &self.state.mean);
-            let innovation = self
-                .state
-                .update(isa, sensor.linear(), &sensor.gate, y.as_slice(), residual, trace)
-                .map_err(here)?;
+            let innovation =
+                self.state.update_linear(isa, sensor, y.as_slice(), trace).map_err(here)?;
             innovation.add_to(&mut self.deviance);
             settled &= !(trace.is_on() && self.state.spread.factored);
             listener.hear(step, &self.state, Some(&innovation)).map_err(here)?;

@@ -128,9 +128,9 @@ impl<T: Real, N: Size> Filtered<T, N> {
     #[inline(always)]
     pub fn link(&self, step: usize) -> Link<T, N> {
         Link {
-            gain: self.gains.get(step),
+            gain: self.gains.get_going_back(step),
             offset: self.offsets.get(step),
-            noise: self.noises.get(step),
+            noise: self.noises.get_going_back(step),
         }
     }
 

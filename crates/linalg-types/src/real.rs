@@ -1,8 +1,8 @@
-use crate::internal::kernel::Element;
+use crate::internal::{kernel::Element, pool::Pooled};
 use nalgebra::RealField;
 
 /// `f32` or `f64`. The trait is sealed.
-pub trait Real: RealField + Copy + Element {
+pub trait Real: RealField + Copy + Element + Pooled {
     /// The gap between 1 and the next number, ε.
     #[doc(hidden)]
     const EPS: Self;

@@ -75,12 +75,17 @@ impl<T: Real, R: Dim, C: Dim> Buffer<T, R, C> for VecStorage<T, R, C>
 where
     Self: RawStorageMut<T, R, C>,
 {
-    #[inline]
+    #[inline(always)]
     fn build(rows: R, columns: C, spare: impl FnOnce(usize) -> Vec<T>) -> Self {
+        // By value, so that the usual path keeps the `Vec` in registers.
+        #[inline(never)]
+        fn resized<T: Real>(mut entries: Vec<T>, len: usize) -> Vec<T> {
+            entries.resize(len, T::zero());
+            entries
+        }
         let len = rows.value() * columns.value();
-        let mut entries = spare(len);
-        entries.resize(len, T::zero());
-        Self::new(rows, columns, entries)
+        let entries = spare(len);
+        Self::new(rows, columns, if entries.len() == len { entries } else { resized(entries, len) })
     }
 
     #[inline]

@@ -102,7 +102,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
 
     #[inline(always)]
     pub fn stored_spread(&self, step: usize) -> Temp<T, N, N> {
-        self.spreads.get(step)
+        self.spreads.get_going_back(step)
     }
 
     pub fn set_mean(&mut self, step: usize, mean: &Vector<T, N>) {

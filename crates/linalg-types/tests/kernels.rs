@@ -1,7 +1,8 @@
 //! Each instruction set's kernels against nalgebra's arithmetic, at sizes on and off the vector width.
 
-use linalg_types::internal::{Isa, kernel::InstructionSet};
-use linalg_types::nalgebra::{DMatrix, DVector, SMatrix};
+use linalg_types::internal::kernel::{InstructionSet, crop, padded, trace_back};
+use linalg_types::internal::{Isa, Temp};
+use linalg_types::nalgebra::{Const, DMatrix, DVector, Dyn, SMatrix};
 use linalg_types::{Real, dispatch};
 
 /// Small integers, so that every product is exact whatever the order of the sums.
@@ -13,7 +14,7 @@ fn entries<T: Real>(rows: usize, columns: usize, seed: usize) -> DMatrix<T> {
 
 fn products<T: Real>() {
     for rows in (0..=19).chain([31, 33, 47]) {
-        for (depth, columns) in [(0, 2), (1, 1), (3, 7), (5, 4)] {
+        for (depth, columns) in [(0, 2), (1, 1), (3, 7), (5, 4), (11, 1)] {
             let (a, b, c) = (
                 entries::<T>(rows, depth, 1),
                 entries(depth, columns, 2),
@@ -29,6 +30,9 @@ fn products<T: Real>() {
                 assert_eq!(*isa.add_mul(&c, &a, &b), &c + &ab);
                 assert_eq!(*isa.sub_mul_t(&c, &a, &bt), &c - &ab);
                 assert_eq!(*isa.mul_symmetric(&a, &square), &a * &mirrored);
+                let upper = square.upper_triangle();
+                assert_eq!(*isa.mul_upper(&a, &upper), &a * &upper);
+                assert_eq!(*isa.mul_upper_t(&a, &upper), &a * upper.transpose());
                 assert_eq!(*isa.scale_columns(&a, &weights), scaled);
                 let squares = isa.add_row_squares(&DVector::zeros(rows), &a, &weights);
                 assert_eq!(*squares, (&scaled * a.transpose()).diagonal());
@@ -68,5 +72,57 @@ fn decorrelation_diagonalises() {
             DMatrix::from_diagonal(&found.variances),
             epsilon = 1e-11
         );
+    }
+}
+
+fn there_and_back<T: Real, const P: usize>() {
+    for (rows, columns) in (1..=P).flat_map(|rows| (1..=P).map(move |columns| (rows, columns))) {
+        let small = entries::<T>(rows, columns, 1);
+        let mut expected = SMatrix::<T, P, P>::identity();
+        expected.columns_mut(0, columns).fill(T::zero());
+        expected.view_mut((0, 0), (rows, columns)).copy_from(&small);
+        let mut back = Temp::<T, Dyn, Dyn>::zeros(Dyn(rows), Dyn(columns));
+        dispatch!(|isa| {
+            let large =
+                padded(isa, (Const::<P>, Const::<P>), (small.as_slice(), small.shape()), T::one());
+            assert_eq!(*large, expected);
+            crop(isa, &large, &mut back);
+        });
+        assert_eq!(*back, small);
+    }
+}
+
+#[test]
+fn padding_touches_the_corner_alone() {
+    for set in InstructionSet::available() {
+        set.force(|| {
+            there_and_back::<f64, 2>();
+            there_and_back::<f64, 8>();
+            there_and_back::<f32, 4>();
+            there_and_back::<f32, 8>();
+        });
+    }
+}
+
+#[test]
+fn the_walk_back_is_that_of_a_plain_loop_even_if_paths_never_meet() {
+    for (width, steps) in
+        [2, 4, 8, 24].into_iter().flat_map(|w| [1, 3, 4, 41].map(|steps| (w, steps)))
+    {
+        let cycle = DMatrix::from_fn(width, width, |i, j| f64::from((i + 1) % width == j).ln());
+        for arrivals in [entries(width, width, 5), cycle] {
+            let scores = entries::<f64>(width, steps, 2);
+            let (mut expected, mut state) = (vec![0; steps], 1);
+            for k in (0..steps).rev() {
+                state = (scores.column(k) + arrivals.column(state)).argmax().0;
+                expected[k] = state;
+            }
+            for set in InstructionSet::available() {
+                let mut path = vec![1; steps];
+                let first =
+                    set.force(|| trace_back(arrivals.as_slice(), scores.as_slice(), 1, &mut path));
+                assert_eq!((first, &path), (state, &expected));
+            }
+        }
     }
 }

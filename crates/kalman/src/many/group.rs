@@ -8,7 +8,7 @@ use crate::series::from_deviance;
 use crate::{AsVector, LinearModel, Real, Size};
 use alloc::{vec, vec::Vec};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::Batch;
+use linalg_types::internal::kernel::{Batch, prefetch};
 use linalg_types::internal::{Isa, Temp};
 
 /// The steps that are gathered from the series at a time.
@@ -104,6 +104,7 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
 /// It stays out of the dispatch, where the compiler would turn it into slow scatters.
 #[inline(never)]
 fn gather<T: Real, M: Size>(rows: &[impl AsVector<T, M>], m: M, width: usize, out: &mut [T]) {
+    prefetch(rows.get(BLOCK..2 * BLOCK).unwrap_or_default());
     for k in 0..BLOCK {
         let (y, out) = (rows.get(k).map(|y| y.entries()), &mut out[k * m.value() * width..]);
         for i in 0..m.value() {

@@ -14,8 +14,9 @@ use linalg_types::internal::{Isa, LogSum};
 pub struct Lanes<I: Isa, T: Real, N: Size, M: Size> {
     isa: I,
     sizes: (N, M),
-    /// The mean, the covariance, and then scratch space.
+    /// The mean and then the covariance: after an update, and after the prediction from that.
     registers: Vec<Batch<I, T>>,
+    scratch: Vec<Batch<I, T>>,
     /// The largest part of a budget that has been used.
     worst: Batch<I, T>,
     /// Since the last flush: the sum of the NIS, the product of dᵢ (R⁻¹)ᵢᵢ over the innovations'
@@ -42,35 +43,23 @@ fn factorise<I: Isa, T: Real>(s: &mut [Batch<I, T>], reciprocals: &mut [Batch<I,
     }
 }
 
-/// Cuts pieces of these lengths from the front of a buffer.
-#[inline(always)]
-fn pieces<V, const K: usize>(mut buffer: &mut [V], lengths: [usize; K]) -> [&mut [V]; K] {
-    let mut out = lengths.map(|_| <&mut [V]>::default());
-    for k in 0..K {
-        (out[k], buffer) = buffer.split_at_mut(lengths[k]);
-    }
-    out
-}
-
 impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
+    const IS_SMALL: bool = matches!((N::FIXED, M::FIXED), (Some(..=6), Some(..=3)));
+
     #[inline(always)]
     pub fn new(isa: I, n: N, m: M) -> Self {
         let zero = Batch::splat(isa, T::zero());
         Self {
             isa,
             sizes: (n, m),
-            registers: vec![zero; Self::layout(n.value(), m.value()).iter().sum()],
+            registers: vec![zero; 2 * n.value() * (1 + n.value())],
+            scratch: vec![zero; (n.value() + m.value()) * (n.value() + m.value() + 3)],
             worst: zero,
             nis: zero,
             volume: Batch::splat(isa, T::one()),
             counts: vec![zero; m.value()],
             deviances: vec![LogSum::default(); Batch::<I, T>::WIDTH],
         }
-    }
-
-    #[inline(always)]
-    fn layout(n: usize, m: usize) -> [usize; 11] {
-        [n, n * n, n, n * n, n, n, n * m, m * m, m, m, m]
     }
 
     /// Starts afresh from estimates in the covariance form. An empty lane gets a harmless one.
@@ -103,8 +92,8 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
     ) {
         let (isa, n, m, width) =
             (self.isa, self.sizes.0.value(), self.sizes.1.value(), Batch::<I, T>::WIDTH);
-        let [mean, p, before, work, pivots, column, cross, s, residual, reciprocals, gains] =
-            pieces(&mut self.registers, Self::layout(n, m));
+        let (updated, predicted) = self.registers[..2 * (n + n * n)].split_at_mut(n + n * n);
+        let ((last_mean, last), (mean, p)) = (updated.split_at_mut(n), predicted.split_at_mut(n));
         macro_rules! all {
             ($value:expr) => {
                 Batch::splat(isa, $value)
@@ -119,35 +108,71 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
                 sum
             }};
         }
+        // The compiler keeps these loops, and with them bounds that it could have worked out.
+        macro_rules! unrolled {
+            ($pass:ident, $len:expr) => {
+                if const { Self::IS_SMALL } {
+                    unrolled!(@ $pass, $len, 0 1 2 3 4 5);
+                } else {
+                    for index in 0..$len {
+                        $pass!(index);
+                    }
+                }
+            };
+            (@ $pass:ident, $len:expr, $($index:literal)*) => {$(
+                if const { matches!(N::FIXED, Some(n) if n > $index) } {
+                    $pass!($index);
+                }
+            )*};
+        }
         macro_rules! lower {
             ($matrix:ident, $i:expr, $j:expr) => {
                 $matrix[$i.min($j) * n + $i.max($j)]
             };
         }
         let (zero, one) = (all!(T::zero()), all!(T::one()));
+        // A wide store costs as much as several products. At small sizes, these stay in registers.
+        let mut heap = &mut self.scratch[..];
+        macro_rules! scratch {
+            ($($name:ident: $len:expr, $most:literal;)*) => {$(
+                let mut own = [zero; $most];
+                let $name = match const { Self::IS_SMALL } {
+                    true => &mut own[..$len],
+                    false => heap.split_off_mut(..$len).unwrap_or_default(),
+                };
+            )*};
+        }
+        scratch! {
+            row: n, 6;
+            cross: n * m, 18;
+            s: m * m, 9;
+            residual: m, 3;
+            reciprocals: m, 3;
+            gains: m, 3;
+        }
 
         // The prior has been judged before it was loaded.
         let mut magnification = one;
         if let Some(transition) = transition {
             let (f, q, bound) = (transition.matrix(), transition.noise(), &transition.bound);
             magnification =
-                sum!(all!(bound.base), k in 0..n => all!(bound.weights[k]), p[k * n + k]);
-            for i in 0..n {
-                (before[i], column[i]) = (p[i * n + i], mean[i]);
+                sum!(all!(bound.base), k in 0..n => all!(bound.weights[k]), last[k * n + k]);
+            macro_rules! predict {
+                ($j:expr) => {{
+                    let j: usize = $j;
+                    mean[j] = sum!(all!(offset[j]), k in 0..n => all!(f[(j, k)]), last_mean[k]);
+                    for i in 0..n {
+                        row[i] = sum!(all!(f[(j, 0)]) * last[i], k in 1..n => all!(f[(j, k)]), lower!(last, k, i));
+                    }
+                    for i in j..n {
+                        p[j * n + i] = sum!(all!(q[(i, j)]), k in 0..n => row[k], all!(f[(i, k)]));
+                    }
+                }};
             }
-            for i in 0..n {
-                mean[i] = sum!(all!(offset[i]), k in 0..n => all!(f[(i, k)]), column[k]);
-                for j in 0..n {
-                    work[j * n + i] =
-                        sum!(all!(f[(i, 0)]) * p[j], k in 1..n => all!(f[(i, k)]), lower!(p, k, j));
-                }
-            }
-            for j in 0..n {
-                for i in j..n {
-                    p[j * n + i] =
-                        sum!(all!(q[(i, j)]), k in 0..n => work[k * n + i], all!(f[(j, k)]));
-                }
-            }
+            unrolled!(predict, n);
+        } else {
+            mean.copy_from_slice(last_mean);
+            p.copy_from_slice(last);
         }
 
         // As in the ordinary recursion, a missing component gets a variance that nothing is correlated with.
@@ -191,6 +216,8 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
             && (used.any_above(T::one()) || !transition.bound.base.is_finite())
         {
             // The bound is loose, so measure the mean of bᵢ (P⁻¹)ᵢᵢ.
+            let (work, rest) = heap.split_at_mut(n * n);
+            let (pivots, column) = rest.split_at_mut(n);
             work.copy_from_slice(p);
             factorise(work, pivots, n);
             magnification = zero;
@@ -201,7 +228,7 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
                     column[j] = zero - sum!(zero, k in i..j => work[k * n + j], column[k]);
                     precision = precision.add_product(column[j] * pivots[j], column[j]);
                 }
-                let terms = sum!(all!(transition.noise()[(i, i)]), k in 0..n => all!(f[(i, k)] * f[(i, k)]), before[k]);
+                let terms = sum!(all!(transition.noise()[(i, i)]), k in 0..n => all!(f[(i, k)] * f[(i, k)]), last[k * n + k]);
                 // A pivot that is not positive counts as infinitely bad.
                 let definite = work[i * n + i].max(zero).recip() * terms;
                 magnification =
@@ -213,20 +240,24 @@ impl<I: Isa, T: Real, N: Size, M: Size> Lanes<I, T, N, M> {
         // The product turns a NaN or an infinity into a NaN in the sum, which no maximum can lose.
         (self.worst, self.nis) = (self.worst.max(used), (self.nis + nis).add_product(used, zero));
 
-        // A wide store costs as much as several products, so each entry is summed whole and stored once.
         for j in 1..m {
             for i in 0..n {
-                let earlier = sum!(zero, k in 0..j => cross[k * n + i], s[k * m + j]);
-                cross[j * n + i] = cross[j * n + i] - earlier;
+                for k in 0..j {
+                    cross[j * n + i] = cross[j * n + i].sub_product(cross[k * n + i], s[k * m + j]);
+                }
             }
         }
         for k in 0..n {
             for j in 0..m {
-                gains[j] = zero - cross[j * n + k] * reciprocals[j];
+                gains[j] = cross[j * n + k] * reciprocals[j];
             }
-            mean[k] = mean[k] - sum!(zero, j in 0..m => gains[j], residual[j]);
+            last_mean[k] = sum!(mean[k], j in 0..m => gains[j], residual[j]);
             for i in k..n {
-                p[k * n + i] = sum!(p[k * n + i], j in 0..m => gains[j], cross[j * n + i]);
+                let mut entry = p[k * n + i];
+                for j in 0..m {
+                    entry = entry.sub_product(gains[j], cross[j * n + i]);
+                }
+                last[k * n + i] = entry;
             }
         }
         for j in 0..m {

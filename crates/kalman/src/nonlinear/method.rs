@@ -28,7 +28,7 @@ impl<T: Real, N: Size, M: Size> Linearised<T, N, M> {
     #[inline(always)]
     pub fn with<'a>(&'a self, base: &'a Noise<T, M>) -> Linear<'a, T, N, M> {
         let noise = self.noise.as_deref().unwrap_or(base.covariance.matrix());
-        Linear { matrix: &self.matrix, noise, base, extra: self.extra.as_ref() }
+        Linear { noise, extra: self.extra.as_ref(), ..base.after(&self.matrix) }
     }
 }
 

@@ -83,9 +83,9 @@ fn link<T: Real, N: Size>(
     predicted: &Decorrelation<T, N>,
 ) -> Option<Link<T, N>> {
     let (f, q) = (transition.matrix, transition.noise);
-    let z = isa.mul(&isa.mul_t(p, f), &predicted.transform);
+    let z = isa.mul_upper(&isa.mul_t(p, f), &predicted.transform);
     let scaled = isa.scale_columns(&z, &predicted.reciprocals);
-    let gain = isa.mul_t(&scaled, &predicted.transform);
+    let gain = isa.mul_upper_t(&scaled, &predicted.transform);
     let mut noise = isa.sub_mul_t(p, &scaled, &z);
     let limit = T::of(100.0) / budget();
     if (0..p.nrows()).fold(false, |any, i| any | (noise[(i, i)] < limit * p[(i, i)])) {
@@ -109,7 +109,7 @@ impl<T: Real, N: Size> State<T, N> {
         let terms = isa.add_row_squares(&q, transition.matrix, &p);
         // The terms are scaled up and back down, so that the bound is infinite if they are near overflow.
         let room = T::of(n as f64) * budget();
-        (0..n).fold(T::zero(), |sum, i| sum + terms[i] * room * transition.precisions()[i])
+        (0..n).fold(T::zero(), |sum, i| sum + terms[i] * room * transition.precisions[i])
             * (room * T::of(n as f64)).recip()
     }
 
@@ -162,14 +162,14 @@ impl<T: Real, N: Size> State<T, N> {
         let (h, p, m) = (sensor.matrix, &self.spread.matrix, residual.rows());
         let mut cross = isa.mul_t(p, h);
         let mut s = isa.add_mul(sensor.noise, h, &cross);
-        let shrinkage = shrinkage(&s, sensor.precisions());
+        let shrinkage = shrinkage(&s, sensor.precisions);
         if let Some(y) = gaps {
             // A missing component becomes a unit variance that nothing is correlated with.
             cross.zero_columns(|j| y[j].is_missing());
             s = masked(&s, y, T::one());
         }
         let Decorrelation { transform, mut variances, reciprocals } = isa.decorrelate(&s);
-        let z = isa.mul(&cross, &transform);
+        let z = isa.mul_upper(&cross, &transform);
         let gain = isa.scale_columns(&z, &reciprocals);
         let posterior = isa.sub_mul_t(p, &gain, &z);
 

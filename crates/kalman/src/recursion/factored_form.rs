@@ -113,7 +113,7 @@ impl<T: Real, N: Size> State<T, N> {
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
         }
-        self.relax(&l, shrinkage(&innovation.covariance, sensor.precisions()), trace);
+        self.relax(&l, shrinkage(&innovation.covariance, sensor.precisions), trace);
         Ok(innovation)
     }
 

@@ -9,6 +9,7 @@
 mod covariance_form;
 mod diffuse;
 mod factored_form;
+mod linear;
 mod sight;
 
 pub use covariance_form::Bound;

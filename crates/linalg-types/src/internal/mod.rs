@@ -8,7 +8,7 @@ mod iterations;
 #[allow(unsafe_code)]
 pub mod kernel;
 mod log_sum;
-mod pool;
+pub(crate) mod pool;
 pub mod quantile;
 mod spread;
 #[cfg(feature = "alloc")]

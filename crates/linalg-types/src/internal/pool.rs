@@ -2,63 +2,97 @@
 //!
 //! Each thread keeps its own. Without `std` there is nowhere to keep them, and they are freed.
 
-use crate::{Real, size::Spare};
+#[cfg(feature = "std")]
+pub use shelves::{Pooled, give, take};
+#[cfg(not(feature = "std"))]
+pub use unpooled::{Pooled, give, take};
 
 #[cfg(feature = "std")]
 mod shelves {
-    use std::cell::RefCell;
+    use std::{cell::RefCell, mem::ManuallyDrop};
 
-    /// Shelf c holds buffers with room for 2^c entries. Larger ones go back to the allocator.
-    pub const SHELVES: usize = 21;
-    pub const DEPTH: usize = 64;
-    pub type Shelves<T> = RefCell<[Vec<Vec<T>>; SHELVES]>;
+    /// Each length up to this has its own shelf, so that such a buffer needs no resizing.
+    const SHORT: usize = 64;
+    /// Shelf `SHORT` + c has buffers with room for `SHORT` 2^c entries. Larger ones are not kept.
+    const SHELVES: usize = SHORT + 15;
+    const DEPTH: usize = 64;
+    type Shelf<T> = Vec<Vec<T>>;
 
-    thread_local! {
-        static SINGLE: Shelves<f32> = const { RefCell::new([const { Vec::new() }; SHELVES]) };
-        static DOUBLE: Shelves<f64> = const { RefCell::new([const { Vec::new() }; SHELVES]) };
+    pub trait Pooled: Sized {
+        /// Runs `work` on this thread's shelves for the type.
+        fn shelves<O>(work: impl FnOnce(&mut [Shelf<Self>; SHELVES]) -> O) -> O;
     }
 
-    /// Runs `work` on a shelf, unless there is no such shelf or the thread is shutting down.
-    #[inline]
-    pub fn with<T: 'static, O>(shelf: u32, work: impl FnOnce(&mut Vec<Vec<T>>) -> O) -> Option<O> {
-        let visit = |shelves: &dyn std::any::Any| {
-            shelves.downcast_ref::<Shelves<T>>()?.borrow_mut().get_mut(shelf as usize).map(work)
-        };
-        match size_of::<T>() {
-            4 => SINGLE.try_with(|shelves| visit(shelves)),
-            _ => DOUBLE.try_with(|shelves| visit(shelves)),
-        }
-        .ok()?
-    }
-}
-
-#[cfg(feature = "std")]
-#[inline]
-pub fn take<T: Real>(len: usize) -> Spare<T> {
-    let room = len.max(4).next_power_of_two();
-    match shelves::with(room.ilog2(), Vec::pop) {
-        Some(spare) => spare.unwrap_or_else(|| Vec::with_capacity(room)),
-        None => Vec::with_capacity(len),
-    }
-}
-
-#[cfg(feature = "std")]
-#[inline]
-pub fn give<T: Real>(spare: Spare<T>) {
-    shelves::with(spare.capacity().max(1).ilog2(), |shelf| {
-        if shelf.len() < shelves::DEPTH {
-            if shelf.capacity() == 0 {
-                shelf.reserve(shelves::DEPTH);
+    macro_rules! pooled {
+        ($($t:ty),*) => {$(
+            impl Pooled for $t {
+                #[inline(always)]
+                fn shelves<O>(work: impl FnOnce(&mut [Shelf<Self>; SHELVES]) -> O) -> O {
+                    // With a destructor, each visit would cost more than a small product.
+                    thread_local! {
+                        static OWN: RefCell<ManuallyDrop<[Shelf<$t>; SHELVES]>> =
+                            const { RefCell::new(ManuallyDrop::new([const { Vec::new() }; SHELVES])) };
+                    }
+                    OWN.with(|shelves| work(&mut shelves.borrow_mut()))
+                }
             }
-            shelf.push(spare);
+        )*};
+    }
+    pooled!(f32, f64);
+
+    /// Takes the shelves down when its thread ends.
+    struct Sweeper;
+
+    impl Drop for Sweeper {
+        fn drop(&mut self) {
+            f32::shelves(|shelves| shelves.fill_with(Vec::new));
+            f64::shelves(|shelves| shelves.fill_with(Vec::new));
         }
-    });
+    }
+
+    /// Makes room on a new shelf, unless the sweeper has already been.
+    #[cold]
+    fn put_up<T>(shelf: &mut Shelf<T>) {
+        thread_local!(static SWEEPER: Sweeper = const { Sweeper });
+        _ = SWEEPER.try_with(|_| shelf.reserve_exact(DEPTH));
+    }
+
+    #[inline(always)]
+    pub fn take<T: Pooled>(len: usize) -> Vec<T> {
+        let shelf =
+            if len <= SHORT { len } else { SHORT + ((len - 1) / SHORT).ilog2() as usize + 1 };
+        let spare = T::shelves(|shelves| shelves.get_mut(shelf)?.pop());
+        let room =
+            || if (SHORT..SHELVES).contains(&shelf) { SHORT << (shelf - SHORT) } else { len };
+        spare.unwrap_or_else(|| Vec::with_capacity(room()))
+    }
+
+    #[inline]
+    pub fn give<T: Pooled>(spare: Vec<T>) {
+        let room = spare.capacity();
+        let shelf = if room <= SHORT { room } else { SHORT + (room / SHORT).ilog2() as usize };
+        T::shelves(|shelves| {
+            let Some(shelf) = shelves.get_mut(shelf) else { return };
+            if shelf.capacity() == 0 {
+                put_up(shelf);
+            }
+            if shelf.len() < shelf.capacity() {
+                shelf.push(spare);
+            }
+        });
+    }
 }
 
 #[cfg(not(feature = "std"))]
-pub fn take<T: Real>(_: usize) -> Spare<T> {
-    Spare::default()
-}
+mod unpooled {
+    use crate::size::Spare;
 
-#[cfg(not(feature = "std"))]
-pub fn give<T: Real>(_: Spare<T>) {}
+    pub trait Pooled {}
+    impl<T> Pooled for T {}
+
+    pub fn take<T>(_: usize) -> Spare<T> {
+        Spare::default()
+    }
+
+    pub fn give<T>(_: Spare<T>) {}
+}

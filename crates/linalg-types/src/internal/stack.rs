@@ -51,6 +51,13 @@ impl<T: Real, R: Size, C: Size> Stack<T, R, C> {
         Temp::from_slice(self.shape.0, self.shape.1, entries)
     }
 
+    /// Like `get`, for a reader that goes backwards, which the processor does not foresee.
+    #[inline(always)]
+    pub fn get_going_back(&self, index: usize) -> Temp<T, R, C> {
+        kernel::prefetch(&self.entries[index.saturating_sub(2) * self.stride()..][..self.stride()]);
+        self.get(index)
+    }
+
     #[inline(always)]
     pub fn set(&mut self, index: usize, matrix: &Matrix<T, R, C>) {
         let stride = self.stride();

@@ -32,7 +32,11 @@ pub fn smooth<T: Real, N: Size, M: Size>(
                 factored_steps -= 1;
                 factor = Some(core::mem::replace(&mut noise, factored_noises.get(factored_steps)));
             }
-            let link = Link { gain: result.lag_one.get(step), offset: offsets.get(step), noise };
+            let link = Link {
+                gain: result.lag_one.get_going_back(step),
+                offset: offsets.get(step),
+                noise,
+            };
             Recorded { mean: result.stored_mean(step), factor, link }
         },
     )?;

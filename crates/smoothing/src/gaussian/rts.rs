@@ -84,9 +84,9 @@ pub(crate) fn backwards<T: Real, N: Size>(
                 u = factored_step(recorded, u.clone(), &mut basis, smoothed, step).map_err(here)?;
                 continue;
             }
-            smoothed.lag_one.set(step, &isa.mul_t(&u.spread.matrix, &link.gain));
-            let carried = isa.mul_symmetric(&link.gain, &u.spread.matrix);
-            u.spread.matrix = isa.add_mul_t(&link.noise, &carried, &link.gain);
+            let lag_one = isa.mul_t(&u.spread.matrix, &link.gain);
+            smoothed.lag_one.set(step, &lag_one);
+            u.spread.matrix = isa.add_mul(&link.noise, &link.gain, &lag_one);
             u.mean = isa.add_mul(&link.offset, &link.gain, &u.mean);
             let mean = Temp::vector(n, |i| mean[i] + u.mean[i]);
             check::representable("observations", mean.as_slice()).map_err(here)?;

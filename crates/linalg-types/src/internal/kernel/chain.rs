@@ -5,7 +5,6 @@
 use super::isa::Registers;
 use super::lanes::Lanes;
 use alloc::vec::Vec;
-use core::hint::select_unpredictable;
 use core::ops::{Deref, DerefMut};
 
 /// The padded length of a vector over this many states. It is the same on every instruction set.
@@ -244,57 +243,4 @@ unsafe fn panel<V: Lanes<f64>, const HEIGHT: usize, const SPLIT: usize, const MO
         }
         sums[0]
     }
-}
-
-/// Walks back through the vectors that `BEST` stored, from the state that follows the last of them.
-///
-/// `arrivals` is M transposed. It fills `path`, and returns the state at the first step. Of equal
-/// predecessors it takes the first.
-pub fn trace_back(arrivals: &[f64], scores: &[f64], mut state: usize, path: &mut [usize]) -> usize {
-    let Some(width) = scores.len().checked_div(path.len()) else { return state };
-    macro_rules! walk {
-        ($width:expr, $predecessor:expr) => {
-            for (scores, slot) in scores.chunks_exact($width).zip(path.iter_mut()).rev() {
-                state = $predecessor(arrivals, scores, state);
-                *slot = state;
-            }
-        };
-    }
-    crate::dispatch!(|_isa| match width {
-        2 => walk!(2, among_few::<2>),
-        4 => walk!(4, among_few::<4>),
-        _ => walk!(width, among_many),
-    });
-    state
-}
-
-/// Finds the predecessor of every state, which need not wait for the step before, and picks one.
-#[inline(always)]
-fn among_few<const W: usize>(arrivals: &[f64], scores: &[f64], state: usize) -> usize {
-    let (arrivals, mut packed) = (&arrivals[..W * W], 0);
-    for j in 0..W {
-        let (mut best, mut from) = (scores[0] + arrivals[j * W], 0);
-        for i in 1..W {
-            let score = scores[i] + arrivals[j * W + i];
-            from = select_unpredictable(score > best, i << (4 * j), from);
-            best = if score > best { score } else { best };
-        }
-        packed |= from;
-    }
-    (packed >> (4 * state)) % W
-}
-
-#[inline(always)]
-fn among_many(arrivals: &[f64], scores: &[f64], state: usize) -> usize {
-    let column = arrivals[state * scores.len()..][..scores.len()].as_chunks::<8>().0;
-    let (pieces, mut top) = (scores.as_chunks::<8>().0.iter().zip(column), [f64::NEG_INFINITY; 8]);
-    let larger = |a: f64, b: f64| if a > b { a } else { b };
-    pieces.clone().for_each(|(a, b)| (0..8).for_each(|i| top[i] = larger(top[i], a[i] + b[i])));
-    for half in [4, 2, 1] {
-        (0..half).for_each(|i| top[i] = larger(top[i], top[i + half]));
-    }
-    pieces.enumerate().rev().fold(0, |from, (piece, (a, b))| {
-        let hits = (0..8).fold(0_u8, |hits, i| hits | u8::from(a[i] + b[i] == top[0]) << i);
-        select_unpredictable(hits != 0, piece * 8 + hits.trailing_zeros() as usize, from)
-    })
 }

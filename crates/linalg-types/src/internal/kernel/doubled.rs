@@ -78,6 +78,8 @@ pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
                 let (high, low) = (out.high.as_mut_ptr().add(i), out.low.as_mut_ptr().add(i));
                 let mut sum = Pair(V::load(high), V::splat(T::zero()));
                 for (j, (&high, &low)) in x.high.iter().zip(&x.low).enumerate() {
+                    // There are more columns than the processor follows by itself.
+                    super::prefetch(a.get(j * len + i + 64..j * len + i + 65).unwrap_or_default());
                     let column = V::load(a.as_ptr().add(j * len + i));
                     sum = sum.add_product(column, Pair(V::splat(-high), V::splat(-low)));
                 }

@@ -63,30 +63,41 @@ pub fn decorrelate<I: Registers, T: Real, N: Size>(
     _: I,
     s: &Matrix<T, N, N>,
 ) -> Decorrelation<T, N> {
-    /// Subtracts a multiple of the piece at `from` from the piece at `to`, in both matrices.
+    /// From the piece at row i of column k, subtracts a multiple of each earlier column's, in both
+    /// matrices.
     #[inline(always)]
-    unsafe fn piece<T: Copy, V: Lanes<T>>(matrices: [*mut T; 2], to: usize, from: usize, by: T) {
-        for matrix in matrices {
-            // SAFETY: the caller supplies a register's worth at both offsets.
-            unsafe {
-                let (target, source) = (V::load(matrix.add(to)), V::load(matrix.add(from)));
-                target.sub_product(source, V::splat(by)).store(matrix.add(to));
+    unsafe fn piece<T: Copy, V: Lanes<T>>(
+        matrices: [*mut T; 2],
+        n: usize,
+        at: (usize, usize),
+        by: &[T],
+    ) {
+        let ([a, b], (i, k)) = (matrices, at);
+        // SAFETY: the caller supplies a register's worth at row i of columns 0 to k.
+        unsafe {
+            let (mut first, mut second) = (V::load(a.add(k * n + i)), V::load(b.add(k * n + i)));
+            for j in 0..k {
+                first = first.sub_product(V::load(a.add(j * n + i)), V::splat(by[j]));
+                second = second.sub_product(V::load(b.add(j * n + i)), V::splat(by[j]));
             }
+            first.store(a.add(k * n + i));
+            second.store(b.add(k * n + i));
         }
     }
     let (size, n) = (s.shape_generic().0, s.nrows());
     assert!(s.ncols() == n);
     let (mut rest, mut transform) = (Temp::copy(s), Temp::identity(size));
     let (mut variances, mut reciprocals) = (Temp::unset(size, U1), Temp::unset(size, U1));
-    for j in 0..n {
-        variances[j] = rest[(j, j)];
-        reciprocals[j] = variances[j].recip();
-        for k in j + 1..n {
-            let by = rest[(k, j)] * reciprocals[j];
-            let both = [rest.as_mut_slice().as_mut_ptr(), transform.as_mut_slice().as_mut_ptr()];
-            // SAFETY: both matrices are n × n, and `I` vouches for the instructions.
-            unsafe { cover!(I, T, N, 0, n, |i| piece(both, k * n + i, j * n + i, by)) }
+    let mut by = Temp::<T, N, U1>::unset(size, U1);
+    for k in 0..n {
+        for j in 0..k {
+            by[j] = rest[(k, j)] * reciprocals[j];
         }
+        let both = [rest.as_mut_slice().as_mut_ptr(), transform.as_mut_slice().as_mut_ptr()];
+        // SAFETY: both matrices are n × n, and `I` vouches for the instructions.
+        unsafe { cover!(I, T, N, 0, n, |i| piece(both, n, (i, k), by.as_slice())) }
+        variances[k] = rest[(k, k)];
+        reciprocals[k] = variances[k].recip();
     }
     Decorrelation { transform, variances, reciprocals }
 }

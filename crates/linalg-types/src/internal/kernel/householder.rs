@@ -35,6 +35,7 @@ fn by_blocks<I: Registers, T: Real>(_: I, columns: &[&[T]]) -> Temp<T, Dyn, Dyn>
             }
         }
         for j in 0..n {
+            super::prefetch(columns[j].get(first + height..first + 2 * height).unwrap_or_default());
             // SAFETY: both slices hold n − j columns' worth, and `I` vouches for the instructions.
             unsafe { reflect::<T, I::Wide<T>>(&mut l.col_mut(j)[j..], &mut block[j * height..]) };
         }

@@ -2,7 +2,9 @@
 
 use super::eliminate::{self, Decorrelation};
 use super::lanes::{Lanes, Pack};
-use super::product::{ADD, PLAIN, SET, SUBTRACT, SYMMETRIC, TRANSPOSED, product};
+use super::product::{
+    ADD, PLAIN, SET, SUBTRACT, SYMMETRIC, TRANSPOSED, UPPER, UPPER_TRANSPOSED, product,
+};
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size, Vector};
 use nalgebra::U1;
@@ -48,6 +50,10 @@ pub trait Isa: Registers {
         mul_t() SET TRANSPOSED Matrix<T, C, K>;
         /// A B, for a symmetric B of which only the lower half is read.
         mul_symmetric() SET SYMMETRIC Matrix<T, K, C>;
+        /// A B, for an upper-triangular B.
+        mul_upper() SET UPPER Matrix<T, K, C>;
+        /// A B', for an upper-triangular B.
+        mul_upper_t() SET UPPER_TRANSPOSED Matrix<T, C, K>;
         /// C + A B.
         add_mul(c) ADD PLAIN Matrix<T, K, C>;
         /// C + A B'.

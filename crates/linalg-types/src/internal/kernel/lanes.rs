@@ -14,6 +14,9 @@ pub trait Lanes<T>: Copy {
     unsafe fn splat(value: T) -> Self;
     unsafe fn load(from: *const T) -> Self;
     unsafe fn store(self, to: *mut T);
+    /// Like `load` and `store`, but no entry from `count` on is touched. Those lanes load as zero.
+    unsafe fn load_first(from: *const T, count: usize) -> Self;
+    unsafe fn store_first(self, to: *mut T, count: usize);
     unsafe fn add(self, other: Self) -> Self;
     unsafe fn sub(self, other: Self) -> Self;
     unsafe fn mul(self, other: Self) -> Self;
@@ -85,6 +88,18 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
     unsafe fn store(self, to: *mut T) {
         // SAFETY: as in `load`.
         unsafe { to.cast::<[T; W]>().write(self.0) }
+    }
+
+    #[inline(always)]
+    unsafe fn load_first(from: *const T, count: usize) -> Self {
+        // SAFETY: the caller supplies the entries before `count`.
+        Self([T::zero(); W]).each(|i, zero| if i < count { unsafe { *from.add(i) } } else { zero })
+    }
+
+    #[inline(always)]
+    unsafe fn store_first(self, to: *mut T, count: usize) {
+        // SAFETY: as in `load_first`.
+        (0..W).filter(|&i| i < count).for_each(|i| unsafe { *to.add(i) = self.0[i] });
     }
 
     #[inline(always)]

@@ -21,7 +21,10 @@ mod eliminate;
 mod householder;
 #[cfg(feature = "alloc")]
 mod memory;
+mod padding;
 mod product;
+#[cfg(feature = "alloc")]
+mod trace_back;
 #[cfg(all(feature = "std", target_arch = "x86_64"))]
 mod x86;
 
@@ -32,9 +35,12 @@ pub use householder::triangle_of_columns;
 pub use isa::{InstructionSet, Isa, Portable, Registers};
 pub use lanes::{Element, Lanes};
 #[cfg(feature = "alloc")]
-pub use memory::{columns_of, reserve};
+pub use memory::{columns_of, prefetch, reserve};
+pub use padding::{crop, padded};
 pub use product::{add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 #[cfg(feature = "alloc")]
 pub use product::{add_mul_t_slices, mul_slices};
+#[cfg(feature = "alloc")]
+pub use trace_back::trace_back;
 #[cfg(all(feature = "std", target_arch = "x86_64"))]
 pub use x86::{Avx2, Avx512};

@@ -14,6 +14,8 @@ pub const SUBTRACT: u8 = 2;
 pub const PLAIN: u8 = 0;
 pub const TRANSPOSED: u8 = 1;
 pub const SYMMETRIC: u8 = 2;
+pub const UPPER: u8 = 4;
+pub const UPPER_TRANSPOSED: u8 = UPPER | TRANSPOSED;
 
 /// Operands whose lengths agree with `shape`: rows, depth and columns.
 #[derive(Clone, Copy)]
@@ -46,7 +48,7 @@ pub fn product<
     assert!(
         b.len() == depth.value() * columns.value() && (MODE == SET || start.len() == out.len())
     );
-    assert!(LAYOUT != SYMMETRIC || depth.value() == columns.value());
+    assert!(LAYOUT < SYMMETRIC || depth.value() == columns.value());
     let operands = Operands {
         out: out.as_mut_slice().as_mut_ptr(),
         start: start.as_ptr(),
@@ -150,8 +152,8 @@ unsafe fn tile<
     let (rows, depth, columns) = (shape.0.value(), shape.1.value(), shape.2.value());
     let at = |register: usize, column: usize| column * rows + i + register * V::WIDTH;
     let in_b = |k: usize, j: usize| match LAYOUT {
-        PLAIN => j * depth + k,
-        TRANSPOSED => k * columns + j,
+        PLAIN | UPPER => j * depth + k,
+        TRANSPOSED | UPPER_TRANSPOSED => k * columns + j,
         _ => k.min(j) * depth + k.max(j),
     };
     // SAFETY: the caller keeps the tile within the result, so each offset is within its operand.
@@ -164,7 +166,12 @@ unsafe fn tile<
                 }
             }
         }
-        for k in 0..depth {
+        let terms = match LAYOUT {
+            UPPER => 0..j + WIDTH,
+            UPPER_TRANSPOSED => j..depth,
+            _ => 0..depth,
+        };
+        for k in terms {
             for c in 0..WIDTH {
                 let entry = V::splat(*b.add(in_b(k, j + c)));
                 for r in 0..HEIGHT {

@@ -1,0 +1,198 @@
+//! The steps of a linear model.
+//!
+//! At a small run-time size, loops and temporaries cost more than the arithmetic. There a step in the
+//! covariance form runs on a copy that is padded to a fixed size, with components of unit variance
+//! that nothing is correlated with.
+
+use super::{NoTrace, State, Trace, budget, prediction_budget};
+use crate::nalgebra::{Const, U1};
+use crate::noise::Linear;
+use crate::{Innovation, Matrix, Real, Result, Sensor, Size, Transition, Vector};
+use linalg_types::internal::kernel::{crop, padded};
+use linalg_types::internal::{Isa, Spread, Temp};
+
+impl<T: Real, N: Size> State<T, N> {
+    /// Predicts with the transition's matrix and noise, and this offset.
+    #[inline(always)]
+    pub fn predict_linear(
+        &mut self,
+        isa: impl Isa,
+        transition: &Transition<T, N>,
+        offset: &Vector<T, N>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<()> {
+        if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
+            let done = match self.mean.len() {
+                1..=4 => self.predict_padded(isa, Const::<4>, transition, offset),
+                5..=8 => self.predict_padded(isa, Const::<8>, transition, offset),
+                _ => false,
+            };
+            if done {
+                return Ok(());
+            }
+        }
+        let mean = isa.add_mul(offset, transition.matrix(), &self.mean);
+        self.predict(
+            isa,
+            transition.linear(),
+            transition.bound.at(&self.spread.matrix),
+            mean,
+            trace,
+        )
+    }
+
+    /// Takes in an observation of the sensor's length.
+    #[inline(always)]
+    pub fn update_linear<M: Size>(
+        &mut self,
+        isa: impl Isa,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<Innovation<T, M>> {
+        if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
+            let done = match (self.mean.len(), y.len()) {
+                (1..=4, 1..=2) => self.update_padded(isa, Const::<4>, Const::<2>, sensor, y),
+                (1..=8, 1..=4) => self.update_padded(isa, Const::<8>, Const::<4>, sensor, y),
+                _ => None,
+            };
+            if let Some(innovation) = done {
+                return Ok(innovation);
+            }
+        }
+        let residual = sensor.residual(isa, y, &self.mean);
+        self.update(isa, sensor.linear(), &sensor.gate, y, residual, trace)
+    }
+
+    /// A magnification is a mean over the components, so padding dilutes it by this factor.
+    #[inline(always)]
+    fn dilution(&self, n: impl Size) -> (T, T) {
+        let (own, padded) = (T::of(self.mean.len() as f64), T::of(n.value() as f64));
+        (own / padded, padded / own)
+    }
+
+    #[inline(always)]
+    fn padded<P: Size>(&self, isa: impl Isa, n: P) -> State<T, P> {
+        State {
+            mean: padded(isa, (n, U1), whole(&self.mean), T::zero()),
+            spread: Spread {
+                matrix: padded(isa, (n, n), whole(&self.spread.matrix), T::one()),
+                factored: false,
+            },
+            magnification: self.magnification * self.dilution(n).0,
+            extent: Temp::zeros(n, U1),
+        }
+    }
+
+    /// Takes the result of a padded step, if it is within the limit at its true size.
+    #[inline(always)]
+    fn accept<P: Size>(&mut self, isa: impl Isa, padded: &State<T, P>, limit: T) -> bool {
+        let magnification = padded.magnification * self.dilution(padded.mean.rows()).1;
+        if magnification <= limit {
+            crop(isa, &padded.mean, &mut self.mean);
+            crop(isa, &padded.spread.matrix, &mut self.spread.matrix);
+            self.magnification = magnification;
+        }
+        magnification <= limit
+    }
+
+    #[inline(always)]
+    fn predict_padded<P: Size>(
+        &mut self,
+        isa: impl Isa,
+        n: P,
+        transition: &Transition<T, N>,
+        offset: &Vector<T, N>,
+    ) -> bool {
+        isa.run(
+            #[inline(always)]
+            |isa| {
+                let (parts, mut state) =
+                    (Parts::new(isa, n, n, transition.linear()), self.padded(isa, n));
+                let offset = padded(isa, (n, U1), whole(offset), T::zero());
+                let mean = isa.add_mul(&offset, &parts.matrix, &state.mean);
+                let bound = transition.bound.at(&self.spread.matrix) * self.dilution(n).0;
+                state.predict_covariance(isa, parts.linear(), bound, &mean, &mut NoTrace)
+                    && self.accept(isa, &state, prediction_budget())
+            },
+        )
+    }
+
+    /// A gap makes the NIS a NaN, which leaves the step to the general code.
+    #[inline(always)]
+    fn update_padded<P: Size, Q: Size, M: Size>(
+        &mut self,
+        isa: impl Isa,
+        n: P,
+        m: Q,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+    ) -> Option<Innovation<T, M>> {
+        let size = sensor.noise().size();
+        let (residual, variances) = (Temp::unset(size, U1), Temp::unset(size, U1));
+        let covariance = Temp::unset(size, size);
+        let mut own =
+            Innovation { residual, covariance, variances, nis: T::zero(), rejected: false };
+        own.nis = isa.run(
+            #[inline(always)]
+            |isa| {
+                let (parts, mut state) =
+                    (Parts::new(isa, m, n, sensor.linear()), self.padded(isa, n));
+                let y = padded(isa, (m, U1), (y, (y.len(), 1)), T::zero());
+                let offset = padded(isa, (m, U1), whole(sensor.offset()), T::zero());
+                let centred = Temp::vector(m, |i| y[i] - offset[i]);
+                let residual = isa.sub_mul(&centred, &parts.matrix, &state.mean);
+                let step = state.update_covariance(
+                    isa,
+                    parts.linear(),
+                    &sensor.gate,
+                    None,
+                    &residual,
+                    &mut NoTrace,
+                )?;
+                if !self.accept(isa, &state, budget()) {
+                    return None;
+                }
+                crop(isa, &step.residual, &mut own.residual);
+                crop(isa, &step.covariance, &mut own.covariance);
+                crop(isa, &step.variances, &mut own.variances);
+                Some(step.nis)
+            },
+        )?;
+        Some(own)
+    }
+}
+
+#[inline(always)]
+fn whole<T: Real>(matrix: &Matrix<T, impl Size, impl Size>) -> (&[T], (usize, usize)) {
+    (matrix.as_slice(), matrix.shape())
+}
+
+/// The padded parts of a [`Linear`].
+struct Parts<T: Real, N: Size, M: Size> {
+    matrix: Temp<T, M, N>,
+    noise: Temp<T, M, M>,
+    factor: Temp<T, M, M>,
+    precisions: Temp<T, M, U1>,
+}
+
+impl<T: Real, N: Size, M: Size> Parts<T, N, M> {
+    #[inline(always)]
+    fn new<A: Size, B: Size>(isa: impl Isa, m: M, n: N, own: Linear<T, A, B>) -> Self {
+        // The precisions are scaled so that a mean over the components keeps its value.
+        let scale = T::of(m.value() as f64 / own.precisions.len() as f64);
+        let precisions = padded(isa, (m, U1), whole(own.precisions), T::zero());
+        Self {
+            matrix: padded(isa, (m, n), whole(own.matrix), T::zero()),
+            noise: padded(isa, (m, m), whole(own.noise), T::one()),
+            factor: padded(isa, (m, m), whole(own.factor), T::one()),
+            precisions: Temp::vector(m, |i| precisions[i] * scale),
+        }
+    }
+
+    #[inline(always)]
+    fn linear(&self) -> Linear<'_, T, N, M> {
+        let Self { matrix, noise, factor, precisions } = self;
+        Linear { matrix, noise, factor, extra: None, precisions }
+    }
+}
