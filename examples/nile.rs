@@ -1,35 +1,33 @@
-//! The level of the Nile at Aswan, 1871 to 1970, through two twenty-year gaps in the record.
+//! The level of the Nile at Aswan: fitted by maximum likelihood, smoothed, and forecast.
 //!
-//! The flows (Cobb 1978, public domain) are in units of 10⁸ m³. The variances are those of Durbin
-//! and Koopman's local level model.
+//! The yearly flows of 1871 to 1970 (Cobb 1978, public domain) are in units of 10⁸ m³.
 
-use kalman::nalgebra::{self, matrix};
-use kalman::{Covariance, Gaussian, LinearModel, Sensor, Transition};
+use anyhow::{Result, ensure};
+use kalman::{Component, MaximumLikelihood};
 
-fn main() -> anyhow::Result<()> {
-    let case: serde_json::Value =
-        serde_json::from_str(include_str!("../xtask/cases/state-space-nile-wide-prior.json"))?;
-    let rows: Vec<[Option<f64>; 1]> =
-        serde_json::from_value(case["input"]["observations"].clone())?;
-    let flows: Vec<f64> = rows.iter().map(|[flow]| flow.unwrap_or(f64::NAN)).collect();
+fn main() -> Result<()> {
+    let flows = include_str!("data/nile.txt").split_whitespace().map(str::parse);
+    let flows: Vec<f64> = flows.collect::<Result<_, _>>()?;
 
-    let drift = Transition::new(matrix![1.0], Covariance::from_variances([1469.1])?)?;
-    let gauge = Sensor::new(matrix![1.0], Covariance::from_variances([15099.0])?)?;
-    let model = LinearModel::new(Gaussian::scalar(0.0, 1e7)?, drift, gauge)?;
+    // An unknown level that drifts, read in noise. The parameters are the two variances.
+    let fit = MaximumLikelihood::new(|p| Component::level(p[1])?.model(p[0]))
+        .bound(0, 0.0..)
+        .bound(1, 0.0..)
+        .fit([1e4, 1e3], &[&flows])?;
+    println!("{fit}\n");
 
-    let filtered = kalman::filter(&model, &flows)?;
-    let smoothed = smoothing::rts(&filtered)?;
-
-    println!("year   flow  filtered  smoothed  95% interval");
-    for (step, level) in smoothed.iter().enumerate() {
-        let flow = if flows[step].is_nan() { "-".to_owned() } else { flows[step].to_string() };
-        let (so_far, mean) = (filtered.means()?[step], level.mean()[0]);
-        let (low, high) = level.interval(0, 0.95)?;
-        println!("{}  {flow:>5}  {so_far:8.1}  {mean:8.1}  {low:6.1} to {high:6.1}", 1871 + step);
+    let smoothed = smoothing::smooth(fit.model(), &flows)?;
+    for (year, level) in (1871..).zip(smoothed.iter()).step_by(11) {
+        println!("level in {year}: {level:.0}");
     }
-    println!("log-likelihood: {:.6}", filtered.log_likelihood());
+    let forecast = kalman::forecast(fit.model(), &flows, 3)?;
+    for (year, flow) in (1971..).zip(forecast.observations().iter()) {
+        let (low, high) = flow.interval(0, 0.95)?;
+        println!("flow in {year}: {low:.0} to {high:.0}");
+    }
 
-    let exact: f64 = serde_json::from_value(case["expect"]["log_likelihood"].clone())?;
-    anyhow::ensure!((filtered.log_likelihood() - exact).abs() < 1e-9, "the exact value is {exact}");
+    // Durbin and Koopman publish 15099 and 1469.1.
+    let (noise, drift) = (fit.parameters()[0], fit.parameters()[1]);
+    ensure!((noise - 15099.0).abs() < 1.0 && (drift - 1469.1).abs() < 0.1);
     Ok(())
 }

@@ -10,7 +10,7 @@ fn at_size<const N: usize>(criterion: &mut Criterion) {
     let rows: Vec<_> = (0..256).map(|_| (normal::<N, 1>(rng), normal::<1, 1>(rng).x)).collect();
     let (mut rows, mut tracker) = (
         rows.iter().cycle(),
-        RecursiveLeastSquares::new(Const::<N>).with_forgetting(0.99).unwrap(),
+        RecursiveLeastSquares::new(Const::<N>).unwrap().with_forgetting(0.99).unwrap(),
     );
     criterion.bench_function(&format!("estimation/recursive/{N}"), |bencher| {
         bencher.iter(|| {

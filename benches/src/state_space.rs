@@ -2,7 +2,7 @@
 
 use crate::{generator, normal};
 use kalman::nalgebra::{Const, SMatrix, SVector};
-use kalman::{Covariance, Gaussian, KalmanFilter, LinearModel, Result, Sensor, Transition};
+use kalman::{Covariance, Gaussian, KalmanFilter, LinearModel, Real, Result, Sensor, Transition};
 use rand::{RngExt, rngs::StdRng};
 
 /// A model of N states and M observed components, and a series.
@@ -17,6 +17,13 @@ pub struct Problem<const N: usize, const M: usize> {
     pub model: LinearModel<f64, Const<N>, Const<M>>,
     pub series: Vec<SVector<f64, M>>,
 }
+
+type Parts<T, const N: usize, const M: usize> = (
+    Gaussian<T, Const<N>>,
+    Transition<T, Const<N>>,
+    Sensor<T, Const<N>, Const<M>>,
+    Vec<SVector<T, M>>,
+);
 
 pub(crate) fn noise<const N: usize>(rng: &mut StdRng) -> Result<Gaussian<f64, Const<N>>> {
     let root = normal::<N, N>(rng);
@@ -42,9 +49,29 @@ impl<const N: usize, const M: usize> Problem<N, M> {
             .collect();
         let transition = Transition::new(f, w.covariance().clone())?;
         let sensor = Sensor::new(h, v.covariance().clone())?;
-        let prior = start.affine(&f, [0.0; N])?.plus(&w)?;
+        let prior = start.affine(f, [0.0; N])?.plus(&w)?;
         let model = LinearModel::new(prior, transition.clone(), sensor.clone())?;
         Ok(Self { start, transition, sensor, model, series })
+    }
+
+    /// The start, the transition, the sensor and the series in another precision.
+    pub fn cast<T: Real>(&self) -> Result<Parts<T, N, M>> {
+        let Self { start, transition, sensor, series, .. } = self;
+        Ok((
+            Gaussian::new(
+                start.mean().map(T::of),
+                Covariance::new(start.covariance().matrix().map(T::of))?,
+            )?,
+            Transition::new(
+                transition.matrix().map(T::of),
+                Covariance::new(transition.noise().matrix().map(T::of))?,
+            )?,
+            Sensor::new(
+                sensor.matrix().map(T::of),
+                Covariance::new(sensor.noise().matrix().map(T::of))?,
+            )?,
+            series.iter().map(|y| y.map(T::of)).collect(),
+        ))
     }
 
     /// Runs the online filter over the series.

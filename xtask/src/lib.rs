@@ -3,6 +3,7 @@
 
 pub mod bench;
 pub mod ci;
+pub mod packages;
 mod text;
 pub mod validate;
 
@@ -10,9 +11,27 @@ use anyhow::{Context, Result, ensure};
 use std::path::Path;
 use std::process::Command;
 
+/// The code in the manual runs as doctests.
 #[cfg(doctest)]
-#[doc = include_str!("../../README.md")]
-struct Readme;
+mod manual {
+    macro_rules! pages {
+        ($($name:ident $path:literal)*) => {$(
+            #[doc = include_str!(concat!("../../", $path))]
+            struct $name;
+        )*};
+    }
+    pages! {
+        Readme "README.md"
+        Conventions "docs/conventions.md"
+        Storage "docs/storage.md"
+        Types "crates/linalg-types/README.md"
+        Core "crates/estimation-core/README.md"
+        Kalman "crates/kalman/README.md"
+        Hmm "crates/hmm/README.md"
+        Smoothing "crates/smoothing/README.md"
+        Sim "crates/sim/README.md"
+    }
+}
 
 /// The root of the workspace.
 fn root() -> &'static Path {

@@ -2,7 +2,7 @@
 
 use clap::Parser;
 use std::process::ExitCode;
-use xtask::{bench, ci, validate};
+use xtask::{bench, ci, packages, validate};
 
 /// Checks and measures the estimation crates.
 #[derive(Parser)]
@@ -14,7 +14,11 @@ enum Task {
     Bench(bench::Options),
     /// Rewrite the table and the chart of docs/performance.md from docs/performance.json
     Chart,
-    /// Run rustfmt, clippy, the tests, the docs, the feature combinations and `validate`
+    /// Run each online estimator for 10 million steps, and look for drift
+    Soak,
+    /// Use each crate from outside the checkout, by git URL and from its archive
+    Packages,
+    /// Run rustfmt, clippy, the tests, the docs, the feature combinations, `packages` and `validate`
     Ci,
 }
 
@@ -23,6 +27,8 @@ fn main() -> ExitCode {
         Task::Validate(options) => validate::run(&options),
         Task::Bench(options) => bench::run(&options).map(|()| true),
         Task::Chart => bench::chart::run().map(|()| true),
+        Task::Soak => bench::soak().map(|()| true),
+        Task::Packages => packages::run().map(|()| true),
         Task::Ci => ci::run(),
     };
     match passed {

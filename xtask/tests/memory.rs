@@ -59,7 +59,8 @@ fn a_fixed_size_step_allocates_nothing() -> Result<()> {
 #[test]
 fn recursive_least_squares_allocates_nothing_at_fixed_size() {
     let counted = allocation_counter::measure(|| {
-        let mut line = RecursiveLeastSquares::new(Const::<2>).with_forgetting(0.9).unwrap();
+        let mut line =
+            RecursiveLeastSquares::new(Const::<2>).unwrap().with_forgetting(0.9).unwrap();
         for x in [0.0, 1.0, 2.0] {
             line.update(&Measurement::scalar([1.0, x], x, 1.0).unwrap()).unwrap();
             assert_eq!(line.estimate().is_ok(), x > 0.0);
@@ -138,14 +139,14 @@ fn the_other_online_filters_allocate_nothing_at_fixed_sizes() -> Result<()> {
         let (mut extended, mut unscented) =
             (ExtendedFilter::new(prior.clone()), UnscentedFilter::new(prior.clone()));
         let (mut diffuse, mut information) =
-            (DiffuseFilter::new(prior, 0..4)?, Information::none(4)?);
+            (DiffuseFilter::new(prior, 0..4)?, Information::new(Const::<4>)?);
         for y in series(10) {
             extended.predict(&bent).and(extended.update(&radar, y))?;
             unscented.predict(&bent).and(unscented.update(&radar, y))?;
             diffuse
                 .predict(transition)
                 .and(diffuse.update(sensor, y))
-                .and(information.add(sensor, y))?;
+                .and(information.update(sensor, y))?;
         }
         SteadyState::new(transition, sensor).map(drop)
     };

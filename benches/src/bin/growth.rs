@@ -41,7 +41,7 @@ impl Data {
     }
 
     fn recursive(&self) -> kalman::Result<RecursiveLeastSquares<f64, Const<2>>> {
-        let mut line = RecursiveLeastSquares::new(Const::<2>);
+        let mut line = RecursiveLeastSquares::new(Const::<2>)?;
         for (&x, &y) in self.values.iter().zip(&self.measurements) {
             line.update(&Measurement::scalar([1.0, x], y, 1.0)?)?;
         }

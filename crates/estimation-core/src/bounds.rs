@@ -3,7 +3,7 @@ use crate::linear::reduce;
 use crate::nalgebra::{DMatrix, Dyn, U1};
 use crate::optimise::Differences;
 use crate::{
-    AsSlice, Covariance, Gaussian, Matrix, Noise, Result, Size, measurement::check_definite,
+    AsMatrix, AsSlice, Covariance, Gaussian, Noise, Result, Size, measurement::check_definite,
 };
 use linalg_types::internal::{Temp, check, decompose, mul, mul_t};
 
@@ -13,7 +13,7 @@ use linalg_types::internal::{Temp, check, decompose, mul, mul_t};
 /// use estimation_core::{FisherInformation, Gaussian};
 ///
 /// // Ten readings of N(μ, v), at μ = 0 and v = 3. The bounds are v/10 and 2v²/10.
-/// let one = FisherInformation::of_gaussian(|p| Gaussian::scalar(p[0], p[1]), [0.0, 3.0])?;
+/// let one = FisherInformation::from_gaussian_model(|p| Gaussian::scalar(p[0], p[1]), [0.0, 3.0])?;
 /// let bound = one.repeated(10)?.cramer_rao()?;
 /// assert!((bound[(0, 0)] - 0.3).abs() < 1e-10 && (bound[(1, 1)] - 1.8).abs() < 1e-10);
 /// # Ok::<(), estimation_core::Error>(())
@@ -27,15 +27,16 @@ impl FisherInformation {
     /// # Errors
     /// If J is empty or not finite, or the noise does not suit it or is not known.
     pub fn from_jacobian<R: Size, C: Size>(
-        jacobian: &Matrix<f64, R, C>,
+        jacobian: impl AsMatrix<f64, R, C>,
         noise: &Noise<f64>,
     ) -> Result<Self> {
+        let (jacobian, (rows, _)) = check::columns("jacobian", &jacobian)?;
         check::not_empty("jacobian", jacobian.len())?;
         if noise.estimated {
             return Err(check::out_of_range("noise", "known, not estimated"));
         }
-        let zeros = vec![0.0; jacobian.nrows()];
-        reduce("jacobian", jacobian.as_slice(), &zeros, &noise.whitener(&zeros)?).map(Self)
+        let zeros = vec![0.0; rows];
+        reduce("jacobian", &jacobian, &zeros, &noise.whitener(&zeros)?).map(Self)
     }
 
     /// For Gaussian data whose mean, covariance or both depend on θ. Entry (i, j) is
@@ -43,15 +44,16 @@ impl FisherInformation {
     ///
     /// # Errors
     /// If the model fails at θ or all around it, or its covariance there is singular.
-    pub fn of_gaussian<M: Size>(
+    pub fn from_gaussian_model<M: Size>(
         model: impl Fn(&[f64]) -> Result<Gaussian<f64, M>>,
         at: impl AsSlice<f64>,
     ) -> Result<Self> {
         let at = at.entries();
-        check::finite("parameters", at)?;
+        check::finite("parameters", at).and(check::not_empty("parameters", at.len()))?;
         let centre = model(at)?;
         check_definite(centre.covariance())?;
         let (m, whitener) = (centre.dim(), decompose::inverse(centre.covariance().factor()));
+        check::holdable("model", [at.len(), m, m + 1])?;
         // In these coordinates the information is the Gram matrix of the derivatives.
         let whitened = |theta: &[f64]| match model(theta) {
             Ok(law) if law.dim() == m => {
@@ -87,7 +89,8 @@ impl FisherInformation {
     ) -> Result<Self> {
         let (mut sum, mut total) = (None, 0.0);
         for (k, (weight, score)) in scores.into_iter().enumerate() {
-            let sum = sum.get_or_insert_with(|| Information::none(Dyn(score.entries().len())));
+            let n = check::size("scores", score.entries().len())?;
+            let sum = sum.get_or_insert_with(|| Information::none(n));
             let checked = check::non_negative("weights", weight).and(check::vector(
                 "scores",
                 score.entries(),
@@ -108,12 +111,12 @@ impl FisherInformation {
     ///
     /// # Errors
     /// If the prior is singular.
-    pub fn of_prior<N: Size>(prior: &Gaussian<f64, N>) -> Result<Self> {
+    pub fn from_prior<N: Size>(prior: &Gaussian<f64, N>) -> Result<Self> {
         if prior.covariance().rank() < prior.dim() {
             return Err(check::out_of_range("prior", "positive definite"));
         }
         Self::from_jacobian(
-            &DMatrix::identity(prior.dim(), prior.dim()),
+            DMatrix::identity(prior.dim(), prior.dim()),
             &Noise::covariance(prior.covariance()),
         )
     }
@@ -166,12 +169,12 @@ impl FisherInformation {
     /// If I is singular, or B has the wrong shape or is not finite.
     pub fn biased_cramer_rao<N: Size>(
         &self,
-        bias_jacobian: &Matrix<f64, N, N>,
+        bias_jacobian: impl AsMatrix<f64, N, N>,
     ) -> Result<Covariance<f64, Dyn>> {
         let n = self.0.size().0;
-        check::matrix("bias jacobian", bias_jacobian, n, n)?;
+        let bias_jacobian = check::shaped("bias jacobian", bias_jacobian, n, n)?;
         self.cramer_rao()?
-            .transformed(&DMatrix::from_fn(n, n, |i, j| bias_jacobian[(i, j)] + f64::from(i == j)))
+            .transformed(DMatrix::from_fn(n, n, |i, j| bias_jacobian[(i, j)] + f64::from(i == j)))
     }
 
     /// The Van Trees bound on the second moment of any estimator's error, when θ is drawn from a
@@ -185,4 +188,11 @@ impl FisherInformation {
     pub fn van_trees(&self, prior: &Self) -> Result<Covariance<f64, Dyn>> {
         self.plus(prior)?.cramer_rao()
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] FisherInformation, |this| {
+        information: Information<f64, Dyn> = &this.0,
+    } => Ok(Self(information))
 }

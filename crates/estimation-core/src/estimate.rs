@@ -72,7 +72,7 @@ impl Estimate<f64> {
         let (at, function) =
             (self.parameters().as_slice(), |at: &[f64]| Ok(function(at).entries().to_vec()));
         let value = function(at)?;
-        check::finite("function", &value)?;
+        check::finite("function", &value).and(check::holdable("function", [value.len(); 2]))?;
         let jacobian = Differences::new(at).jacobian("function", &function, at, &value)?;
         let law = Gaussian::new(value, self.covariance().transformed(&jacobian)?)?;
         Ok(Self { law, student: self.student })
@@ -103,5 +103,16 @@ impl<T: Real> fmt::Display for Estimate<T> {
             writeln!(f, "{i:9} {value:>14} {error:>14} {low:>14} {high:>14}")?;
         }
         Ok(())
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real] Estimate<T>, |this| {
+        law: Gaussian<T, Dyn> = &this.law,
+        student_degrees_of_freedom: Option<usize> = this.student,
+    } => {
+        let student = student_degrees_of_freedom;
+        expect(student != Some(0), "student_degrees_of_freedom", "more than zero").map(|()| Self { law, student })
     }
 }

@@ -175,9 +175,8 @@ impl<T: Real> Fit<T> {
             vec![T::zero()],
             Covariance::from_variances(vec![variance * self.noise_scale])?,
         )?;
-        let response = self
-            .law
-            .affine(&DMatrix::from_row_slice(1, row.len(), row.as_slice()), noise.mean())?;
+        let response =
+            self.law.affine(DMatrix::from_row_slice(1, row.len(), row.as_slice()), noise.mean())?;
         Ok(Estimate { law: response.plus(&noise)?, student: self.student })
     }
 }
@@ -209,5 +208,27 @@ impl<T: Real> fmt::Display for Fit<T> {
             write!(f, ", {} after {} iterations", self.stop, self.iterations)?;
         }
         Ok(())
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real] Fit<T>, |this| {
+        estimate: Estimate<T> = &this.estimate,
+        residuals: List<T> = this.residuals.as_slice(),
+        chi_squared: T = this.chi_squared,
+        degrees_of_freedom: usize = this.freedom,
+        noise_scale: T = this.noise_scale,
+        log_likelihood: Number = Number(this.log_likelihood.as_f64()),
+        stop: Stop = this.stop,
+        iterations: usize = this.iterations,
+    } => {
+        let (freedom, log_likelihood) = (degrees_of_freedom, T::of(log_likelihood.0));
+        check::finite("residuals", &residuals).and(check::non_negative("chi_squared", chi_squared))?;
+        check::non_negative("noise_scale", noise_scale)?;
+        let agrees = freedom <= residuals.len() && estimate.student.is_none_or(|own| own == freedom);
+        expect(agrees, "degrees_of_freedom", "those of the estimate, and at most the number of residuals")?;
+        let residuals = DVector::from_vec(residuals.0);
+        Ok(Self { estimate, residuals, chi_squared, freedom, noise_scale, log_likelihood, stop, iterations })
     }
 }

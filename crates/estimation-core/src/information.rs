@@ -53,6 +53,16 @@ impl<T: Real, N: Size> Information<T, N> {
         self.leftover = scaled(self.leftover * factor, factor);
     }
 
+    /// A copy whose rows have been multiplied by a factor of forgetting.
+    pub fn aged(&self, factor: T) -> Self {
+        let mut aged = self.clone();
+        if factor < T::one() {
+            aged.scale(factor);
+            aged.rows *= (factor * factor).as_f64();
+        }
+        aged
+    }
+
     pub fn is_finite(&self) -> bool {
         [self.triangle.as_slice(), self.moment.as_slice(), &[self.leftover]]
             .into_iter()
@@ -146,4 +156,20 @@ pub(crate) fn covariance<T: Real, N: Size>(root: &Temp<T, N, N>) -> Result<Covar
     let mut triangle = Temp::zeros(root.rows(), root.rows());
     decompose::absorb(&mut triangle, root.clone(), |_| {});
     Ok(Covariance::from_triangle(&triangle))
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] Information<T, N>, |this| {
+        factor: Temp<T, N, N> = &this.triangle,
+        values: List<T> = this.moment.as_slice(),
+        residual_sum_of_squares: T = this.leftover,
+        rows: f64 = this.rows,
+    } => {
+        linalg_types::internal::stored::triangle("factor", &factor, factor.nrows())?;
+        check::non_negative("residual_sum_of_squares", residual_sum_of_squares)?;
+        check::non_negative("rows", rows)?;
+        let moment = Temp::transposed(&*values.vector("values", factor.rows())?);
+        Ok(Self { triangle: factor, moment, leftover: residual_sum_of_squares, rows })
+    }
 }

@@ -17,12 +17,11 @@
 //! the noise is known or is to be estimated from the residuals:
 //!
 //! ```
-//! use estimation_core::nalgebra::{self, matrix};
 //! use estimation_core::{Noise, gauss_markov};
 //!
 //! // A line through four points.
-//! let h = matrix![1.0, 0.0; 1.0, 1.0; 1.0, 2.0; 1.0, 3.0];
-//! let fit = gauss_markov(&h, [1.0_f64, 3.0, 4.0, 8.0], Noise::estimated())?;
+//! let h = [[1.0, 0.0], [1.0, 1.0], [1.0, 2.0], [1.0, 3.0]];
+//! let fit = gauss_markov(h, [1.0_f64, 3.0, 4.0, 8.0], Noise::estimated())?;
 //! println!("{fit}");
 //!
 //! assert!((fit.parameters()[1] - 2.2).abs() < 1e-15);
@@ -56,6 +55,7 @@
 //! - `std` (default): everything. Implies `alloc`.
 //! - `alloc`: run-time sizes. With neither, [`RecursiveLeastSquares`] and [`LinearEstimator`] remain,
 //!   and need no heap.
+//! - `serde`: fits and recursive estimators can be stored. Implies `alloc`.
 #![cfg_attr(not(feature = "std"), no_std)]
 #![cfg_attr(not(feature = "std"), allow(rustdoc::broken_intra_doc_links))]
 
@@ -80,8 +80,8 @@ mod noise;
 mod optimise;
 
 pub use linalg_types::{
-    AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real, Result,
-    Size, Stop, Vector, nalgebra, rand,
+    AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real,
+    Result, Size, Stop, Vector, nalgebra, rand,
 };
 #[cfg(feature = "std")]
 pub use {

@@ -1,5 +1,5 @@
 use crate::nalgebra::U1;
-use crate::{AsVector, Covariance, Gaussian, Matrix, Real, Result, Size, Vector};
+use crate::{AsMatrix, AsVector, Covariance, Gaussian, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check, decompose};
 
 /// The best linear estimate of θ from z (LMMSE, or Bayesian BLUE), from their moments alone.
@@ -8,12 +8,11 @@ use linalg_types::internal::{Temp, add_mul, check, decompose};
 /// error, whatever the joint law. Either covariance may be singular.
 ///
 /// ```
-/// use estimation_core::nalgebra::{self, matrix};
 /// use estimation_core::{Gaussian, LinearEstimator};
 ///
 /// // θ is uniform on (0, 1), and z = θ².
 /// let (theta, z) = (Gaussian::scalar(0.5, 1.0 / 12.0)?, Gaussian::scalar(1.0 / 3.0, 4.0 / 45.0)?);
-/// let estimator = LinearEstimator::new(&theta, &z, &matrix![1.0_f64 / 12.0])?;
+/// let estimator = LinearEstimator::new(&theta, &z, [[1.0_f64 / 12.0]])?;
 /// assert!((estimator.estimate(1.0)?[0] - 1.125).abs() < 1e-14);
 /// assert!((estimator.error_covariance()[(0, 0)] - 1.0 / 192.0).abs() < 1e-15);
 /// # Ok::<(), estimation_core::Error>(())
@@ -34,9 +33,10 @@ impl<T: Real, N: Size, M: Size> LinearEstimator<T, N, M> {
     pub fn new(
         parameter: &Gaussian<T, N>,
         data: &Gaussian<T, M>,
-        cross_covariance: &Matrix<T, N, M>,
+        cross_covariance: impl AsMatrix<T, N, M>,
     ) -> Result<Self> {
-        check::matrix("cross-covariance", cross_covariance, parameter.dim(), data.dim())?;
+        let cross_covariance =
+            &check::shaped("cross-covariance", cross_covariance, parameter.dim(), data.dim())?;
         let split = decompose::regress(parameter.covariance(), data.covariance(), cross_covariance)
             .ok_or(check::not_a_covariance(
                 "cross-covariance",
@@ -65,5 +65,19 @@ impl<T: Real, N: Size, M: Size> LinearEstimator<T, N, M> {
     /// The covariance of the estimate's error, over θ and z.
     pub fn error_covariance(&self) -> &Covariance<T, N> {
         &self.error
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size, M: Size] LinearEstimator<T, N, M>, |this| {
+        parameter_mean: List<T> = this.mean.as_slice(),
+        data_mean: List<T> = this.expected.as_slice(),
+        gain: Temp<T, N, M> = &this.gain,
+        error_covariance: Covariance<T, N> = &this.error,
+    } => {
+        let ((n, m), error) = (gain.shape_generic(), error_covariance);
+        check::count("gain", "rows", error.dim(), n.value())?;
+        Ok(Self { mean: parameter_mean.vector("parameter_mean", n)?, expected: data_mean.vector("data_mean", m)?, gain, error })
     }
 }

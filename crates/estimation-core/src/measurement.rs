@@ -1,5 +1,5 @@
 use crate::nalgebra::U1;
-use crate::{AsVector, Covariance, Matrix, Real, Result, Size};
+use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size};
 use linalg_types::internal::{Temp, check, decompose};
 
 /// One block of M measurements of N parameters: z = H θ + B, where B has covariance R and is
@@ -33,11 +33,11 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
     /// # Errors
     /// If the sizes disagree, H is not finite, z is infinite, or R is singular.
     pub fn new(
-        design: &Matrix<T, M, N>,
+        design: impl AsMatrix<T, M, N>,
         values: impl AsVector<T, M>,
         noise: &Covariance<T, M>,
     ) -> Result<Self> {
-        check::matrix("design", design, noise.dim(), design.ncols())?;
+        let design = &check::shaped("design", design, noise.dim(), None)?;
         check_definite(noise)?;
         Self::checked(Temp::transposed(design), values.entries(), noise.factor())
     }

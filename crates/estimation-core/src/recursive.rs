@@ -1,6 +1,10 @@
 use crate::information::Information;
-use crate::{Gaussian, Measurement, Real, Result, Size};
+use crate::{Error, ErrorKind, Gaussian, Measurement, Real, Result, Size};
 use linalg_types::internal::check;
+
+/// Rows are gathered in batches of this many. Beside a total of millions, one row would be lost in the
+/// rounding of `f32`.
+const BATCH: f64 = 4096.0;
 
 /// Least squares on a stream of measurements, in memory that does not grow.
 ///
@@ -10,7 +14,7 @@ use linalg_types::internal::check;
 /// ```
 /// use estimation_core::{Measurement, RecursiveLeastSquares, nalgebra::U2};
 ///
-/// let mut line = RecursiveLeastSquares::new(U2);
+/// let mut line = RecursiveLeastSquares::new(U2)?;
 /// line.update(&Measurement::scalar([1.0, 0.0], 1.0_f64, 0.25)?)?;
 /// assert!(line.estimate().is_err()); // one point does not identify a line
 ///
@@ -23,7 +27,10 @@ use linalg_types::internal::check;
 #[derive(Clone, Debug, PartialEq)]
 pub struct RecursiveLeastSquares<T: Real, N: Size> {
     /// The data alone. The prior joins when an estimate is asked for, so a merge counts it once.
-    data: Information<T, N>,
+    recent: Information<T, N>,
+    older: Information<T, N>,
+    /// What forgetting has yet to multiply the older rows by.
+    due: T,
     prior: Option<Gaussian<T, N>>,
     /// √λ.
     keep: T,
@@ -34,9 +41,18 @@ pub struct RecursiveLeastSquares<T: Real, N: Size> {
 
 impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
     /// Starts from no information on this many parameters: `U3`, say, or `Dyn(3)`.
-    pub fn new(parameters: N) -> Self {
+    ///
+    /// # Errors
+    /// If they are too many to hold.
+    pub fn new(parameters: N) -> Result<Self> {
+        check::holdable("parameters", [parameters.value(); 2]).map(|()| Self::empty(parameters))
+    }
+
+    fn empty(parameters: N) -> Self {
         Self {
-            data: Information::none(parameters),
+            recent: Information::none(parameters),
+            older: Information::none(parameters),
+            due: T::one(),
             prior: None,
             keep: T::one(),
             kept: T::one(),
@@ -46,7 +62,7 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
 
     /// Starts from a prior, which may be singular.
     pub fn from_prior(prior: Gaussian<T, N>) -> Self {
-        let empty = Self::new(prior.covariance().size());
+        let empty = Self::empty(prior.covariance().size());
         Self { prior: Some(prior), ..empty }
     }
 
@@ -74,7 +90,7 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
         check::count(
             "design",
             "columns",
-            self.data.size().value(),
+            self.recent.size().value(),
             measurement.regressors.nrows(),
         )?;
         let (regressors, values) = measurement.whitened();
@@ -88,14 +104,19 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
     /// # Errors
     /// If the sizes, the forgetting factors or the priors differ, or the information overflows.
     pub fn merge(&mut self, later: &Self) -> Result<()> {
-        check::count("later", "parameters", self.data.size().value(), later.data.size().value())?;
+        check::count(
+            "later",
+            "parameters",
+            self.recent.size().value(),
+            later.recent.size().value(),
+        )?;
         if later.keep != self.keep || (later.prior.is_some() && later.prior != self.prior) {
             return Err(check::out_of_range(
                 "later",
                 "of the same forgetting factor, with the same prior or none",
             ));
         }
-        self.append("later", later.kept, later.blocks, |data| data.merge(&later.data))
+        self.append("later", later.kept, later.blocks, |data| data.merge(&later.data()))
     }
 
     /// Ages the data, adds more, and commits only if the result is finite.
@@ -106,18 +127,31 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
         blocks: u64,
         add: impl FnOnce(&mut Information<T, N>),
     ) -> Result<()> {
-        let mut data = self.data.clone();
-        if age < T::one() {
-            data.scale(age);
-            data.rows *= (age * age).as_f64();
+        let aged = |weight: T| if weight * age < T::TINY { T::zero() } else { weight * age };
+        let (mut recent, due) = (self.recent.aged(age), aged(self.due));
+        add(&mut recent);
+        let is_full = recent.rows >= BATCH;
+        if is_full {
+            recent.merge(&self.older.aged(due));
         }
-        add(&mut data);
-        if !data.is_finite() {
-            return Err(crate::Error::new(name, crate::ErrorKind::Overflow));
+        if !recent.is_finite() {
+            return Err(Error::new(name, ErrorKind::Overflow));
         }
-        let kept = if self.kept * age < T::TINY { T::zero() } else { self.kept * age };
-        (self.data, self.kept, self.blocks) = (data, kept, self.blocks.saturating_add(blocks));
+        (self.recent, self.due) = (recent, due);
+        if is_full {
+            let none = Information::none(self.recent.size());
+            (self.older, self.due) = (core::mem::replace(&mut self.recent, none), T::one());
+        }
+        (self.kept, self.blocks) = (aged(self.kept), self.blocks.saturating_add(blocks));
         Ok(())
+    }
+
+    fn data(&self) -> Information<T, N> {
+        let mut data = self.recent.clone();
+        if self.older.rows > 0.0 {
+            data.merge(&self.older.aged(self.due));
+        }
+        data
     }
 
     /// The number of blocks taken in.
@@ -132,8 +166,9 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
     /// Under forgetting this can come back after a long stretch with no excitation, and passes once
     /// the data are informative again.
     pub fn estimate(&self) -> Result<Gaussian<T, N>> {
-        let joint = self.prior.as_ref().map(|prior| self.data.under(prior, self.kept));
-        let information = joint.as_ref().unwrap_or(&self.data);
+        let data = self.data();
+        let joint = self.prior.as_ref().map(|prior| data.under(prior, self.kept));
+        let information = joint.as_ref().unwrap_or(&data);
         let fresh_prior = joint.is_some() && self.kept == T::one();
         if !(fresh_prior || information.is_identified()) {
             return Err(information.not_identified("measurements"));
@@ -143,5 +178,26 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
             if self.kept < T::one() { information.not_identified("measurements") } else { error }
         };
         information.law(self.prior.as_ref()).map_err(forgotten)
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] RecursiveLeastSquares<T, N>, |this| {
+        recent: Information<T, N> = &this.recent,
+        older: Information<T, N> = &this.older,
+        root_of_older_weight: T = this.due,
+        prior: Option<Gaussian<T, N>> = &this.prior,
+        root_of_forgetting: T = this.keep,
+        root_of_oldest_weight: T = this.kept,
+        blocks: u64 = this.blocks,
+    } => {
+        let (due, keep, kept) = (root_of_older_weight, root_of_forgetting, root_of_oldest_weight);
+        let n = recent.size().value();
+        check::count("older", "parameters", n, older.size().value())?;
+        check::count("prior", "components", n, prior.as_ref().map_or(n, Gaussian::dim))?;
+        expect(keep > T::zero() && keep <= T::one(), "root_of_forgetting", "more than 0 and at most 1")?;
+        expect(kept >= T::zero() && kept <= due && due <= T::one(), "the weights", "in order, and between 0 and 1")?;
+        Ok(Self { recent, older, due, prior, keep, kept, blocks })
     }
 }

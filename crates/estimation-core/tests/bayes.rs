@@ -33,8 +33,8 @@ fn each_cost_picks_its_own_estimate_of_a_skewed_law() -> Result<()> {
 fn the_grid_and_importance_sampling_find_a_gaussian_posterior() -> Result<()> {
     let prior = Gaussian::new([1.0, -1.0], Covariance::from_rows([[2.0, 0.6], [0.6, 1.0]])?)?;
     let (h, noise, z) = (matrix![1.0, 2.0], Gaussian::scalar(0.0, 4.0)?, 1.5);
-    let exact = prior.posterior(&h, noise.covariance(), z)?.to_run_time_size();
-    let evidence = prior.affine(&h, 0.0)?.plus(&noise)?.log_density(z)?;
+    let exact = prior.posterior(h, noise.covariance(), z)?.to_run_time_size();
+    let evidence = prior.affine(h, 0.0)?.plus(&noise)?.log_density(z)?;
     let joint = |x: &[f64]| {
         prior.log_density(x).unwrap() + noise.log_density(z - x[0] - 2.0 * x[1]).unwrap()
     };
@@ -90,23 +90,22 @@ fn the_linear_estimator_takes_singular_moments_and_refuses_impossible_ones() -> 
     let theta = Gaussian::scalar(0.0, 1.0)?;
     let twice = Gaussian::new([0.0, 0.0], Covariance::from_rows([[2.0, 2.0], [2.0, 2.0]])?)?;
     assert_relative_eq!(
-        LinearEstimator::new(&theta, &twice, &matrix![1.0, 1.0])?.estimate([3.0, 3.0])?[0],
+        LinearEstimator::new(&theta, &twice, matrix![1.0, 1.0])?.estimate([3.0, 3.0])?[0],
         1.5,
         epsilon = 1e-15
     );
-    assert!(LinearEstimator::new(&theta, &twice, &matrix![1.0, 0.5]).is_err());
-    assert!(LinearEstimator::new(&theta, &twice, &matrix![2.0, 2.0]).is_err());
+    assert!(LinearEstimator::new(&theta, &twice, matrix![1.0, 0.5]).is_err());
+    assert!(LinearEstimator::new(&theta, &twice, matrix![2.0, 2.0]).is_err());
     Ok(())
 }
 
 #[test]
 fn bounds_match_their_closed_forms() -> Result<()> {
-    let level =
-        FisherInformation::from_jacobian(&matrix![1.0; 1.0], &Noise::variances([1.0, 4.0]))?;
+    let level = FisherInformation::from_jacobian(matrix![1.0; 1.0], &Noise::variances([1.0, 4.0]))?;
     assert_relative_eq!(level.cramer_rao()?[(0, 0)], 0.8, epsilon = 1e-15);
     // Halving the estimate has the bias −θ/2, and a quarter of the variance.
-    assert_relative_eq!(level.biased_cramer_rao(&matrix![-0.5])?[(0, 0)], 0.2, epsilon = 1e-15);
-    let prior = FisherInformation::of_prior(&Gaussian::scalar(7.0, 4.0 / 3.0)?)?;
+    assert_relative_eq!(level.biased_cramer_rao(matrix![-0.5])?[(0, 0)], 0.2, epsilon = 1e-15);
+    let prior = FisherInformation::from_prior(&Gaussian::scalar(7.0, 4.0 / 3.0)?)?;
     assert_relative_eq!(level.van_trees(&prior)?[(0, 0)], 0.5, epsilon = 1e-15);
 
     let p = 0.2;
@@ -122,7 +121,7 @@ fn bounds_match_their_closed_forms() -> Result<()> {
     let pair =
         |p: &[f64]| Gaussian::new([0.0, 0.0], Covariance::from_rows([[1.0, p[0]], [p[0], 1.0]])?);
     assert_relative_eq!(
-        FisherInformation::of_gaussian(pair, [0.5])?.matrix(),
+        FisherInformation::from_gaussian_model(pair, [0.5])?.matrix(),
         dmatrix![1.25 / 0.5625],
         max_relative = 1e-9
     );

@@ -25,7 +25,7 @@ fn rank_of<T: std::fmt::Debug>(outcome: Result<T>) -> usize {
 
 #[test]
 fn known_noise_is_not_re_estimated() -> Result<()> {
-    let fit = gauss_markov(&matrix![1.0; 1.0], [0.0, 10.0], Noise::variances([1.0, 4.0]))?;
+    let fit = gauss_markov(matrix![1.0; 1.0], [0.0, 10.0], Noise::variances([1.0, 4.0]))?;
     assert_relative_eq!(fit.parameters()[0], 2.0);
     assert_relative_eq!(fit.covariance()[(0, 0)], 0.8, epsilon = 1e-15);
     assert_relative_eq!(fit.chi_squared(), 20.0, epsilon = 1e-14);
@@ -62,7 +62,7 @@ fn estimated_noise_gives_student_and_fisher_regions() -> Result<()> {
 fn a_missing_row_is_left_out_of_correlated_noise() -> Result<()> {
     let noise = Covariance::from_rows([[2.0, 0.5, 1.0], [0.5, 3.0, 0.7], [1.0, 0.7, 4.0]])?;
     let fit =
-        gauss_markov(&matrix![1.0; 1.0; 1.0], [4.0, f64::NAN, 8.0], Noise::covariance(&noise))?;
+        gauss_markov(matrix![1.0; 1.0; 1.0], [4.0, f64::NAN, 8.0], Noise::covariance(&noise))?;
     // The inverse of [2 1; 1 4] has row sums 3/7 and 1/7.
     assert_relative_eq!(fit.parameters()[0], 5.0, epsilon = 1e-14);
     assert_relative_eq!(fit.covariance()[(0, 0)], 1.75, epsilon = 1e-14);
@@ -89,10 +89,10 @@ fn a_large_residual_costs_no_digits() -> Result<()> {
 #[test]
 fn sums_of_squares_do_not_cancel() -> Result<()> {
     let fit =
-        gauss_markov(&matrix![1.0; 1.0; 1.0], [1e9, 1e9 + 1.0, 1e9 + 2.0], Noise::estimated())?;
+        gauss_markov(matrix![1.0; 1.0; 1.0], [1e9, 1e9 + 1.0, 1e9 + 2.0], Noise::estimated())?;
     assert_relative_eq!(fit.chi_squared(), 2.0, epsilon = 1e-15);
     let single =
-        gauss_markov(&matrix![1f32; 1.0; 1.0], [1e6, 1e6 + 1.0, 1e6 + 2.0], Noise::estimated())?;
+        gauss_markov(matrix![1f32; 1.0; 1.0], [1e6, 1e6 + 1.0, 1e6 + 2.0], Noise::estimated())?;
     assert_relative_eq!(single.chi_squared(), 2.0, epsilon = 1e-6);
     Ok(())
 }
@@ -102,7 +102,7 @@ fn any_weight_acts_as_a_constraint() -> Result<()> {
     // The heavy row forces θ₀ + θ₁ = 1, and the others then split the difference.
     for variance in [1e-18, 1e-26, 1e-40, 1e-200] {
         let fit = gauss_markov(
-            &matrix![1.0, 0.0; 1.0, 1.0; 0.0, 1.0],
+            matrix![1.0, 0.0; 1.0, 1.0; 0.0, 1.0],
             [3.0, 1.0, 0.0],
             Noise::variances([1.0, variance, 1.0]),
         )?;
@@ -148,12 +148,12 @@ fn batch_recursive_and_gain_forms_agree_at_every_step() -> Result<()> {
             DMatrix::<f64>::from_fn(rows, columns, |_, _| rng.random_range(-1.0..1.0))
         };
         let prior =
-            Gaussian::new(random(n, 1).as_slice(), Covariance::from_factor(&random(n, rank))?)?;
+            Gaussian::new(random(n, 1).as_slice(), Covariance::from_factor(random(n, rank))?)?;
         let (mut recursive, mut blocks, mut expected) =
             (RecursiveLeastSquares::from_prior(prior.clone()), Vec::new(), prior.clone());
         for m in [1, 3, 2] {
             let (h, z, noise) =
-                (random(m, n), random(m, 1), Covariance::from_factor(&random(m, m + 2))?);
+                (random(m, n), random(m, 1), Covariance::from_factor(random(m, m + 2))?);
             expected = expected.posterior(&h, &noise, z.as_slice())?;
             blocks.push(Measurement::new(&h, z.as_slice(), &noise)?);
             recursive.update(&blocks[blocks.len() - 1])?;
@@ -175,7 +175,7 @@ fn batch_recursive_and_gain_forms_agree_at_every_step() -> Result<()> {
 
 #[test]
 fn repeated_rows_never_identify_a_line() -> Result<()> {
-    let mut line = RecursiveLeastSquares::new(U2);
+    let mut line = RecursiveLeastSquares::new(U2)?;
     assert_eq!(rank_of(line.estimate()), 0);
     for k in 0..5000 {
         let x = f64::from(k).sin();
@@ -189,7 +189,7 @@ fn repeated_rows_never_identify_a_line() -> Result<()> {
 fn forgetting_survives_a_long_stretch_with_no_excitation() -> Result<()> {
     let prior = Gaussian::new([0.0, 0.0], Covariance::from_variances([1.0, 1.0])?)?;
     for (start, idle) in [
-        (RecursiveLeastSquares::new(U2), [0.0, 0.0]),
+        (RecursiveLeastSquares::new(U2)?, [0.0, 0.0]),
         (RecursiveLeastSquares::from_prior(prior), [1.0, 3.0]),
     ] {
         let mut tracker = start.with_forgetting(0.9)?;
@@ -225,14 +225,14 @@ fn bad_input_is_named() -> Result<()> {
     let ((h, z), unit) = (line(), Noise::std_dev(1.0));
     let with = |entry: f64| h.map_with_location(|i, j, x| if (i, j) == (2, 1) { entry } else { x });
     let failures = [
-        gauss_markov(&DMatrix::zeros(0, 2), [0.0; 0], unit.clone()),
+        gauss_markov(DMatrix::zeros(0, 2), [0.0; 0], unit.clone()),
         gauss_markov(&h, [1.0; 3], unit.clone()),
-        gauss_markov(&with(f64::NAN), z, unit.clone()),
-        gauss_markov(&with(f64::INFINITY), z, Noise::variances([1.0; 4])),
+        gauss_markov(with(f64::NAN), z, unit.clone()),
+        gauss_markov(with(f64::INFINITY), z, Noise::variances([1.0; 4])),
         gauss_markov(&h, [1.0, f64::INFINITY, 1.0, 1.0], unit.clone()),
-        gauss_markov(&with(1e300), z, unit),
+        gauss_markov(with(1e300), z, unit),
         gauss_markov(&h, z, Noise::variance(-1.0)),
-        gauss_markov(&h.rows(0, 2), [1.0, 2.0], Noise::estimated()),
+        gauss_markov(h.rows(0, 2), [1.0, 2.0], Noise::estimated()),
     ];
     assert_eq!(
         failures.map(|failure| failure.unwrap_err().to_string()),
@@ -248,7 +248,7 @@ fn bad_input_is_named() -> Result<()> {
         ]
     );
 
-    let mut recursive = RecursiveLeastSquares::new(Dyn(2));
+    let mut recursive = RecursiveLeastSquares::new(Dyn(2))?;
     recursive.update(&Measurement::scalar(vec![1.0, 2.0], 1.0, 1.0)?)?;
     let before = recursive.clone();
     assert!(recursive.update(&Measurement::scalar(vec![1.0], 1.0, 1.0)?).is_err());
@@ -256,6 +256,39 @@ fn bad_input_is_named() -> Result<()> {
     assert_eq!(recursive, before);
     assert!(
         [0.0, 1.5, f64::NAN].iter().all(|&factor| before.clone().with_forgetting(factor).is_err())
+    );
+    Ok(())
+}
+
+#[test]
+fn batches_keep_their_weights_under_forgetting_and_their_digits_in_f32() -> Result<()> {
+    let (factor, mut mean, mut single) = (
+        0.9999_f64,
+        RecursiveLeastSquares::new(Dyn(1))?,
+        RecursiveLeastSquares::new(nalgebra::U1)?,
+    );
+    let (mut sum, mut weight) = (0.0, 0.0);
+    mean = mean.with_forgetting(factor)?;
+    for k in 0..12_000 {
+        mean.update(&Measurement::scalar(vec![1.0], f64::from(k), 1.0)?)?;
+        (sum, weight) = (factor * sum + f64::from(k), factor * weight + 1.0);
+    }
+    approx::assert_relative_eq!(mean.estimate()?.mean()[0], sum / weight, max_relative = 1e-11);
+    approx::assert_relative_eq!(
+        mean.estimate()?.covariance()[(0, 0)],
+        1.0 / weight,
+        max_relative = 1e-11
+    );
+
+    // Each later row is below the rounding of the first, which stands for 1e8 of them.
+    single.update(&Measurement::scalar(1.0_f32, 0.0, 1e-8)?)?;
+    for _ in 0..100_000 {
+        single.update(&Measurement::scalar(1.0, 0.0, 1.0)?)?;
+    }
+    approx::assert_relative_eq!(
+        single.estimate()?.covariance()[(0, 0)].recip(),
+        1.001e8,
+        max_relative = 1e-4
     );
     Ok(())
 }

@@ -52,8 +52,8 @@ fn a_linear_model_under_a_prior_gives_the_gaussian_posterior() -> Result<()> {
     let noise = Covariance::from_rows([[2.0, 0.5], [0.5, 1.0]])?;
     for last in [0.0, 1.0] {
         let root = matrix![1.0, 0.0, 0.0; 2.0, last, 0.0; 0.5, 1.0, 1.0];
-        let prior = Gaussian::new([1.0, 2.0, 3.0], Covariance::from_factor(&root)?)?;
-        let expected = prior.posterior(&h, &noise, z)?.to_run_time_size();
+        let prior = Gaussian::new([1.0, 2.0, 3.0], Covariance::from_factor(root)?)?;
+        let expected = prior.posterior(h, &noise, z)?.to_run_time_size();
         let model = |p: &[f64]| h * nalgebra::Vector3::from_column_slice(p);
         let problem =
             || NonlinearLeastSquares::new(model, z, Noise::covariance(&noise)).prior(&prior);

@@ -34,7 +34,8 @@ pub fn change_point<E: Emission, C: Emission<Observation = E::Observation>>(
     changed: &Hmm<C>,
     observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
 ) -> Result<ChangePoint> {
-    let (series, states) = (Vec::from_iter(observations), nominal.states());
+    let (series, states) =
+        (check::listed(observations, 2 * nominal.states() + 5)?, nominal.states());
     check::count("changed", "states", states, changed.states())?;
     check::not_empty("observations", series.len())?;
     nominal.check_steps(series.len()).and(changed.check_steps(series.len()))?;

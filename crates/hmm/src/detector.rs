@@ -21,7 +21,8 @@ use linalg_types::internal::check;
 #[derive(Clone, Debug, PartialEq)]
 pub struct BinaryDetector<E> {
     emissions: [E; 2],
-    /// The logs of the transition matrix.
+    /// a and b, and the logs of the transition matrix that they make.
+    persistence: [f64; 2],
     moves: [[f64; 2]; 2],
     log_odds: f64,
     /// Whether a transition comes before the next observation.
@@ -45,8 +46,14 @@ impl<E: Emission> BinaryDetector<E> {
     /// If they disagree on the size of an observation.
     pub fn new(emissions: [E; 2]) -> Result<Self> {
         check_alike("emissions", &emissions)?;
-        Self { emissions, moves: [[0.0; 2]; 2], log_odds: 0.0, started: false }
-            .with_persistence(1.0, 1.0)
+        Self {
+            emissions,
+            persistence: [1.0; 2],
+            moves: [[0.0; 2]; 2],
+            log_odds: 0.0,
+            started: false,
+        }
+        .with_persistence(1.0, 1.0)
     }
 
     /// The same detector, started afresh with this probability of state 0 at step 0.
@@ -64,7 +71,7 @@ impl<E: Emission> BinaryDetector<E> {
     /// If either is outside [0, 1].
     pub fn with_persistence(self, a: f64, b: f64) -> Result<Self> {
         let (from_0, [stay, leave]) = (logs("a", a)?, logs("b", b)?);
-        Ok(Self { moves: [from_0, [leave, stay]], ..self })
+        Ok(Self { persistence: [a, b], moves: [from_0, [leave, stay]], ..self })
     }
 
     /// Takes in the next step's observation, and returns the [decision](Self::decision).
@@ -108,4 +115,14 @@ fn logs(name: &'static str, p: f64) -> Result<[f64; 2]> {
         0.0..=1.0 => Ok([p.ln(), (-p).ln_1p()]),
         _ => Err(check::not_a_probability(name, "it is not between 0 and 1")),
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [E: Emission] BinaryDetector<E>, |this| {
+        emissions: [E; 2] = &this.emissions,
+        persistence: [f64; 2] = this.persistence,
+        log_odds: Number = Number(this.log_odds),
+        started: bool = this.started,
+    } => Ok(Self { log_odds: log_odds.0, started, ..Self::new(emissions)?.with_persistence(persistence[0], persistence[1])? })
 }

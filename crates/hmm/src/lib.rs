@@ -63,6 +63,7 @@
 //! # Features
 //!
 //! - `rayon`: learning runs in parallel over sequences, with the same result to the last bit.
+//! - `serde`: models, fits, expected counts and running filters can be stored.
 
 mod change;
 mod detector;
@@ -87,8 +88,9 @@ pub use learn::{
     BaumWelch, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update, expected_counts, fit,
 };
 pub use linalg_types::{
-    AsObservation, AsSlice, Covariance, Error, ErrorKind, Gaussian, Observation, ProbabilityVector,
-    Progress, Result, Schedule, Series, Size, StochasticMatrix, Stop, nalgebra, rand,
+    AsMatrix, AsObservation, AsSlice, AsVector, Covariance, Error, ErrorKind, Gaussian,
+    Observation, ProbabilityVector, Progress, Result, Schedule, Series, Size, StochasticMatrix,
+    Stop, nalgebra, rand,
 };
 pub use model::Hmm;
 pub use online::HmmFilter;

@@ -89,6 +89,11 @@ impl<E> Hmm<E> {
         &self.emissions
     }
 
+    /// The number of observations that the model's list of transitions calls for, if it has one.
+    pub fn steps(&self) -> Option<usize> {
+        self.transitions.steps().map(|transitions| transitions + 1)
+    }
+
     /// Checks that the transitions suit a series of this many observations.
     #[doc(hidden)]
     pub fn check_steps(&self, steps: usize) -> Result<()> {
@@ -100,4 +105,13 @@ impl<E> Hmm<E> {
     pub(crate) fn stretch(&self, steps: usize) -> usize {
         if self.transitions.steps().is_some() { 1 } else { steps }
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [E: Emission] Hmm<E>, |this| {
+        initial: List<f64> = &this.initial[..],
+        transitions: Schedule<StochasticMatrix> = &this.transitions,
+        emissions: List<E> = &this.emissions,
+    } => Self::new(ProbabilityVector::new(initial)?, transitions, emissions.0)
 }

@@ -38,6 +38,7 @@ pub fn viterbi<E: Emission>(
     observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
 ) -> Result<Path> {
     let (observations, mut decoder) = (observations.into_iter(), Decoder::new(model));
+    check::recordable(&observations, 1)?;
     reserve(&mut decoder.path, observations.size_hint().0);
     let (mut evidence, width) = (Evidence::new(Scale::Log), padded(model.states()));
     let last = in_blocks(model, observations, |first, block| {

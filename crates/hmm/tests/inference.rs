@@ -259,7 +259,10 @@ fn bad_input_is_named() {
         (hmm::viterbi(&model, &series).err(), "observation at step 600: holds an infinity"),
         (hmm::log_likelihood(&model, &series).err(), "observation at step 600: holds an infinity"),
         (hmm::filter(&listed, [0.0; 2]).err(), "transitions: has 2 steps, expected 1"),
-        (hmm::filter(&listed, std::iter::repeat(0.0)).err(), "transitions: has 2 steps"),
+        (
+            hmm::filter(&listed, std::iter::repeat(0.0).filter(|_| true)).err(),
+            "transitions: has 2 steps",
+        ),
         (hmm::filter(&table, [[0.0, f64::NAN]]).err(), "log_density at step 0"),
         (hmm::filter(&table, [[0.0; 3]]).err(), "observation at step 0: has 3 entries"),
         (hmm::path_log_probability(&model, [0.0; 2], &[0, 2]).err(), "states at step 1"),

@@ -1,5 +1,5 @@
 use crate::nalgebra::U1;
-use crate::{AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition};
+use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition};
 use linalg_types::internal::decompose::{self, Regression};
 use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul, sub_mul};
 
@@ -13,11 +13,10 @@ use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul, sub_mul};
 ///
 /// ```
 /// use kalman::{CorrelatedTransition, Covariance, Gaussian, KalmanFilter, Sensor, Transition};
-/// use kalman::nalgebra::{self, matrix};
 ///
 /// let unit = Covariance::from_variances([1.0])?;
-/// let sensor = Sensor::new(matrix![1.0], unit.clone())?;
-/// let walk = CorrelatedTransition::new(Transition::new(matrix![1.0], unit)?, sensor.clone(), matrix![0.5])?;
+/// let sensor = Sensor::new([[1.0]], unit.clone())?;
+/// let walk = CorrelatedTransition::new(Transition::new([[1.0]], unit)?, sensor.clone(), [[0.5]])?;
 ///
 /// let mut filter = KalmanFilter::new(Gaussian::scalar(0.0_f64, 1.0)?);
 /// filter.update(&sensor, 2.0)?;
@@ -91,12 +90,12 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
     pub fn new(
         transition: Transition<T, N>,
         sensor: Sensor<T, N, M>,
-        cross_covariance: Matrix<T, N, M>,
+        cross_covariance: impl AsMatrix<T, N, M>,
     ) -> Result<Self> {
         sensor.check_state(transition.dim())?;
+        let cross = check::copied("correlation", cross_covariance)?;
         let Regression { gain, loading, rest } =
-            regression(transition.noise(), sensor.noise(), &cross_covariance)?;
-        let cross = Temp::copy(&cross_covariance);
+            regression(transition.noise(), sensor.noise(), &cross)?;
         let complete = Rewritten::new(&transition, &sensor, gain, &rest)?;
         Ok(Self { transition, sensor, cross, loading, complete })
     }
@@ -153,4 +152,13 @@ pub(crate) fn regression<T: Real, N: Size, M: Size>(
     check::matrix("correlation", s, q.dim(), r.dim())?;
     let invalid = check::not_a_covariance("correlation", "[Q S; S' R] has a negative eigenvalue");
     decompose::regress(q, r, s).ok_or(invalid)
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size, M: Size] CorrelatedTransition<T, N, M>, |this| {
+        transition: Transition<T, N> = &this.transition,
+        sensor: Sensor<T, N, M> = &this.sensor,
+        cross_covariance: Temp<T, N, M> = &this.cross,
+    } => Self::new(transition, sensor, cross_covariance)
 }

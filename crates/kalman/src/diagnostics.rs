@@ -94,12 +94,13 @@ pub fn innovations<T: Real, N: Size, M: Size>(
     model: &impl crate::Model<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,
 ) -> Result<Vec<Option<Innovation<T, M>>>> {
-    let mut all = Vec::new();
+    let (mut all, observations) = (Vec::new(), observations.into_iter());
+    check::recordable(&observations, (model.sizes().1.value() + 1).pow(2))?;
     let keep = |_, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
         all.push(innovation.cloned());
         Ok(())
     };
-    model.run(observations.into_iter(), &mut NoTrace, &mut Hear::<_, true>(keep))?;
+    model.run(observations, &mut NoTrace, &mut Hear::<_, true>(keep))?;
     Ok(all)
 }
 

@@ -12,9 +12,9 @@ use linalg_types::internal::{add_mul, check, kernel::Portable};
 /// see [`LinearModel::with_diffuse_start`].
 ///
 /// ```
-/// use kalman::{Covariance, DiffuseFilter, Gaussian, Sensor, Transition, nalgebra::{self, matrix}};
+/// use kalman::{Covariance, DiffuseFilter, Gaussian, Sensor, Transition};
 ///
-/// let gps = Sensor::new(matrix![1.0, 0.0], Covariance::from_variances([1.0])?)?;
+/// let gps = Sensor::new([[1.0, 0.0]], Covariance::from_variances([1.0])?)?;
 /// let ignored = Gaussian::new([0.0, 0.0], Covariance::from_variances([0.0, 0.0])?)?;
 /// let mut filter = DiffuseFilter::new(ignored, [0, 1])?;
 ///
@@ -123,4 +123,12 @@ impl<T: Real, N: Size, M: Size> From<&LinearModel<T, N, M>> for DiffuseFilter<T,
         let (state, diffuse) = Diffuse::of_model(model);
         Self { filter: KalmanFilter { state }, diffuse }
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] DiffuseFilter<T, N>, |this| {
+        estimate: crate::recursion::State<T, N> = &this.filter.state,
+        start: Diffuse<T, N> = &this.diffuse,
+    } => Ok(Self { filter: KalmanFilter { state: start.check(estimate)? }, diffuse: start })
 }

@@ -142,3 +142,16 @@ impl<D> fmt::Display for Fit<D> {
         write!(f, "{}\nAIC {:.2}, BIC {:.2}", self.fit, self.aic(), self.bic())
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [D: Sized] Fit<D>, |this| {
+        search: LikelihoodFit = &this.fit,
+        model: D = &this.model,
+        free_parameters: usize = this.parameters,
+        observed_steps: usize = this.observations,
+    } => {
+        check::not_empty("observed_steps", observed_steps)?;
+        Ok(Self { fit: search, model, parameters: free_parameters, observations: observed_steps })
+    }
+}

@@ -1,5 +1,5 @@
 use crate::nalgebra::U1;
-use crate::{AsVector, Matrix, Real, Result, Sensor, Size, Transition, Vector};
+use crate::{AsMatrix, AsVector, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::internal::{Temp, add_mul, check, kernel::Portable};
 
 /// A filter for small devices, which keeps a mean and no covariance.
@@ -9,11 +9,11 @@ use linalg_types::internal::{Temp, add_mul, check, kernel::Portable};
 /// it is, so after a gap it is less accurate than the Kalman filter for a while.
 ///
 /// ```
-/// use kalman::{Covariance, FixedGainFilter, Sensor, Transition, nalgebra::{self, matrix}};
+/// use kalman::{Covariance, FixedGainFilter, Sensor, Transition};
 ///
 /// // An alpha-beta tracker.
-/// let sensor = Sensor::new(matrix![1.0, 0.0], Covariance::from_variances([1.0])?)?;
-/// let mut filter = FixedGainFilter::new([0.0, 1.0], matrix![0.5; 0.25])?;
+/// let sensor = Sensor::new([[1.0, 0.0]], Covariance::from_variances([1.0])?)?;
+/// let mut filter = FixedGainFilter::new([0.0, 1.0], [[0.5], [0.25]])?;
 /// filter.predict(&Transition::constant_velocity(1.0, 0.1)?)?;
 /// filter.update(&sensor, 3.0)?;
 /// assert_eq!(filter.mean().as_slice(), [2.0, 1.5]);
@@ -30,12 +30,9 @@ impl<T: Real, N: Size, M: Size> FixedGainFilter<T, N, M> {
     ///
     /// # Errors
     /// If the sizes disagree, or an entry is not finite.
-    pub fn new(mean: impl AsVector<T, N>, gain: Matrix<T, N, M>) -> Result<Self> {
-        check::finite("gain", gain.as_slice())?;
-        Ok(Self {
-            mean: check::vector("mean", mean.entries(), gain.shape_generic().0)?,
-            gain: Temp::copy(&gain),
-        })
+    pub fn new(mean: impl AsVector<T, N>, gain: impl AsMatrix<T, N, M>) -> Result<Self> {
+        let gain = check::copied("gain", gain)?;
+        Ok(Self { mean: check::vector("mean", mean.entries(), gain.rows())?, gain })
     }
 
     /// m ← F m + f.
@@ -75,4 +72,12 @@ impl<T: Real, N: Size, M: Size> FixedGainFilter<T, N, M> {
     pub fn mean(&self) -> &Vector<T, N> {
         &self.mean
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size, M: Size] FixedGainFilter<T, N, M>, |this| {
+        mean: List<T> = this.mean.as_slice(),
+        gain: Temp<T, N, M> = &this.gain,
+    } => Self::new(&mean[..], gain)
 }

@@ -8,13 +8,13 @@ pub struct Gate<T> {
     pub safe: T,
     /// The same, for an observation with nothing missing.
     pub whole: T,
-    /// The chance of rejecting a good observation.
-    risk: f64,
+    /// The chance of passing a good observation, or infinity if there is no gate.
+    pub probability: T,
 }
 
 impl<T: Real> Gate<T> {
     /// It passes every finite NIS.
-    pub const OPEN: Self = Self { safe: T::INF, whole: T::INF, risk: 0.0 };
+    pub const OPEN: Self = Self { safe: T::INF, whole: T::INF, probability: T::INF };
 
     /// For a sensor with this many components.
     pub fn new(probability: T, components: usize) -> Result<Self> {
@@ -23,15 +23,17 @@ impl<T: Real> Gate<T> {
             T::of(quantile::normal_central(level)).powi(2),
             quantile::chi_squared(components as f64, level),
         );
-        Ok(Self { safe, whole: T::of(whole), risk: 1.0 - level })
+        Ok(Self { safe, whole: T::of(whole), probability })
     }
 
     pub fn is_open(&self) -> bool {
-        self.risk == 0.0
+        self.probability == T::INF
     }
 
     pub fn admits(&self, nis: T, freedom: usize) -> bool {
         nis < self.safe
-            || nis < T::INF && quantile::chi_squared_tail(freedom as f64, nis.as_f64()) >= self.risk
+            || nis < T::INF
+                && quantile::chi_squared_tail(freedom as f64, nis.as_f64())
+                    >= 1.0 - self.probability.as_f64()
     }
 }

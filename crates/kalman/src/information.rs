@@ -12,18 +12,18 @@ use linalg_types::internal::{Temp, check, decompose, mul, mul_t, sub_mul};
 /// are and merged later. The sum is kept as a triangular factor, which does not square its condition.
 ///
 /// ```
-/// use kalman::nalgebra::{self, matrix};
+/// use kalman::nalgebra::{U2, Vector2};
 /// use kalman::{Covariance, Information, Sensor};
 ///
 /// let sensor = |row, variance| Sensor::new(row, Covariance::from_variances([variance])?);
-/// let mut here = Information::none(2)?;
-/// here.add(&sensor(matrix![1.0, 1.0], 1.0)?, 5.0_f64)?;
+/// let mut here = Information::new(U2)?;
+/// here.update(&sensor([[1.0, 1.0]], 1.0)?, 5.0_f64)?;
 /// assert!(here.estimate().is_err()); // One number cannot fix two.
 ///
-/// let mut there = Information::none(2)?;
-/// there.add(&sensor(matrix![1.0, -1.0], 4.0)?, 1.0)?;
+/// let mut there = Information::new(U2)?;
+/// there.update(&sensor([[1.0, -1.0]], 4.0)?, 1.0)?;
 /// here.merge(&there)?;
-/// assert!((here.estimate()?.mean() - matrix![3.0; 2.0]).norm() < 1e-14);
+/// assert!((here.estimate()?.mean() - Vector2::new(3.0, 2.0)).norm() < 1e-14);
 /// # Ok::<(), kalman::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
@@ -36,13 +36,12 @@ pub struct Information<T: Real, N: Size> {
 }
 
 impl<T: Real, N: Size> Information<T, N> {
-    /// No information about a state of this many components.
+    /// No information about a state of this size: `U3`, say, or `Dyn(3)`.
     ///
     /// # Errors
-    /// If that is not the fixed size `N`, or is too large to hold.
-    pub fn none(components: usize) -> Result<Self> {
-        check::holdable("components", [components; 2])?;
-        let n = check::size("components", components)?;
+    /// If it is too large to hold.
+    pub fn new(components: N) -> Result<Self> {
+        let n = check::size("components", components.value())?;
         Ok(Self { root: Temp::zeros(n, n), values: Temp::zeros(U1, n), log_scale: 0.0 })
     }
 
@@ -50,11 +49,11 @@ impl<T: Real, N: Size> Information<T, N> {
     ///
     /// # Errors
     /// If its covariance is singular, which is infinite information.
-    pub fn from_gaussian(law: &Gaussian<T, N>) -> Result<Self> {
+    pub fn from_prior(law: &Gaussian<T, N>) -> Result<Self> {
         let identity = Temp::<T, N, N>::identity(law.covariance().size()).to_matrix();
-        let mut information = Self::none(law.dim())?;
+        let mut information = Self::new(law.covariance().size())?;
         information
-            .add(&Sensor::new(identity, law.covariance().clone())?, law.mean().as_slice())?;
+            .update(&Sensor::new(identity, law.covariance().clone())?, law.mean().as_slice())?;
         Ok(information)
     }
 
@@ -63,7 +62,7 @@ impl<T: Real, N: Size> Information<T, N> {
     /// # Errors
     /// If the sizes disagree, the observation is infinite, its noise is singular, or the sum
     /// overflows. A gate is an error too, since there is no prediction to judge by.
-    pub fn add<M: Size>(
+    pub fn update<M: Size>(
         &mut self,
         sensor: &Sensor<T, N, M>,
         observation: impl AsVector<T, M>,
@@ -193,7 +192,7 @@ impl<T: Real, N: Size> Information<T, N> {
             |_| {},
         );
         check::representable("transition", noise.as_slice())?;
-        let (mut earlier, z) = (Self::none(z.len())?, sub_mul(&z, &h, transition.offset()));
+        let (mut earlier, z) = (Self::new(z.rows())?, sub_mul(&z, &h, transition.offset()));
         earlier
             .add_whitened(&noise, mul(&h, transition.matrix()), z, self.log_scale)
             .map(|()| earlier)
@@ -223,5 +222,19 @@ impl<T: Real, N: Size> Information<T, N> {
         let log_likelihood = filter.log_likelihood()? + rest;
         check::representable("observations", &[log_likelihood])?;
         Ok((filter.estimate()?, log_likelihood))
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] Information<T, N>, |this| {
+        factor: Temp<T, N, N> = &this.root,
+        values: List<T> = this.values.as_slice(),
+        log_scale: Number = Number(this.log_scale),
+    } => {
+        linalg_types::internal::stored::triangle("factor", &factor, factor.nrows())?;
+        let values = Temp::transposed(&*values.vector("values", factor.rows())?);
+        let loaded = Self { root: factor, values, log_scale: log_scale.0 };
+        check::representable("values", loaded.vector().as_slice()).map(|()| loaded)
     }
 }

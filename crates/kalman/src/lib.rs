@@ -19,11 +19,11 @@
 //! A [`KalmanFilter`] takes predictions and updates in any order, from any mix of sensors.
 //!
 //! ```
-//! use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, Transition, nalgebra::{self, matrix}};
+//! use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, Transition};
 //!
 //! // The state is a position and a velocity.
-//! let motion = Transition::new(matrix![1.0, 1.0; 0.0, 1.0], Covariance::from_variances([0.0, 1.0])?)?;
-//! let gps = Sensor::new(matrix![1.0, 0.0], Covariance::from_variances([2.0])?)?;
+//! let motion = Transition::new([[1.0, 1.0], [0.0, 1.0]], Covariance::from_variances([0.0, 1.0])?)?;
+//! let gps = Sensor::new([[1.0, 0.0]], Covariance::from_variances([2.0])?)?;
 //!
 //! let mut filter = KalmanFilter::new(Gaussian::new([0.0, 1.0], Covariance::from_variances([1.0, 1.0])?)?);
 //! filter.predict(&motion)?;
@@ -40,11 +40,11 @@
 //! The prior is the law of X₀ before Y₀ is seen, so T observations take T − 1 transitions.
 //!
 //! ```
-//! use kalman::{Covariance, Gaussian, LinearModel, Sensor, Transition, nalgebra::{self, matrix}};
+//! use kalman::{Covariance, Gaussian, LinearModel, Sensor, Transition};
 //!
 //! let unit = Covariance::from_variances([1.0])?;
-//! let walk = Transition::new(matrix![1.0], unit.clone())?;
-//! let model = LinearModel::new(Gaussian::scalar(0.0, 1.0)?, walk, Sensor::new(matrix![1.0], unit)?)?;
+//! let walk = Transition::new([[1.0]], unit.clone())?;
+//! let model = LinearModel::new(Gaussian::scalar(0.0, 1.0)?, walk, Sensor::new([[1.0]], unit)?)?;
 //!
 //! let filtered = kalman::filter(&model, [2.0, f64::NAN])?;
 //! assert!((filtered.at(1)?.covariance()[(0, 0)] - 1.5).abs() < 1e-14);
@@ -74,6 +74,7 @@
 //! - `alloc`: run-time sizes, per-step models and [`filter`]. With neither, the crate needs no heap.
 //! - `fit`: maximum likelihood, through `estimation-core`. Implies `std`.
 //! - `rayon`: many series on several threads. Implies `std`.
+//! - `serde`: models, fits and running filters can be stored. Implies `alloc`.
 #![cfg_attr(not(feature = "std"), no_std)]
 #![cfg_attr(not(feature = "alloc"), allow(rustdoc::broken_intra_doc_links))]
 
@@ -115,8 +116,8 @@ pub use fixed_gain::FixedGainFilter;
 pub use information::Information;
 pub use innovation::Innovation;
 pub use linalg_types::{
-    AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real, Result,
-    Schedule, Series, Size, Vector, nalgebra, rand,
+    AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real,
+    Result, Schedule, Series, Size, Vector, nalgebra, rand,
 };
 pub use model::LinearModel;
 pub use nonlinear::{

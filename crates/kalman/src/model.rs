@@ -94,12 +94,15 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     #[cfg(feature = "alloc")]
     pub fn with_control<U: Size>(
         mut self,
-        control_matrix: &Matrix<T, N, U>,
+        control_matrix: impl crate::AsMatrix<T, N, U>,
         inputs: impl IntoIterator<Item: crate::AsVector<T, U>>,
     ) -> Result<Self> {
         use crate::{AsSlice, transition::add_control};
         let zero = Temp::zeros(self.prior.covariance().size(), U1);
-        let controls = inputs.into_iter().enumerate().map(|(k, input)| {
+        let control_matrix = &check::shaped("control matrix", control_matrix, zero.len(), None)?;
+        let inputs = inputs.into_iter();
+        check::recordable(&inputs, zero.len())?;
+        let controls = inputs.enumerate().map(|(k, input)| {
             add_control(&zero, control_matrix, input.entries()).map_err(|error| error.at_step(k))
         });
         self.controls = Some(Schedule::PerStep(controls.collect::<Result<_>>()?));
@@ -260,4 +263,29 @@ pub(crate) fn entry<'a, V>(
 ) -> Result<&'a V> {
     let too_short = || check::dimension(name, "steps", step + 1, schedule.values().len());
     schedule.get(step).ok_or_else(too_short)
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size, M: Size] LinearModel<T, N, M>, |this| {
+        prior: Gaussian<T, N> = &this.prior,
+        diffuse_components: List<usize> = alloc::vec::Vec::from_iter(this.diffuse_components()),
+        transitions: Schedule<Transition<T, N>> = &this.transitions,
+        sensors: Schedule<Sensor<T, N, M>> = &this.sensors,
+        cross_covariances: Option<Schedule<Temp<T, N, M>>> =
+            this.correlations.as_ref().map(|all| all.map(|each| Temp::<T, N, M>::copy(each.cross_covariance()))),
+        control_offsets: Option<List<List<T>>> =
+            this.controls.as_ref().map(|all| alloc::vec::Vec::from_iter(all.values().iter().map(|each| each.as_slice()))),
+    } => {
+        let n = prior.covariance().size();
+        let mut model = Self::new(prior, transitions, sensors)?.with_diffuse_start(diffuse_components.0)?;
+        if let Some(offsets) = control_offsets {
+            let offsets = offsets.iter().map(|offset| offset.vector("control_offsets", n));
+            model.controls = Some(Schedule::PerStep(offsets.collect::<Result<_>>()?));
+        }
+        match cross_covariances {
+            Some(cross) => model.with_correlation(cross.map(Temp::to_matrix)),
+            None => model.consistent(),
+        }
+    }
 }

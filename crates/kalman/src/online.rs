@@ -77,3 +77,10 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         self.state.estimate()
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] KalmanFilter<T, N>, |this| {
+        estimate: State<T, N> = &this.state,
+    } => Ok(Self { state: estimate.proper()? })
+}

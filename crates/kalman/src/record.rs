@@ -223,6 +223,8 @@ pub fn filter_into<T: Real, N: Size, M: Size>(
     record: &mut Filtered<T, N>,
 ) -> Result<()> {
     let (observations, n) = (observations.into_iter(), model.sizes().0);
+    record.reset(n, 0);
+    check::recordable(&observations, n.value() * (3 * n.value() + 2))?;
     record.reset(n, observations.size_hint().0);
     record.summary = filter_to(model, observations, record).inspect_err(|_| record.reset(n, 0))?;
     Ok(())

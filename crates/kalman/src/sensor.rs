@@ -1,7 +1,7 @@
 use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
-use crate::{AsVector, Covariance, Matrix, Real, Result, Size, Vector};
+use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Temp, check};
 
 /// How M numbers are observed from a state of N: Y = H X + h + V, where V has mean zero and
@@ -19,9 +19,8 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     ///
     /// # Errors
     /// If H is not finite, or does not have one row for each row of R.
-    pub fn new(matrix: Matrix<T, M, N>, noise: Covariance<T, M>) -> Result<Self> {
-        check::matrix("sensor matrix", &matrix, noise.dim(), matrix.ncols())?;
-        Ok(Self::from_parts(Temp::copy(&matrix), noise))
+    pub fn new(matrix: impl AsMatrix<T, M, N>, noise: Covariance<T, M>) -> Result<Self> {
+        Ok(Self::from_parts(check::shaped("sensor matrix", matrix, noise.dim(), None)?, noise))
     }
 
     pub(crate) fn from_parts(matrix: Temp<T, M, N>, noise: Covariance<T, M>) -> Self {
@@ -41,9 +40,9 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// its covariance has grown, so watch for runs of rejections.
     ///
     /// ```
-    /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, nalgebra::{self, matrix}};
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor};
     ///
-    /// let sensor = Sensor::new(matrix![1.0], Covariance::from_variances([3.0])?)?.with_gate(0.95)?;
+    /// let sensor = Sensor::new([[1.0]], Covariance::from_variances([3.0])?)?.with_gate(0.95)?;
     /// let mut filter = KalmanFilter::new(Gaussian::scalar(0.0, 1.0)?);
     /// assert!(filter.update(&sensor, 3.93)?.is_rejected()); // 1.96 standard deviations is 3.92.
     /// assert!(!filter.update(&sensor, 3.91)?.is_rejected());
@@ -118,4 +117,14 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     pub(crate) fn residual(&self, isa: impl Isa, y: &[T], x: &Vector<T, N>) -> Temp<T, M, U1> {
         isa.sub_mul(&self.centred(y), &self.matrix, x)
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size, M: Size] Sensor<T, N, M>, |this| {
+        matrix: Temp<T, M, N> = &this.matrix,
+        offset: List<T> = this.offset.as_slice(),
+        noise: Covariance<T, M> = this.noise(),
+        gate: Option<T> = (!this.gate.is_open()).then_some(this.gate.probability),
+    } => gate.into_iter().try_fold(Self::new(matrix, noise)?.with_offset(&offset[..])?, Self::with_gate)
 }

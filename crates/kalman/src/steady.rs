@@ -18,10 +18,10 @@ const SINGLE_STEPS: u64 = 1 << 16;
 /// P = F P F' + Q − (F P H' + S) (H P H' + R)⁻¹ (F P H' + S)'. Q and R may be singular.
 ///
 /// ```
-/// use kalman::{Covariance, Sensor, SteadyState, Transition, nalgebra::{self, matrix}};
+/// use kalman::{Covariance, Sensor, SteadyState, Transition};
 ///
 /// // With unit noises, a random walk settles on the golden ratio.
-/// let sensor = Sensor::new(matrix![1.0], Covariance::from_variances([1.0])?)?;
+/// let sensor = Sensor::new([[1.0]], Covariance::from_variances([1.0])?)?;
 /// let steady = SteadyState::new(&Transition::random_walk(1.0, 1.0)?, &sensor)?;
 /// let golden = (1.0 + 5.0_f64.sqrt()) / 2.0;
 /// assert!((steady.predicted_covariance()[(0, 0)] - golden).abs() < 1e-14);
@@ -98,9 +98,9 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// The law that this transition leaves as it is: the prior of a process that has run for ever.
     ///
     /// ```
-    /// use kalman::{Covariance, Transition, nalgebra::{self, matrix}};
+    /// use kalman::{Covariance, Transition};
     ///
-    /// let ar = Transition::new(matrix![0.5_f64], Covariance::from_variances([3.0])?)?.with_offset(1.0)?;
+    /// let ar = Transition::new([[0.5_f64]], Covariance::from_variances([3.0])?)?.with_offset(1.0)?;
     /// let law = ar.stationary()?;
     /// assert!((law.mean()[0] - 2.0).abs() < 1e-14 && (law.covariance()[(0, 0)] - 4.0).abs() < 1e-14);
     /// # Ok::<(), kalman::Error>(())

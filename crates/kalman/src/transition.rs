@@ -1,7 +1,7 @@
 use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
 use crate::recursion::Bound;
-use crate::{AsVector, Covariance, Matrix, Real, Result, Size, Vector};
+use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 
 /// One step of the state: X ← F X + f + W, where W has mean zero and covariance Q.
@@ -18,9 +18,9 @@ impl<T: Real, N: Size> Transition<T, N> {
     ///
     /// # Errors
     /// If F is not finite, or its shape is not that of Q.
-    pub fn new(matrix: Matrix<T, N, N>, noise: Covariance<T, N>) -> Result<Self> {
-        check::matrix("transition matrix", &matrix, noise.dim(), noise.dim())?;
-        Ok(Self::from_parts(Temp::copy(&matrix), Temp::zeros(noise.size(), U1), noise))
+    pub fn new(matrix: impl AsMatrix<T, N, N>, noise: Covariance<T, N>) -> Result<Self> {
+        let matrix = check::shaped("transition matrix", matrix, noise.dim(), noise.dim())?;
+        Ok(Self::from_parts(matrix, Temp::zeros(noise.size(), U1), noise))
     }
 
     pub(crate) fn from_parts(
@@ -49,11 +49,11 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// This transition under a control input: B u is added to the offset.
     ///
     /// ```
-    /// use kalman::{Covariance, Gaussian, KalmanFilter, Transition, nalgebra::{self, matrix}};
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, Transition};
     ///
-    /// let coast = Transition::new(matrix![1.0], Covariance::from_variances([0.1])?)?;
+    /// let coast = Transition::new([[1.0]], Covariance::from_variances([0.1])?)?;
     /// let mut filter = KalmanFilter::new(Gaussian::scalar(1.0, 1.0)?);
-    /// filter.predict(&coast.controlled(&matrix![0.5], 4.0)?)?;
+    /// filter.predict(&coast.controlled([[0.5]], 4.0)?)?;
     /// assert_eq!(filter.mean()[0], 3.0);
     /// # Ok::<(), kalman::Error>(())
     /// ```
@@ -62,10 +62,11 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// If B or u has the wrong size or is not finite, or B u overflows.
     pub fn controlled<U: Size>(
         &self,
-        control_matrix: &Matrix<T, N, U>,
+        control_matrix: impl AsMatrix<T, N, U>,
         input: impl AsVector<T, U>,
     ) -> Result<Self> {
-        let offset = add_control(&self.offset, control_matrix, input.entries())?;
+        let matrix = check::shaped("control matrix", control_matrix, self.dim(), None)?;
+        let offset = add_control(&self.offset, &matrix, input.entries())?;
         Ok(self.shifted(offset))
     }
 
@@ -99,13 +100,21 @@ impl<T: Real, N: Size> Transition<T, N> {
     }
 }
 
-/// offset + B u, checked.
+/// offset + B u, with u checked.
 pub(crate) fn add_control<T: Real, N: Size, U: Size>(
     offset: &Vector<T, N>,
     b: &Matrix<T, N, U>,
     input: &[T],
 ) -> Result<Temp<T, N, U1>> {
-    check::matrix("control matrix", b, offset.len(), b.ncols())?;
     let sum = add_mul(offset, b, &*check::vector("input", input, b.shape_generic().1)?);
     check::representable("input", sum.as_slice()).map(|()| sum)
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] Transition<T, N>, |this| {
+        matrix: Temp<T, N, N> = &this.matrix,
+        offset: List<T> = this.offset.as_slice(),
+        noise: Covariance<T, N> = this.noise(),
+    } => Self::new(matrix, noise)?.with_offset(&offset[..])
 }

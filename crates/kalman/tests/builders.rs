@@ -66,7 +66,7 @@ fn an_oscillator_and_a_stiff_system_match_their_closed_forms() -> Result<()> {
         1e-14,
     );
     close(step.offset().as_slice(), &pushed, 1e-14);
-    close(spring.control_matrix(&matrix![0.0; 1.0], t)?.as_slice(), &pushed, 1e-14);
+    close(spring.control_matrix(matrix![0.0; 1.0], t)?.as_slice(), &pushed, 1e-14);
 
     let stiff = ContinuousModel::new(
         matrix![-1e9, 0.0; 0.0, -0.1],

@@ -52,9 +52,9 @@ fn information_adds_in_any_order_to_the_normal_equations() -> Result<()> {
     let other = Sensor::new(matrix![1.0, 1.0, 1.0], Covariance::from_variances([4.0])?)?
         .with_offset(1.0)?;
     let add = |information: &mut Information<f64, _>, which| match which {
-        0 => information.add(&sensor()?, [1.0, 2.0]),
-        1 => information.add(&sensor()?, [NAN, 3.0]),
-        _ => information.add(&other, 5.0),
+        0 => information.update(&sensor()?, [1.0, 2.0]),
+        1 => information.update(&sensor()?, [NAN, 3.0]),
+        _ => information.update(&other, 5.0),
     };
     let (h, weight) = (*sensor::<f64>()?.matrix(), matrix![1.0, -0.5; -0.5, 2.0] / 1.75);
     let matrix =
@@ -63,7 +63,8 @@ fn information_adds_in_any_order_to_the_normal_equations() -> Result<()> {
         + h.row(1).transpose() * 3.0
         + Vector3::repeat(1.0);
     for [a, b, c] in [[0, 1, 2], [2, 1, 0], [1, 2, 0]] {
-        let (mut sum, mut rest) = (Information::none(3)?, Information::none(3)?);
+        let (mut sum, mut rest) =
+            (Information::new(nalgebra::U3)?, Information::new(nalgebra::U3)?);
         add(&mut sum, a).and(add(&mut rest, b)).and(add(&mut rest, c)).and(sum.merge(&rest))?;
         close(sum.matrix().as_slice(), matrix.as_slice(), 1e-14);
         close(sum.vector().as_slice(), vector.as_slice(), 1e-14);
@@ -80,10 +81,10 @@ fn information_adds_in_any_order_to_the_normal_equations() -> Result<()> {
 
 #[test]
 fn partial_information_updates_any_filter() -> Result<()> {
-    let (sensor, mut information) = (sensor()?, Information::none(3)?);
+    let (sensor, mut information) = (sensor()?, Information::new(nalgebra::U3)?);
     let mut direct = KalmanFilter::new(prior(1.0)?);
     for y in series(0, 20) {
-        information.add(&sensor, y).and(direct.update(&sensor, y))?;
+        information.update(&sensor, y).and(direct.update(&sensor, y))?;
     }
     let before = information.clone();
     assert!(matches!(
@@ -92,17 +93,20 @@ fn partial_information_updates_any_filter() -> Result<()> {
     ));
     assert!(
         information
-            .add(&Sensor::new(*sensor.matrix(), Covariance::from_variances([0.0, 1.0])?)?, [0.0; 2])
+            .update(
+                &Sensor::new(*sensor.matrix(), Covariance::from_variances([0.0, 1.0])?)?,
+                [0.0; 2]
+            )
             .is_err()
     );
-    assert!(information.add(&sensor, [f64::INFINITY, 0.0]).is_err() && information == before);
+    assert!(information.update(&sensor, [f64::INFINITY, 0.0]).is_err() && information == before);
 
     let ((summary, y), mut fused) = (information.to_observation(), KalmanFilter::new(prior(1.0)?));
     let mut unknown = DiffuseFilter::new(prior(1.0)?, 0..3)?;
     fused.update(&summary, y).and(unknown.update(&summary, y))?;
     assert!(!unknown.is_identified());
     close(&flat(&fused.estimate()), &flat(&direct.estimate()), 1e-13);
-    information.merge(&Information::from_gaussian(&prior(1.0)?)?)?;
+    information.merge(&Information::from_prior(&prior(1.0)?)?)?;
     close(&flat(&information.estimate()?), &flat(&direct.estimate()), 1e-13);
     Ok(())
 }

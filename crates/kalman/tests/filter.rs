@@ -99,7 +99,7 @@ fn the_shortcut_agrees_with_the_online_filter() -> Result<()> {
         for (k, y) in series.iter().enumerate() {
             sum += filter.update(&sensor, y)?.log_likelihood();
             assert_relative_eq!(filtered.at(k)?.mean(), filter.mean(), epsilon = 1e-11);
-            filter.predict(&correlated.given(y)?.controlled(&b, inputs.get(k).unwrap_or(&0.0))?)?;
+            filter.predict(&correlated.given(y)?.controlled(b, inputs.get(k).unwrap_or(&0.0))?)?;
         }
         assert_relative_eq!(kalman::log_likelihood(&model, &series)?, sum, max_relative = 1e-12);
     }
@@ -204,7 +204,7 @@ fn lists_must_suit_the_series() -> Result<()> {
     // Iterators of unknown length are checked too, even an endless one.
     for series in [
         Box::new([1.0; 3].into_iter().filter(|_| true)) as Box<dyn Iterator<Item = f64>>,
-        Box::new(std::iter::repeat(1.0)),
+        Box::new(std::iter::repeat(1.0).filter(|_| true)),
     ] {
         assert!(matches!(
             kalman::filter(&model, series).unwrap_err().kind(),
@@ -212,7 +212,7 @@ fn lists_must_suit_the_series() -> Result<()> {
         ));
     }
     assert!(LinearModel::new(standard(), vec![walk(1.0, 1.0); 3], vec![gauge(1.0); 3]).is_err());
-    assert!(model.with_control(&matrix![1.0], [vector![1.0]]).is_err());
+    assert!(model.with_control(matrix![1.0], [vector![1.0]]).is_err());
     Ok(())
 }
 
@@ -235,7 +235,7 @@ fn an_empty_series_has_likelihood_one() -> Result<()> {
 fn rounding_does_not_build_up_in_what_is_known_exactly() -> Result<()> {
     // Left uncorrected, the error in the determined component would triple at every step.
     let motion =
-        Transition::new(matrix![1.0, 1.0; 0.0, 1.0], Covariance::from_factor(&matrix![1.0; 4.0])?)?;
+        Transition::new(matrix![1.0, 1.0; 0.0, 1.0], Covariance::from_factor(matrix![1.0; 4.0])?)?;
     let exact = Sensor::new(matrix![1.0, 0.0; 0.0, 1.0], Covariance::from_variances([0.0, 0.0])?)?;
     let prior = Gaussian::new([0.0, 0.0], Covariance::from_variances([1.0, 1.0])?)?;
     let series = (0..200).map(|k| [f64::from(k) / 10.0, 0.1]);

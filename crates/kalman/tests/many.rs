@@ -9,6 +9,14 @@ use kalman::{
 };
 use linalg_types::internal::kernel::InstructionSet;
 
+/// A forced instruction set holds for one thread, so the shards must stay on that thread.
+fn forced<O: Send>(set: InstructionSet, work: impl FnOnce() -> O + Send) -> O {
+    let work = || set.force(work);
+    #[cfg(feature = "rayon")]
+    let work = || rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(work);
+    work()
+}
+
 fn agrees<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>, tolerance: f64) {
     let width = model.sensors().values()[0].dim();
     let rows = |seed: usize| series(seed, model.steps().unwrap_or([70, 33, 1, 0, 64][seed % 5]));
@@ -27,10 +35,10 @@ fn agrees<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>, tolerance: f6
     let alone =
         |i: usize| kalman::log_likelihood(model, &all[i]).map_err(|error| error.in_series(i));
     assert!((0..all.len()).filter(|&i| alone(i).is_ok()).count() >= 20);
+    let many = || kalman::log_likelihood_many(model, &all);
+    assert_eq!(many(), forced(InstructionSet::current(), many));
     for set in InstructionSet::available() {
-        for (i, found) in
-            set.force(|| kalman::log_likelihood_many(model, &all)).into_iter().enumerate()
-        {
+        for (i, found) in forced(set, many).into_iter().enumerate() {
             let expected = set.force(|| alone(i));
             match (found, expected) {
                 (Ok(found), Ok(expected)) => {
@@ -64,7 +72,7 @@ fn gates_inputs_and_parts_that_change() -> Result<()> {
     });
     let model = LinearModel::new(prior(1.0)?, transition()?, sensors.collect::<Result<Vec<_>>>()?)?;
     agrees(
-        &model.with_control(&matrix![1.0; 0.0; 0.0], (0..69).map(|k| f64::from(k).cos()))?,
+        &model.with_control(matrix![1.0; 0.0; 0.0], (0..69).map(|k| f64::from(k).cos()))?,
         1e-12,
     );
     Ok(())

@@ -97,7 +97,7 @@ fn a_change_of_units_changes_only_the_units() -> Result<()> {
     let (up, down) =
         (Matrix3::from_diagonal(&units), Matrix3::from_diagonal(&units.map(f64::recip)));
     let scaled = SteadyState::new(
-        &Transition::new(up * transition.matrix() * down, transition.noise().transformed(&up)?)?,
+        &Transition::new(up * transition.matrix() * down, transition.noise().transformed(up)?)?,
         &Sensor::new(sensor.matrix() * down, sensor.noise().clone())?,
     )?;
     close(

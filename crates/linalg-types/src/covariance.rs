@@ -1,7 +1,7 @@
 use crate::internal::{Temp, check, decompose, mul_t};
-use crate::{AsVector, Matrix, Real, Result, Size, Vector};
+use crate::{AsMatrix, AsVector, Matrix, Real, Result, Size, Vector};
 use core::{fmt, ops::Index};
-use nalgebra::{Const, SMatrix, U1};
+use nalgebra::{Const, U1};
 
 /// A symmetric positive semidefinite matrix P, kept with a factor L such that P = L L'.
 ///
@@ -29,7 +29,7 @@ impl<T: Real, const N: usize> Covariance<T, Const<N>> {
     /// # Errors
     /// As for [`Covariance::new`].
     pub fn from_rows(rows: [[T; N]; N]) -> Result<Self> {
-        Self::new(SMatrix::from_fn(|i, j| rows[i][j]))
+        Self::new(rows)
     }
 }
 
@@ -38,9 +38,10 @@ impl<T: Real, N: Size> Covariance<T, N> {
     ///
     /// # Errors
     /// If the matrix is not square, finite, symmetric and positive semidefinite.
-    pub fn new(mut matrix: Matrix<T, N, N>) -> Result<Self> {
+    pub fn new(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
+        let mut matrix = check::copied("covariance", matrix)?;
         let n = matrix.nrows();
-        check::matrix("covariance", &matrix, n, n)?;
+        check::count("covariance", "columns", n, matrix.ncols())?;
         if (0..n).any(|i| matrix[(i, i)] < T::zero()) {
             return Err(check::not_a_covariance("covariance", "a variance is negative"));
         }
@@ -54,7 +55,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
             matrix[(j, i)] = matrix[(i, j)];
         }
         match decompose::cholesky(&matrix, &scale) {
-            (factor, true) => Ok(Self { matrix: Temp::copy(&matrix), factor }),
+            (factor, true) => Ok(Self { matrix, factor }),
             _ => Err(check::not_a_covariance("covariance", "it has a negative eigenvalue")),
         }
     }
@@ -92,9 +93,9 @@ impl<T: Real, N: Size> Covariance<T, N> {
     ///
     /// # Errors
     /// If G is not finite, or the product overflows.
-    pub fn from_factor<K: Size>(factor: &Matrix<T, N, K>) -> Result<Self> {
-        check::finite("factor", factor.as_slice())?;
-        Self::from_triangle(&decompose::triangle(factor)).checked("factor")
+    pub fn from_factor<K: Size>(factor: impl AsMatrix<T, N, K>) -> Result<Self> {
+        let factor = check::copied("factor", factor)?;
+        Self::from_triangle(&decompose::triangle(&factor)).checked("factor")
     }
 
     /// From a factor in the form that [`Covariance::factor`] describes.
@@ -174,7 +175,8 @@ impl<T: Real, N: Size> Covariance<T, N> {
     ///
     /// # Errors
     /// If A has the wrong number of columns or is not finite, or the product overflows.
-    pub fn transformed<M: Size>(&self, matrix: &Matrix<T, M, N>) -> Result<Covariance<T, M>> {
+    pub fn transformed<M: Size>(&self, matrix: impl AsMatrix<T, M, N>) -> Result<Covariance<T, M>> {
+        let matrix = &check::copied("matrix", matrix)?;
         check::matrix("matrix", matrix, matrix.nrows(), self.dim())?;
         let m = matrix.shape_generic().0;
         let factor = decompose::propagate(&Temp::zeros(m, m), matrix, &self.factor, |_| {});
@@ -232,5 +234,29 @@ impl<T: Real, N: Size> fmt::Debug for Covariance<T, N> {
 impl<T: Real, N: Size> fmt::Display for Covariance<T, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self.matrix(), f)
+    }
+}
+
+#[cfg(feature = "serde")]
+crate::stored! {
+    [T: Real, N: Size] Covariance<T, N>, |this| {
+        matrix: Temp<T, N, N> = &this.matrix,
+        factor: Option<Temp<T, N, N>> = Some(&this.factor),
+    } => {
+        let Some(factor) = factor else { return Self::new(&matrix) };
+        let n = matrix.nrows();
+        check::count("covariance", "columns", n, matrix.ncols())?;
+        crate::internal::stored::triangle("factor", &factor, n)?;
+        let square = mul_t(&factor, &factor);
+        let scale = |i: usize| (matrix[(i, i)].sqrt() + T::TINY.sqrt() / T::EPS) * T::EPS.sqrt().sqrt();
+        let agrees = |i, j| {
+            matrix[(i, j)] == matrix[(j, i)]
+                && (matrix[(i, j)] - square[(i, j)]).abs() <= scale(i) * scale(j)
+                && (factor[(j, j)] > T::zero() || factor[(i, j)] == T::zero())
+        };
+        match (0..n).all(|j| (j..n).all(|i| agrees(i, j))) {
+            true => Ok(Self { matrix, factor }),
+            false => Err(check::not_a_covariance("covariance", "it does not match its factor, which may be left out")),
+        }
     }
 }

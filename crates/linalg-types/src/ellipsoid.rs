@@ -35,7 +35,7 @@ impl<T: Real, N: Size> Ellipsoid<T, N> {
     }
 
     /// The centre m.
-    pub fn center(&self) -> &Vector<T, N> {
+    pub fn centre(&self) -> &Vector<T, N> {
         self.law.mean()
     }
 

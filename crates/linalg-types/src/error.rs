@@ -113,6 +113,12 @@ impl Error {
         Self { kind, argument, step: None, series: None }
     }
 
+    /// An [`OutOfRange`](ErrorKind::OutOfRange) error, for a model of your own. It prints as "`argument`: is
+    /// out of range: it must be `requirement`".
+    pub const fn out_of_range(argument: &'static str, requirement: &'static str) -> Self {
+        Self::new(argument, ErrorKind::OutOfRange { requirement })
+    }
+
     /// The same error, placed at a step of a series.
     #[must_use]
     pub const fn at_step(self, step: usize) -> Self {

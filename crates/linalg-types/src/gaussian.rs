@@ -1,6 +1,6 @@
 use crate::internal::{Temp, add_mul, check, decompose, quantile, sub_mul};
 use crate::{
-    AsVector, Covariance, Ellipsoid, Error, ErrorKind, Matrix, Real, Result, Size, Vector,
+    AsMatrix, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Matrix, Real, Result, Size, Vector,
 };
 use core::fmt;
 use nalgebra::U1;
@@ -86,9 +86,10 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     /// If the sizes disagree, an argument is not finite, or the result overflows.
     pub fn affine<M: Size>(
         &self,
-        matrix: &Matrix<T, M, N>,
+        matrix: impl AsMatrix<T, M, N>,
         offset: impl AsVector<T, M>,
     ) -> Result<Gaussian<T, M>> {
+        let matrix = &check::copied("matrix", matrix)?;
         let covariance = self.covariance.transformed(matrix)?;
         let offset = check::vector("offset", offset.entries(), covariance.size())?;
         Gaussian::checked("matrix", &add_mul(&offset, matrix, &self.mean), covariance)
@@ -142,11 +143,11 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     /// If the sizes disagree, an argument is infinite, the result overflows, or z is impossible.
     pub fn posterior<M: Size>(
         &self,
-        matrix: &Matrix<T, M, N>,
+        matrix: impl AsMatrix<T, M, N>,
         noise: &Covariance<T, M>,
         observation: impl AsVector<T, M>,
     ) -> Result<Self> {
-        check::matrix("matrix", matrix, noise.dim(), self.dim())?;
+        let matrix = &check::shaped("matrix", matrix, noise.dim(), self.dim())?;
         self.observe("observation", matrix, noise.factor(), observation.entries())
     }
 
@@ -268,4 +269,12 @@ impl<T: Real, N: Size> fmt::Display for Gaussian<T, N> {
         }
         Ok(())
     }
+}
+
+#[cfg(feature = "serde")]
+crate::stored! {
+    [T: Real, N: Size] Gaussian<T, N>, |this| {
+        mean: List<T> = this.mean.as_slice(),
+        covariance: Covariance<T, N> = &this.covariance,
+    } => Self::new(&mean[..], covariance)
 }

@@ -24,11 +24,13 @@
 //!
 //! - `std` (default): vector instructions chosen at run time. Implies `alloc`.
 //! - `alloc`: run-time sizes, stored series and finite laws. With neither, the crate needs no heap.
+//! - `serde`: laws can be stored, and are checked when they are loaded. Implies `alloc`.
 #![cfg_attr(not(feature = "std"), no_std)]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
+mod as_matrix;
 mod covariance;
 mod ellipsoid;
 mod error;
@@ -49,6 +51,7 @@ mod stop;
 #[cfg(feature = "alloc")]
 mod trajectory;
 
+pub use as_matrix::AsMatrix;
 pub use covariance::Covariance;
 pub use ellipsoid::Ellipsoid;
 pub use error::{Error, ErrorKind, Result};

@@ -164,3 +164,10 @@ impl fmt::Display for ProbabilityVector {
         fmt::Debug::fmt(&self.0, f)
     }
 }
+
+#[cfg(feature = "serde")]
+crate::stored! {
+    [] ProbabilityVector, |this| {
+        probabilities: List<f64> = &this.0,
+    } => Self::new(probabilities)
+}

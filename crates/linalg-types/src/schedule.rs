@@ -57,6 +57,16 @@ impl<V> Schedule<V> {
         }
     }
 
+    /// The same schedule of something that each value gives.
+    #[doc(hidden)]
+    pub fn map<'a, W>(&'a self, mut part: impl FnMut(&'a V) -> W) -> Schedule<W> {
+        match self {
+            Self::Constant(value) => Schedule::Constant(part(value)),
+            #[cfg(feature = "alloc")]
+            Self::PerStep(values) => Schedule::PerStep(values.iter().map(part).collect()),
+        }
+    }
+
     /// Runs a check on every value, and places its error at the step.
     #[doc(hidden)]
     pub fn check(&self, check: impl Fn(&V) -> crate::Result<()>) -> crate::Result<()> {

@@ -1,9 +1,9 @@
 use crate::internal::check;
 use crate::probability::{is_one, total};
-use crate::{AsSlice, ProbabilityVector, Result};
+use crate::{AsMatrix, AsSlice, ProbabilityVector, Result};
 use alloc::{vec, vec::Vec};
 use core::{fmt, ops::Index, ops::Range};
-use nalgebra::{DMatrix, Dim, RawStorage};
+use nalgebra::{DMatrix, Dim};
 
 /// The transition matrix π of a finite Markov chain: entry (i, j) is P(next = j | now = i).
 ///
@@ -32,7 +32,9 @@ impl StochasticMatrix {
     /// # Errors
     /// If the matrix is empty or not square, an entry is negative or NaN, or a row's sum is not 1.
     pub fn from_rows(rows: impl IntoIterator<Item: AsSlice<f64>>) -> Result<Self> {
-        let rows: Vec<_> = rows.into_iter().collect();
+        let rows = rows.into_iter();
+        check::holdable("transition", [rows.size_hint().0; 2])?;
+        let rows: Vec<_> = rows.collect();
         let (dim, mut entries) = (rows.len(), Vec::new());
         for row in &rows {
             check::count("transition", "columns", dim, row.entries().len())?;
@@ -50,14 +52,13 @@ impl StochasticMatrix {
         Err(check::not_a_probability("transition", reason))
     }
 
-    /// From an nalgebra matrix of any size.
+    /// From a matrix of any size.
     ///
     /// # Errors
     /// As for [`StochasticMatrix::from_rows`].
-    pub fn new<R: Dim, C: Dim>(
-        matrix: nalgebra::Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
-    ) -> Result<Self> {
-        Self::from_rows(matrix.row_iter().map(|row| row.iter().copied().collect::<Vec<_>>()))
+    pub fn new<R: Dim, C: Dim>(matrix: impl AsMatrix<f64, R, C>) -> Result<Self> {
+        let (rows, columns) = matrix.checked_shape("transition")?;
+        Self::from_rows((0..rows).map(|i| Vec::from_iter((0..columns).map(|j| matrix.entry(i, j)))))
     }
 
     fn from_entries(entries: Vec<f64>, dim: usize) -> Self {
@@ -168,4 +169,11 @@ impl fmt::Display for StochasticMatrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(&self.to_matrix(), f)
     }
+}
+
+#[cfg(feature = "serde")]
+crate::stored! {
+    [] StochasticMatrix, |this| {
+        rows: List<List<f64>> = Vec::from_iter(this.rows()),
+    } => Self::from_rows(rows.0)
 }

@@ -60,7 +60,7 @@ fn singular_products_keep_their_rank_in_mixed_units() -> Result<()> {
 
 #[test]
 fn affine_maps_sums_and_marginals() -> Result<()> {
-    let image = law().affine(&matrix![1.0, -1.0; 2.0, 0.0; 0.0, 1.0], [1.0, 0.0, 0.0])?;
+    let image = law().affine(matrix![1.0, -1.0; 2.0, 0.0; 0.0, 1.0], [1.0, 0.0, 0.0])?;
     assert_relative_eq!(image.mean(), &vector![0.0, 2.0, 2.0]);
     let expected = matrix![3.0, 4.0, -1.0; 4.0, 16.0, 4.0; -1.0, 4.0, 3.0];
     assert_abs_diff_eq!(image.covariance().matrix(), &expected, epsilon = 1e-14);
@@ -91,7 +91,7 @@ fn singular_laws_condition_and_fuse() -> Result<()> {
     );
 
     // Two lines cross at one point.
-    let other = Gaussian::new([3.0, 0.0], Covariance::from_factor(&matrix![1.0; -1.0])?)?;
+    let other = Gaussian::new([3.0, 0.0], Covariance::from_factor(matrix![1.0; -1.0])?)?;
     assert_relative_eq!(line().fuse(&other)?.mean(), &vector![1.0, 2.0], epsilon = 1e-14);
     // A law fused with itself has half the covariance.
     let twice = line().fuse(&line())?;
@@ -106,7 +106,7 @@ fn singular_laws_condition_and_fuse() -> Result<()> {
 #[test]
 fn a_missing_component_is_left_out_of_a_posterior() -> Result<()> {
     let noise = Covariance::from_rows([[5.0, 1.0], [1.0, 1.0]])?;
-    let posterior = law().posterior(&Matrix2::identity(), &noise, [f64::NAN, 6.0])?;
+    let posterior = law().posterior(Matrix2::identity(), &noise, [f64::NAN, 6.0])?;
     assert_relative_eq!(posterior.mean(), &vector![3.0, 5.0], epsilon = 1e-14);
     assert_relative_eq!(
         posterior.covariance().matrix(),
@@ -210,7 +210,7 @@ fn run_time_sizes_are_checked() -> Result<()> {
     let of = |n| Gaussian::<f64, Dyn>::new(vec![0.0; n], Covariance::from_variances(vec![1.0; n])?);
     let (two, three) = (of(2)?, of(3)?);
     for outcome in
-        [two.plus(&three), two.fuse(&three), two.affine(&DMatrix::zeros(2, 3), vec![0.0; 2])]
+        [two.plus(&three), two.fuse(&three), two.affine(DMatrix::zeros(2, 3), vec![0.0; 2])]
     {
         assert!(matches!(outcome.unwrap_err().kind(), ErrorKind::Dimension { .. }));
     }

@@ -51,7 +51,8 @@ pub use data::{Fault, Faults, Faulty, Measurements, Process, Sample, Shape, seri
 #[cfg(feature = "kalman")]
 pub use kalman;
 pub use linalg_types::{
-    AsSlice, Covariance, Error, ErrorKind, Gaussian, Real, Result, Size, nalgebra, rand,
+    AsMatrix, AsSlice, AsVector, Covariance, Error, ErrorKind, Gaussian, Real, Result, Size,
+    nalgebra, rand,
 };
 pub use study::{
     Comparison, Draws, Errors, Generator, Histogram, Means, Measured, MonteCarlo, Roc, Study,

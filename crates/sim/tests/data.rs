@@ -30,7 +30,7 @@ fn has_means(expected: &[f64], draw: impl Fn(&mut Generator) -> Result<Vec<f64>>
 #[test]
 fn each_shape_has_the_two_moments_and_its_own_spread() -> Result<()> {
     let model =
-        Measurements::new(&matrix![1.0; 2.0], &Covariance::from_rows([[1.0, 0.6], [0.6, 4.0]])?)?
+        Measurements::new(matrix![1.0; 2.0], &Covariance::from_rows([[1.0, 0.6], [0.6, 4.0]])?)?
             .with_noise_mean([0.0, 1.0])?;
     for (shape, mean_size) in
         [(Shape::Gaussian, 0.797885), (Shape::Uniform, 0.866025), (Shape::Laplace, 0.5_f64.sqrt())]
@@ -56,7 +56,7 @@ fn correlated_noise_has_its_lag_in_linear_and_nonlinear_models() -> Result<()> {
         Transition::new(matrix![0.5], unit.clone())?,
         Sensor::new(matrix![2.0], unit.clone())?,
     )?;
-    let linear = linear.with_correlation(matrix![0.6])?.with_control(&matrix![1.0], [3.0])?;
+    let linear = linear.with_correlation(matrix![0.6])?.with_control(matrix![1.0], [3.0])?;
     let moments = |v: f64, w: f64, later: f64| Ok(vec![v, w, v * v, w * w, v * w, w * later]);
     let expected = [0.0, 0.0, 1.0, 1.0, 0.6, 0.0];
     has_means(&expected, |rng| {

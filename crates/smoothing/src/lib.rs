@@ -22,10 +22,9 @@
 //! ```
 //! # #[cfg(feature = "kalman")] {
 //! use smoothing::kalman::{Covariance, Gaussian, LinearModel, Sensor, Transition};
-//! use smoothing::nalgebra::{self, matrix};
 //!
 //! // A random walk that starts at 0 and is seen, without noise, only at step 2.
-//! let exact = Sensor::new(matrix![1.0], Covariance::from_variances([0.0])?)?;
+//! let exact = Sensor::new([[1.0]], Covariance::from_variances([0.0])?)?;
 //! let model = LinearModel::new(Gaussian::scalar(0.0, 0.0)?, Transition::random_walk(1.0, 1.0)?, exact)?;
 //!
 //! let middle = smoothing::smooth(&model, [f64::NAN, f64::NAN, 4.0])?.at(1)?; // a Brownian bridge
@@ -49,6 +48,7 @@
 //!
 //! - `kalman` (default): [`gaussian`], and the `kalman` crate as a re-export.
 //! - `hmm` (default): [`finite`], and the `hmm` crate as a re-export.
+//! - `serde`: models, fits and a running particle filter can be stored.
 #![cfg_attr(not(all(feature = "kalman", feature = "hmm")), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(feature = "hmm")]
@@ -60,9 +60,9 @@ pub mod particles;
 #[cfg(feature = "hmm")]
 pub use hmm;
 pub use linalg_types::{
-    AsObservation, Covariance, Error, ErrorKind, Gaussian, Matrix, Observation, ProbabilityVector,
-    Progress, Real, Result, Series, Size, StochasticMatrix, Stop, Trajectory, Vector, nalgebra,
-    rand,
+    AsMatrix, AsObservation, AsSlice, AsVector, Covariance, Error, ErrorKind, Gaussian, Matrix,
+    Observation, ProbabilityVector, Progress, Real, Result, Series, Size, StochasticMatrix, Stop,
+    Trajectory, Vector, nalgebra, rand,
 };
 #[cfg(feature = "kalman")]
 pub use {

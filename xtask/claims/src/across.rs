@@ -31,7 +31,7 @@ pub fn same_answers(lab: &mut Lab) -> Result<()> {
     {
         let row = RowVector2::new(1.0, (k as f64).sin());
         filter.predict(&still).and(filter.update(&Sensor::new(row, noise.clone())?, z))?;
-        recursive.update(&Measurement::new(&row, z, &noise)?)?;
+        recursive.update(&Measurement::new(row, z, &noise)?)?;
         let (a, b) = (filter.estimate(), recursive.estimate()?);
         worst = worst.max(
             (a.mean() - b.mean()).norm()

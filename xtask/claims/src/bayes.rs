@@ -22,7 +22,7 @@ pub fn priors(lab: &mut Lab) -> Result<()> {
         Ok(fits.map(|fit| Ok(Trial::new(fit?.parameters(), theta))).into())
     })?;
     let bound = information(readings.design(), &white(4, 4.0)?)?
-        .van_trees(&FisherInformation::of_prior(&prior)?)?;
+        .van_trees(&FisherInformation::from_prior(&prior)?)?;
     lab.agree("van-trees", [("efficiency", study.errors("MMSE")?.efficiency(0, &bound)?, 1.0)]);
     lab.agree("gain-over-ml", [("MSE saved", study.mse_difference("ML", "MMSE")?, 0.5)]);
 
@@ -34,7 +34,7 @@ pub fn priors(lab: &mut Lab) -> Result<()> {
     let linear = LinearEstimator::new(
         &Gaussian::scalar(0.0, 4.25)?,
         &Gaussian::scalar(0.0, 6.5)?,
-        &Matrix1::new(4.25),
+        Matrix1::new(4.25),
     )?;
     let faulty = lab.faulty;
     let study = lab.study(RUNS, Comparison::new(["MMSE", "LMMSE", "MAP"]), |rng| {

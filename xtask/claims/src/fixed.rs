@@ -35,7 +35,7 @@ pub fn level(lab: &mut Lab) -> Result<()> {
     let study = lab.study(RUNS, tallies, |rng| {
         let z = readings.draw(3.0, rng)?;
         let mean =
-            gauss_markov(&readings.design().rows(0, used), z.rows(0, used), Noise::variance(4.0))?
+            gauss_markov(readings.design().rows(0, used), z.rows(0, used), Noise::variance(4.0))?
                 .parameters()[0];
         let first = weight * z[0] + (1.0 - weight) * z[1];
         Ok((vec![Ok(Trial::new(mean, 3.0)), Ok(Trial::new(first, 3.0))], (mean, first)))
@@ -150,7 +150,7 @@ fn ellipses(law: &Gaussian<f64, Dyn>, draws: &[(f64, f64)]) -> Result<Plot> {
     let outline = |probability| {
         let region = law.ellipsoid(probability)?;
         let point = |turn: f64| {
-            region.center()
+            region.centre()
                 + region.directions()
                     * region.semi_axes().component_mul(&Vector2::new(turn.cos(), turn.sin()))
         };
@@ -193,9 +193,7 @@ pub fn nonlinear(lab: &mut Lab) -> Result<()> {
                 z.rows(0, used),
                 Noise::variance(variance),
             );
-            let found =
-                search.jacobian::<Dyn, Dyn>(|theta| slopes(theta[0], used)).fit(1.0)?.parameters()
-                    [0];
+            let found = search.jacobian(|theta| slopes(theta[0], used)).fit(1.0)?.parameters()[0];
             Ok(Trial::new(found, 1.0)
                 .with_intervals([(found - spread, found + spread)])
                 .with_region((found - 1.0).abs() < 2.0 * spread))
@@ -238,11 +236,11 @@ pub fn nonlinear(lab: &mut Lab) -> Result<()> {
 /// Intervals and ellipsoids cover at their stated rate, even with the noise estimated from five points.
 pub fn coverage(lab: &mut Lab) -> Result<()> {
     // The fault takes the estimated noise for known.
-    let (model, faulty) = (Measurements::independent(&line(5), [2.0; 5])?, lab.faulty);
+    let (model, faulty) = (Measurements::independent(line(5), [2.0; 5])?, lab.faulty);
     let study = lab.study(RUNS / 4, Errors::default(), |rng| {
         let fit = gauss_markov(model.design(), model.draw(LINE, rng)?, Noise::estimated())?;
         if faulty {
-            return Trial::of_gaussian(fit.gaussian(), LINE, 0.9);
+            return Trial::from_gaussian(fit.gaussian(), LINE, 0.9);
         }
         let trial = Trial::new(fit.parameters(), LINE)
             .with_intervals([fit.interval(0, 0.9)?, fit.interval(1, 0.9)?]);
@@ -258,14 +256,14 @@ pub fn coverage(lab: &mut Lab) -> Result<()> {
 
 /// Recursive least squares equals the batch estimate, and with forgetting follows a drift better.
 pub fn recursive(lab: &mut Lab) -> Result<()> {
-    let (design, mut running) = (line(40), RecursiveLeastSquares::new(Dyn(2)));
+    let (design, mut running) = (line(40), RecursiveLeastSquares::new(Dyn(2))?);
     let (z, mut worst) =
         (Measurements::independent(&design, [2.0; 40])?.draw(LINE, &mut lab.generator())?, 0.0_f64);
     for k in 0..40 {
         running.update(&Measurement::scalar(vec![1.0, k as f64], z[k], 2.0)?)?;
         if k > 0 {
             let batch =
-                gauss_markov(&design.rows(0, k + 1), z.rows(0, k + 1), Noise::variance(2.0))?;
+                gauss_markov(design.rows(0, k + 1), z.rows(0, k + 1), Noise::variance(2.0))?;
             worst = worst.max((running.estimate()?.mean() - batch.parameters()).norm());
         }
     }
@@ -275,7 +273,7 @@ pub fn recursive(lab: &mut Lab) -> Result<()> {
     let study = lab.study(300, Comparison::new(["forgetting", "no forgetting"]), |rng| {
         let (errors, drift) = (noise.draw(0.0, rng)?, |k: usize| k as f64 / 30.0);
         let follow = |factor| {
-            let mut running = RecursiveLeastSquares::new(U1).with_forgetting(factor)?;
+            let mut running = RecursiveLeastSquares::new(U1)?.with_forgetting(factor)?;
             (0..60).try_for_each(|k| {
                 running.update(&Measurement::scalar(1.0, drift(k) + errors[k], 1.0)?)
             })?;

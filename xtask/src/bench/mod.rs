@@ -4,7 +4,7 @@ pub mod chart;
 mod python;
 
 use anyhow::Result;
-use std::path::PathBuf;
+use std::{path::PathBuf, process::Command};
 
 /// The options of `bench`.
 #[derive(clap::Args)]
@@ -31,13 +31,26 @@ pub struct Options {
     growth: bool,
 }
 
-/// Builds the comparison as a user's release build would be built, and runs it.
-pub fn run(options: &Options) -> Result<()> {
-    let (feature, program) =
-        if options.growth { ("growth", "growth") } else { ("peers", "compare") };
+/// Builds a program of `benches/` as a user's release build would be built.
+fn program(name: &str, feature: &str) -> Command {
     let mut command = crate::cargo();
-    command.args(["run", "--release", "--features", feature, "--bin", program, "--manifest-path"]);
-    command.arg(crate::root().join("benches/Cargo.toml")).arg("--").args(&options.filter);
+    command.args(["run", "--release", "--features", feature, "--bin", name, "--manifest-path"]);
+    command.arg(crate::root().join("benches/Cargo.toml")).arg("--");
+    command
+}
+
+/// `cargo xtask soak`.
+pub fn soak() -> Result<()> {
+    crate::run(&mut program("soak", "counting"))
+}
+
+/// Runs the comparison.
+pub fn run(options: &Options) -> Result<()> {
+    if options.growth {
+        return crate::run(&mut program("growth", "counting"));
+    }
+    let mut command = program("compare", "peers");
+    command.args(&options.filter);
     command.args(options.quick.then_some("--quick")).args(options.more.then_some("--more"));
     command.args(options.isa.iter().flat_map(|name| ["--isa", name]));
     if let Some(file) = &options.json {

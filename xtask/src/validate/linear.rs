@@ -110,11 +110,11 @@ impl Input {
     /// The blocks from `split` on go to a second accumulator.
     fn recursive<N: Size>(&self, n: N, split: usize) -> Result<Answer> {
         let first =
-            self.prior()?.map_or(RecursiveLeastSquares::new(n), RecursiveLeastSquares::from_prior);
+            self.prior()?.map_or(RecursiveLeastSquares::new(n)?, RecursiveLeastSquares::from_prior);
         let factor = self.forgetting.unwrap_or(1.0);
         let mut shards = [
             first.with_forgetting(factor)?,
-            RecursiveLeastSquares::new(n).with_forgetting(factor)?,
+            RecursiveLeastSquares::new(n)?.with_forgetting(factor)?,
         ];
         for (k, block) in self.blocks::<N>()?.iter().enumerate() {
             shards[usize::from(k >= split)].update(block).map_err(|error| error.at_step(k))?;

@@ -12,7 +12,11 @@ const EARTHQUAKES: [(f64, &[f64]); 2] =
 pub fn earthquakes(path: &Path) -> Vec<Row> {
     let row = |(optimum, rates): (f64, &[f64])| {
         Row::of(&format!("hmm-fit/earthquakes/{}", rates.len()), "earthquakes.csv", |row| {
-            let counts = Table::read(path)?.column("count", |cell| Ok(cell.parse::<usize>()?))?;
+            let counts = Table::read(path)?.column("count", |cell| {
+                let count: f64 = cell.replace(',', ".").parse()?;
+                ensure!(count >= 0.0 && count.fract() == 0.0, "it is not a whole number");
+                Ok(count as usize)
+            })?;
             let fit = hmm::fit::<Poisson>(rates.len(), &[counts])?;
             let found: Vec<f64> = fit.model().emissions().iter().map(Poisson::rate).collect();
             row.note = format!("ln L {:.5}, rates {found:.3?}", fit.log_likelihood());

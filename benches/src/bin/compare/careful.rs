@@ -38,14 +38,7 @@ fn both<P: 'static, O: 'static>(
 
 pub fn single<const N: usize, const M: usize>() -> Result<Contest> {
     let problem = Problem::<N, M>::new(STEPS, 0.0)?;
-    let Problem { start, transition, sensor, series, .. } = &problem;
-    let covariance = Covariance::new(start.covariance().matrix().cast::<f32>())?;
-    let start = Gaussian::new(start.mean().cast(), covariance)?;
-    let noise = Covariance::new(transition.noise().matrix().cast())?;
-    let transition = Transition::new(transition.matrix().cast(), noise)?;
-    let sensor =
-        Sensor::new(sensor.matrix().cast(), Covariance::new(sensor.noise().matrix().cast())?)?;
-    let series = Vec::from_iter(series.iter().map(|y| y.cast::<f32>()));
+    let (start, transition, sensor, series) = problem.cast::<f32>()?;
     let work = move || {
         let mut filter = KalmanFilter::new(start.clone());
         for y in black_box(&series) {

@@ -6,8 +6,8 @@ mod refine;
 pub(crate) use reduce::reduce;
 
 use crate::fit::{check_prior, count_observed};
-use crate::nalgebra::{self, Dim, Dyn, RawStorage};
-use crate::{AsSlice, Fit, Gaussian, Measurement, Noise, Real, Result, Size};
+use crate::nalgebra::{Dim, Dyn};
+use crate::{AsMatrix, AsSlice, Fit, Gaussian, Measurement, Noise, Real, Result, Size};
 use linalg_types::internal::{Temp, check};
 use std::borrow::{Borrow, Cow};
 
@@ -19,21 +19,20 @@ use std::borrow::{Borrow, Cow};
 /// # Errors
 /// As for [`LeastSquares::fit`].
 pub fn gauss_markov<T: Real, R: Dim, C: Dim>(
-    design: &nalgebra::Matrix<T, R, C, impl RawStorage<T, R, C>>,
+    design: impl AsMatrix<T, R, C>,
     measurements: impl AsSlice<T>,
     noise: Noise<T>,
 ) -> Result<Fit<T>> {
-    LeastSquares::new(design, measurements, noise).fit()
+    LeastSquares::new(&design, measurements, noise).fit()
 }
 
 /// A linear model z = H θ + noise, with its options.
 ///
 /// ```
-/// use estimation_core::nalgebra::{self, matrix};
 /// use estimation_core::{Gaussian, LeastSquares, Noise};
 ///
 /// // Two readings and a prior: the precisions 1, 1/4 and 3/4 add up to 2.
-/// let readings = LeastSquares::new(&matrix![1.0; 1.0], [0.0_f64, 10.0], Noise::variances([1.0, 4.0]))
+/// let readings = LeastSquares::new(&[[1.0], [1.0]], [0.0_f64, 10.0], Noise::variances([1.0, 4.0]))
 ///     .prior(&Gaussian::scalar(2.0, 4.0 / 3.0)?)
 ///     .fit()?;
 /// assert!((readings.parameters()[0] - 2.0).abs() < 1e-15);
@@ -46,6 +45,8 @@ pub struct LeastSquares<'a, T: Real> {
     /// H, column by column.
     design: Cow<'a, [T]>,
     shape: (usize, usize),
+    /// What `fit` will report, if the rows differ in length.
+    ragged: Option<crate::Error>,
     measurements: Vec<T>,
     noise: Noise<T>,
     prior: Option<Gaussian<T, Dyn>>,
@@ -55,13 +56,15 @@ pub struct LeastSquares<'a, T: Real> {
 impl<'a, T: Real> LeastSquares<'a, T> {
     /// From H, which has a row for each measurement, and z. A NaN in z is a missing row.
     pub fn new<R: Dim, C: Dim>(
-        design: &'a nalgebra::Matrix<T, R, C, impl RawStorage<T, R, C>>,
+        design: &'a (impl AsMatrix<T, R, C> + ?Sized),
         measurements: impl AsSlice<T>,
         noise: Noise<T>,
     ) -> Self {
-        let (shape, measurements) = (design.shape(), measurements.entries().to_vec());
-        let design = linalg_types::internal::kernel::columns_of(design);
-        Self { design, shape, measurements, noise, prior: None, minimum_norm: false }
+        let found = check::columns("design", design);
+        let ragged = found.as_ref().err().copied();
+        let ((design, shape), measurements) =
+            (found.unwrap_or_default(), measurements.entries().to_vec());
+        Self { design, shape, ragged, measurements, noise, prior: None, minimum_norm: false }
     }
 
     /// From independent blocks, each with its own H, z and known noise.
@@ -89,6 +92,7 @@ impl<'a, T: Real> LeastSquares<'a, T> {
         Ok(Self {
             design,
             shape,
+            ragged: None,
             measurements,
             noise: Noise::blocks(triangles),
             prior: None,
@@ -118,6 +122,7 @@ impl<'a, T: Real> LeastSquares<'a, T> {
     /// infinite, the noise is not positive, or it is estimated under a prior or with no degree of
     /// freedom left. An error in one row gives that row as its step.
     pub fn fit(&self) -> Result<Fit<T>> {
+        self.ragged.map_or(Ok(()), Err)?;
         let (z, (rows, columns)) = (&self.measurements, self.shape);
         check::count("measurements", "entries", rows, z.len())?;
         let observed = count_observed(z)?;

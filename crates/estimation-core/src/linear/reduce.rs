@@ -14,6 +14,7 @@ pub(crate) fn reduce<T: Real>(
     whitener: &Whitener<T>,
 ) -> Result<Information<T, Dyn>> {
     let (rows, n) = (z.len(), design.len() / z.len());
+    check::holdable(name, [n; 2])?;
     let (mut whitened, mut weight) = (Vec::new(), T::one());
     let columns: Vec<&[T]> = if let &Whitener::Uniform(common) = whitener
         && (T::of(1e-8)..T::of(1e8)).contains(&common)

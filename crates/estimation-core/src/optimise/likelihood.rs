@@ -108,7 +108,7 @@ impl<F: Fn(&[f64]) -> f64> MaximumLikelihood<F> {
     /// no maximum ([`Unbounded`](crate::ErrorKind::Unbounded)).
     pub fn fit(&self, start: impl AsSlice<f64>) -> Result<LikelihoodFit> {
         let (start, n) = (start.entries(), start.entries().len());
-        check::not_empty("start", n)?;
+        check::not_empty("start", n).and(check::holdable("start", [n; 2]))?;
         check::finite("start", start)?;
         let mut ranges = vec![Range(-f64::INFINITY, f64::INFINITY); n];
         for &(i, range) in &self.bounds {
@@ -135,19 +135,17 @@ impl<F: Fn(&[f64]) -> f64> MaximumLikelihood<F> {
             ascent::climb(&objective, &origin, self.max_iterations)?;
         let on_bound: Vec<bool> =
             (0..n).map(|i| ranges[i].clearance(x[i]) < 1e-3 * shape.axes.row(i).norm()).collect();
-        let estimate = if shape.rank == n {
+        let estimate = (shape.rank == n).then(|| {
             let slope = |i: usize| if on_bound[i] { 0.0 } else { ranges[i].parameter(x[i]).1 };
             let root = Temp::from_fn(Dyn(n), Dyn(n), |i, j| slope(i) * shape.axes[(i, j)]);
-            covariance(&root)
-                .and_then(|of| Gaussian::new(parameters(&x), of))
-                .map(|law| Estimate { law, student: None })
-        } else {
-            Err(check::rank_deficient("observed information", shape.rank, n))
-        };
+            let law = Gaussian::new(parameters(&x), covariance(&root).ok()?).ok()?;
+            Some(Estimate { law, student: None })
+        });
         Ok(LikelihoodFit {
             parameters: parameters(&x),
             log_likelihood: value,
-            estimate,
+            estimate: estimate.flatten(),
+            rank: shape.rank,
             on_bound,
             stop,
             iterations,
@@ -166,7 +164,9 @@ impl<F> fmt::Debug for MaximumLikelihood<F> {
 pub struct LikelihoodFit {
     parameters: DVector<f64>,
     log_likelihood: f64,
-    estimate: Result<Estimate<f64>>,
+    estimate: Option<Estimate<f64>>,
+    /// That of the observed information.
+    rank: usize,
     on_bound: Vec<bool>,
     stop: Stop,
     iterations: usize,
@@ -189,7 +189,11 @@ impl LikelihoodFit {
     /// [`RankDeficient`](crate::ErrorKind::RankDeficient) if the function does not bend down in every
     /// direction: the parameters are not identified, or the search stopped short of a maximum.
     pub fn estimate(&self) -> Result<&Estimate<f64>> {
-        self.estimate.as_ref().map_err(|&error| error)
+        let (name, n) = ("observed information", self.parameters.len());
+        self.estimate.as_ref().ok_or(match self.rank < n {
+            true => check::rank_deficient(name, self.rank, n),
+            false => crate::Error::new(name, crate::ErrorKind::Overflow),
+        })
     }
 
     /// The parameters that ended on a bound. The normal law does not describe their error: the
@@ -211,7 +215,7 @@ impl LikelihoodFit {
 
 impl fmt::Display for LikelihoodFit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.estimate {
+        match self.estimate() {
             Ok(estimate) => write!(f, "{estimate}")?,
             Err(error) => writeln!(f, "parameters {:?}\n{error}", self.parameters.as_slice())?,
         }
@@ -225,5 +229,26 @@ impl fmt::Display for LikelihoodFit {
             self.stop,
             self.iterations
         )
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] LikelihoodFit, |this| {
+        parameters: List<f64> = this.parameters.as_slice(),
+        log_likelihood: f64 = this.log_likelihood,
+        covariance: Option<crate::Covariance<f64, Dyn>> = this.estimate.as_ref().map(Estimate::covariance),
+        rank: usize = this.rank,
+        on_bound: List<bool> = &this.on_bound,
+        stop: Stop = this.stop,
+        iterations: usize = this.iterations,
+    } => {
+        let n = parameters.len();
+        check::finite("parameters", &parameters).and(check::finite("log_likelihood", &[log_likelihood]))?;
+        check::count("on_bound", "entries", n, on_bound.len())?;
+        expect(rank == n || rank < n && covariance.is_none(), "rank", "full if there is a covariance")?;
+        let law = covariance.map(|covariance| Gaussian::new(&parameters[..], covariance)).transpose()?;
+        let (parameters, estimate) = (parameters.0.into(), law.map(|law| Estimate { law, student: None }));
+        Ok(Self { parameters, log_likelihood, estimate, rank, on_bound: on_bound.0, stop, iterations })
     }
 }

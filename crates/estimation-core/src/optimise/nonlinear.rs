@@ -3,13 +3,13 @@ use super::{Differences, Function, norm};
 use crate::fit::{Solved, check_prior, count_observed};
 use crate::information::Information;
 use crate::linear::reduce;
-use crate::nalgebra::{DMatrix, DVector, Dyn, U1};
+use crate::nalgebra::{DMatrix, DVector, Dim, Dyn, U1};
 use crate::noise::Whitener;
-use crate::{AsSlice, Fit, Gaussian, Matrix, Noise, Result, Size};
+use crate::{AsMatrix, AsSlice, Fit, Gaussian, Noise, Result, Size};
 use core::fmt;
 use linalg_types::internal::{Temp, check, decompose, mul};
 
-type Jacobian<'a> = dyn Fn(&[f64]) -> DMatrix<f64> + 'a;
+type Jacobian<'a> = dyn Fn(&[f64]) -> Result<DMatrix<f64>> + 'a;
 
 /// The model z = h(θ) + noise, fitted by Levenberg-Marquardt: ML, or MAP under a prior.
 ///
@@ -48,13 +48,14 @@ impl<'a> NonlinearLeastSquares<'a> {
 
     /// Supplies J, with a row for each measurement. Without it, J is found by extrapolated
     /// differences, at four or more calls of h for each parameter.
-    pub fn jacobian<R: Size, C: Size>(
+    pub fn jacobian<R: Dim, C: Dim, J: AsMatrix<f64, R, C>>(
         self,
-        jacobian: impl Fn(&[f64]) -> Matrix<f64, R, C> + 'a,
+        jacobian: impl Fn(&[f64]) -> J + 'a,
     ) -> Self {
         let resized = move |theta: &[f64]| {
             let found = jacobian(theta);
-            DMatrix::from_column_slice(found.nrows(), found.ncols(), found.as_slice())
+            let (rows, columns) = found.checked_shape("jacobian")?;
+            Ok(DMatrix::from_fn(rows, columns, |i, j| found.entry(i, j)))
         };
         Self { jacobian: Some(Box::new(resized)), ..self }
     }
@@ -76,7 +77,7 @@ impl<'a> NonlinearLeastSquares<'a> {
     /// at the end, and as for [`LeastSquares::fit`](crate::LeastSquares::fit).
     pub fn fit(&self, start: impl AsSlice<f64>) -> Result<Fit<f64>> {
         let (mut x, observed) = (start.entries().to_vec(), count_observed(&self.measurements)?);
-        check::not_empty("start", x.len())?;
+        check::not_empty("start", x.len()).and(check::holdable("start", [x.len(); 2]))?;
         check::finite("start", &x)?;
         check_prior(self.prior.as_ref(), x.len(), self.noise.estimated)?;
         let whitener = self.noise.whitener(&self.measurements)?;
@@ -192,7 +193,7 @@ impl Squares for Search<'_> {
     fn linearise(&mut self, x: &[f64], point: &Point) -> Result<(Information<f64, Dyn>, f64)> {
         let (n, Point { theta, values, residuals, .. }) = (Dyn(x.len()), point);
         let mut jacobian = match &self.problem.jacobian {
-            Some(supplied) => supplied(theta),
+            Some(supplied) => supplied(theta)?,
             None => self.differences.jacobian("model", &self.problem.model, theta, values)?,
         };
         check::matrix("jacobian", &jacobian, values.len(), n.0)?;

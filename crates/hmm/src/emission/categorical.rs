@@ -72,3 +72,10 @@ impl Guess for Categorical {
         self.0.iter().enumerate().map(|(symbol, p)| symbol as f64 * p).sum()
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Categorical, |this| {
+        probabilities: List<f64> = &this.0[..],
+    } => Self::new(probabilities)
+}

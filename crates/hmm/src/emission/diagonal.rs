@@ -113,3 +113,11 @@ impl Guess for DiagonalNormal {
         self.0[0].mean()
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] DiagonalNormal, |this| {
+        means: List<f64> = Vec::from_iter(this.0.iter().map(Normal::mean)),
+        variances: List<f64> = Vec::from_iter(this.0.iter().map(Normal::variance)),
+    } => Self::new(means, variances)
+}

@@ -172,3 +172,11 @@ impl<E: Guess> Guess for Mixture<E> {
         Self::new(ProbabilityVector::uniform(groups.len())?, components)
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [E: Emission] Mixture<E>, |this| {
+        weights: List<f64> = &this.weights[..],
+        components: List<E> = &this.components,
+    } => Self::new(weights, components.0)
+}

@@ -226,3 +226,11 @@ impl Guess for MultivariateNormal {
         self.law.mean()[0]
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] MultivariateNormal, |this| {
+        mean: List<f64> = this.law.mean().as_slice(),
+        covariance: Covariance<f64, Dyn> = this.law.covariance(),
+    } => Self::new(Gaussian::new(&mean[..], covariance)?)
+}

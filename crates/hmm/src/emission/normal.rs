@@ -147,3 +147,11 @@ impl Guess for Normal {
         self.mean
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Normal, |this| {
+        mean: f64 = this.mean,
+        variance: f64 = this.variance,
+    } => Self::new(mean, variance)
+}

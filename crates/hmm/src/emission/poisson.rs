@@ -104,3 +104,10 @@ impl Guess for Poisson {
         self.rate
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Poisson, |this| {
+        rate: f64 = this.rate,
+    } => Self::new(rate)
+}

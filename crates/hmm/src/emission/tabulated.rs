@@ -18,4 +18,16 @@ impl Emission for Tabulated {
     fn log_density(&self, row: &[f64]) -> Result<f64> {
         check::count("observation", "entries", self.states, row.len()).map(|()| row[self.state])
     }
+
+    fn size(&self) -> usize {
+        self.states
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Tabulated, |this| {
+        state: usize = this.state,
+        states: usize = this.states,
+    } => check::index("state", state, states).map(|()| Self { state, states })
 }

@@ -96,7 +96,7 @@ impl Sums {
 
     fn merge<E: Learn>(&mut self, laws: &[E], other: &Self) {
         self.log_likelihood.add(other.log_likelihood.value());
-        self.observations += other.observations;
+        self.observations = self.observations.saturating_add(other.observations);
         add(&mut self.starts, &other.starts);
         add(&mut self.visits, &other.visits);
         add(&mut self.moves, &other.moves);
@@ -212,5 +212,36 @@ impl<O: ?Sized> AsObservation<O> for Seen<'_, O> {
     #[inline(always)]
     fn observed(&self) -> Option<&O> {
         self.0
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [E: Learn] ExpectedCounts<E>, |this| {
+        model: Hmm<E> = &this.model,
+        log_likelihood: LogSum = this.sums.log_likelihood,
+        observed_steps: usize = this.sums.observations,
+        starts: List<f64> = &this.sums.starts,
+        visits: List<f64> = &this.sums.visits,
+        moves: List<List<f64>> = Vec::from_iter(this.sums.moves.chunks(this.model.states())),
+        statistics: List<List<f64>> =
+            Vec::from_iter(super::parts(this.model.emissions(), &this.sums.emissions).map(|(_, sums)| sums)),
+    } => {
+        let states = model.states();
+        check::count("moves", "rows", states, moves.len())?;
+        check::count("statistics", "rows", states, statistics.len())?;
+        for (law, sums) in model.emissions().iter().zip(&statistics[..]) {
+            check::count("statistics", "entries", law.statistics(), sums.len()).and(check::finite("statistics", sums))?;
+        }
+        let moves = moves.0.into_iter().map(|row| row.amounts("moves", states));
+        let sums = Sums {
+            log_likelihood,
+            observations: observed_steps,
+            starts: starts.amounts("starts", states)?,
+            visits: visits.amounts("visits", states)?,
+            moves: moves.collect::<Result<Vec<_>>>()?.concat(),
+            emissions: statistics.0.into_iter().flat_map(|sums| sums.0).collect(),
+        };
+        Ok(Self { model, sums })
     }
 }

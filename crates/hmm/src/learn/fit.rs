@@ -127,3 +127,23 @@ impl<E> fmt::Display for Fit<E> {
         warnings.try_for_each(|(warning, states)| write!(f, "\nstates {warning}: {states:?}"))
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [E: crate::Emission] Update<E>, |this| {
+        model: Hmm<E> = &this.model,
+        floored_states: List<usize> = &this.floored,
+        unvisited_states: List<usize> = &this.unvisited,
+    } => {
+        floored_states.iter().chain(&unvisited_states[..]).try_for_each(|&state| check::index("state", state, model.states()))?;
+        Ok(Self { model, floored: floored_states.0, unvisited: unvisited_states.0 })
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [E: crate::Emission] Fit<E>, |this| {
+        result: Update<E> = &this.update,
+        history: History = &this.history,
+    } => Ok(Self { update: result, history })
+}

@@ -49,6 +49,7 @@ impl<'a, E: Emission> Forward<'a, E> {
     ) -> Result<f64> {
         let model = self.model;
         if let Some(record) = &mut record {
+            check::recordable(&observations, padded(model.states()))?;
             record.reset(model.states(), observations.size_hint().0);
         }
         self.scale = LogSum::default();

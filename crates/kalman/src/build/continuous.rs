@@ -1,14 +1,14 @@
 use crate::nalgebra::U1;
-use crate::{AsVector, Covariance, Matrix, Real, Result, Size, Transition};
+use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Transition};
 use linalg_types::internal::{Temp, add_mul, add_mul_t, check, mul};
 
 /// A linear model in continuous time: dX = (A X + b) dt + dW, where Cov dW = Q dt.
 ///
 /// ```
-/// use kalman::{ContinuousModel, Covariance, nalgebra::{self, matrix}};
+/// use kalman::{ContinuousModel, Covariance};
 ///
 /// // An Ornstein-Uhlenbeck process.
-/// let process = ContinuousModel::new(matrix![-0.5], Covariance::from_variances([2.0])?)?;
+/// let process = ContinuousModel::new([[-0.5]], Covariance::from_variances([2.0])?)?;
 /// let step = process.transition(3.0_f64)?;
 /// assert!((step.matrix()[0] - (-1.5_f64).exp()).abs() < 1e-15);
 /// assert!((step.noise()[(0, 0)] - 2.0 * (1.0 - (-3.0_f64).exp())).abs() < 1e-14);
@@ -36,9 +36,9 @@ impl<T: Real, N: Size> ContinuousModel<T, N> {
     ///
     /// # Errors
     /// If A is not finite, or its shape is not that of Q.
-    pub fn new(matrix: Matrix<T, N, N>, density: Covariance<T, N>) -> Result<Self> {
-        check::matrix("matrix", &matrix, density.dim(), density.dim())?;
-        Ok(Self { matrix: Temp::copy(&matrix), offset: Temp::zeros(density.size(), U1), density })
+    pub fn new(matrix: impl AsMatrix<T, N, N>, density: Covariance<T, N>) -> Result<Self> {
+        let matrix = check::shaped("matrix", matrix, density.dim(), density.dim())?;
+        Ok(Self { matrix, offset: Temp::zeros(density.size(), U1), density })
     }
 
     /// The same model with the offset b.
@@ -68,10 +68,10 @@ impl<T: Real, N: Size> ContinuousModel<T, N> {
     /// If B has the wrong number of rows or is not finite, and as for [`transition`](Self::transition).
     pub fn control_matrix<U: Size>(
         &self,
-        matrix: &Matrix<T, N, U>,
+        matrix: impl AsMatrix<T, N, U>,
         dt: T,
     ) -> Result<Matrix<T, N, U>> {
-        check::matrix("control matrix", matrix, self.density.dim(), matrix.ncols())?;
+        let matrix = &check::shaped("control matrix", matrix, self.density.dim(), None)?;
         let control = mul(&self.flow(dt)?.integral, matrix);
         check::representable("dt", control.as_slice()).map(|()| control.to_matrix())
     }
@@ -133,4 +133,13 @@ impl<T: Real, N: Size> Flow<T, N> {
         let noise = add_mul_t(&noise, &mul(&f, &noise), &f);
         Self { matrix, drift, integral: add_mul(&integral, &f, &integral), noise }
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] ContinuousModel<T, N>, |this| {
+        matrix: Temp<T, N, N> = &this.matrix,
+        offset: List<T> = this.offset.as_slice(),
+        density: Covariance<T, N> = &this.density,
+    } => Self::new(matrix, density)?.with_offset(&offset[..])
 }

@@ -19,6 +19,7 @@ use linalg_types::internal::check;
 /// # Ok::<(), kalman::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
+#[must_use]
 pub struct Component<T: Real>(Vec<Block<T>>);
 
 #[derive(Clone, Debug, PartialEq)]
@@ -114,6 +115,7 @@ impl<T: Real> Component<T> {
     /// If the variance is negative or not finite.
     pub fn model(&self, noise_variance: T) -> Result<LinearModel<T, Dyn, U1>> {
         let n = self.0.iter().map(|block| block.transition.dim()).sum();
+        check::holdable("components", [n, n, 8])?;
         let [mut matrix, mut noise, mut prior] = [(); 3].map(|()| DMatrix::<T>::zeros(n, n));
         let (mut sum, mut diffuse) = (RowDVector::zeros(n), Vec::new());
         for (block, first) in self.0.iter().zip(self.indices()) {

@@ -11,7 +11,15 @@ impl<T: Real, M: Size> Angles<T, M> {
     pub const NONE: Self = Self(None);
 
     pub fn new(m: M, components: impl IntoIterator<Item = usize>) -> Result<Self> {
-        mask(m, components).map(|mask| Self(Some(mask)))
+        mask(m, components)
+            .map(|mask| Self(mask.iter().any(|&set| set > T::zero()).then_some(mask)))
+    }
+
+    /// The components that are angles.
+    #[cfg(feature = "serde")]
+    pub fn listed(&self) -> alloc::vec::Vec<usize> {
+        let mask = self.0.iter().flat_map(|mask| mask.iter().enumerate());
+        mask.filter(|(_, set)| **set > T::zero()).map(|(i, _)| i).collect()
     }
 
     pub fn is_none(&self) -> bool {

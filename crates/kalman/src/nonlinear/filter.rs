@@ -169,3 +169,12 @@ pub(super) fn expected<T: Real, N: Size, M: Size>(
     sensor.angles().wrap(&mut near.value);
     state.image(near.with(sensor.noise()), &near.value)
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] [K: Method] NonlinearFilter<T, N, K>, |this| {
+        estimate: State<T, N> = &this.state,
+        angles: List<usize> = this.angles.listed(),
+        method: K = &this.method,
+    } => Ok(Self { angles: Angles::new(estimate.mean.rows(), angles.0)?, state: estimate.proper()?, method })
+}

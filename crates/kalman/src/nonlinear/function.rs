@@ -5,7 +5,9 @@ use super::correlated::Given;
 use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::noise::Noise;
-use crate::{AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector};
+use crate::{
+    AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector,
+};
 use core::{fmt, marker::PhantomData};
 use linalg_types::internal::{Isa, Temp, check};
 
@@ -35,10 +37,15 @@ pub trait Dynamics<T: Real, N: Size>: Map<T, N, N> + Sized {
     fn given<'a, M: Size, S: Observer<T, N, M>>(
         &'a self,
         sensor: &'a S,
-        cross_covariance: &Matrix<T, N, M>,
+        cross_covariance: impl crate::AsMatrix<T, N, M>,
         observation: impl AsVector<T, M>,
     ) -> Result<Given<'a, T, N, M, Self, S>> {
-        Given::new(self, sensor, cross_covariance, observation.entries())
+        Given::new(
+            self,
+            sensor,
+            &*check::copied("correlation", cross_covariance)?,
+            observation.entries(),
+        )
     }
 }
 
@@ -94,7 +101,7 @@ impl<T: Real, N: Size, F> NonlinearTransition<T, N, F> {
     }
 
     /// The same transition with ∂f/∂x, which spares the extended filter its differences.
-    pub fn with_jacobian<J: Fn(&Vector<T, N>) -> Matrix<T, N, N>>(
+    pub fn with_jacobian<J: Fn(&Vector<T, N>) -> D, D: AsMatrix<T, N, N>>(
         self,
         jacobian: J,
     ) -> NonlinearTransition<T, N, F, J> {
@@ -122,7 +129,7 @@ impl<T: Real, N: Size, M: Size, F> NonlinearSensor<T, N, M, F> {
     }
 
     /// The same sensor with ∂h/∂x, which spares the extended filter its differences.
-    pub fn with_jacobian<J: Fn(&Vector<T, N>) -> Matrix<T, M, N>>(
+    pub fn with_jacobian<J: Fn(&Vector<T, N>) -> D, D: AsMatrix<T, M, N>>(
         self,
         jacobian: J,
     ) -> NonlinearSensor<T, N, M, F, J> {
@@ -153,11 +160,12 @@ impl<T: Real, N: Size, M: Size, F, J> NonlinearSensor<T, N, M, F, J> {
 
 macro_rules! maps {
     ($($name:literal, [$($size:ident)?] $m:ident, $nonlinear:ty, $linear:ty;)*) => {$(
-        impl<T: Real, N: Size, $($size: Size,)? F, V, J> Map<T, N, $m> for $nonlinear
+        impl<T: Real, N: Size, $($size: Size,)? F, V, J, D> Map<T, N, $m> for $nonlinear
         where
             F: Fn(&Vector<T, N>) -> V,
             V: AsVector<T, $m>,
-            J: Fn(&Vector<T, N>) -> Matrix<T, $m, N>,
+            J: Fn(&Vector<T, N>) -> D,
+            D: AsMatrix<T, $m, N>,
         {
             #[inline(always)]
             fn value(&self, _: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
@@ -170,10 +178,12 @@ macro_rules! maps {
             #[inline(always)]
             fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, $m, N>) -> Result<bool> {
                 let Some(jacobian) = &self.0.jacobian else { return Ok(false) };
-                let matrix = jacobian(x);
-                check::matrix(concat!($name, " Jacobian"), &matrix, out.nrows(), x.len())?;
-                *out = Temp::copy(&matrix);
-                Ok(true)
+                let (name, matrix) = (concat!($name, " Jacobian"), jacobian(x));
+                let (rows, columns) = matrix.checked_shape(name)?;
+                check::count(name, "rows", out.nrows(), rows)?;
+                check::count(name, "columns", x.len(), columns)?;
+                *out = Temp::from_fn($m::from_usize(rows), N::from_usize(columns), |i, j| matrix.entry(i, j));
+                check::finite(name, out.as_slice()).map(|()| true)
             }
 
             #[inline(always)]

@@ -173,3 +173,17 @@ fn triangle<T: Real, N: Size>(state: &State<T, N>) -> Temp<T, N, N> {
         false => decompose::cholesky_of_definite(&state.spread.matrix),
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Extended, |_this| {} => Ok(Self)
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Unscented, |this| {
+        alpha: f64 = this.alpha,
+        beta: f64 = this.beta,
+        kappa: f64 = this.kappa,
+    } => Self::new(alpha, beta, kappa)
+}

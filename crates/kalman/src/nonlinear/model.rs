@@ -53,10 +53,10 @@ into_schedule! {
 /// goes wherever a [`LinearModel`](crate::LinearModel) does, a smoother included.
 ///
 /// ```
-/// use kalman::nalgebra::{self, Vector1, matrix};
+/// use kalman::nalgebra::Vector1;
 /// use kalman::{Covariance, Gaussian, NonlinearModel, NonlinearSensor, Transition};
 ///
-/// let double = Transition::new(matrix![2.0], Covariance::from_variances([0.0])?)?;
+/// let double = Transition::new([[2.0]], Covariance::from_variances([0.0])?)?;
 /// let square = NonlinearSensor::new(|x: &Vector1<f64>| x[0] * x[0], Covariance::from_variances([1.0])?);
 /// let model = NonlinearModel::new(Gaussian::scalar(1.0, 1.0)?, double, square)?.extended();
 ///

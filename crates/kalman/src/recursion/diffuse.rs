@@ -100,6 +100,19 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         (state, diffuse)
     }
 
+    /// Checks a loaded estimate against this.
+    #[cfg(feature = "serde")]
+    pub fn check(&self, state: State<T, N>) -> Result<State<T, N>> {
+        check::count("start", "components", state.mean.len(), self.sight.weights.len())?;
+        match (self.is_over(), state.spread.factored) {
+            (true, _) => state.proper(),
+            (false, true) => Ok(state),
+            (false, false) => {
+                Err(check::out_of_range("estimate", "given by a factor while it is diffuse"))
+            }
+        }
+    }
+
     /// Whether the current state has a proper law.
     pub fn is_over(&self) -> bool {
         self.sight.infinite().next().is_none()
@@ -296,5 +309,20 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         innovation.add_to(&mut self.deviance);
         add_to(&mut state.spread.matrix, &aside);
         Ok(())
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] Diffuse<T, N>, |this| {
+        infinite_columns: Sight<T, N> = &this.sight,
+        unknowns: usize = this.unknowns,
+        determined: usize = this.pinned,
+        deviance: LogSum = this.deviance,
+    } => {
+        let (sight, pinned) = (infinite_columns, determined);
+        let fits = pinned.saturating_add(sight.infinite().count()) <= unknowns && unknowns <= sight.weights.len();
+        expect(fits, "unknowns", "those determined and those not, and no more than the components")?;
+        Ok(Self { sight, unknowns, pinned, deviance })
     }
 }

@@ -161,3 +161,18 @@ impl<T: Real, N: Size> Sight<T, N> {
         loads
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [T: Real, N: Size] Sight<T, N>, |this| {
+        weights: List<T> = this.weights.as_slice(),
+        rounding_factor: Temp<T, N, N> = &this.doubt,
+        strongest_exact_loadings: List<T> = this.strongest[0].as_slice(),
+        strongest_noisy_loadings: List<T> = this.strongest[1].as_slice(),
+    } => {
+        let (n, doubt) = (rounding_factor.rows(), rounding_factor);
+        check::count("rounding_factor", "columns", n.value(), doubt.ncols())?;
+        let strongest = [strongest_exact_loadings.vector("loadings", n)?, strongest_noisy_loadings.vector("loadings", n)?];
+        Ok(Self { weights: weights.vector("weights", n)?, doubt, strongest })
+    }
+}

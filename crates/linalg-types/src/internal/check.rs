@@ -1,7 +1,7 @@
 //! Checks of arguments, and the errors that they give.
 
 use super::Temp;
-use crate::{Error, ErrorKind, Matrix, Real, Result, Size};
+use crate::{AsMatrix, Error, ErrorKind, Matrix, Real, Result, Size};
 use nalgebra::U1;
 
 /// The name of an argument, as an error prints it.
@@ -20,7 +20,7 @@ pub fn no_steady_state(name: Name, reason: &'static str) -> Error {
 }
 
 pub fn out_of_range(name: Name, requirement: &'static str) -> Error {
-    Error::new(name, ErrorKind::OutOfRange { requirement })
+    Error::out_of_range(name, requirement)
 }
 
 pub fn dimension(name: Name, unit: &'static str, expected: usize, found: usize) -> Error {
@@ -32,10 +32,20 @@ pub fn rank_deficient(name: Name, rank: usize, parameters: usize) -> Error {
 }
 
 /// Refuses a table whose sides multiply to more than 2²⁷ numbers, which is 1 GiB of `f64`.
+#[inline]
 pub fn holdable(name: Name, sides: impl IntoIterator<Item = usize>) -> Result<()> {
-    const LIMIT: usize = 1 << 27;
-    let len = sides.into_iter().fold(1, usize::saturating_mul);
-    if len <= LIMIT { Ok(()) } else { Err(Error::new(name, ErrorKind::TooLarge { limit: LIMIT })) }
+    within(1 << 27, name, sides.into_iter().fold(1, usize::saturating_mul))
+}
+
+/// Refuses a series that is known to need more than 2³² numbers, at this many for each step.
+pub fn recordable(observations: &impl Iterator, each: usize) -> Result<()> {
+    let limit = usize::try_from(1_u64 << 32).unwrap_or(usize::MAX / 16);
+    within(limit, "observations", observations.size_hint().0.saturating_mul(each.max(1)))
+}
+
+#[inline]
+fn within(limit: usize, name: Name, len: usize) -> Result<()> {
+    if len <= limit { Ok(()) } else { Err(Error::new(name, ErrorKind::TooLarge { limit })) }
 }
 
 pub fn not_empty(name: Name, len: usize) -> Result<()> {
@@ -47,8 +57,9 @@ pub fn count(name: Name, unit: &'static str, expected: usize, found: usize) -> R
     if expected == found { Ok(()) } else { Err(dimension(name, unit, expected, found)) }
 }
 
-/// The dimension of a list of `len` entries, if `N` allows that length.
+/// The dimension of a list of `len` entries, if `N` allows that length and a square of it can be held.
 pub fn size<N: Size>(name: Name, len: usize) -> Result<N> {
+    holdable(name, [len; 2])?;
     count(name, "entries", N::try_to_usize().unwrap_or(len), len).map(|()| N::from_usize(len))
 }
 
@@ -121,4 +132,55 @@ pub fn matrix<T: Real, R: Size, C: Size>(
     count(name, "rows", rows, matrix.nrows())?;
     count(name, "columns", columns, matrix.ncols())?;
     finite(name, matrix.as_slice())
+}
+
+/// A copy of a matrix that is finite, and small enough for the square of its height to be held.
+#[inline]
+pub fn copied<T: Real, R: Size, C: Size>(
+    name: Name,
+    matrix: impl AsMatrix<T, R, C>,
+) -> Result<Temp<T, R, C>> {
+    let (rows, columns) = matrix.checked_shape(name)?;
+    holdable(name, [rows; 2]).and(holdable(name, [rows, columns]))?;
+    let copy =
+        Temp::from_fn(R::from_usize(rows), C::from_usize(columns), |i, j| matrix.entry(i, j));
+    finite(name, copy.as_slice()).map(|()| copy)
+}
+
+/// Like [`copied`], for a matrix that must have this many rows, and columns if they are given.
+#[inline]
+pub fn shaped<T: Real, R: Size, C: Size>(
+    name: Name,
+    matrix: impl AsMatrix<T, R, C>,
+    rows: usize,
+    columns: impl Into<Option<usize>>,
+) -> Result<Temp<T, R, C>> {
+    let (height, width) = matrix.checked_shape(name)?;
+    count(name, "rows", rows, height)?;
+    count(name, "columns", columns.into().unwrap_or(width), width)?;
+    copied(name, matrix)
+}
+
+/// The numbers of rows and of columns.
+pub type Shape = (usize, usize);
+
+/// The entries of a matrix of any size, column by column, copied only if they are not stored so.
+#[cfg(feature = "alloc")]
+pub fn columns<'a, T: Real, R: nalgebra::Dim, C: nalgebra::Dim>(
+    name: Name,
+    matrix: &'a (impl AsMatrix<T, R, C> + ?Sized),
+) -> Result<(alloc::borrow::Cow<'a, [T]>, Shape)> {
+    let (rows, columns) = matrix.checked_shape(name)?;
+    let copy = || (0..columns).flat_map(|j| (0..rows).map(move |i| matrix.entry(i, j))).collect();
+    Ok((matrix.column_major().map_or_else(copy, Into::into), (rows, columns)))
+}
+
+/// The observations in a list, if a result with this many numbers for each is [`recordable`].
+#[cfg(feature = "alloc")]
+pub fn listed<Y>(
+    observations: impl IntoIterator<Item = Y>,
+    each: usize,
+) -> Result<alloc::vec::Vec<Y>> {
+    let observations = observations.into_iter();
+    recordable(&observations, each).map(|()| observations.collect())
 }

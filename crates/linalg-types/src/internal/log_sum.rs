@@ -44,3 +44,15 @@ impl LogSum {
         if self.sum.is_finite() { self.sum + rest } else { self.sum }
     }
 }
+
+#[cfg(feature = "serde")]
+crate::stored! {
+    [] LogSum, |this| {
+        sum: Number = Number(this.sum),
+        correction: f64 = if this.sum.is_finite() { this.lost } else { 0.0 },
+        plus_log_of: f64 = this.product,
+    } => {
+        check::finite("correction", &[correction]).and(check::positive("plus_log_of", plus_log_of))?;
+        Ok(Self { product: plus_log_of, sum: sum.0, lost: correction })
+    }
+}

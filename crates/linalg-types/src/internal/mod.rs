@@ -13,6 +13,8 @@ pub mod quantile;
 mod spread;
 #[cfg(feature = "alloc")]
 mod stack;
+#[cfg(feature = "serde")]
+pub mod stored;
 mod temp;
 
 #[cfg(feature = "alloc")]

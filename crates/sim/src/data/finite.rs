@@ -78,8 +78,8 @@ impl<E: Draw> Process for Hmm<E> {
         Ok(draw(row.ok_or(check::out_of_range("state", "one of the model's"))?, rng))
     }
 
-    fn length(&self) -> Option<usize> {
-        self.transitions().steps().map(|transitions| transitions + 1)
+    fn steps(&self) -> Option<usize> {
+        Hmm::steps(self)
     }
 }
 
@@ -97,7 +97,7 @@ impl<'a, E: Draw> Changing<'a, E> {
     /// If the models differ in their number of states, or in the lengths of their lists.
     pub fn new(nominal: &'a Hmm<E>, changed: &'a Hmm<E>, last_nominal_step: usize) -> Result<Self> {
         check::count("changed", "states", nominal.states(), changed.states())?;
-        nominal.length().into_iter().try_for_each(|steps| changed.check_steps(steps))?;
+        nominal.steps().into_iter().try_for_each(|steps| changed.check_steps(steps))?;
         Ok(Self { models: [nominal, changed], last_nominal_step })
     }
 }
@@ -128,8 +128,8 @@ impl<E: Draw> Process for Changing<'_, E> {
         self.models[usize::from(step >= self.last_nominal_step)].draw_next(step, now, rng)
     }
 
-    fn length(&self) -> Option<usize> {
-        self.models.iter().find_map(|model| model.length())
+    fn steps(&self) -> Option<usize> {
+        self.models.iter().find_map(|model| model.steps())
     }
 }
 

@@ -51,8 +51,8 @@ impl<T: Real, N: Size, M: Size> Process for LinearModel<T, N, M> {
         draw("transition", Gaussian::from_parts(&mean, transition.noise().clone()), rng)
     }
 
-    fn length(&self) -> Option<usize> {
-        self.steps()
+    fn steps(&self) -> Option<usize> {
+        Self::steps(self)
     }
 }
 
@@ -85,7 +85,7 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K> Proc
         self.draw_state(Some((step, x, y.as_slice())), rng)
     }
 
-    fn length(&self) -> Option<usize> {
-        self.steps()
+    fn steps(&self) -> Option<usize> {
+        Self::steps(self)
     }
 }

@@ -1,6 +1,6 @@
-use crate::nalgebra::{self, DMatrix, DVector, Dim, RawStorage};
+use crate::nalgebra::{DMatrix, DVector, Dim};
 use crate::rand::{Rng, RngExt};
-use crate::{AsSlice, Covariance, Result, Size};
+use crate::{AsMatrix, AsSlice, Covariance, Result, Size};
 use linalg_types::internal::check;
 use rand_distr::{Exp1, StandardNormal};
 
@@ -47,7 +47,7 @@ impl Measurements {
     /// # Errors
     /// If H is not finite, or does not have one row for each row of the covariance.
     pub fn new<R: Dim, C: Dim, M: Size>(
-        design: &nalgebra::Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
+        design: impl AsMatrix<f64, R, C>,
         noise: &Covariance<f64, M>,
     ) -> Result<Self> {
         let spread =
@@ -60,11 +60,12 @@ impl Measurements {
     /// # Errors
     /// If H is not finite, there is not one variance for each row, or one is negative or not finite.
     pub fn independent<R: Dim, C: Dim>(
-        design: &nalgebra::Matrix<f64, R, C, impl RawStorage<f64, R, C>>,
+        design: impl AsMatrix<f64, R, C>,
         variances: impl AsSlice<f64>,
     ) -> Result<Self> {
-        let ((rows, columns), variances) = (design.shape(), variances.entries());
-        let design = DMatrix::from_iterator(rows, columns, design.iter().copied());
+        let (entries, (rows, columns)) = check::columns("design", &design)?;
+        let (design, variances) =
+            (DMatrix::from_column_slice(rows, columns, &entries), variances.entries());
         check::finite("design", design.as_slice()).and(check::count(
             "noise",
             "rows",
@@ -82,7 +83,7 @@ impl Measurements {
     /// If the variance is negative or not finite, or the readings are too many to hold.
     pub fn level(readings: usize, variance: f64) -> Result<Self> {
         check::holdable("readings", [readings, 4])?;
-        Self::independent(&DVector::repeat(readings, 1.0), vec![variance; readings])
+        Self::independent(DVector::repeat(readings, 1.0), vec![variance; readings])
     }
 
     /// The same model with noise of another shape, and the same two moments.

@@ -46,7 +46,7 @@ pub trait Process {
     ) -> Result<Self::State>;
 
     /// The number of steps, if the model has lists that end.
-    fn length(&self) -> Option<usize> {
+    fn steps(&self) -> Option<usize> {
         None
     }
 }
@@ -57,7 +57,7 @@ pub fn steps<P: Process, R: Rng + ?Sized>(
     rng: &mut R,
 ) -> impl Iterator<Item = Result<(P::State, P::Observation)>> {
     let mut before = None;
-    (0..model.length().unwrap_or(usize::MAX)).map_while(move |step| {
+    (0..model.steps().unwrap_or(usize::MAX)).map_while(move |step| {
         let state = match step.checked_sub(1) {
             Some(last) => {
                 model.draw_next(last, &before.take()?, rng).map_err(|error| error.at_step(last))
@@ -96,7 +96,7 @@ pub fn series<P: Process, R: Rng + ?Sized>(
     length: usize,
     rng: &mut R,
 ) -> Result<Sample<P::State, P::Observation>> {
-    check::count("the model's lists", "steps", length, model.length().unwrap_or(length))?;
+    check::count("the model's lists", "steps", length, model.steps().unwrap_or(length))?;
     check::holdable("length", [length, size_of::<(P::State, P::Observation)>().div_ceil(8)])?;
     let (states, observations) = steps(model, rng).take(length).collect::<Result<_>>()?;
     Ok(Sample { states, observations, faults: Vec::new() })

@@ -21,15 +21,9 @@ use std::fmt;
 /// # Ok::<(), sim::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Comparison(Vec<Entry>);
 
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 struct Entry {
     name: String,
     errors: Errors,
@@ -151,5 +145,27 @@ impl fmt::Display for Comparison {
             first_failure.iter().try_for_each(|reason| write!(f, "  first {reason}"))?;
         }
         Ok(())
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Entry, |this| {
+        name: String = &this.name,
+        errors: Errors = &this.errors,
+        failed: u64 = this.failed,
+        first_failure: Option<String> = &this.first_failure,
+        squared_error_differences: List<Means> = &this.differences,
+    } => Ok(Self { name, errors, failed, first_failure, differences: squared_error_differences.0 })
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Comparison, |this| {
+        estimators: List<Entry> = &this.0,
+    } => {
+        let count = |entry: &Entry| check::count("squared_error_differences", "entries", estimators.len(), entry.differences.len());
+        estimators.iter().try_for_each(count)?;
+        Ok(Self(estimators.0))
     }
 }

@@ -7,11 +7,6 @@ use std::ops::Range;
 
 /// How many values fell below the first edge, and then from each edge up to the next.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 struct Bins {
     below: u64,
     edges: Vec<(f64, u64)>,
@@ -28,8 +23,8 @@ impl Bins {
 
     fn add(&mut self, value: f64) {
         match self.edges.partition_point(|&(edge, _)| edge <= value).checked_sub(1) {
-            Some(bin) => self.edges[bin].1 += 1,
-            None => self.below += 1,
+            Some(bin) => self.edges[bin].1 = self.edges[bin].1.saturating_add(1),
+            None => self.below = self.below.saturating_add(1),
         }
     }
 
@@ -61,7 +56,6 @@ fn comparable(value: f64) -> Result<()> {
 
 /// The density of a number that each run returns: count / (runs × bin width).
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Histogram(Bins);
 
 impl Histogram {
@@ -113,11 +107,6 @@ impl Tally for Histogram {
 /// score is at least the threshold. A rate is asked for by its threshold's index, and fails if there is
 /// no such threshold or no run of the kind that it needs.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 pub struct Roc {
     absent: Bins,
     present: Bins,
@@ -181,4 +170,32 @@ impl Tally for Roc {
     fn merge(&mut self, other: &Self) -> Result<()> {
         self.absent.merge(&other.absent).and(self.present.merge(&other.present))
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Bins, |this| {
+        edges: List<f64> = Vec::from_iter(this.edges.iter().map(|bin| bin.0)),
+        counts: List<u64> = Vec::from_iter([this.below].into_iter().chain(this.edges.iter().map(|bin| bin.1))),
+    } => {
+        check::count("counts", "entries", edges.len() + 1, counts.len())?;
+        let mut bins = Self { below: counts[0], ..Self::new("edges", edges.0)? };
+        bins.edges.iter_mut().zip(&counts[1..]).for_each(|(bin, &count)| bin.1 = count);
+        Ok(bins)
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Histogram, |this| {
+        bins: Bins = &this.0,
+    } => Ok(Self(bins))
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Roc, |this| {
+        absent: Bins = &this.absent,
+        present: Bins = &this.present,
+    } => absent.clone().merge(&present).map(|()| Self { absent, present })
 }

@@ -31,7 +31,7 @@ impl Trial {
     ///
     /// # Errors
     /// If the probability is outside (0, 1), or the truth has the wrong length or is not finite.
-    pub fn of_gaussian<N: Size>(
+    pub fn from_gaussian<N: Size>(
         estimate: &Gaussian<f64, N>,
         truth: impl AsSlice<f64>,
         probability: f64,
@@ -70,11 +70,6 @@ impl Trial {
 ///
 /// Each method fails if its component does not exist, or if no trial gave what it needs.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 pub struct Errors {
     errors: Means,
     /// The square of each component, and then their sum.
@@ -232,5 +227,24 @@ impl Tally for Errors {
 impl fmt::Display for Errors {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.table(&[], f)
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Errors, |this| {
+        errors: Means = &this.errors,
+        squared_errors: Means = &this.squares,
+        pairs: List<Moments> = &this.pairs,
+        interval_coverage: Means = &this.intervals,
+        region_coverage: Means = &this.region,
+    } => {
+        let (n, squares, intervals, region) = (errors.len(), squared_errors, interval_coverage, region_coverage);
+        check::count("squared_errors", "entries", n + n.min(1), squares.len())?;
+        check::count("pairs", "entries", n.saturating_mul(n + 1) / 2, pairs.len())?;
+        expect([0, n].contains(&intervals.len()) && region.len() <= 1, "coverage", "given for all components or none")?;
+        let same = [&squares, &intervals, &region].iter().all(|part| part.count() == errors.count());
+        expect(same, "count", "the same in every part")?;
+        Ok(Self { errors, squares, pairs: pairs.0, intervals, region })
     }
 }

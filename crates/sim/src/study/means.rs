@@ -72,11 +72,6 @@ impl fmt::Display for Measured {
 /// # Ok::<(), sim::Error>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 pub struct Means {
     count: u64,
     /// The mean of each number, and the sum of its squared deviations.
@@ -95,6 +90,11 @@ impl Means {
 
     pub(super) fn len(&self) -> usize {
         self.terms.len()
+    }
+
+    #[cfg(feature = "serde")]
+    pub(super) fn count(&self) -> u64 {
+        self.count
     }
 
     fn combine(
@@ -148,5 +148,19 @@ impl fmt::Display for Means {
         (0..self.len())
             .flat_map(|i| Some((i, self.mean(i).ok()?)))
             .try_for_each(|(i, mean)| writeln!(f, "{i:>5} {mean:>24}"))
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Means, |this| {
+        count: u64 = this.count,
+        means: List<f64> = Vec::from_iter(this.terms.iter().map(|term| term[0])),
+        squared_deviations: List<f64> = Vec::from_iter(this.terms.iter().map(|term| term[1])),
+    } => {
+        summable("means", &means, 2)?;
+        expect(count > 0 || means.is_empty(), "means", "empty if nothing was counted")?;
+        let scatters = squared_deviations.amounts("squared_deviations", means.len())?;
+        Ok(Self { count, terms: means.iter().zip(scatters).map(|(&mean, scatter)| [mean, scatter]).collect() })
     }
 }

@@ -63,7 +63,6 @@ impl<A: Tally, B: Tally> Tally for (A, B) {
 
 /// Keeps every outcome as it is, in the order of the runs. Merged parts follow in the order of merging.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Draws<O>(Vec<O>);
 
 impl<O> Draws<O> {
@@ -91,4 +90,11 @@ impl<O: Clone + Send + Sync> Tally for Draws<O> {
         self.0.extend_from_slice(&other.0);
         Ok(())
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [O: Sized] Draws<O>, |this| {
+        outcomes: List<O> = &this.0,
+    } => Ok(Self(outcomes.0))
 }

@@ -2,11 +2,6 @@ use super::Measured;
 
 /// Σ (x − x̄)ᵖ (y − ȳ)^q for p and q up to 2: a covariance, and what its standard error needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 pub struct Moments {
     means: [f64; 2],
     sums: [[f64; 3]; 3],
@@ -38,5 +33,16 @@ impl Moments {
             self.sums[2][2] - sum / count * sum,
             if count > 2.0 { count } else { 1.0 },
         )
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Moments, |this| {
+        means: [f64; 2] = this.means,
+        central_sums: [[f64; 3]; 3] = this.sums,
+    } => {
+        super::means::summable("means", &means, 4).and(check::finite("central_sums", central_sums.as_flattened()))?;
+        check::positive("central_sums", central_sums[0][0]).map(|()| Self { means, sums: central_sums })
     }
 }

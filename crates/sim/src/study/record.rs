@@ -11,11 +11,6 @@ const KEPT: usize = 10;
 
 /// A tally, with the runs that went into it and those that failed. It dereferences to the tally.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 pub struct Study<T> {
     seed: u64,
     /// In order, and with gaps between them.
@@ -143,7 +138,6 @@ impl<T: fmt::Display> fmt::Display for Study<T> {
 /// It prints as a table. An estimator is consistent if its MSE falls to zero, and for a regular
 /// problem N times the MSE levels off.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Sweep(pub(super) Vec<(usize, Study<Errors>)>);
 
 impl Sweep {
@@ -163,4 +157,28 @@ impl fmt::Display for Sweep {
         }
         Ok(())
     }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [T: Sized] Study<T>, |this| {
+        seed: u64 = this.seed,
+        runs: List<Range<u64>> = &this.ranges,
+        failed: u64 = this.failed,
+        first_failures: List<(u64, String)> = &this.failures,
+        tally: T = &this.tally,
+    } => {
+        let ends = runs.iter().flat_map(|range| [range.start, range.end]);
+        expect(!runs.is_empty() && ends.is_sorted_by(|a, b| a < b), "runs", "in order, with gaps between them")?;
+        let study = Self { seed, ranges: runs.0, failed, failures: first_failures.0, tally };
+        let fits = failed <= study.runs() && study.failures.len() as u64 == failed.min(KEPT as u64);
+        expect(fits, "failed", "at most the runs, with the first ten listed").map(|()| study)
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Sweep, |this| {
+        studies: List<(usize, Study<Errors>)> = &this.0,
+    } => Ok(Self(studies.0))
 }

@@ -37,11 +37,6 @@ impl Track {
 
 /// The errors of a filter or a smoother at each step. It prints as a table.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(deny_unknown_fields)
-)]
 pub struct Tracking {
     squares: Means,
     nees: Means,
@@ -92,5 +87,17 @@ impl fmt::Display for Tracking {
         let mut rows =
             (0..).map_while(|step| Some((step, self.rmse(step).ok()?, self.nees(step).ok()?)));
         rows.try_for_each(|(step, rmse, nees)| write!(f, "\n{step:>6} {rmse:>24} {nees:>24}"))
+    }
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] Tracking, |this| {
+        squared_errors: Means = &this.squares,
+        nees: Means = &this.nees,
+    } => {
+        check::count("nees", "steps", squared_errors.len(), nees.len())?;
+        (0..nees.len()).try_for_each(|step| check::non_negative("squared_errors", squared_errors.mean(step)?.value))?;
+        Ok(Self { squares: squared_errors, nees })
     }
 }

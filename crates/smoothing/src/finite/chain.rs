@@ -46,7 +46,9 @@ impl Chain {
         model: &Hmm<E>,
         observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
     ) -> Result<Self> {
-        Ok(Self::new(model, passes::forward(model, observations.into_iter())?, false))
+        let observations = observations.into_iter();
+        check::recordable(&observations, 2 * model.states())?;
+        Ok(Self::new(model, passes::forward(model, observations)?, false))
     }
 
     /// The chain that starts at step 0 and runs forwards.
@@ -57,7 +59,7 @@ impl Chain {
         model: &Hmm<E>,
         observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
     ) -> Result<Self> {
-        let (series, states) = (Vec::from_iter(observations), model.states());
+        let (series, states) = (check::listed(observations, 2 * model.states())?, model.states());
         let mut logs = vec![0.0; series.len() * states];
         let log_likelihood = passes::backward(model, &series, |step, _, product, _| {
             logs[step * states..]

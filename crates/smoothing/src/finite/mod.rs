@@ -27,6 +27,7 @@ pub use passes::BackwardFunction;
 use crate::{AsObservation, Result};
 use hmm::internal::Seen;
 use hmm::{Emission, Hmm};
+use linalg_types::internal::check;
 
 /// Each filtered law times the backward function.
 ///
@@ -36,7 +37,7 @@ pub fn forward_backward<E: Emission>(
     model: &Hmm<E>,
     observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
 ) -> Result<Smoothed> {
-    let (series, states) = (Vec::from_iter(observations), model.states());
+    let (series, states) = (check::listed(observations, 2 * model.states())?, model.states());
     let (mut logs, log_likelihood) =
         passes::forward(model, series.iter().map(|y| Seen(y.observed())))?;
     passes::backward(model, &series, |step, function, _, _| {

@@ -60,6 +60,7 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
         observations: impl IntoIterator<Item: AsVector<T, M>>,
     ) -> Result<Self> {
         let (observations, m) = (observations.into_iter(), model.sizes().1);
+        check::recordable(&observations, m.value() + 3 * model.prior().dim().pow(2))?;
         let mut data = Self { model, rows: Stack::default(), len: 0, rejected: Vec::new() };
         data.rows.reset(m, U1, observations.size_hint().0);
         for y in observations {
@@ -102,7 +103,7 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
 
     pub fn backward(&self) -> Result<BackwardFunction<T, N>> {
         let mut functions = Vec::with_capacity(self.len);
-        functions.extend((self.len > 0).then_some(Information::none(self.model.prior().dim())?));
+        functions.extend((self.len > 0).then_some(Information::new(self.model.sizes().0)?));
         for step in (1..self.len).rev() {
             let ahead = self.weighed(step, &functions[self.len - 1 - step])?;
             functions.push(

@@ -294,3 +294,11 @@ impl<N: Size, M: Size> fmt::Display for Fit<N, M> {
         self.history.fmt(f)
     }
 }
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [N: Size, M: Size] Fit<N, M>, |this| {
+        model: LinearModel<f64, N, M> = &this.model,
+        history: History = &this.history,
+    } => Ok(Self { model, history })
+}

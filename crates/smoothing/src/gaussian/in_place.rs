@@ -5,7 +5,7 @@ use crate::nalgebra::U1;
 use crate::{Real, Result, Size, Smoothed, Vector};
 use kalman::internal::{Link, Sink, filter_to};
 use kalman::{AsVector, Model};
-use linalg_types::internal::{Spread, Stack};
+use linalg_types::internal::{Spread, Stack, check};
 
 /// Filters and smooths a series.
 ///
@@ -19,6 +19,7 @@ pub fn smooth<T: Real, N: Size, M: Size>(
     observations: impl IntoIterator<Item: AsVector<T, M>>,
 ) -> Result<Smoothed<T, N>> {
     let (observations, n) = (observations.into_iter(), model.sizes().0);
+    check::recordable(&observations, 2 * n.value() * (n.value() + 1))?;
     let mut record = Record::new(n, observations.size_hint().0);
     record.result.summary = filter_to(model, observations, &mut record)?;
 

@@ -20,9 +20,8 @@ use std::collections::VecDeque;
 /// ```
 /// use smoothing::gaussian::FixedLagSmoother;
 /// use smoothing::kalman::{Covariance, Gaussian, Sensor, Transition};
-/// use smoothing::nalgebra::{self, matrix};
 ///
-/// let sensor = Sensor::new(matrix![1.0], Covariance::from_variances([1.0])?)?;
+/// let sensor = Sensor::new([[1.0]], Covariance::from_variances([1.0])?)?;
 /// let mut smoother = FixedLagSmoother::new(Gaussian::scalar(0.0_f64, 1.0)?, 1);
 /// smoother.predict(&Transition::random_walk(1.0, 1.0)?)?;
 /// smoother.update(&sensor, 3.0)?;
@@ -121,9 +120,8 @@ impl<T: Real, N: Size, K: Method> FixedLagSmoother<T, N, K> {
 /// ```
 /// use smoothing::gaussian::FixedPointSmoother;
 /// use smoothing::kalman::{Covariance, Gaussian, Sensor, Transition};
-/// use smoothing::nalgebra::{self, matrix};
 ///
-/// let sensor = Sensor::new(matrix![1.0], Covariance::from_variances([1.0])?)?;
+/// let sensor = Sensor::new([[1.0]], Covariance::from_variances([1.0])?)?;
 /// let mut smoother = FixedPointSmoother::new(Gaussian::scalar(0.0_f64, 1.0)?);
 /// smoother.predict(&Transition::random_walk(1.0, 1.0)?)?;
 /// smoother.predict(&Transition::random_walk(1.0, 1.0)?)?;

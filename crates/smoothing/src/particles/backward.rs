@@ -159,6 +159,16 @@ impl<S: Clone> Filtered<S> {
 }
 
 impl<S: Clone> Smoothed<'_, S> {
+    /// The number of steps.
+    pub fn len(&self) -> usize {
+        self.filtered.len()
+    }
+
+    /// Whether there are no steps.
+    pub fn is_empty(&self) -> bool {
+        self.filtered.is_empty()
+    }
+
     /// The law of a step's state given all the observations.
     ///
     /// # Errors

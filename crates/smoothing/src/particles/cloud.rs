@@ -35,7 +35,7 @@ impl<'a, S> Cloud<'a, S> {
     }
 
     /// 1 / Σ w², the number of independent draws that the cloud is worth. Near 1, trust nothing.
-    pub fn effective_size(self) -> f64 {
+    pub fn effective_sample_size(self) -> f64 {
         dispatch!(|_isa| sum_over(self.weights, self.weights, |a, b| a * b)).recip()
     }
 }

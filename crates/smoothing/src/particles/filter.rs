@@ -149,7 +149,7 @@ impl<S: Clone> ParticleFilter<S> {
     /// If the model fails.
     pub fn predict(&mut self, model: &impl StateSpace<State = S>) -> Result<()> {
         let (count, step, mut rng) = (self.particles.len(), self.step, self.rng.clone());
-        let resample = self.estimate().effective_size() < self.threshold * count as f64;
+        let resample = self.estimate().effective_sample_size() < self.threshold * count as f64;
         self.parents.clear();
         if resample {
             systematic(&self.weights.plain, rng.random(), &mut self.parents);
@@ -166,7 +166,7 @@ impl<S: Clone> ParticleFilter<S> {
             self.weights.plain.fill(1.0 / count as f64);
             self.weights.log_total = (count as f64).ln();
         }
-        (self.step, self.rng) = (step + 1, rng);
+        (self.step, self.rng) = (step.saturating_add(1), rng);
         Ok(())
     }
 
@@ -225,4 +225,31 @@ fn systematic(weights: &[f64], shift: f64, parents: &mut Vec<usize>) {
         *slot = parent.max(*slot);
         *slot
     });
+}
+
+#[cfg(feature = "serde")]
+linalg_types::stored! {
+    [] [S: Clone] ParticleFilter<S>, |this| {
+        particles: List<S> = &this.particles,
+        weights: List<f64> = &this.weights.plain,
+        log_weights: List<Number> = Vec::from_iter(this.weights.logs.iter().copied().map(Number)),
+        log_total: f64 = this.weights.log_total,
+        resample_below: f64 = this.threshold,
+        step: usize = this.step,
+        log_likelihood: LogSum = this.log_likelihood,
+        generator: Generator = &this.rng,
+    } => {
+        let (plain, logs) = (weights.amounts("weights", particles.len())?, Vec::from_iter(log_weights.iter().map(|log| log.0)));
+        check::count("log_weights", "entries", plain.len(), logs.len())?;
+        let mut again = plain.clone();
+        let agree = (normalise("log_weights", &logs, &mut again)? - log_total).abs() <= 1e-9 * log_total.abs().max(1.0)
+            && again.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-9);
+        expect(agree, "weights", "those that their logs give")?;
+        expect((0.0..=1.0).contains(&resample_below), "resample_below", "between 0 and 1")?;
+        let mut probe = generator.clone();
+        expect((0..4).any(|_| probe.next_u64() != 0), "generator", "not all zeros")?;
+        let weights = Weights { logs, log_total, plain };
+        let (spare, threshold) = ((Vec::new(), weights.clone()), resample_below);
+        Ok(Self { particles: particles.0, weights, spare, parents: Vec::new(), threshold, step, log_likelihood, rng: generator })
+    }
 }

@@ -9,7 +9,7 @@
 //!
 //! Smoothing needs a transition that can reach a state from many others. If its noise is singular or
 //! very small, each particle has only its own parent, and early steps collapse onto a few particles.
-//! [`Cloud::effective_size`] of the smoothed laws shows it.
+//! [`Cloud::effective_sample_size`] of the smoothed laws shows it.
 //!
 //! ```
 //! use smoothing::particles::{Bootstrap, Closures};

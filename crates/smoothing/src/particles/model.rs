@@ -120,6 +120,14 @@ where
     }
 }
 
+impl<S, Y: ?Sized, I: Clone, T: Clone, L: Clone, D: Clone> Clone for Closures<S, Y, I, T, L, D> {
+    fn clone(&self) -> Self {
+        let (initial, next) = (self.initial.clone(), self.next.clone());
+        let (likelihood, density) = (self.likelihood.clone(), self.density.clone());
+        Self { initial, next, likelihood, density, types: PhantomData }
+    }
+}
+
 impl<S, Y: ?Sized, I, T, L, D> fmt::Debug for Closures<S, Y, I, T, L, D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Closures").finish_non_exhaustive()

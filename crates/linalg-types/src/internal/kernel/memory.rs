@@ -1,21 +1,21 @@
-use alloc::{borrow::Cow, vec::Vec};
+#[cfg(feature = "alloc")]
+use alloc::vec::Vec;
 use nalgebra::{Dim, RawStorage};
 
-/// The entries of any matrix or view, column by column, copied only if they are not stored so.
-pub fn columns_of<T: Copy, R: Dim, C: Dim>(
+/// The entries of any matrix or view, column by column, if they are stored so.
+pub fn column_major<T, R: Dim, C: Dim>(
     matrix: &nalgebra::Matrix<T, R, C, impl RawStorage<T, R, C>>,
-) -> Cow<'_, [T]> {
-    if matrix.is_empty() || matrix.strides() != (1, matrix.nrows()) {
-        return matrix.iter().copied().collect();
-    }
+) -> Option<&[T]> {
     // SAFETY: with these strides the entries lie end to end, and all belong to the matrix.
-    Cow::Borrowed(unsafe { core::slice::from_raw_parts(matrix.as_ptr(), matrix.len()) })
+    (!matrix.is_empty() && matrix.strides() == (1, matrix.nrows()))
+        .then(|| unsafe { core::slice::from_raw_parts(matrix.as_ptr(), matrix.len()) })
 }
 
 /// Makes room for `len` entries in all, if that much can be had.
 ///
 /// On Linux a large buffer asks for huge pages. First touching it 4 kB at a time would otherwise
 /// take longer than the filter that fills it.
+#[cfg(feature = "alloc")]
 pub fn reserve<T>(buffer: &mut Vec<T>, len: usize) {
     if len <= buffer.capacity() || buffer.try_reserve_exact(len - buffer.len()).is_err() {
         return;
@@ -40,7 +40,7 @@ fn advise<T>(spare: &mut [T]) {
     }
 }
 
-#[cfg(not(all(feature = "std", target_os = "linux", not(miri))))]
+#[cfg(all(feature = "alloc", not(all(feature = "std", target_os = "linux", not(miri)))))]
 fn advise<T>(_: &mut [T]) {}
 
 /// Asks for entries to be brought into the cache, ahead of their use.

@@ -19,7 +19,6 @@ pub mod elementwise;
 mod eliminate;
 #[cfg(feature = "alloc")]
 mod householder;
-#[cfg(feature = "alloc")]
 mod memory;
 mod padding;
 mod product;
@@ -35,7 +34,8 @@ pub use householder::triangle_of_columns;
 pub use isa::{InstructionSet, Isa, Portable, Registers};
 pub use lanes::{Element, Lanes};
 #[cfg(feature = "alloc")]
-pub use memory::{columns_of, prefetch, reserve};
+pub use memory::reserve;
+pub use memory::{column_major, prefetch};
 pub use padding::{crop, padded};
 pub use product::{add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 #[cfg(feature = "alloc")]

@@ -1,0 +1,231 @@
+//! What the stored formats are made of. `docs/storage.md` says how they may change.
+
+use super::{Temp, check};
+use crate::{AsMatrix, Real, Result, Schedule, Size};
+use alloc::vec::Vec;
+use core::{fmt, marker::PhantomData, ops::Deref};
+use nalgebra::U1;
+pub use serde;
+use serde::de::{self, Error as _};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// Gives a type its stored form: each field's name, the type that it is read as and the value that is
+/// written, and then how the fields make a checked value. A second bracket names a type parameter that
+/// must itself be stored.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! stored {
+    (
+        [$($generics:tt)*] $([$held:ident: $bound:path])? $name:ident $(<$($argument:ty),*>)?,
+        |$this:ident| { $($field:ident: $read:ty = $written:expr,)* } => $build:expr
+    ) => {
+        #[allow(non_camel_case_types, unused_imports, clippy::redundant_closure_call)]
+        const _: () = {
+            use $crate::internal::stored::{List, Number, expect, serde};
+            use $crate::internal::{Temp, check};
+
+            mod form {
+                use $crate::internal::stored::{Format, serde};
+
+                #[derive(serde::Serialize, serde::Deserialize)]
+                #[serde(crate = "self::serde", deny_unknown_fields)]
+                pub struct $name<$($field),*> {
+                    #[serde(default)]
+                    pub format: Format,
+                    $(pub $field: $field,)*
+                }
+            }
+
+            impl<$($held: serde::Serialize + $bound,)? $($generics)*> serde::Serialize for $name $(<$($argument),*>)? {
+                fn serialize<Z: serde::Serializer>(&self, serializer: Z) -> ::core::result::Result<Z::Ok, Z::Error> {
+                    let $this = self;
+                    serde::Serialize::serialize(&form::$name { format: Default::default(), $($field: $written),* }, serializer)
+                }
+            }
+
+            impl<'de, $($held: serde::Deserialize<'de> + $bound,)? $($generics)*> serde::Deserialize<'de> for $name $(<$($argument),*>)? {
+                fn deserialize<Z: serde::Deserializer<'de>>(deserializer: Z) -> ::core::result::Result<Self, Z::Error> {
+                    let form::$name { $($field,)* .. }: form::$name<$($read),*> = serde::Deserialize::deserialize(deserializer)?;
+                    (|| -> $crate::Result<Self> { $build })().map_err(serde::de::Error::custom)
+                }
+            }
+        };
+    };
+}
+
+/// Refuses a field that does not meet a requirement.
+pub fn expect(holds: bool, name: &'static str, requirement: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(check::out_of_range(name, requirement)) }
+}
+
+/// The number of the format. It comes first, so that even a binary form can be told from a later one.
+#[derive(Default)]
+pub struct Format;
+
+impl Serialize for Format {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u8(1)
+    }
+}
+
+impl<'de> Deserialize<'de> for Format {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match u8::deserialize(deserializer)? {
+            1 => Ok(Self),
+            n => Err(D::Error::custom(format_args!(
+                "it has format {n}, and this release reads format 1"
+            ))),
+        }
+    }
+}
+
+/// A list that takes memory only for the entries that really arrive.
+pub struct List<V>(pub Vec<V>);
+
+impl<V> Deref for List<V> {
+    type Target = [V];
+
+    fn deref(&self) -> &[V] {
+        &self.0
+    }
+}
+
+impl<T: Real> List<T> {
+    /// A finite vector of this size.
+    pub fn vector<N: Size>(&self, name: &'static str, n: N) -> Result<Temp<T, N, U1>> {
+        check::vector(name, self, n)
+    }
+}
+
+impl List<f64> {
+    /// This many finite numbers, none of them negative.
+    pub fn amounts(self, name: &'static str, len: usize) -> Result<Vec<f64>> {
+        check::count(name, "entries", len, self.len())?;
+        self.iter().try_for_each(|&amount| check::non_negative(name, amount)).map(|()| self.0)
+    }
+}
+
+impl<V> crate::AsSlice<V> for List<V> {
+    fn entries(&self) -> &[V] {
+        self
+    }
+}
+
+impl<'de, V: Deserialize<'de>> Deserialize<'de> for List<V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor<V>(PhantomData<V>);
+
+        impl<'de, V: Deserialize<'de>> de::Visitor<'de> for Visitor<V> {
+            type Value = List<V>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a list")
+            }
+
+            fn visit_seq<A: de::SeqAccess<'de>>(self, mut list: A) -> Result<List<V>, A::Error> {
+                let (declared, mut entries) = (list.size_hint().unwrap_or(0), Vec::new());
+                loop {
+                    check::holdable("a list", [declared.max(entries.len())])
+                        .map_err(A::Error::custom)?;
+                    let Some(entry) = list.next_element()? else { return Ok(List(entries)) };
+                    entries.push(entry);
+                }
+            }
+        }
+        deserializer.deserialize_seq(Visitor(PhantomData))
+    }
+}
+
+/// A list of rows.
+impl<T: Real, R: Size, C: Size> Serialize for Temp<T, R, C> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.nrows() == 0 && self.ncols() != C::FIXED.unwrap_or(0) {
+            return Err(serde::ser::Error::custom("a matrix with no rows would lose its width"));
+        }
+        let row = |i| Vec::from_iter((0..self.ncols()).map(|j| self[(i, j)]));
+        serializer.collect_seq((0..self.nrows()).map(row))
+    }
+}
+
+impl<'de, T: Real, R: Size, C: Size> Deserialize<'de> for Temp<T, R, C> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let rows = List::<List<T>>::deserialize(deserializer)?;
+        let checked = || {
+            let (height, width) = AsMatrix::<T, _, _>::checked_shape(&rows.0, "matrix")?;
+            let width = if height == 0 { C::FIXED.unwrap_or(0) } else { width };
+            check::count("matrix", "rows", R::FIXED.unwrap_or(height), height)?;
+            check::count("matrix", "columns", C::FIXED.unwrap_or(width), width)?;
+            let matrix =
+                Self::from_fn(R::from_usize(height), C::from_usize(width), |i, j| rows[i][j]);
+            check::finite("matrix", matrix.as_slice()).map(|()| matrix)
+        };
+        checked().map_err(D::Error::custom)
+    }
+}
+
+/// A number that may be infinite, which JSON cannot hold. A text format then has "inf" or "-inf".
+#[derive(Clone, Copy)]
+pub struct Number(pub f64);
+
+impl Serialize for Number {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.is_infinite() && serializer.is_human_readable() {
+            true => serializer.collect_str(&self.0),
+            false => serializer.serialize_f64(self.0),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(untagged, expecting = "expected a number, \"inf\" or \"-inf\"")]
+        enum Text {
+            Number(f64),
+            Word(alloc::string::String),
+        }
+        let value = match deserializer.is_human_readable() {
+            true => match Text::deserialize(deserializer)? {
+                Text::Number(value) => value,
+                Text::Word(word) => word.parse().map_err(D::Error::custom)?,
+            },
+            false => f64::deserialize(deserializer)?,
+        };
+        if value.is_nan() { Err(D::Error::custom("a number is NaN")) } else { Ok(Self(value)) }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Schedule", rename_all = "snake_case")]
+enum Parts<V, L> {
+    Constant(V),
+    PerStep(L),
+}
+
+impl<V: Serialize> Serialize for Schedule<V> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Constant(value) => Parts::Constant(value),
+            Self::PerStep(values) => Parts::PerStep(values),
+        }
+        .serialize(serializer)
+    }
+}
+
+impl<'de, V: Deserialize<'de>> Deserialize<'de> for Schedule<V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(match Parts::deserialize(deserializer)? {
+            Parts::Constant(value) => Self::Constant(value),
+            Parts::PerStep(List(values)) => Self::PerStep(values),
+        })
+    }
+}
+
+/// Checks that a matrix of this size is lower triangular, with no negative entry on its diagonal, and
+/// that its square can be represented.
+pub fn triangle<T: Real, N: Size>(name: &'static str, l: &Temp<T, N, N>, n: usize) -> Result<()> {
+    check::matrix(name, l, n, n)?;
+    let fits = |j: usize| l[(j, j)] >= T::zero() && l.col(j)[..j].iter().all(|&x| x == T::zero());
+    expect((0..n).all(fits), name, "lower triangular, with no negative pivot")?;
+    check::representable(name, l.row_squares().as_slice())
+}

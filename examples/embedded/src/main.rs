@@ -1,0 +1,50 @@
+//! A filter in a program that has no standard library and no allocator.
+//!
+//! It would not link if a crate brought in either. It runs on Linux, whose C library stands in for a
+//! board's start-up code.
+#![no_std]
+#![no_main]
+
+use estimation_core::{Measurement, RecursiveLeastSquares};
+use kalman::nalgebra::{U2, Vector2};
+use kalman::{Covariance, Gaussian, KalmanFilter, NonlinearSensor, Sensor, Transition, UnscentedFilter};
+
+/// Whether three estimators all find that a body climbs at 2 m/s.
+fn climb() -> kalman::Result<bool> {
+    let prior = Gaussian::new([1.0_f32, 0.0], Covariance::from_std_devs([10.0, 10.0])?)?;
+    let motion = Transition::constant_velocity(1.0, 0.01)?;
+    let altimeter = Sensor::new([[1.0, 0.0]], Covariance::from_std_devs([0.5])?)?.with_gate(0.999)?;
+    let beacon = NonlinearSensor::new(|x: &Vector2<f32>| x.x + 1e-4 * x.x * x.x, altimeter.noise().clone());
+
+    let (mut linear, mut unscented) = (KalmanFilter::new(prior.clone()), UnscentedFilter::new(prior));
+    let mut line = RecursiveLeastSquares::new(U2)?;
+    for second in 0..50_u8 {
+        let (time, height) = (f32::from(second), 1.0 + 2.0 * f32::from(second));
+        linear.update(&altimeter, height)?;
+        linear.predict(&motion)?;
+        unscented.update(&beacon, height + 1e-4 * height * height)?;
+        unscented.predict(&motion)?;
+        line.update(&Measurement::scalar([1.0, time], height, 0.25)?)?;
+    }
+    let speeds = [linear.mean().y, unscented.mean().y, line.estimate()?.mean().y];
+    Ok(speeds.iter().all(|speed| (speed - 2.0).abs() < 1e-3))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn main() -> i32 {
+    i32::from(climb() != Ok(true))
+}
+
+#[link(name = "c")]
+unsafe extern "C" {
+    safe fn abort() -> !;
+}
+
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! {
+    abort()
+}
+
+/// The compiled `core` of a desktop target names this, though nothing unwinds.
+#[unsafe(no_mangle)]
+extern "C" fn rust_eh_personality() {}

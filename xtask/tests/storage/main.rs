@@ -1,0 +1,195 @@
+//! Every stored type comes back whole, carries on to the same bits, and survives a damaged file.
+
+mod samples;
+
+use anyhow::{Context, Result, ensure};
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+use std::{fs, path::PathBuf};
+
+/// A fresh value in both forms, and what it gives when it is put to use.
+struct Sample {
+    name: &'static str,
+    json: Value,
+    postcard: Vec<u8>,
+    numbers: Vec<f64>,
+    from_json: Box<Load<str>>,
+    from_postcard: Box<Load<[u8]>>,
+}
+
+type Load<Form> = dyn Fn(&Form) -> Result<Loaded>;
+
+/// A loaded value, stored again and put to use.
+struct Loaded {
+    json: Value,
+    postcard: Vec<u8>,
+    numbers: kalman::Result<Vec<f64>>,
+}
+
+impl Sample {
+    fn new<V: Serialize + DeserializeOwned + Send + Sync + 'static>(
+        name: &'static str,
+        value: V,
+        carry_on: impl Fn(V) -> kalman::Result<Vec<f64>> + Copy + 'static,
+    ) -> Result<Self> {
+        let open = move |value: V| -> Result<Loaded> {
+            let json = serde_json::from_str(&serde_json::to_string(&value)?)?;
+            Ok(Loaded { json, postcard: postcard::to_allocvec(&value)?, numbers: carry_on(value) })
+        };
+        let Loaded { json, postcard, numbers } = open(value)?;
+        Ok(Self {
+            name,
+            json,
+            postcard,
+            numbers: numbers.context(name)?,
+            from_json: Box::new(move |text| open(serde_json::from_str(text)?)),
+            from_postcard: Box::new(move |bytes| open(postcard::from_bytes(bytes)?)),
+        })
+    }
+
+    fn path(&self, extension: &str) -> PathBuf {
+        format!("{}/formats/1/{}.{extension}", env!("CARGO_MANIFEST_DIR"), self.name).into()
+    }
+}
+
+#[test]
+fn a_loaded_value_carries_on_to_the_same_bits() -> Result<()> {
+    for sample in samples::all()? {
+        let text = sample.json.to_string();
+        for loaded in [(sample.from_json)(&text), (sample.from_postcard)(&sample.postcard)] {
+            let loaded = loaded.context(sample.name)?;
+            assert_eq!(loaded.postcard, sample.postcard, "{}", sample.name);
+            assert_eq!(loaded.numbers?, sample.numbers, "{}", sample.name);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn the_samples_of_format_1_open_whole() -> Result<()> {
+    let samples = samples::all()?;
+    assert_eq!(fs::read_dir(samples[0].path("").parent().unwrap())?.count(), 2 * samples.len());
+    for sample in samples {
+        let text = fs::read_to_string(sample.path("json"))?;
+        let bytes = fs::read(sample.path("postcard"))?;
+        for loaded in [(sample.from_json)(&text), (sample.from_postcard)(&bytes)] {
+            let loaded = loaded.context(sample.name)?;
+            assert_eq!(loaded.json, serde_json::from_str::<Value>(&text)?, "{}", sample.name);
+            assert_eq!(loaded.postcard, bytes, "{}", sample.name);
+            // The sample may come from another processor, and some are `f32`.
+            let close = |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= 1e-5 * b.abs().max(1.0);
+            ensure!(loaded.numbers?.iter().zip(&sample.numbers).all(close), sample.name);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "it writes the samples of new types"]
+fn write_missing_samples() -> Result<()> {
+    for sample in samples::all()?.iter().filter(|sample| !sample.path("json").exists()) {
+        fs::write(sample.path("json"), sample.json.to_string() + "\n")?;
+        fs::write(sample.path("postcard"), &sample.postcard)?;
+    }
+    Ok(())
+}
+
+/// Every value that differs from this one in one place.
+fn damaged(value: &Value) -> Vec<Value> {
+    let mut all = vec![Value::Null];
+    match value {
+        Value::Array(list) => {
+            all.extend([json!([]), json!(list.get(1..)), json!([&list[..], &list[..]].concat())]);
+            // The first and the last entry stand for the rest.
+            for at in (0..list.len()).filter(|&at| at == 0 || at + 1 == list.len()) {
+                all.extend(damaged(&list[at]).into_iter().map(|entry| replaced(value, at, entry)));
+            }
+        }
+        Value::Object(fields) => {
+            for (name, field) in fields {
+                all.extend(damaged(field).into_iter().map(|field| replaced(value, name, field)));
+            }
+        }
+        Value::Bool(flag) => all.push(json!(!flag)),
+        _ => all.extend([
+            json!(0),
+            json!(-1),
+            json!(7),
+            json!(1e300),
+            json!(5e-324),
+            json!(u64::MAX),
+            json!("-inf"),
+        ]),
+    }
+    all
+}
+
+fn replaced(whole: &Value, at: impl serde_json::value::Index, part: Value) -> Value {
+    let mut whole = whole.clone();
+    whole[at] = part;
+    whole
+}
+
+#[test]
+fn a_damaged_file_is_refused_or_gives_a_working_value() -> Result<()> {
+    let mut faults = Vec::new();
+    for sample in samples::all()? {
+        for text in damaged(&sample.json).iter().map(Value::to_string) {
+            let load = std::panic::AssertUnwindSafe(|| (sample.from_json)(&text));
+            match std::panic::catch_unwind(load) {
+                Ok(Ok(Loaded { numbers: Ok(all), .. })) if all.iter().any(|x| x.is_nan()) => {}
+                Ok(_) => continue,
+                Err(_) => {}
+            }
+            faults.push(format!("{}: {text}", sample.name));
+        }
+        if sample.json.get("format").is_some() {
+            for (field, cause) in [("format", "it has format 2"), ("typo", "unknown field `typo`")]
+            {
+                let text = replaced(&sample.json, field, json!(2)).to_string();
+                let error = (sample.from_json)(&text).err().context(sample.name)?;
+                assert!(error.to_string().contains(cause), "{}: {error}", sample.name);
+            }
+        }
+    }
+    ensure!(faults.is_empty(), "a panic or a NaN from\n{}", faults.join("\n"));
+    Ok(())
+}
+
+#[test]
+fn loading_checks_what_a_constructor_checks() {
+    use kalman::{Covariance, nalgebra::Dyn, nalgebra::U2};
+    fn refusal<V: DeserializeOwned>(value: Value) -> String {
+        serde_json::from_value::<V>(value).err().expect("it loaded").to_string()
+    }
+    let covariance = refusal::<Covariance<f64, Dyn>>;
+    for (message, cause) in [
+        (covariance(json!({"matrix": [[1, 2], [2, 1]]})), "negative eigenvalue"),
+        (covariance(json!({"matrix": [[1, 0], [0]]})), "columns"),
+        (covariance(json!({"matrix": [[9]], "factor": [[2]]})), "does not match its factor"),
+        (refusal::<Covariance<f64, U2>>(json!({"matrix": [[1]]})), "rows"),
+        (refusal::<Covariance<f32, Dyn>>(json!({"matrix": [[1e300]]})), "infinity"),
+        (refusal::<hmm::StochasticMatrix>(json!({"rows": [[0.5, 0.6], [0, 1]]})), "sum"),
+        (refusal::<hmm::Poisson>(json!({"rate": -1})), "rate"),
+    ] {
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn a_huge_declared_size_takes_no_memory() -> Result<()> {
+    // Postcard writes a length in groups of 7 bits. These are 2²⁷ − 1 and 2⁶³ − 1.
+    let lengths: [&[u8]; 2] =
+        [&[255, 255, 255, 63], &[255, 255, 255, 255, 255, 255, 255, 255, 127]];
+    for sample in samples::all()? {
+        let bytes = &sample.postcard;
+        for (at, length) in
+            (0..bytes.len()).filter(|&at| bytes[at] < 32).zip(lengths.iter().cycle())
+        {
+            let spliced = [&bytes[..at], length, &bytes[at + 1..]].concat();
+            let used = allocation_counter::measure(|| drop((sample.from_postcard)(&spliced)));
+            assert!(used.bytes_max < 1 << 22, "{}, byte {at}", sample.name);
+        }
+    }
+    Ok(())
+}
