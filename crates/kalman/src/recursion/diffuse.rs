@@ -243,9 +243,9 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         trace: &mut dyn Trace<T, N>,
     ) -> Result<bool> {
         let seen = (0..loads.len()).filter(|&j| self.sight.is_infinite(j) && loads[j] != T::zero());
-        let Some(j) =
-            seen.reduce(|best, j| if loads[j].abs() > loads[best].abs() { j } else { best })
-        else {
+        // The weights take out the columns' units.
+        let size = |j: usize| loads[j].abs() / self.sight.weights[j];
+        let Some(j) = seen.reduce(|best, j| if size(j) > size(best) { j } else { best }) else {
             return Ok(false);
         };
         let pivot = core::mem::replace(&mut loads[j], spread);

@@ -112,11 +112,12 @@ impl<T: Real, N: Size> Sight<T, N> {
         weight
     }
 
-    /// Takes new weights, and keeps them within range.
+    /// Takes new weights, and keeps them within range. Their ratios are those of the components' units.
     pub fn reweigh(&mut self, mut weights: Temp<T, N, U1>) {
+        let least = T::TINY.cbrt();
         let most = weights.iter().fold(T::TINY, |most, &weight| most.max(weight));
         weights.apply(|weight| {
-            *weight = if *weight > T::zero() { (*weight / most).max(T::EPS) } else { *weight }
+            *weight = if *weight > T::zero() { (*weight / most).max(least) } else { *weight }
         });
         self.doubt.apply(|entry| *entry *= most);
         self.weights = weights;

@@ -3,7 +3,8 @@ use crate::{Error, ErrorKind, Result};
 use linalg_types::internal::check;
 use std::fmt;
 
-/// A figure from a study, with its Monte Carlo standard error. That is infinite after a single run.
+/// A figure from a study, with its Monte Carlo standard error. That is infinite after a single run,
+/// or after two for a covariance.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Measured {

@@ -26,15 +26,13 @@ pub fn regress<T: Real, N: Size, M: Size>(
     let r_scale = Temp::vector(r.size(), |j| r[(j, j)].sqrt());
     let q_scale = Temp::vector(q.size(), |i| q[(i, i)].sqrt());
     let scale = add_mul(&q_scale, &Temp::magnitudes(&gain), &r_scale);
-    let (rest, valid) = cholesky(&sub_mul_t(q.matrix(), &loading, &loading), &scale);
+    let remainder = sub_mul_t(q.matrix(), &loading, &loading);
+    let (rest, valid) = cholesky(&remainder, &scale);
     // Where R is singular, S must vanish with it.
     let unexplained = sub_mul_t(s, &loading, r.factor());
     let explained = (0..q.dim()).all(|i| {
         (0..r.dim()).all(|j| unexplained[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * r_scale[j])
     });
-    (valid && explained && check::all_finite(scale.as_slice())).then_some(Regression {
-        gain,
-        loading,
-        rest,
-    })
+    let finite = check::all_finite(scale.as_slice()) && check::all_finite(remainder.as_slice());
+    (valid && explained && finite).then_some(Regression { gain, loading, rest })
 }

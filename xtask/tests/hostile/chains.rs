@@ -1,0 +1,173 @@
+//! Scenarios for `hmm`, and for the finite and particle smoothers.
+
+use crate::{Source, generator};
+use hmm::*;
+use kalman::nalgebra::Dyn;
+use smoothing::finite;
+use smoothing::particles::{Bootstrap, Closures};
+
+const SERIES: [f64; 6] = [0.3, 1.9, f64::NAN, 2.7, 4.4, 4.9];
+
+pub fn chain<E: Emission>(s: &Source, emissions: [E; 2]) -> Result<Hmm<E>> {
+    // Rows are normalised, so that extreme entries get past the constructor.
+    let rows = s
+        .rows::<f64, 2>(&[[9.0, 1.0], [3.0, 7.0]])
+        .into_iter()
+        .map(ProbabilityVector::from_weights);
+    let moves = StochasticMatrix::from_rows(
+        rows.map(|row| Ok(row?.to_vec())).collect::<Result<Vec<_>>>()?,
+    )?;
+    Hmm::new(ProbabilityVector::from_weights(s.list(&[3.0, 2.0]))?, moves, emissions)
+}
+
+pub fn levels(s: &Source) -> Result<[Normal; 2]> {
+    Ok([Normal::new(s.number(1.0), s.number(1.0))?, Normal::new(s.number(4.0), s.number(2.0))?])
+}
+
+fn infer<E: Emission, Y>(s: &Source, model: &Hmm<E>, series: &[Y])
+where
+    for<'a> &'a Y: AsObservation<E::Observation>,
+{
+    let step = s.size(1);
+    s.see_log(log_likelihood(model, series));
+    s.see(filter(model, series));
+    s.see(smooth(model, series));
+    s.see(pairwise(model, series).and_then(|all| all.at(step)));
+    s.see(viterbi(model, series));
+    s.see_log(path_log_probability(model, series, &s.reshaped(&vec![step; series.len()])));
+    s.see(finite::forward_backward(model, series));
+    s.see(finite::backward_kernel(model, series));
+    s.see(finite::forward_kernel(model, series));
+    let law = s.list(&[0.5, 0.5]);
+    s.see_log(
+        finite::BackwardFunction::new(model, series).and_then(|it| it.log_expectation(step, &law)),
+    );
+    s.see(
+        finite::Chain::forward(model, series)
+            .and_then(|it| Ok((it.sample(&mut generator()), it.start()?, it.kernel(step)?))),
+    );
+
+    let mut online = HmmFilter::new(model.initial().clone());
+    let mut lag = finite::FixedLagSmoother::new(model.initial().clone(), s.size(2));
+    let moves = model.transition(0).unwrap();
+    for y in series {
+        s.see(online.update(model.emissions(), y).and(lag.update(model.emissions(), y)));
+        s.see(online.predict(moves).and(lag.predict(moves)));
+    }
+    s.see(Ok((online.estimate(), lag.smoothed())));
+}
+
+fn learn<E: Guess + PartialEq + std::fmt::Debug, Y: AsObservation<E::Observation> + Sync>(
+    s: &Source,
+    model: &Hmm<E>,
+    series: &[Y],
+) where
+    for<'a> &'a Y: AsObservation<E::Observation>,
+{
+    infer(s, model, series);
+    let fitter = BaumWelch::new()
+        .max_iterations(s.effort(2))
+        .starts(s.effort(1))
+        .components(s.size(2))
+        .pseudo_count(s.number(0.1))
+        .variance_floor(s.number(1e-3));
+    let path = s.reshaped(&Vec::from_iter((0..series.len()).map(|k| k % 2)));
+    let states = s.size(2);
+    for fit in [
+        fitter.fit(model, &[series]),
+        fitter.fit_states(states, &[series]),
+        fitter.fit_labelled(states, &[series], &[path]),
+    ] {
+        s.see_log(fit.map(|fit| (fit.aic(), fit.bic(), fit.to_string(), fit)));
+    }
+    s.see_log(expected_counts(model, &[series]).and_then(|mut counts| {
+        counts.merge(&counts.clone())?;
+        fitter.update(&counts)
+    }));
+}
+
+pub fn normal(s: &Source) -> Result<()> {
+    let ([low, high], series) = (levels(s)?, s.list::<f64>(&SERIES));
+    learn(s, &chain(s, [low, high])?, &series);
+    let mixture = Mixture::new(s.list(&[0.5, 0.5]), s.reshaped(&[low, high]))?;
+    learn(s, &chain(s, [mixture, Mixture::new([0.2, 0.8], [low, high])?])?, &series);
+    Ok(())
+}
+
+pub fn vectors(s: &Source) -> Result<()> {
+    let series = s.rows::<f64, 2>(&[
+        [0.4, 1.0],
+        [1.5, 0.2],
+        [2.0, f64::NAN],
+        [1.1, 2.9],
+        [-1.0, 0.0],
+        [3.0, 1.0],
+    ]);
+    let diagonal = DiagonalNormal::new(s.list(&[0.0, 1.0]), s.list(&[1.0, 2.0]))?;
+    learn(s, &chain(s, [diagonal, DiagonalNormal::new([2.0, 2.0], [1.0, 1.0])?])?, &series);
+    let full = || MultivariateNormal::new(s.gaussian::<f64, Dyn>()?);
+    learn(s, &chain(s, [full()?, full()?])?, &series);
+    Ok(())
+}
+
+pub fn counts(s: &Source) -> Result<()> {
+    let symbols = s.reshaped(&[0, 1, s.size(2), 1, 0]);
+    let laws = [Categorical::new(s.list(&[0.5, 0.5, 0.0]))?, Categorical::new([0.1, 0.2, 0.7])?];
+    learn(s, &chain(s, laws)?, &symbols);
+    learn(s, &chain(s, [Poisson::new(s.number(1.0))?, Poisson::new(3.0)?])?, &symbols);
+    Ok(())
+}
+
+pub fn tabulated(s: &Source) -> Result<()> {
+    let model = chain(s, [Poisson::new(1.0)?; 2])?;
+    let moves = vec![model.transition(0)?.clone(); s.effort(2)];
+    let table = s.rows::<f64, 2>(&[[-1.0, -2.0], [-3.0, 0.5], [-1.0, -0.5]]);
+    let model = Hmm::tabulated(model.initial().clone(), moves)?;
+    model.transition(0)?;
+    infer(s, &model, &table);
+    Ok(())
+}
+
+pub fn detection(s: &Source) -> Result<()> {
+    let series = s.list::<f64>(&SERIES);
+    let mut detector = BinaryDetector::level_in_noise(s.number(2.0), s.number(1.0))?
+        .with_prior(s.number(0.5))?
+        .with_persistence(s.number(0.9), s.number(0.8))?;
+    for y in &series {
+        s.see(detector.update(y));
+        s.see_log(Ok((detector.log_odds(), detector.probabilities())));
+    }
+    let change = change_point(&chain(s, levels(s)?)?, &chain(s, levels(s)?)?, &series)?;
+    s.see_log(Ok((&change, change.log_likelihood_ratio(), change.last_nominal_step())));
+    s.see(change.posterior(s.list(&[1.0; 6])));
+    Ok(())
+}
+
+pub fn particles(s: &Source) -> Result<()> {
+    use kalman::rand::RngExt;
+    let (series, stride, weight) =
+        (s.list::<f64>(&SERIES), s.number::<f64>(1.0), s.number::<f64>(0.5));
+    let model = Closures::<f64, f64, _, _, _>::new(
+        |rng| rng.random(),
+        |_, x, rng| x + stride * rng.random::<f64>(),
+        |_, x, y| -weight * (y - x).powi(2),
+    )
+    .with_density(|_, from, to| -weight * (to - from).powi(2));
+    let bootstrap = Bootstrap::new(s.size(9)).resample_below(s.number(0.9));
+    s.see_log(bootstrap.log_likelihood(&model, &series, &mut generator()));
+    s.see_log(bootstrap.log_likelihood(&chain(s, levels(s)?)?, &series, &mut generator()));
+    let (prior, transition, sensor) = crate::filters::parts::<f64, Dyn>(s)?;
+    let linear = kalman::LinearModel::new(prior, transition, sensor)?;
+    s.see_log(bootstrap.log_likelihood(
+        &linear,
+        s.rows::<f64, 2>(&[[1.0, 2.0]; 2]),
+        &mut generator(),
+    ));
+
+    // The states are the caller's, and may hold anything. The weights are ours.
+    let (filtered, step) = (bootstrap.filter(&model, &series, &mut generator())?, s.size(1));
+    s.see(filtered.at(step).map(|cloud| (cloud.weights(), cloud.effective_sample_size())));
+    s.see(filtered.smooth(&model).and_then(|all| Ok(all.at(step)?.weights().to_vec())));
+    s.see(filtered.sample_paths(&model, s.size(2), &mut generator()).map(|paths| paths.len()));
+    Ok(())
+}
