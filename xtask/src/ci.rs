@@ -1,41 +1,53 @@
-//! `cargo xtask ci`.
+//! `cargo xtask ci`: the checks that `cargo test --workspace` leaves out.
 
-use crate::validate;
+use crate::{packages, validate};
 use anyhow::Result;
+
+/// Each package with the features that it must build with, alone.
+///
+/// They go one at a time, since Cargo unifies the features of packages that it builds together.
+const FEATURES: &[(&str, &[&str])] = &[
+    ("linalg-types", &["", "serde"]),
+    ("estimation-core", &["", "alloc", "serde"]),
+    ("estimation-hmm", &["", "serde"]),
+    ("estimation-kalman", &["", "alloc", "std", "fit", "serde"]),
+    ("estimation-smoothing", &["", "hmm", "kalman", "serde"]),
+    ("estimation-sim", &["", "hmm", "kalman", "serde"]),
+];
 
 /// Cargo commands, in the order that fails soonest.
 const STEPS: &[&str] = &[
     "fmt --all --check",
+    "fmt --check --manifest-path examples/embedded/Cargo.toml",
     "clippy --locked --workspace --all-targets --all-features -- -D warnings",
-    // One package at a time, since Cargo unifies the features of packages that it builds together.
-    "clippy --locked -p linalg-types --no-default-features -- -D warnings",
-    "clippy --locked -p estimation-core --no-default-features -- -D warnings",
-    "clippy --locked -p estimation-core --no-default-features --features alloc -- -D warnings",
-    "clippy --locked -p estimation-hmm -- -D warnings",
-    "clippy --locked -p estimation-kalman --no-default-features -- -D warnings",
-    "clippy --locked -p estimation-kalman --no-default-features --features alloc -- -D warnings",
-    "clippy --locked -p estimation-kalman -- -D warnings",
-    "clippy --locked -p estimation-kalman --no-default-features --features fit -- -D warnings",
-    "clippy --locked -p estimation-smoothing --no-default-features -- -D warnings",
-    "clippy --locked -p estimation-smoothing --no-default-features --features hmm -- -D warnings",
-    "clippy --locked -p estimation-smoothing --no-default-features --features kalman -- -D warnings",
-    "clippy --locked -p estimation-sim --no-default-features -- -D warnings",
+    "clippy --locked --manifest-path examples/embedded/Cargo.toml -- -D warnings",
+    "run --locked --release --manifest-path examples/embedded/Cargo.toml",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
-    "test --locked --workspace",
     "test --locked -p estimation-hmm --features rayon --test learning",
     "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence",
     "test --locked -p estimation-sim --all-features --test studies",
-    "run --locked --release --example nile",
 ];
 
 /// Runs every check, and says whether `validate`, the last, passed.
 pub fn run() -> Result<bool> {
-    for (index, step) in STEPS.iter().enumerate() {
-        eprintln!("\n[{}/{}] cargo {step}", index + 1, STEPS.len() + 1);
+    let alone = FEATURES.iter().flat_map(|(package, sets)| {
+        sets.iter().map(move |set| {
+            format!(
+                "clippy --locked -p {package} --no-default-features --features={set} -- -D warnings"
+            )
+        })
+    });
+    let steps = Vec::from_iter(STEPS.iter().map(|step| step.to_string()).chain(alone));
+    let announce =
+        |index: usize, step: &str| eprintln!("\n[{}/{}] cargo {step}", index + 1, steps.len() + 2);
+    for (index, step) in steps.iter().enumerate() {
+        announce(index, step);
         let mut command = crate::cargo();
         command.args(step.split(' ')).current_dir(crate::root()).env("RUSTDOCFLAGS", "-D warnings");
         crate::run(&mut command)?;
     }
-    eprintln!("\n[{0}/{0}] cargo xtask validate", STEPS.len() + 1);
+    announce(steps.len(), "xtask packages");
+    packages::run()?;
+    announce(steps.len() + 1, "xtask validate");
     validate::run(&validate::Options::default())
 }

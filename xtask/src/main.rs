@@ -18,7 +18,7 @@ enum Task {
     Soak,
     /// Use each crate from outside the checkout, by git URL and from its archive
     Packages,
-    /// Run rustfmt, clippy, the tests, the docs, the feature combinations, `packages` and `validate`
+    /// Run rustfmt, clippy, the docs, the feature combinations, the `no_std` program, `packages` and `validate`
     Ci,
 }
 

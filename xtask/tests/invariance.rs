@@ -13,6 +13,7 @@ use sim::Generator;
 use smoothing::gaussian::{self, Em, Parameters};
 
 type Law = Gaussian<f64, Dyn>;
+type Model = LinearModel<f64, Dyn, Dyn>;
 
 fn random(rows: usize, columns: usize, rng: &mut Generator) -> DMatrix<f64> {
     DMatrix::from_fn(rows, columns, |_, _| rng.random_range(-1.0..1.0))
@@ -79,11 +80,7 @@ fn in_any_frame(
     }
 }
 
-fn state_space(
-    x: &Frame,
-    y: &Frame,
-    rng: &mut Generator,
-) -> Result<(LinearModel<f64, Dyn, Dyn>, Vec<DVector<f64>>)> {
+fn state_space(x: &Frame, y: &Frame, rng: &mut Generator) -> Result<(Model, Vec<DVector<f64>>)> {
     let (n, m) = (x.0.nrows(), y.0.nrows());
     let prior = Gaussian::new(
         (&x.0 * random(n, 1, rng)).as_slice(),

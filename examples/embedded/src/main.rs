@@ -7,16 +7,21 @@
 
 use estimation_core::{Measurement, RecursiveLeastSquares};
 use kalman::nalgebra::{U2, Vector2};
-use kalman::{Covariance, Gaussian, KalmanFilter, NonlinearSensor, Sensor, Transition, UnscentedFilter};
+use kalman::{
+    Covariance, Gaussian, KalmanFilter, NonlinearSensor, Sensor, Transition, UnscentedFilter,
+};
 
 /// Whether three estimators all find that a body climbs at 2 m/s.
 fn climb() -> kalman::Result<bool> {
     let prior = Gaussian::new([1.0_f32, 0.0], Covariance::from_std_devs([10.0, 10.0])?)?;
     let motion = Transition::constant_velocity(1.0, 0.01)?;
-    let altimeter = Sensor::new([[1.0, 0.0]], Covariance::from_std_devs([0.5])?)?.with_gate(0.999)?;
-    let beacon = NonlinearSensor::new(|x: &Vector2<f32>| x.x + 1e-4 * x.x * x.x, altimeter.noise().clone());
+    let altimeter =
+        Sensor::new([[1.0, 0.0]], Covariance::from_std_devs([0.5])?)?.with_gate(0.999)?;
+    let beacon =
+        NonlinearSensor::new(|x: &Vector2<f32>| x.x + 1e-4 * x.x * x.x, altimeter.noise().clone());
 
-    let (mut linear, mut unscented) = (KalmanFilter::new(prior.clone()), UnscentedFilter::new(prior));
+    let (mut linear, mut unscented) =
+        (KalmanFilter::new(prior.clone()), UnscentedFilter::new(prior));
     let mut line = RecursiveLeastSquares::new(U2)?;
     for second in 0..50_u8 {
         let (time, height) = (f32::from(second), 1.0 + 2.0 * f32::from(second));

@@ -119,7 +119,7 @@ pub fn series<T: Real, N: Size>(s: &Source) -> Result<()> {
         Chain::forward(&plain, &rows)
             .and_then(|chain| Ok((chain.start()?, chain.kernel(step)?.noise().clone()))),
     );
-    s.see(log_likelihood_many(&plain, &vec![&rows[..]; 9]).into_iter().collect::<Result<Vec<_>>>());
+    s.see(log_likelihood_many(&plain, &[&rows[..]; 9]).into_iter().collect::<Result<Vec<_>>>());
 
     let cross = sensor.noise().scaled(s.number(0.1))?.matrix().clone();
     let sensors = vec![sensor; s.effort(6)];
