@@ -14,7 +14,9 @@ fn entries<T: Real>(rows: usize, columns: usize, seed: usize) -> DMatrix<T> {
 
 fn products<T: Real>() {
     for rows in (0..=19).chain([31, 33, 47]) {
-        for (depth, columns) in [(0, 2), (1, 1), (3, 7), (5, 4), (11, 1)] {
+        // The last is large enough for its panels to be copied.
+        let shapes = [(0, 2), (1, 1), (3, 7), (5, 4), (11, 1), (17, 19)];
+        for &(depth, columns) in &shapes[..if rows > 31 { 6 } else { 5 }] {
             let (a, b, c) = (
                 entries::<T>(rows, depth, 1),
                 entries(depth, columns, 2),

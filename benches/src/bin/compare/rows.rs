@@ -5,6 +5,7 @@ use crate::{
     careful, dynamic, filters, finite, learning, least_squares, nonlinear, particles, threads,
 };
 use anyhow::Result;
+use linalg_types::internal::kernel::InstructionSet;
 
 pub struct Entry {
     pub name: String,
@@ -15,7 +16,7 @@ pub struct Entry {
 
 /// A size is `N x M` for a Kalman row, and the function's one argument for any other.
 macro_rules! rows {
-    ($($name:literal $module:ident::$row:ident: $($size:tt $(=> $goal:literal)?),*;)*) => {
+    ($($name:literal $module:ident::$row:ident: $($size:tt $(=> $goal:expr)?),*;)*) => {
         vec![$($({
             let (size, set_up) = rows!(@ $module::$row $size);
             Entry { name: format!("{}/{size}", $name), goal: None$(.or(Some($goal)))?, set_up }
@@ -30,12 +31,13 @@ macro_rules! rows {
 }
 
 pub fn with_goals() -> Vec<Entry> {
+    let wide = InstructionSet::current().name() == "avx512";
     rows! {
         "kalman/step" filters::step: [2 x 1] => 1.1, [4 x 2] => 1.5, [6 x 3] => 1.8, [12 x 6] => 2.5;
         "kalman/series" filters::series: [4 x 2] => 6.0, [12 x 6] => 20.0;
         "kalman/series-python" dynamic::series: [4 x 2] => 30.0, [12 x 6] => 15.0;
         "kalman/dynamic" dynamic::step: [4 x 2] => 2.5, [64 x 16] => 1.2;
-        "kalman/many" filters::many: [4 x 2] => 6.0;
+        "kalman/many" filters::many: [4 x 2] => if wide { 6.0 } else { 4.0 };
         "smoothing/rts" filters::rts: [4 x 2] => 3.0, [12 x 6] => 3.0;
         "hmm/likelihood" finite::likelihood: 2 => 3.0, 4 => 3.0, 16 => 3.0, 64 => 8.0;
         "hmm/posterior" finite::posterior: 2 => 1.5, 4 => 2.0, 16 => 3.0, 64 => 6.0;

@@ -126,7 +126,7 @@ impl Emission for MultivariateNormal {
 
     fn block(laws: &[Self], block: &[impl AsObservation<[f64]>], out: &mut [f64]) {
         let values = columns(block, laws[0].size(), |y| y);
-        let (mut centred, mut white) = (values.clone(), values.clone());
+        let (mut centred, mut white) = (vec![0.0; values.len()], vec![0.0; values.len()]);
         dispatch!(|_isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
             law.centre(&values, &mut centred);
             mul_slices(&mut white, &centred, law.whitener.as_slice(), block.len());
@@ -195,7 +195,7 @@ impl Learn for MultivariateNormal {
         let gaps: Vec<usize> =
             (0..len).filter(|k| (0..dim).any(|j| values[j * len + k].is_nan())).collect();
         values.iter_mut().for_each(|y| *y = if y.is_nan() { 0.0 } else { *y });
-        let (mut centred, mut whole) = (values.clone(), vec![0.0; len]);
+        let (mut centred, mut whole) = (vec![0.0; values.len()], vec![0.0; len]);
         let (mut weighted, mut own) = (whole.clone(), vec![0.0; moments::len(dim)]);
         for ((law, sums), weights) in parts_mut(laws, sums).zip(weights.chunks_exact(len)) {
             whole.copy_from_slice(weights);

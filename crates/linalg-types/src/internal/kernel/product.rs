@@ -17,6 +17,9 @@ pub const SYMMETRIC: u8 = 2;
 pub const UPPER: u8 = 4;
 pub const UPPER_TRANSPOSED: u8 = UPPER | TRANSPOSED;
 
+/// The greatest depth of a panel that is copied. It is on the stack.
+const PACKED: usize = 128;
+
 /// Operands whose lengths agree with `shape`: rows, depth and columns.
 #[derive(Clone, Copy)]
 struct Operands<T, R, K, C> {
@@ -117,13 +120,31 @@ unsafe fn panel<
     operands: Operands<T, R, K, C>,
     i: usize,
 ) {
-    let (columns, mut j) = (operands.shape.2.value(), 0);
+    let (rows, depth, columns) =
+        (operands.shape.0.value(), operands.shape.1.value(), operands.shape.2.value());
+    // SAFETY: row `i` is one of A's.
+    let (mut left, mut j) = ((unsafe { operands.a.add(i) }, rows), 0);
+    // Rows that are read many times are first copied side by side, where they suit the cache.
+    let mut packed = core::mem::MaybeUninit::<[[V; HEIGHT]; PACKED]>::uninit();
+    if const { R::FIXED.is_none() && HEIGHT > 1 } && rows >= 32 && columns >= 16 && depth <= PACKED
+    {
+        let to = packed.as_mut_ptr().cast::<V>();
+        for k in 0..depth {
+            for r in 0..HEIGHT {
+                // SAFETY: the panel lies within A, and `packed` has room for its depth.
+                unsafe {
+                    to.add(k * HEIGHT + r).write(V::load(left.0.add(k * rows + r * V::WIDTH)))
+                };
+            }
+        }
+        left = (to.cast_const().cast(), HEIGHT * V::WIDTH);
+    }
     macro_rules! tiles {
         ($($wider:expr => $width:literal),*) => {$(
             if const { may_use(C::FIXED, $wider, $width) } {
                 while columns - j >= $width {
                     // SAFETY: the tile lies within the columns.
-                    unsafe { tile::<T, V, R, K, C, MODE, LAYOUT, HEIGHT, $width>(operands, i, j) };
+                    unsafe { tile::<T, V, R, K, C, MODE, LAYOUT, HEIGHT, $width>(operands, left, i, j) };
                     j += $width;
                 }
             }
@@ -133,6 +154,8 @@ unsafe fn panel<
 }
 
 /// Computes `HEIGHT` registers by `WIDTH` columns, from row `i` and column `j`.
+///
+/// `a` points to that row of A, whose columns are `stride` apart.
 #[inline(always)]
 unsafe fn tile<
     T: Real,
@@ -145,17 +168,13 @@ unsafe fn tile<
     const HEIGHT: usize,
     const WIDTH: usize,
 >(
-    Operands { out, start, a, b, shape }: Operands<T, R, K, C>,
+    Operands { out, start, b, shape, .. }: Operands<T, R, K, C>,
+    (a, stride): (*const T, usize),
     i: usize,
     j: usize,
 ) {
     let (rows, depth, columns) = (shape.0.value(), shape.1.value(), shape.2.value());
     let at = |register: usize, column: usize| column * rows + i + register * V::WIDTH;
-    let in_b = |k: usize, j: usize| match LAYOUT {
-        PLAIN | UPPER => j * depth + k,
-        TRANSPOSED | UPPER_TRANSPOSED => k * columns + j,
-        _ => k.min(j) * depth + k.max(j),
-    };
     // SAFETY: the caller keeps the tile within the result, so each offset is within its operand.
     unsafe {
         let mut sums = [[V::splat(T::zero()); HEIGHT]; WIDTH];
@@ -166,21 +185,33 @@ unsafe fn tile<
                 }
             }
         }
-        let terms = match LAYOUT {
-            UPPER => 0..j + WIDTH,
-            UPPER_TRANSPOSED => j..depth,
-            _ => 0..depth,
-        };
-        for k in terms {
-            for c in 0..WIDTH {
-                let entry = V::splat(*b.add(in_b(k, j + c)));
-                for r in 0..HEIGHT {
-                    let column = V::load(a.add(at(r, k)));
-                    sums[c][r] = match MODE {
-                        SUBTRACT => sums[c][r].sub_product(column, entry),
-                        _ => sums[c][r].add_product(column, entry),
-                    };
+        macro_rules! add {
+            ($terms:expr, |$k:ident, $j:ident| $in_b:expr) => {
+                for $k in $terms {
+                    for c in 0..WIDTH {
+                        let $j = j + c;
+                        let entry = V::splat(*b.add($in_b));
+                        for r in 0..HEIGHT {
+                            let column = V::load(a.add($k * stride + r * V::WIDTH));
+                            sums[c][r] = match MODE {
+                                SUBTRACT => sums[c][r].sub_product(column, entry),
+                                _ => sums[c][r].add_product(column, entry),
+                            };
+                        }
+                    }
                 }
+            };
+        }
+        match LAYOUT {
+            PLAIN => add!(0..depth, |k, j| j * depth + k),
+            TRANSPOSED => add!(0..depth, |k, j| k * columns + j),
+            UPPER => add!(0..j + WIDTH, |k, j| j * depth + k),
+            UPPER_TRANSPOSED => add!(j..depth, |k, j| k * columns + j),
+            _ => {
+                // Only the terms beside the diagonal need a choice.
+                add!(0..j, |k, j| k * depth + j);
+                add!(j..j + WIDTH, |k, j| k.min(j) * depth + k.max(j));
+                add!(j + WIDTH..depth, |k, j| j * depth + k);
             }
         }
         for c in 0..WIDTH {
