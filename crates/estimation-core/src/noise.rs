@@ -3,6 +3,7 @@ use crate::nalgebra::Dyn;
 use crate::{AsSlice, Covariance, Real, Result, Size};
 use linalg_types::internal::kernel::doubled::Doubled;
 use linalg_types::internal::{LogSum, Temp, check, decompose};
+use std::borrow::Cow;
 
 /// The noise on a list of measurements: white, diagonal or full, and known or estimated.
 ///
@@ -125,18 +126,20 @@ impl<T: Real> Whitener<T> {
         }
     }
 
-    /// Turns r into R⁻¹ r, but for a common factor, which it returns.
-    pub fn weigh(&self, residuals: &mut Doubled<T>) -> T {
+    /// R⁻¹ r, as a common factor and what it multiplies.
+    pub fn weigh<'a>(&self, residuals: &'a Doubled<T>) -> (T, Cow<'a, Doubled<T>>) {
+        let mut weighted = Cow::Borrowed(residuals);
         match self {
-            &Self::Uniform(weight) => return weight * weight,
-            Self::Rows(weights) => (0..2).for_each(|_| residuals.scale(weights)),
+            &Self::Uniform(weight) => return (weight * weight, weighted),
+            Self::Rows(weights) => (0..2).for_each(|_| weighted.to_mut().scale(weights)),
             Self::Blocks(triangles) => {
-                self.apply(&mut residuals.high);
-                by_blocks(triangles, &mut residuals.high, decompose::solve_transposed);
-                residuals.low.fill(T::zero());
+                let Doubled { high, low } = weighted.to_mut();
+                self.apply(high);
+                by_blocks(triangles, high, decompose::solve_transposed);
+                low.fill(T::zero());
             }
         }
-        T::one()
+        (T::one(), weighted)
     }
 
     /// ln det R over the observed rows, of which there are `observed`.

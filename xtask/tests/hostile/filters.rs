@@ -17,9 +17,10 @@ pub fn parts<T: Real, N: Size>(s: &Source) -> Result<Parts<T, N>> {
     Ok((s.gaussian()?, transition.with_offset(&offset)?, sensor.with_offset(&offset)?))
 }
 
-/// The residual of a missing component is NaN, so the residual is left out.
 fn see_innovation<T: Real, M: Size>(s: &Source, innovation: Result<Innovation<T, M>>) {
-    s.see_log(innovation.map(|it| (it.covariance(), it.nis(), it.log_likelihood())));
+    s.see_log(innovation.map(|it| {
+        (it.residual().clone(), it.standardised(), it.covariance(), it.nis(), it.log_likelihood())
+    }));
 }
 
 pub fn online<T: Real, N: Size>(s: &Source) -> Result<()> {

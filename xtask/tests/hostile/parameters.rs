@@ -7,13 +7,13 @@ use estimation_core::*;
 const DESIGN: [[f64; 2]; 4] = [[1.0, 0.5], [1.0, 1.0], [1.0, 2.0], [1.0, 4.0]];
 const READINGS: [f64; 4] = [1.1, 1.9, 4.2, 7.9];
 
-/// The residual of a missing measurement is NaN, so the residuals are left out.
 fn see_fit<T: Real>(s: &Source, fit: Result<Fit<T>>) {
     let Some(()) = s.see(fit.as_ref().map(drop).map_err(Clone::clone)) else { return };
     let fit = fit.unwrap();
     s.see(Ok((
         fit.gaussian(),
         fit.std_errors(),
+        fit.residuals(),
         fit.chi_squared(),
         fit.p_value(),
         fit.noise_scale(),

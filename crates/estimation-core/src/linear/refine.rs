@@ -98,19 +98,15 @@ pub(super) fn solve<T: Real>(
     let (variances, mut last) = (spread.row_squares(), T::INF);
 
     for pass in 1.. {
-        let mut weighted = doubled::residual(z, &problem.design, &theta);
-        let residuals = weighted.high.clone();
-        let common = whitener.weigh(&mut weighted);
+        let residuals = doubled::residual(z, &problem.design, &theta);
+        let (common, weighted) = whitener.weigh(&residuals);
         let prior_misfit = if prior.is_some() { u.squared_norm() } else { T::zero() };
-        let mut misfit = common * doubled::dot(&residuals, &weighted);
+        let mut misfit = common * doubled::dots(&residuals.high, &weighted)[0];
 
         let mut finished = true;
         if contraction < T::of(0.01) {
-            let columns: Vec<T> = problem
-                .design
-                .chunks(z.len())
-                .map(|h| common * doubled::dot(h, &weighted))
-                .collect();
+            let mut columns = doubled::dots(&problem.design, &weighted);
+            columns.iter_mut().for_each(|column| *column *= common);
             let mut gradient = mul(&transposed(&basis), &Column::from_slice(n, U1, &columns));
             if prior.is_some() {
                 *gradient -= &*u;
@@ -136,7 +132,7 @@ pub(super) fn solve<T: Real>(
             return Ok(Solved {
                 parameters: theta.high,
                 root: spread,
-                residuals,
+                residuals: residuals.high,
                 misfit,
                 prior_misfit,
                 used,

@@ -106,8 +106,10 @@ pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
     out
 }
 
-/// a · b, rounded once at the end.
-pub fn dot<T: Real>(a: &[T], b: &Doubled<T>) -> T {
+/// A' b, for a matrix A given column by column. Each entry is rounded once, at the end.
+pub fn dots<T: Real>(a: &[T], b: &Doubled<T>) -> Vec<T> {
+    /// The rows of b that stay in cache while the columns pass.
+    const BLOCK: usize = 4096;
     #[inline(always)]
     unsafe fn part<T: Real, V: Lanes<T>>(
         a: &[T],
@@ -134,15 +136,21 @@ pub fn dot<T: Real>(a: &[T], b: &Doubled<T>) -> T {
         i
     }
     #[inline(always)]
-    fn all<I: Registers, T: Real>(_: I, a: &[T], b: &Doubled<T>) -> T {
-        assert!(a.len() == b.high.len() && a.len() == b.low.len());
-        let mut total = (T::zero(), T::zero());
-        // SAFETY: the lengths were just checked, and `I` vouches for the instructions.
-        unsafe {
-            let done = part::<T, I::Wide<T>>(a, b, 0, &mut total);
-            part::<T, I::One<T>>(a, b, done, &mut total);
+    fn all<I: Registers, T: Real>(_: I, a: &[T], b: &Doubled<T>, totals: &mut [(T, T)]) {
+        let len = b.high.len();
+        assert_eq!(len, b.low.len());
+        for first in (0..len).step_by(BLOCK) {
+            for (column, total) in a.chunks_exact(len).zip(&mut *totals) {
+                let column = &column[..len.min(first + BLOCK)];
+                // SAFETY: the column is no longer than b, and `I` vouches for the instructions.
+                unsafe {
+                    let done = part::<T, I::Wide<T>>(column, b, first, total);
+                    part::<T, I::One<T>>(column, b, done, total);
+                }
+            }
         }
-        total.0 + total.1
     }
-    crate::dispatch!(|isa| all(isa, a, b))
+    let mut totals = vec![(T::zero(), T::zero()); a.len() / b.high.len().max(1)];
+    crate::dispatch!(|isa| all(isa, a, b, &mut totals));
+    totals.iter().map(|&(high, low)| high + low).collect()
 }
