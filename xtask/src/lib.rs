@@ -4,6 +4,7 @@
 pub mod bench;
 pub mod ci;
 pub mod packages;
+mod picture;
 mod text;
 pub mod validate;
 

@@ -1,4 +1,5 @@
-//! `cargo xtask chart`: the table and the chart of `docs/performance.md`, from the stored rows.
+//! `cargo xtask chart`: the table and the chart of `docs/performance.md`, from the stored rows,
+//! and the README's picture.
 
 use anyhow::{Context, Result};
 use plotters::prelude::*;
@@ -21,7 +22,7 @@ struct Row {
 }
 
 /// Each generated file, with what it should hold.
-pub fn files() -> Result<[(PathBuf, String); 2]> {
+pub fn files() -> Result<[(PathBuf, String); 3]> {
     let [json, page, chart] =
         ["json", "md", "svg"].map(|kind| crate::root().join(format!("docs/performance.{kind}")));
     let rows: Vec<Row> = crate::text::read(&json)
@@ -33,7 +34,8 @@ pub fn files() -> Result<[(PathBuf, String); 2]> {
     let after =
         String::from_iter(rest.split_inclusive('\n').skip_while(|line| line.starts_with('|')));
     let table = String::from_iter(rows.iter().map(line));
-    Ok([(page, format!("{before}{HEADING}{table}{after}")), (chart, svg(&rows)?)])
+    let picture = (crate::root().join("docs/nile.svg"), crate::picture::svg()?);
+    Ok([(page, format!("{before}{HEADING}{table}{after}")), (chart, svg(&rows)?), picture])
 }
 
 /// Rewrites them.
