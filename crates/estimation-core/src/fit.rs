@@ -19,6 +19,7 @@ pub struct Fit<T: Real> {
     log_likelihood: T,
     pub(crate) stop: Stop,
     pub(crate) iterations: usize,
+    pub(crate) linear: bool,
 }
 
 /// What a solver found, before any estimate of the noise.
@@ -65,6 +66,7 @@ pub(crate) fn check_prior<T: Real>(
 impl<T: Real> Fit<T> {
     pub(crate) fn new(
         mut solved: Solved<T>,
+        measurements: &[T],
         whitener: &Whitener<T>,
         observed: usize,
         estimated: bool,
@@ -79,6 +81,15 @@ impl<T: Real> Fit<T> {
                 ));
             }
             noise_scale = solved.misfit / T::of(freedom as f64);
+            let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| most.max(x.abs()));
+            if noise_scale < T::TINY
+                && largest(&solved.residuals) > T::NEGLIGIBLE * largest(measurements)
+            {
+                return Err(check::out_of_range(
+                    "measurements",
+                    "large enough for their variance not to underflow",
+                ));
+            }
             solved.root.apply(|entry| *entry *= noise_scale.sqrt());
             // The likelihood at its maximum over the scale too, which divides by the count.
             misfit = count * (1.0 + (misfit / count).ln());
@@ -99,6 +110,7 @@ impl<T: Real> Fit<T> {
             log_likelihood: T::of(-0.5 * deviance),
             stop: Stop::Converged,
             iterations: 0,
+            linear: true,
         })
     }
 
@@ -154,7 +166,7 @@ impl<T: Real> Fit<T> {
     /// For a nonlinear one, see [`Estimate::propagate`].
     ///
     /// # Errors
-    /// If the regressors have the wrong length or are not finite.
+    /// If the fit is nonlinear, or the regressors have the wrong length or are not finite.
     pub fn predict(&self, regressors: impl AsSlice<T>) -> Result<Estimate<T>> {
         self.predict_measurement(regressors, T::zero())
     }
@@ -163,21 +175,41 @@ impl<T: Real> Fit<T> {
     /// by [`Fit::noise_scale`], so pass 1 after [`Noise::estimated`](crate::Noise::estimated).
     ///
     /// # Errors
-    /// If the regressors have the wrong length or are not finite, or the variance is negative.
+    /// The same, or if the variance is negative.
     pub fn predict_measurement(
         &self,
         regressors: impl AsSlice<T>,
         variance: T,
     ) -> Result<Estimate<T>> {
+        if !self.linear {
+            return Err(check::out_of_range("fit", "linear: for a nonlinear one, use `propagate`"));
+        }
         let row = check::vector("regressors", regressors.entries(), Dyn(self.law.dim()))?;
+        let row = DMatrix::from_row_slice(1, row.len(), row.as_slice());
+        self.measured(&self.law.affine(row, vec![T::zero()])?, variance)
+    }
+
+    /// The response, with independent noise on each component.
+    fn measured(&self, response: &Gaussian<T, Dyn>, variance: T) -> Result<Estimate<T>> {
         check::non_negative("variance", variance)?;
-        let noise = Gaussian::new(
-            vec![T::zero()],
-            Covariance::from_variances(vec![variance * self.noise_scale])?,
-        )?;
-        let response =
-            self.law.affine(DMatrix::from_row_slice(1, row.len(), row.as_slice()), noise.mean())?;
+        let variances = vec![variance * self.noise_scale; response.dim()];
+        let noise =
+            Gaussian::new(vec![T::zero(); response.dim()], Covariance::from_variances(variances)?)?;
         Ok(Estimate { law: response.plus(&noise)?, student: self.student })
+    }
+}
+
+impl Fit<f64> {
+    /// Like [`Fit::predict_measurement`], for a response g(θ) that need not be linear.
+    ///
+    /// # Errors
+    /// As for [`Estimate::propagate`], or if the variance is negative.
+    pub fn propagate_measurement<V: AsSlice<f64>>(
+        &self,
+        function: impl Fn(&[f64]) -> V,
+        variance: f64,
+    ) -> Result<Estimate<f64>> {
+        self.measured(self.propagate(function)?.gaussian(), variance)
     }
 }
 
@@ -222,6 +254,7 @@ linalg_types::stored! {
         log_likelihood: Number = Number(this.log_likelihood.as_f64()),
         stop: Stop = this.stop,
         iterations: usize = this.iterations,
+        linear: bool = this.linear,
     } => {
         let (freedom, log_likelihood) = (degrees_of_freedom, T::of(log_likelihood.0));
         check::finite("residuals", &residuals).and(check::non_negative("chi_squared", chi_squared))?;
@@ -229,6 +262,6 @@ linalg_types::stored! {
         let agrees = freedom <= residuals.len() && estimate.student.is_none_or(|own| own == freedom);
         expect(agrees, "degrees_of_freedom", "those of the estimate, and at most the number of residuals")?;
         let residuals = DVector::from_vec(residuals.0);
-        Ok(Self { estimate, residuals, chi_squared, freedom, noise_scale, log_likelihood, stop, iterations })
+        Ok(Self { estimate, residuals, chi_squared, freedom, noise_scale, log_likelihood, stop, iterations, linear })
     }
 }

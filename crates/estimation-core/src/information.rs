@@ -166,7 +166,7 @@ linalg_types::stored! {
         residual_sum_of_squares: T = this.leftover,
         rows: f64 = this.rows,
     } => {
-        linalg_types::internal::stored::triangle("factor", &factor, factor.nrows())?;
+        linalg_types::internal::stored::lower("factor", &factor, factor.nrows())?;
         check::non_negative("residual_sum_of_squares", residual_sum_of_squares)?;
         check::non_negative("rows", rows)?;
         let moment = Temp::transposed(&*values.vector("values", factor.rows())?);

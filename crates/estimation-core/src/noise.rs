@@ -78,7 +78,8 @@ impl<T: Real> Noise<T> {
         };
         let each = |std_dev: &dyn Fn(usize) -> T| {
             let weights = (0..z.len()).map(|i| {
-                Ok(weight(std_dev(i))? * T::of(if z[i].is_missing() { 0.0 } else { 1.0 }))
+                Ok(weight(std_dev(i)).map_err(|error| error.at_step(i))?
+                    * T::of(if z[i].is_missing() { 0.0 } else { 1.0 }))
             });
             weights.collect::<Result<_>>().map(Whitener::Rows)
         };

@@ -31,7 +31,7 @@ fn each_cost_picks_its_own_estimate_of_a_skewed_law() -> Result<()> {
 
 #[test]
 fn the_grid_and_importance_sampling_find_a_gaussian_posterior() -> Result<()> {
-    let prior = Gaussian::new([1.0, -1.0], Covariance::from_rows([[2.0, 0.6], [0.6, 1.0]])?)?;
+    let prior = Gaussian::new([1.0, -1.0], Covariance::new([[2.0, 0.6], [0.6, 1.0]])?)?;
     let (h, noise, z) = (matrix![1.0, 2.0], Gaussian::scalar(0.0, 4.0)?, 1.5);
     let exact = prior.posterior(h, noise.covariance(), z)?.to_run_time_size();
     let evidence = prior.affine(h, 0.0)?.plus(&noise)?.log_density(z)?;
@@ -88,7 +88,7 @@ fn a_posterior_that_cannot_be_held_or_normalised_is_refused() -> Result<()> {
 #[test]
 fn the_linear_estimator_takes_singular_moments_and_refuses_impossible_ones() -> Result<()> {
     let theta = Gaussian::scalar(0.0, 1.0)?;
-    let twice = Gaussian::new([0.0, 0.0], Covariance::from_rows([[2.0, 2.0], [2.0, 2.0]])?)?;
+    let twice = Gaussian::new([0.0, 0.0], Covariance::new([[2.0, 2.0], [2.0, 2.0]])?)?;
     assert_relative_eq!(
         LinearEstimator::new(&theta, &twice, matrix![1.0, 1.0])?.estimate([3.0, 3.0])?[0],
         1.5,
@@ -118,8 +118,7 @@ fn bounds_match_their_closed_forms() -> Result<()> {
     );
 
     // A correlation ρ carries the information (1 + ρ²) / (1 − ρ²)².
-    let pair =
-        |p: &[f64]| Gaussian::new([0.0, 0.0], Covariance::from_rows([[1.0, p[0]], [p[0], 1.0]])?);
+    let pair = |p: &[f64]| Gaussian::new([0.0, 0.0], Covariance::new([[1.0, p[0]], [p[0], 1.0]])?);
     assert_relative_eq!(
         FisherInformation::from_gaussian_model(pair, [0.5])?.matrix(),
         dmatrix![1.25 / 0.5625],

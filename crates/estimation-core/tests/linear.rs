@@ -60,7 +60,7 @@ fn estimated_noise_gives_student_and_fisher_regions() -> Result<()> {
 
 #[test]
 fn a_missing_row_is_left_out_of_correlated_noise() -> Result<()> {
-    let noise = Covariance::from_rows([[2.0, 0.5, 1.0], [0.5, 3.0, 0.7], [1.0, 0.7, 4.0]])?;
+    let noise = Covariance::new([[2.0, 0.5, 1.0], [0.5, 3.0, 0.7], [1.0, 0.7, 4.0]])?;
     let fit =
         gauss_markov(matrix![1.0; 1.0; 1.0], [4.0, f64::NAN, 8.0], Noise::covariance(&noise))?;
     // The inverse of [2 1; 1 4] has row sums 3/7 and 1/7.
@@ -159,7 +159,7 @@ fn batch_recursive_and_gain_forms_agree_at_every_step() -> Result<()> {
             recursive.update(&blocks[blocks.len() - 1])?;
             for ours in [
                 &recursive.estimate()?,
-                LeastSquares::from_blocks(&blocks)?.prior(&prior).fit()?.gaussian(),
+                LeastSquares::from_blocks(&blocks)?.with_prior(&prior).fit()?.gaussian(),
             ] {
                 assert_abs_diff_eq!(ours.mean(), expected.mean(), epsilon = 1e-12);
                 assert_abs_diff_eq!(
@@ -291,4 +291,15 @@ fn batches_keep_their_weights_under_forgetting_and_their_digits_in_f32() -> Resu
         max_relative = 1e-4
     );
     Ok(())
+}
+
+#[test]
+fn scatter_that_underflows_is_not_taken_for_a_perfect_fit() {
+    let fit = |z: [f32; 3], noise| gauss_markov([[1.0]; 3], z, noise);
+    assert_eq!(
+        fit([1e-24, 2e-24, 3e-24], Noise::estimated()).unwrap_err().argument(),
+        "measurements"
+    );
+    assert_eq!(fit([1e-24; 3], Noise::estimated()).unwrap().std_errors()[0], 0.0);
+    assert_eq!(fit([1.0; 3], Noise::std_devs([1.0, 0.0, 1.0])).unwrap_err().step(), Some(1));
 }

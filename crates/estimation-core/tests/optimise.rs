@@ -49,15 +49,15 @@ fn differences_suit_a_large_offset_and_a_zero() -> Result<()> {
 #[test]
 fn a_linear_model_under_a_prior_gives_the_gaussian_posterior() -> Result<()> {
     let (h, z) = (matrix![1.0, 2.0, 0.5; 0.0, 1.0, -1.0], [3.0, -1.0]);
-    let noise = Covariance::from_rows([[2.0, 0.5], [0.5, 1.0]])?;
+    let noise = Covariance::new([[2.0, 0.5], [0.5, 1.0]])?;
     for last in [0.0, 1.0] {
         let root = matrix![1.0, 0.0, 0.0; 2.0, last, 0.0; 0.5, 1.0, 1.0];
         let prior = Gaussian::new([1.0, 2.0, 3.0], Covariance::from_factor(root)?)?;
         let expected = prior.posterior(h, &noise, z)?.to_run_time_size();
         let model = |p: &[f64]| h * nalgebra::Vector3::from_column_slice(p);
         let problem =
-            || NonlinearLeastSquares::new(model, z, Noise::covariance(&noise)).prior(&prior);
-        for fit in [problem().fit([0.0; 3])?, problem().jacobian(|_| h).fit([0.0; 3])?] {
+            || NonlinearLeastSquares::new(model, z, Noise::covariance(&noise)).with_prior(&prior);
+        for fit in [problem().fit([0.0; 3])?, problem().with_jacobian(|_| h).fit([0.0; 3])?] {
             assert_abs_diff_eq!(fit.parameters(), expected.mean(), epsilon = 1e-10);
             assert_abs_diff_eq!(
                 fit.covariance().matrix(),
@@ -83,7 +83,10 @@ fn a_faulty_model_is_reported() -> Result<()> {
     assert!(matches!(product.unwrap_err().kind(), ErrorKind::RankDeficient { rank: 1, .. }));
 
     let wrong = NonlinearLeastSquares::new(|p: &[f64]| [p[0]; 4], READINGS, Noise::estimated());
-    assert_eq!(wrong.jacobian(|_| DMatrix::repeat(4, 1, -1.0)).fit([1.0])?.stop(), Stop::Stalled);
+    assert_eq!(
+        wrong.with_jacobian(|_| DMatrix::repeat(4, 1, -1.0)).fit([1.0])?.stop(),
+        Stop::Stalled
+    );
     Ok(())
 }
 
@@ -191,5 +194,19 @@ fn parameters_that_are_not_identified_have_no_covariance() -> Result<()> {
         .fit([0.0, 0.0, 7.0])?;
     assert_abs_diff_eq!(fit.parameters()[0] + fit.parameters()[1], 3.0, epsilon = 1e-7);
     assert!(matches!(fit.estimate().unwrap_err().kind(), ErrorKind::RankDeficient { rank: 1, .. }));
+    Ok(())
+}
+
+#[test]
+fn a_nonlinear_fit_predicts_through_its_function() -> Result<()> {
+    // Four readings of θ², each of variance 2, leave θ² with a variance of 1/2.
+    let square = |p: &[f64]| p[0] * p[0];
+    let search =
+        NonlinearLeastSquares::new(|p| [square(p); 4], [8.0, 9.0, 9.0, 10.0], Noise::variance(2.0));
+    let fit = search.fit(1.0)?;
+    let next = fit.propagate_measurement(square, 2.0)?;
+    assert_relative_eq!(next.parameters()[0], 9.0, max_relative = 1e-10);
+    assert_relative_eq!(next.covariance()[(0, 0)], 2.5, max_relative = 1e-9);
+    assert_eq!(fit.predict([1.0]).unwrap_err().argument(), "fit");
     Ok(())
 }

@@ -3,7 +3,7 @@
 use crate::emission::checked_log_density;
 use crate::extended::Extended;
 use crate::{Emission, Result, StochasticMatrix};
-use std::ops::Range;
+use std::{f64::consts::LN_2, ops::Range};
 
 /// A sum of probabilities that reaches this is not changed by the terms that underflowed.
 pub(crate) const FLOOR: f64 = 1e-150;
@@ -51,9 +51,13 @@ impl Weights {
         for ((next, &value), log) in self.next.iter_mut().zip(&self.values).zip(&self.plain) {
             *next = value * Extended::exp(log - shift);
         }
+        // A huge exponent would swallow the carries of the sum, so it is set aside.
+        let top = self.next.iter().map(|next| next.exponent).fold(f64::MIN, f64::max);
+        let top = if top < -1e9 { top } else { 0.0 };
+        self.next.iter_mut().for_each(|next| next.exponent -= top);
         let total: Extended = self.next.iter().copied().sum();
         self.values.iter_mut().zip(&self.next).for_each(|(value, &next)| *value = next / total);
-        Ok(shift + total.ln())
+        Ok(shift + top * LN_2 + total.ln())
     }
 
     /// p ← p π.

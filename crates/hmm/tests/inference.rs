@@ -295,3 +295,21 @@ fn a_failed_update_leaves_the_filter_as_it_was() {
     close(filter.update(&laws, 0).unwrap(), 0.6_f64.ln(), 1e-15);
     close(filter.estimate()[0], 1.0 / 3.0, 1e-15);
 }
+
+#[test]
+fn opposed_evidence_beyond_all_digits_still_gives_a_law() -> hmm::Result<()> {
+    let (model, series) = (two_levels(1e9, [[1.0, 0.0], [0.0, 1.0]]), [0.0, 1e9]);
+    let mut filter = hmm::HmmFilter::new(model.initial().clone());
+    let first = filter.update(model.emissions(), series[0])?;
+    let total = first + filter.update(model.emissions(), series[1])?;
+    assert!((total / -5e17 - 1.0).abs() < 1e-15);
+    let pairs = hmm::pairwise(&model, series)?;
+    for sum in [
+        filter.probabilities().iter().sum(),
+        pairs.smoothed().at(0)?.iter().sum(),
+        pairs.at(0)?.sum(),
+    ] {
+        assert!((sum - 1.0_f64).abs() < 1e-15, "{sum}");
+    }
+    Ok(())
+}

@@ -21,8 +21,7 @@ fn normal(mean: f64, variance: f64) -> Normal {
 }
 
 fn pair(mean: [f64; 2], rows: [[f64; 2]; 2]) -> MultivariateNormal {
-    MultivariateNormal::new(Gaussian::new(mean, Covariance::from_rows(rows).unwrap()).unwrap())
-        .unwrap()
+    MultivariateNormal::new(Gaussian::new(mean, Covariance::new(rows).unwrap()).unwrap()).unwrap()
 }
 
 fn alone<E: Emission>(law: E) -> Hmm<E> {

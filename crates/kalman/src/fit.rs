@@ -96,8 +96,8 @@ impl<F> fmt::Debug for MaximumLikelihood<F> {
 
 /// The result of [`MaximumLikelihood`]. It prints as a table.
 ///
-/// It dereferences to a [`LikelihoodFit`], for the parameters, their standard errors, the
-/// log-likelihood and why the search stopped.
+/// It dereferences to a [`LikelihoodFit`], for the parameters, the log-likelihood and why the search
+/// stopped. Its [`estimate`](LikelihoodFit::estimate) has their standard errors and intervals.
 #[derive(Clone, Debug)]
 pub struct Fit<D> {
     fit: LikelihoodFit,

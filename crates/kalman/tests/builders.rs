@@ -126,3 +126,10 @@ fn bad_parameters_are_refused() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn one_density_serves_all_the_axes_of_a_fixed_size() -> kalman::Result<()> {
+    let motion = Transition::<f64, kalman::nalgebra::U4>::constant_velocity(3.0, 2.0)?;
+    assert_eq!(motion.noise().variances().as_slice(), [18.0, 18.0, 6.0, 6.0]);
+    Ok(())
+}

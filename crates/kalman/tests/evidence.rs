@@ -183,7 +183,7 @@ fn diagnostics_match_tables_and_statsmodels() -> Result<()> {
     let (low, high) = diagnostics::nis(&innovations[1]).band(0.95)?;
     close(&[low * 1e4, high], &[9.8207, 5.0239], 1e-5);
 
-    let law = Gaussian::new([0.0; 2], Covariance::from_rows([[3.0, 2.0], [2.0, 4.0]])?)?;
+    let law = Gaussian::new([0.0; 2], Covariance::new([[3.0, 2.0], [2.0, 4.0]])?)?;
     let both = Sensor::new(matrix![1.0, 0.0; 0.0, 1.0], Covariance::from_variances([1.0; 2])?)?;
     let innovation = KalmanFilter::new(law.clone()).update(&both, [2.0, 5.0])?;
     close(innovation.standardised().as_slice(), &[1.0, 2.0], 1e-15);

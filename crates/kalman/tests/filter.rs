@@ -86,7 +86,7 @@ fn the_shortcut_agrees_with_the_online_filter() -> Result<()> {
     for (q, r, cross) in
         [([[1.0, 0.2], [0.2, 2.0]], 1.0, cross), ([[1.0, 0.5], [0.5, 0.25]], 0.0, cross * 0.0)]
     {
-        let transition = Transition::new(f, Covariance::from_rows(q)?)?.with_offset([0.5, 1.0])?;
+        let transition = Transition::new(f, Covariance::new(q)?)?.with_offset([0.5, 1.0])?;
         let sensor =
             Sensor::new(matrix![1.0, 0.0], Covariance::from_variances([r])?)?.with_offset(-3.0)?;
         let prior = Gaussian::new([0.0, 0.0], Covariance::from_variances([1.0, 1.0])?)?;
@@ -125,7 +125,7 @@ fn a_slow_filter_in_single_precision_does_not_settle_early() -> Result<()> {
 
 #[test]
 fn an_exact_sensor_may_repeat_itself_but_not_contradict_itself() -> Result<()> {
-    let prior = Gaussian::new([0.3, 1e3], Covariance::from_rows([[2.0, 0.7], [0.7, 3.0]])?)?;
+    let prior = Gaussian::new([0.3, 1e3], Covariance::new([[2.0, 0.7], [0.7, 3.0]])?)?;
     for h in [matrix![1.0, 0.0], matrix![0.3, 0.7]] {
         let exact = Sensor::new(h, Covariance::from_variances([0.0])?)?;
         let mut filter = KalmanFilter::new(prior.clone());

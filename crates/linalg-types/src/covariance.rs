@@ -11,26 +11,16 @@ use nalgebra::{Const, U1};
 /// ```
 /// use linalg_types::{Covariance, nalgebra::matrix};
 ///
-/// let covariance = Covariance::from_rows([[4.0, 2.0], [2.0, 3.0]])?;
+/// let covariance = Covariance::new([[4.0, 2.0], [2.0, 3.0]])?;
 /// assert_eq!(covariance.matrix(), &matrix![4.0, 2.0; 2.0, 3.0]);
 /// assert_eq!(covariance.std_devs()[0], 2.0);
-/// assert!(Covariance::from_rows([[1.0, 2.0], [2.0, 1.0]]).is_err());
+/// assert!(Covariance::new([[1.0, 2.0], [2.0, 1.0]]).is_err());
 /// # Ok::<(), linalg_types::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Covariance<T: Real, N: Size> {
     matrix: Temp<T, N, N>,
     factor: Temp<T, N, N>,
-}
-
-impl<T: Real, const N: usize> Covariance<T, Const<N>> {
-    /// From the rows of the matrix.
-    ///
-    /// # Errors
-    /// As for [`Covariance::new`].
-    pub fn from_rows(rows: [[T; N]; N]) -> Result<Self> {
-        Self::new(rows)
-    }
 }
 
 impl<T: Real, N: Size> Covariance<T, N> {
@@ -197,7 +187,18 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// The same covariance at run-time size.
     #[cfg(feature = "alloc")]
     pub fn to_run_time_size(&self) -> Covariance<T, nalgebra::Dyn> {
-        let n = nalgebra::Dyn(self.dim());
+        self.resized(nalgebra::Dyn(self.dim()))
+    }
+
+    /// The same covariance at a fixed size.
+    ///
+    /// # Errors
+    /// If it has another number of components.
+    pub fn to_fixed_size<const K: usize>(&self) -> Result<Covariance<T, Const<K>>> {
+        check::size("covariance", self.dim()).map(|n| self.resized(n))
+    }
+
+    fn resized<K: Size>(&self, n: K) -> Covariance<T, K> {
         let [matrix, factor] =
             [&self.matrix, &self.factor].map(|own| Temp::from_slice(n, n, own.as_slice()));
         Covariance { matrix, factor }

@@ -155,7 +155,8 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.argument)?;
-        self.step.iter().try_for_each(|step| write!(f, " at step {step}"))?;
+        let at = if self.argument == "step" { "" } else { " at step" };
+        self.step.iter().try_for_each(|step| write!(f, "{at} {step}"))?;
         self.series.iter().try_for_each(|series| write!(f, " of series {series}"))?;
         write!(f, ": {}", self.kind)
     }

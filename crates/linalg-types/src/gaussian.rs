@@ -80,6 +80,14 @@ impl<T: Real, N: Size> Gaussian<T, N> {
         Gaussian { mean: Temp::from_slice(covariance.size(), U1, self.mean.as_slice()), covariance }
     }
 
+    /// The same law at a fixed size, as when a fit becomes the prior of a filter.
+    ///
+    /// # Errors
+    /// If it has another number of components.
+    pub fn to_fixed_size<const K: usize>(&self) -> Result<Gaussian<T, nalgebra::Const<K>>> {
+        Gaussian::new(self.mean.as_slice(), self.covariance.to_fixed_size()?)
+    }
+
     /// The law of A X + b, which is N(A m + b, A P A').
     ///
     /// # Errors
@@ -156,8 +164,19 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     /// # Errors
     /// If the sizes differ, or both laws are certain of a value and disagree on it.
     pub fn fuse(&self, other: &Self) -> Result<Self> {
-        let identity = Temp::identity(self.covariance.size());
-        self.observe("other", &identity, other.covariance.factor(), other.mean.as_slice())
+        let given = |law: &Self, z: &Self| {
+            let identity = Temp::identity(law.covariance.size());
+            law.observe("other", &identity, z.covariance.factor(), z.mean.as_slice())
+        };
+        let mut fused = given(self, other)?;
+        // A long way from a vague mean costs digits, so each component starts from the nearer one.
+        let Ok(reversed) = given(other, self) else { return Ok(fused) };
+        for i in 0..self.dim() {
+            if (reversed.mean[i] - other.mean[i]).abs() < (fused.mean[i] - self.mean[i]).abs() {
+                fused.mean[i] = reversed.mean[i];
+            }
+        }
+        Ok(fused)
     }
 
     fn selection<K: Size>(&self, indices: &[usize]) -> Result<Temp<T, K, N>> {
@@ -196,11 +215,16 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     /// # Errors
     /// If the point has the wrong length or is not finite.
     pub fn mahalanobis_squared(&self, point: impl AsVector<T, N>) -> Result<T> {
-        let x = check::vector("point", point.entries(), self.covariance.size())?;
+        self.measure(point.entries(), Temp::squared_norm)
+    }
+
+    /// A norm of the whitened offset of the point.
+    fn measure(&self, point: &[T], norm: impl Fn(&Temp<T, N, U1>) -> T) -> Result<T> {
+        let x = check::vector("point", point, self.covariance.size())?;
         let offset = Temp::vector(x.rows(), |i| x[i] - self.mean[i]);
         let slack = |i: usize| T::NEGLIGIBLE * x[i].abs().max(self.mean[i].abs());
         let white = decompose::whiten(self.covariance.factor(), &offset, slack);
-        Ok(white.map(|white| white.squared_norm()).filter(T::is_finite).unwrap_or(T::INF))
+        Ok(white.as_ref().map(norm).filter(T::is_finite).unwrap_or(T::INF))
     }
 
     /// The Mahalanobis distance: the number of standard deviations from the mean to the point.
@@ -208,7 +232,7 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     /// # Errors
     /// As for [`Gaussian::mahalanobis_squared`].
     pub fn mahalanobis(&self, point: impl AsVector<T, N>) -> Result<T> {
-        self.mahalanobis_squared(point).map(T::sqrt)
+        self.measure(point.entries(), |white| white.iter().fold(T::zero(), |sum, &x| sum.hypot(x)))
     }
 
     /// The natural log of the density, with its constants.

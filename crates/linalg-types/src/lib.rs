@@ -8,7 +8,7 @@
 //! ```
 //! use linalg_types::{Covariance, Gaussian};
 //!
-//! let law = Gaussian::new([1.0_f64, 2.0], Covariance::from_rows([[4.0, 2.0], [2.0, 3.0]])?)?;
+//! let law = Gaussian::new([1.0_f64, 2.0], Covariance::new([[4.0, 2.0], [2.0, 3.0]])?)?;
 //!
 //! // The first component, once the second is known to be 5: N(1 + 2/3 · 3, 4 − 4/3).
 //! let first = law.given([1], [5.0])?.marginal([0])?;

@@ -76,10 +76,12 @@ impl ProbabilityVector {
     /// If the probability is outside (0, 1).
     pub fn credible_set(&self, probability: f64) -> Result<Vec<usize>> {
         let mut wanted = check::level(probability)?;
+        // A set that falls short only by rounding is enough.
+        let slack = wanted * f64::EPSILON * (4.0 + self.len() as f64);
         let mut states: Vec<usize> = (0..self.len()).filter(|&i| self[i] > 0.0).collect();
         states.sort_by(|&i, &j| self[j].total_cmp(&self[i]));
         states.retain(|&i| {
-            let needed = wanted > 0.0;
+            let needed = wanted > slack;
             wanted -= self[i];
             needed
         });

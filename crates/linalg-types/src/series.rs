@@ -1,6 +1,12 @@
-/// One of several series of observations: a slice, an array, a `Vec`, or a reference to one of these.
+use nalgebra::{Dim, IsContiguous, RawStorage, Vector};
+
+/// One of several series of observations: a slice, an array, a `Vec`, an nalgebra vector of numbers, or a
+/// reference to one of these.
 ///
 /// A function that takes many series, or reads one many times, asks for this and not for an iterator.
+#[diagnostic::on_unimplemented(
+    note = "this argument is a list of series: pass a single one as `&[&series]`"
+)]
 pub trait Series: Sync {
     /// What is stored for one step.
     type Item;
@@ -27,6 +33,14 @@ series! {
 #[cfg(feature = "alloc")]
 series! {
     [] alloc::vec::Vec<Y>;
+}
+
+impl<Y: Sync, N: Dim, S: RawStorage<Y, N> + IsContiguous + Sync> Series for Vector<Y, N, S> {
+    type Item = Y;
+
+    fn steps(&self) -> &[Y] {
+        self.as_slice()
+    }
 }
 
 impl<S: Series + ?Sized> Series for &S {

@@ -36,8 +36,10 @@ pub(crate) use sealed::{Buffer, Spare};
 
 /// A dimension: `Const<N>` (also named `U1`, `U2`, …) or, with the `alloc` feature, `Dyn`.
 ///
-/// `N: Size` is the only bound that code generic over sizes needs. Fixed sizes live on the stack:
-/// above about 30, prefer `Dyn`. The trait is sealed.
+/// `N: Size` is the only bound that calls to these crates need. For nalgebra's own arithmetic on the
+/// results, be generic over `const N: usize` and write `Const<N>`, which needs no bound.
+///
+/// Fixed sizes live on the stack: above about 30, prefer `Dyn`. The trait is sealed.
 pub trait Size: Dim {
     #[doc(hidden)]
     const FIXED: Option<usize>;

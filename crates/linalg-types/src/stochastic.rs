@@ -103,7 +103,7 @@ impl StochasticMatrix {
     /// The law p with p π = p. The chain may be periodic, and may have states that it leaves for good.
     ///
     /// The method, of Grassmann, Taksar and Heyman, never subtracts, so small probabilities keep
-    /// their digits.
+    /// their digits, unless they rest on a path whose own probability underflows.
     ///
     /// # Errors
     /// If there are several such laws, because the chain has more than one closed set of states.

@@ -54,3 +54,15 @@ fn the_vector_exponential_matches_the_standard_one() {
     }
     assert_eq!([-701.0, f64::MIN, f64::NEG_INFINITY, 0.0].map(exp), [0.0, 0.0, 0.0, 1.0]);
 }
+
+#[test]
+fn a_credible_set_that_is_just_enough_takes_no_more() -> linalg_types::Result<()> {
+    for count in 1..10 {
+        assert_eq!(ProbabilityVector::uniform(10)?.credible_set(count as f64 / 10.0)?.len(), count);
+    }
+    let law = ProbabilityVector::new([0.5, 0.3, 0.2])?;
+    assert_eq!(law.credible_set(0.8)?, [0, 1]);
+    assert_eq!(law.credible_set(0.8 + 1e-12)?, [0, 1, 2]);
+    assert_eq!(law.credible_set(1e-300)?, [0]);
+    Ok(())
+}

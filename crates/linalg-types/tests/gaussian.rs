@@ -7,12 +7,12 @@ use linalg_types::{Covariance, ErrorKind, Gaussian, Result};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 fn law() -> Gaussian<f64, U2> {
-    Gaussian::new([1.0, 2.0], Covariance::from_rows([[4.0, 2.0], [2.0, 3.0]]).unwrap()).unwrap()
+    Gaussian::new([1.0, 2.0], Covariance::new([[4.0, 2.0], [2.0, 3.0]]).unwrap()).unwrap()
 }
 
 /// All of its mass is on the line x₁ = 2 x₀.
 fn line() -> Gaussian<f64, U2> {
-    Gaussian::new([0.0, 0.0], Covariance::from_rows([[0.25, 0.5], [0.5, 1.0]]).unwrap()).unwrap()
+    Gaussian::new([0.0, 0.0], Covariance::new([[0.25, 0.5], [0.5, 1.0]]).unwrap()).unwrap()
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn singular_laws_condition_and_fuse() -> Result<()> {
 
 #[test]
 fn a_missing_component_is_left_out_of_a_posterior() -> Result<()> {
-    let noise = Covariance::from_rows([[5.0, 1.0], [1.0, 1.0]])?;
+    let noise = Covariance::new([[5.0, 1.0], [1.0, 1.0]])?;
     let posterior = law().posterior(Matrix2::identity(), &noise, [f64::NAN, 6.0])?;
     assert_relative_eq!(posterior.mean(), &vector![3.0, 5.0], epsilon = 1e-14);
     assert_relative_eq!(
@@ -133,7 +133,12 @@ fn densities_and_distances() -> Result<()> {
         epsilon = 1e-14
     );
     assert_eq!(line().log_density([1.0, 2.1])?, f64::NEG_INFINITY);
-    assert_eq!(law().mahalanobis([1e308, -1e308])?, f64::INFINITY);
+    assert_relative_eq!(
+        law().mahalanobis([1e308, -1e308])?,
+        1e308 * 1.375_f64.sqrt(),
+        max_relative = 1e-15
+    );
+    assert_eq!(law().mahalanobis_squared([1e308, -1e308])?, f64::INFINITY);
     Ok(())
 }
 
@@ -220,7 +225,7 @@ fn run_time_sizes_are_checked() -> Result<()> {
 
 #[test]
 fn a_large_offset_does_not_push_a_point_off_a_singular_law() -> Result<()> {
-    let law = Gaussian::new([1e6, 0.0], Covariance::from_rows([[1.0, 1.0], [1.0, 1.0]])?)?;
+    let law = Gaussian::new([1e6, 0.0], Covariance::new([[1.0, 1.0], [1.0, 1.0]])?)?;
     assert_relative_eq!(law.mahalanobis([1e6 + 0.1, 0.1])?, 0.1, epsilon = 1e-9);
     Ok(())
 }
@@ -243,4 +248,29 @@ fn student_quantiles_match_tables() {
             max_relative = 1e-7
         );
     }
+}
+
+#[test]
+fn a_vague_mean_far_away_leaves_no_trace_in_a_fusion() -> Result<()> {
+    let first = Gaussian::new([1e20, 2.0], Covariance::from_variances([1e40, 1.0])?)?;
+    let second = Gaussian::new([1.0, -1e20], Covariance::from_variances([1.0, 1e40])?)?;
+    for fused in [first.fuse(&second)?, second.fuse(&first)?] {
+        assert_relative_eq!(*fused.mean(), vector![1.0, 2.0], max_relative = 1e-15);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_distance_survives_where_its_square_does_not() -> Result<()> {
+    for distance in [1e-200, 1e200] {
+        assert_eq!(Gaussian::scalar(0.0, 1.0)?.mahalanobis(distance)?, distance);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_law_crosses_between_the_kinds_of_size() -> Result<()> {
+    assert_eq!(line().to_run_time_size().to_fixed_size()?, line());
+    assert!(matches!(line().to_fixed_size::<3>().unwrap_err().kind(), ErrorKind::Dimension { .. }));
+    Ok(())
 }

@@ -29,9 +29,8 @@ fn has_means(expected: &[f64], draw: impl Fn(&mut Generator) -> Result<Vec<f64>>
 
 #[test]
 fn each_shape_has_the_two_moments_and_its_own_spread() -> Result<()> {
-    let model =
-        Measurements::new(matrix![1.0; 2.0], &Covariance::from_rows([[1.0, 0.6], [0.6, 4.0]])?)?
-            .with_noise_mean([0.0, 1.0])?;
+    let model = Measurements::new(matrix![1.0; 2.0], &Covariance::new([[1.0, 0.6], [0.6, 4.0]])?)?
+        .with_noise_mean([0.0, 1.0])?;
     for (shape, mean_size) in
         [(Shape::Gaussian, 0.797885), (Shape::Uniform, 0.866025), (Shape::Laplace, 0.5_f64.sqrt())]
     {
@@ -83,7 +82,7 @@ fn correlated_noise_has_its_lag_in_linear_and_nonlinear_models() -> Result<()> {
 #[test]
 fn singular_noise_stays_on_its_line_and_an_overflow_ends_the_steps() -> Result<()> {
     let (noise, rng) =
-        (Covariance::from_rows([[0.25, 0.5], [0.5, 1.0]])?, &mut MonteCarlo::new(1).generator(0));
+        (Covariance::new([[0.25, 0.5], [0.5, 1.0]])?, &mut MonteCarlo::new(1).generator(0));
     let sensor = Sensor::new(matrix![1.0, 0.0], Covariance::from_variances([0.0])?)?;
     let model = LinearModel::new(
         Gaussian::new([0.0; 2], noise.clone())?,
@@ -110,7 +109,7 @@ fn every_family_has_its_moments() -> Result<()> {
     });
     let full = MultivariateNormal::new(Gaussian::new(
         [1.0, 2.0],
-        Covariance::from_rows([[1.0, 1.5], [1.5, 4.0]])?,
+        Covariance::new([[1.0, 1.5], [1.5, 4.0]])?,
     )?)?;
     has_means(&[3.0, 17.0], |rng| powers(full.draw(rng)?.sum()));
     Ok(())

@@ -18,7 +18,7 @@ pub fn priors(lab: &mut Lab) -> Result<()> {
         let theta = prior.sample(rng);
         let problem =
             LeastSquares::new(readings.design(), readings.draw(theta, rng)?, Noise::variance(4.0));
-        let fits = [problem.clone().prior(&assumed).fit(), problem.fit()];
+        let fits = [problem.clone().with_prior(&assumed).fit(), problem.fit()];
         Ok(fits.map(|fit| Ok(Trial::new(fit?.parameters(), theta))).into())
     })?;
     let bound = information(readings.design(), &white(4, 4.0)?)?

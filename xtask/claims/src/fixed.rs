@@ -193,7 +193,8 @@ pub fn nonlinear(lab: &mut Lab) -> Result<()> {
                 z.rows(0, used),
                 Noise::variance(variance),
             );
-            let found = search.jacobian(|theta| slopes(theta[0], used)).fit(1.0)?.parameters()[0];
+            let found =
+                search.with_jacobian(|theta| slopes(theta[0], used)).fit(1.0)?.parameters()[0];
             Ok(Trial::new(found, 1.0)
                 .with_intervals([(found - spread, found + spread)])
                 .with_region((found - 1.0).abs() < 2.0 * spread))

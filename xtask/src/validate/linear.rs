@@ -83,7 +83,7 @@ impl Input {
     }
 
     fn batch(&self, problem: LeastSquares<'_, f64>) -> Result<Answer> {
-        let fit = self.prior::<Dyn>()?.iter().fold(problem, LeastSquares::prior).fit()?;
+        let fit = self.prior::<Dyn>()?.iter().fold(problem, LeastSquares::with_prior).fit()?;
         Ok(answer(fit.gaussian()))
     }
 

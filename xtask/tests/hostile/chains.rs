@@ -3,6 +3,7 @@
 use crate::{Source, generator};
 use hmm::*;
 use kalman::nalgebra::Dyn;
+use serde::{Serialize, de::DeserializeOwned};
 use smoothing::finite;
 use smoothing::particles::{Bootstrap, Closures};
 
@@ -55,9 +56,13 @@ where
         s.see(online.predict(moves).and(lag.predict(moves)));
     }
     s.see(Ok((online.estimate(), lag.smoothed())));
+    s.store(&online);
 }
 
-fn learn<E: Guess + PartialEq + std::fmt::Debug, Y: AsObservation<E::Observation> + Sync>(
+fn learn<
+    E: Guess + PartialEq + std::fmt::Debug + Serialize + DeserializeOwned,
+    Y: AsObservation<E::Observation> + Sync,
+>(
     s: &Source,
     model: &Hmm<E>,
     series: &[Y],
@@ -78,10 +83,12 @@ fn learn<E: Guess + PartialEq + std::fmt::Debug, Y: AsObservation<E::Observation
         fitter.fit_states(states, &[series]),
         fitter.fit_labelled(states, &[series], &[path]),
     ] {
+        fit.iter().for_each(|fit| s.store(fit));
         s.see_log(fit.map(|fit| (fit.aic(), fit.bic(), fit.to_string(), fit)));
     }
     s.see_log(expected_counts(model, &[series]).and_then(|mut counts| {
         counts.merge(&counts.clone())?;
+        s.store(&counts);
         fitter.update(&counts)
     }));
 }
@@ -137,6 +144,7 @@ pub fn detection(s: &Source) -> Result<()> {
         s.see(detector.update(y));
         s.see_log(Ok((detector.log_odds(), detector.probabilities())));
     }
+    s.store(&detector);
     let change = change_point(&chain(s, levels(s)?)?, &chain(s, levels(s)?)?, &series)?;
     s.see_log(Ok((&change, change.log_likelihood_ratio(), change.last_nominal_step())));
     s.see(change.posterior(s.list(&[1.0; 6])));

@@ -34,6 +34,7 @@ pub fn online<T: Real, N: Size>(s: &Source) -> Result<()> {
     let mut lag = FixedLagSmoother::new(prior.clone(), s.size(2));
     let mut point = FixedPointSmoother::new(prior.clone());
     for y in &rows {
+        s.store(&diffuse);
         s.see(filter.expected(&sensor));
         see_innovation(s, filter.update(&gated, y));
         see_innovation(s, lag.update(&sensor, y));
@@ -60,6 +61,7 @@ pub fn online<T: Real, N: Size>(s: &Source) -> Result<()> {
         );
     }
     s.see(Ok((filter.estimate(), fixed.mean(), information.matrix(), information.vector())));
+    s.store(&(filter.clone(), diffuse.clone(), fixed, information.clone()));
     s.see(diffuse.estimate());
     s.see_log(diffuse.log_likelihood());
     s.see(lag.smoothed().map(|all| Vec::from_iter(all.iter())));
@@ -155,6 +157,7 @@ pub fn nonlinear<T: Real, N: Size>(s: &Source) -> Result<()> {
         s.see(filter.expected(&sensor));
     }
     s.see(Ok(filter.estimate()));
+    s.store(&filter);
     let model = NonlinearModel::new(prior, transition, sensor)?.extended();
     whole_series(s, &model, &rows);
     see_smoothed(s, smoothing::smooth(&model.with_method(method), &rows));

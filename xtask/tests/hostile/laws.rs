@@ -26,6 +26,8 @@ pub fn gaussians<T: Real, N: Size>(s: &Source) -> Result<()> {
     s.see(Gaussian::<T, _>::scalar(s.number(1.0), s.number(2.0)));
     let (law, other) = (s.gaussian::<T, N>()?, s.gaussian()?);
     let (matrix, point) = (s.matrix::<T, N>(&[[1.0, 2.0], [3.0, 4.0]]), s.list(&[1.0, 2.0]));
+    s.store(&law);
+    s.see(law.to_fixed_size::<2>());
     let indices = s.reshaped(&[s.size(1)]);
     s.see(law.affine::<N>(&matrix, &point));
     s.see(law.plus(&other));

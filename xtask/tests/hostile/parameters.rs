@@ -10,6 +10,7 @@ const READINGS: [f64; 4] = [1.1, 1.9, 4.2, 7.9];
 fn see_fit<T: Real>(s: &Source, fit: Result<Fit<T>>) {
     let Some(()) = s.see(fit.as_ref().map(drop).map_err(Clone::clone)) else { return };
     let fit = fit.unwrap();
+    s.store(&fit);
     s.see(Ok((
         fit.gaussian(),
         fit.std_errors(),
@@ -21,7 +22,9 @@ fn see_fit<T: Real>(s: &Source, fit: Result<Fit<T>>) {
     s.see_log(Ok((fit.log_likelihood(), fit.to_string())));
     s.see(fit.interval(s.size(1), s.number(0.9)));
     s.see(fit.ellipsoid(s.number(0.9)));
-    s.see(fit.predict_measurement(s.list(&[1.0, 3.0]), s.number(1.0)));
+    if fit.iterations() == 0 {
+        s.see(fit.predict_measurement(s.list(&[1.0, 3.0]), s.number(1.0)));
+    }
 }
 
 pub fn least_squares<T: Real>(s: &Source) -> Result<()> {
@@ -37,7 +40,7 @@ pub fn least_squares<T: Real>(s: &Source) -> Result<()> {
         see_fit(s, gauss_markov::<T, Dyn, Dyn>(&design, &readings, noise));
     }
     let problem = || LeastSquares::new::<Dyn, Dyn>(&design, &readings, Noise::variances(&spreads));
-    see_fit(s, problem().prior(&prior).fit());
+    see_fit(s, problem().with_prior(&prior).fit());
     see_fit(s, problem().minimum_norm().fit());
     let (square, pair) = (s.rows(&[[1.0, 2.0], [3.0, 4.0]]), s.list(&[1.0, 2.0]));
     see_fit(s, gauss_markov::<T, Dyn, Dyn>(square, pair, Noise::covariance(prior.covariance())));
@@ -63,6 +66,7 @@ pub fn recursive<T: Real, N: Size>(s: &Source) -> Result<()> {
     }
     s.see(first.merge(&second));
     s.see(first.estimate());
+    s.store(&(first, second));
 
     let linear = LinearEstimator::new(
         &prior,
@@ -82,10 +86,10 @@ pub fn searches(s: &Source) -> Result<()> {
     let problem =
         || NonlinearLeastSquares::new(curve, &readings, noise.clone()).max_iterations(cap);
     let slopes = s.rows(&DESIGN);
-    see_fit(s, problem().prior(&s.gaussian::<f64, Dyn>()?).fit(&start));
-    see_fit(s, problem().jacobian::<Dyn, Dyn, _>(|_| &slopes).fit(&start));
+    see_fit(s, problem().with_prior(&s.gaussian::<f64, Dyn>()?).fit(&start));
+    see_fit(s, problem().with_jacobian::<Dyn, Dyn, _>(|_| &slopes).fit(&start));
     if let Ok(fit) = problem().fit(&start) {
-        s.see(fit.propagate(|p| gain * at(p, 0).sqrt()));
+        s.see(fit.propagate_measurement(|p| gain * at(p, 0).sqrt(), s.number(1.0)));
     }
 
     let misfit = |p: &[f64]| readings.iter().map(|y| (y - at(p, 0)).powi(2)).sum::<f64>();
@@ -95,6 +99,7 @@ pub fn searches(s: &Source) -> Result<()> {
         .fit(&start)?;
     s.see(Ok((fit.parameters(), fit.log_likelihood(), fit.on_bounds(), fit.to_string())));
     s.see(fit.estimate());
+    s.store(&fit);
     Ok(())
 }
 
@@ -113,6 +118,7 @@ pub fn bounds(s: &Source) -> Result<()> {
     ] {
         let Some(information) = s.see(information) else { continue };
         s.see(Ok(information.matrix()));
+        s.store(&information);
         s.see(
             information
                 .repeated(s.size(5))

@@ -2,6 +2,7 @@
 
 use kalman::{Covariance, Gaussian, Matrix, Real, Result, Size};
 use linalg_types::internal::Temp;
+use serde::{Serialize, de::DeserializeOwned};
 use std::cell::RefCell;
 use std::fmt::Debug;
 use std::panic::Location;
@@ -150,6 +151,14 @@ impl Source {
     #[track_caller]
     pub fn see_log<V: Debug>(&self, result: Result<V>) -> Option<V> {
         self.inspect(result, &["NaN"])
+    }
+
+    /// Whatever state a value has got into, it must load again.
+    #[track_caller]
+    pub fn store<V: Serialize + DeserializeOwned>(&self, value: &V) {
+        let loaded = serde_json::to_value(value).and_then(serde_json::from_value::<V>);
+        let place = Location::caller();
+        self.faults.borrow_mut().extend(loaded.err().map(|error| format!("{place}: {error}")));
     }
 
     #[track_caller]

@@ -59,6 +59,7 @@ pub fn tallies(s: &Source) -> Result<()> {
     ] {
         let Some(()) = s.see(study.as_ref().map(drop).map_err(Clone::clone)) else { continue };
         let it = study?;
+        s.store(&it);
         for figure in [
             it.bias(index),
             it.covariance(0, index),
@@ -85,6 +86,7 @@ pub fn tallies(s: &Source) -> Result<()> {
     let histogram = Histogram::new(s.number(0.0)..s.number(1.0), s.size(3))?;
     s.see(runs.tally(histogram, |rng| Ok(score(rng))).map(|it| Vec::from_iter(it.densities())));
     let roc = runs.tally(Roc::new(s.list(&[0.3, 0.6]))?, |rng| Ok((rng.random(), score(rng))))?;
+    s.store(&roc);
     s.see(roc.curve());
     s.see(roc.error_rate(index));
     Ok(())

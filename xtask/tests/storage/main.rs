@@ -193,3 +193,18 @@ fn a_huge_declared_size_takes_no_memory() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_diffuse_filter_that_runs_out_of_range_still_loads() -> Result<()> {
+    use kalman::{Covariance, DiffuseFilter, Gaussian, Sensor, Transition};
+    let prior = Gaussian::new([0.0_f32; 3], Covariance::from_variances([1.0; 3])?)?;
+    let matrix = [[1.0, 0.5, 1.0], [0.5, 0.0, 0.0], [-1.0, 0.0, 1.0]];
+    let transition = Transition::new(matrix, Covariance::from_variances([1.0, 0.0, 0.0])?)?;
+    let sensor = Sensor::new([[1e-6, 1e-6, 1e6]], Covariance::from_variances([1e-12])?)?;
+    let mut filter = DiffuseFilter::new(prior, 0..3)?;
+    for _ in 0..4 {
+        _ = filter.update(&sensor, 0.0).and(filter.predict(&transition));
+        filter = serde_json::from_str(&serde_json::to_string(&filter)?)?;
+    }
+    Ok(())
+}

@@ -33,7 +33,7 @@ pub fn gauss_markov<T: Real, R: Dim, C: Dim>(
 ///
 /// // Two readings and a prior: the precisions 1, 1/4 and 3/4 add up to 2.
 /// let readings = LeastSquares::new(&[[1.0], [1.0]], [0.0_f64, 10.0], Noise::variances([1.0, 4.0]))
-///     .prior(&Gaussian::scalar(2.0, 4.0 / 3.0)?)
+///     .with_prior(&Gaussian::scalar(2.0, 4.0 / 3.0)?)
 ///     .fit()?;
 /// assert!((readings.parameters()[0] - 2.0).abs() < 1e-15);
 /// assert!((readings.covariance()[(0, 0)] - 0.5).abs() < 1e-15);
@@ -102,7 +102,7 @@ impl<'a, T: Real> LeastSquares<'a, T> {
 
     /// Adds a Gaussian prior, which may be singular. The fit is then the posterior, whose mean is
     /// both the MAP and the MMSE estimate.
-    pub fn prior<N: Size>(self, prior: &Gaussian<T, N>) -> Self {
+    pub fn with_prior<N: Size>(self, prior: &Gaussian<T, N>) -> Self {
         Self { prior: Some(prior.to_run_time_size()), ..self }
     }
 
@@ -140,6 +140,6 @@ impl<'a, T: Real> LeastSquares<'a, T> {
                 solved.residuals.iter_mut().zip(&self.measurements).filter(|(_, z)| z.is_missing());
             missing.for_each(|(residual, _)| *residual = T::zero());
         }
-        Fit::new(solved, &whitener, observed, self.noise.estimated)
+        Fit::new(solved, &z, &whitener, observed, self.noise.estimated)
     }
 }

@@ -48,7 +48,7 @@ impl<'a> NonlinearLeastSquares<'a> {
 
     /// Supplies J, with a row for each measurement. Without it, J is found by extrapolated
     /// differences, at four or more calls of h for each parameter.
-    pub fn jacobian<R: Dim, C: Dim, J: AsMatrix<f64, R, C>>(
+    pub fn with_jacobian<R: Dim, C: Dim, J: AsMatrix<f64, R, C>>(
         self,
         jacobian: impl Fn(&[f64]) -> J + 'a,
     ) -> Self {
@@ -61,7 +61,7 @@ impl<'a> NonlinearLeastSquares<'a> {
     }
 
     /// Adds a Gaussian prior, which may be singular.
-    pub fn prior<N: Size>(self, prior: &Gaussian<f64, N>) -> Self {
+    pub fn with_prior<N: Size>(self, prior: &Gaussian<f64, N>) -> Self {
         Self { prior: Some(prior.to_run_time_size()), ..self }
     }
 
@@ -114,8 +114,9 @@ impl<'a> NonlinearLeastSquares<'a> {
         let used = if self.prior.is_some() { 0 } else { x.len() };
         let Point { theta, residuals, misfit, prior_misfit, .. } = point;
         let solved = Solved { parameters: theta, root, residuals, misfit, prior_misfit, used };
-        let mut fit = Fit::new(solved, &search.whitener, observed, self.noise.estimated)?;
-        (fit.stop, fit.iterations) = (stop, iterations);
+        let mut fit =
+            Fit::new(solved, &self.measurements, &search.whitener, observed, self.noise.estimated)?;
+        (fit.stop, fit.iterations, fit.linear) = (stop, iterations, false);
         Ok(fit)
     }
 }

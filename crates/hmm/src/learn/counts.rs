@@ -37,19 +37,22 @@ pub struct ExpectedCounts<E> {
 /// The expected counts of the states, the moves and the emissions' statistics in some sequences.
 ///
 /// # Errors
-/// As for [`filter`](crate::filter). The error names the sequence and the step.
+/// As for [`filter`](crate::filter). The error names the sequence and the step. Also if a sum
+/// overflows.
 pub fn expected_counts<E: Learn>(
     model: &Hmm<E>,
     sequences: &[impl Series<Item: AsObservation<E::Observation>>],
 ) -> Result<ExpectedCounts<E>> {
-    Ok(ExpectedCounts { sums: Sums::expected(model, sequences, true)?, model: model.clone() })
+    let sums = Sums::expected(model, sequences, true)?;
+    check::representable("observations", &sums.emissions)?;
+    Ok(ExpectedCounts { sums, model: model.clone() })
 }
 
 impl<E: Learn> ExpectedCounts<E> {
     /// Adds the counts of other sequences.
     ///
     /// # Errors
-    /// If they were taken under another model.
+    /// If they were taken under another model, or a sum overflows.
     pub fn merge(&mut self, other: &Self) -> Result<()>
     where
         E: PartialEq,
@@ -57,8 +60,9 @@ impl<E: Learn> ExpectedCounts<E> {
         if self.model != other.model {
             return Err(check::out_of_range("other", "counted under the same model"));
         }
-        self.sums.merge(self.model.emissions(), &other.sums);
-        Ok(())
+        let mut sums = self.sums.clone();
+        sums.merge(self.model.emissions(), &other.sums);
+        check::representable("other", &sums.emissions).map(|()| self.sums = sums)
     }
 
     /// The log-likelihood of the sequences under the model that they were counted with.

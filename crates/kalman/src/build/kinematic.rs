@@ -4,8 +4,8 @@ use linalg_types::internal::{Temp, check};
 /// Motion along independent axes, exactly discretised over a time `dt`.
 ///
 /// `densities` has one number for each axis: the variance that white noise adds to the last
-/// derivative in unit time. The state holds all the positions, then all the velocities, then all
-/// the accelerations.
+/// derivative in unit time. At a fixed size, a single number serves all the axes. The state holds all
+/// the positions, then all the velocities, then all the accelerations.
 ///
 /// ```
 /// use kalman::{Transition, nalgebra::{self, U2, matrix}};
@@ -43,7 +43,10 @@ impl<T: Real, N: Size> Transition<T, N> {
 
     /// White noise, integrated `order` times along each axis.
     fn integrated(order: usize, dt: T, densities: &[T]) -> Result<Self> {
-        let axes = densities.len();
+        let axes = match (N::FIXED, densities.len()) {
+            (Some(n), 1) => n.div_ceil(order),
+            (_, given) => given,
+        };
         check::non_negative("dt", dt)?;
         check::not_empty("densities", axes)?;
         check::holdable("densities", [order * axes; 2])?;
@@ -58,7 +61,8 @@ impl<T: Real, N: Size> Transition<T, N> {
         });
         let noise = Temp::<T, N, N>::from_fn(n, n, |i, j| {
             let (a, b) = (order - 1 - i / axes, order - 1 - j / axes);
-            let density = if i % axes == j % axes { densities[i % axes] } else { T::zero() };
+            let density =
+                if i % axes == j % axes { densities[i % densities.len()] } else { T::zero() };
             density * dt * (taylor(a) * taylor(b)) / T::of((a + b + 1) as f64)
         });
         check::representable("dt", noise.as_slice())

@@ -101,6 +101,7 @@ impl<T: Real, N: Size, F> NonlinearTransition<T, N, F> {
     }
 
     /// The same transition with ∂f/∂x, which spares the extended filter its differences.
+    #[must_use]
     pub fn with_jacobian<J: Fn(&Vector<T, N>) -> D, D: AsMatrix<T, N, N>>(
         self,
         jacobian: J,
@@ -129,6 +130,7 @@ impl<T: Real, N: Size, M: Size, F> NonlinearSensor<T, N, M, F> {
     }
 
     /// The same sensor with ∂h/∂x, which spares the extended filter its differences.
+    #[must_use]
     pub fn with_jacobian<J: Fn(&Vector<T, N>) -> D, D: AsMatrix<T, M, N>>(
         self,
         jacobian: J,

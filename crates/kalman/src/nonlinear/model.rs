@@ -123,16 +123,19 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K>
     }
 
     /// The model as the extended filter sees it.
+    #[must_use]
     pub fn extended(self) -> NonlinearModel<T, N, M, D, S, Extended> {
         self.with_method(Extended)
     }
 
     /// The model as the unscented filter sees it, with the default sigma points.
+    #[must_use]
     pub fn unscented(self) -> NonlinearModel<T, N, M, D, S, Unscented> {
         self.with_method(Unscented::default())
     }
 
     /// The same, with sigma points of your choice.
+    #[must_use]
     pub fn with_method<L: Method>(self, method: L) -> NonlinearModel<T, N, M, D, S, L> {
         let Self { prior, transitions, sensors, correlations, angles, .. } = self;
         NonlinearModel { prior, transitions, sensors, correlations, angles, method }

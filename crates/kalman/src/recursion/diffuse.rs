@@ -188,6 +188,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         add_to(&mut link.gain, &kept_twin);
         check::representable("transition", mean.as_slice())?;
         check::representable("transition", factor.row_squares().as_slice())?;
+        self.sight.conclude("transition")?;
         trace.advance(&state.mean, &state.spread, link);
         (state.mean, state.spread) = (mean, Spread { matrix: factor, factored: true });
         Ok(())
@@ -230,7 +231,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             let moved = mul(&h, &*Temp::vector(before.rows(), |j| state.mean[j] - before[j]));
             (0..y.len()).for_each(|k| residual[k] -= shares[k] * own + moved[k]);
         }
-        Ok(())
+        self.sight.conclude("observation")
     }
 
     /// If the component sees an infinite coordinate, it determines it, and its noise takes that column.

@@ -6,8 +6,8 @@
 
 use crate::nalgebra::U1;
 use crate::noise::Linear;
-use crate::{Matrix, Real, Size, Vector};
-use linalg_types::internal::{Temp, decompose, mul, sub_mul};
+use crate::{Matrix, Real, Result, Size, Vector};
+use linalg_types::internal::{Temp, check, decompose, mul, sub_mul};
 
 /// A loading must be this many times ε times its own uncertainty.
 const MARGIN: f64 = 32.0;
@@ -43,6 +43,16 @@ impl<T: Real, N: Size> Sight<T, N> {
 
     pub fn infinite(&self) -> impl Iterator<Item = usize> {
         (0..self.weights.len()).filter(|&j| self.is_infinite(j))
+    }
+
+    /// Ends a step: fails if a number has overflowed, unless none is needed any more.
+    pub fn conclude(&mut self, name: &'static str) -> Result<()> {
+        if self.infinite().next().is_none() {
+            *self = Self::new(&Temp::zeros(self.weights.rows(), U1));
+        }
+        let [exact, noisy] = self.strongest.each_ref().map(|strongest| strongest.as_slice());
+        let parts = [self.weights.as_slice(), self.doubt.as_slice(), exact, noisy];
+        parts.into_iter().try_for_each(|part| check::representable(name, part))
     }
 
     /// Notes how strongly a sensor sees each component.
@@ -114,7 +124,7 @@ impl<T: Real, N: Size> Sight<T, N> {
 
     /// Takes new weights, and keeps them within range. Their ratios are those of the components' units.
     pub fn reweigh(&mut self, mut weights: Temp<T, N, U1>) {
-        let least = T::TINY.cbrt();
+        let least = T::TINY.sqrt().sqrt();
         let most = weights.iter().fold(T::TINY, |most, &weight| most.max(weight));
         weights.apply(|weight| {
             *weight = if *weight > T::zero() { (*weight / most).max(least) } else { *weight }

@@ -221,11 +221,14 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Schedule<V> {
     }
 }
 
-/// Checks that a matrix of this size is lower triangular, with no negative entry on its diagonal, and
-/// that its square can be represented.
-pub fn triangle<T: Real, N: Size>(name: &'static str, l: &Temp<T, N, N>, n: usize) -> Result<()> {
+/// Checks that a matrix of this size is lower triangular, with no negative entry on its diagonal.
+pub fn lower<T: Real, N: Size>(name: &'static str, l: &Temp<T, N, N>, n: usize) -> Result<()> {
     check::matrix(name, l, n, n)?;
     let fits = |j: usize| l[(j, j)] >= T::zero() && l.col(j)[..j].iter().all(|&x| x == T::zero());
-    expect((0..n).all(fits), name, "lower triangular, with no negative pivot")?;
-    check::representable(name, l.row_squares().as_slice())
+    expect((0..n).all(fits), name, "lower triangular, with no negative pivot")
+}
+
+/// Like [`lower`], for a factor whose square must be representable.
+pub fn triangle<T: Real, N: Size>(name: &'static str, l: &Temp<T, N, N>, n: usize) -> Result<()> {
+    lower(name, l, n).and_then(|()| check::representable(name, l.row_squares().as_slice()))
 }

@@ -29,6 +29,9 @@ impl Trial {
 
     /// From an estimate with its covariance. Its intervals and its ellipsoid have this probability.
     ///
+    /// They follow the normal law. A fit that estimated its noise has wider ones of its own: pass those
+    /// to [`with_intervals`](Self::with_intervals).
+    ///
     /// # Errors
     /// If the probability is outside (0, 1), or the truth has the wrong length or is not finite.
     pub fn from_gaussian<N: Size>(

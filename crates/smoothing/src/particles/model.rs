@@ -76,6 +76,7 @@ where
     }
 
     /// The same model with the method of [`TransitionDensity`].
+    #[must_use]
     pub fn with_density<D: Fn(usize, &S, &S) -> f64>(
         self,
         log_transition: D,
