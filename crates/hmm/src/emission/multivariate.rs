@@ -6,7 +6,7 @@ use crate::{
     Parameters, Result, Rules, Size,
 };
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::{elementwise::sum_over, mul_slices};
+use linalg_types::internal::kernel::{elementwise::sum_over, mul_upper_slices};
 use linalg_types::internal::{Temp, check, decompose};
 use std::f64::consts::TAU;
 
@@ -129,7 +129,7 @@ impl Emission for MultivariateNormal {
         let (mut centred, mut white) = (vec![0.0; values.len()], vec![0.0; values.len()]);
         dispatch!(|_isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
             law.centre(&values, &mut centred);
-            mul_slices(&mut white, &centred, law.whitener.as_slice(), block.len());
+            mul_upper_slices(&mut white, &centred, law.whitener.as_slice(), block.len());
             out.fill(law.peak);
             for white in white.chunks_exact(block.len()) {
                 out.iter_mut().zip(white).for_each(|(out, w)| *out -= 0.5 * w * w);

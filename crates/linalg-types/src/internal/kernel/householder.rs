@@ -63,10 +63,15 @@ unsafe fn reflect<T: Real, V: Lanes<T>>(top: &mut [T], block: &mut [T]) {
         let head = top[0] + length;
         let (scale, ratio) = (head.recip(), length.recip());
         top[0] = length;
+        // Each column's dot product is begun before the column ahead of it is updated, which hides its wait.
+        let mut next = if top.len() > 1 { dot(&v, at(1, 0)) } else { T::zero() };
         for k in 1..top.len() {
-            let along = (head * top[k] + dot(&v, at(k, 0))) * ratio;
+            let along = (head * top[k] + next) * ratio;
             top[k] = along - top[k];
             let by = V::splat(along * scale);
+            if k + 1 < top.len() {
+                next = dot(&v, at(k + 1, 0));
+            }
             for r in 0..HEIGHT {
                 V::load(at(k, r)).sub_product(v[r], by).store(at(k, r));
             }

@@ -39,7 +39,7 @@ pub use memory::{column_major, prefetch};
 pub use padding::{crop, padded};
 pub use product::{add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 #[cfg(feature = "alloc")]
-pub use product::{add_mul_t_slices, mul_slices};
+pub use product::{add_mul_t_slices, mul_slices, mul_upper_slices};
 #[cfg(feature = "alloc")]
 pub use trace_back::trace_back;
 #[cfg(all(feature = "std", target_arch = "x86_64"))]

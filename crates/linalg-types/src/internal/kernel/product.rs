@@ -228,6 +228,13 @@ pub fn mul_slices(out: &mut [f64], a: &[f64], b: &[f64], rows: usize) {
     on_slices::<SET, PLAIN>(out, a, b, rows);
 }
 
+/// Like [`mul_slices`], for an upper-triangular B.
+#[cfg(feature = "alloc")]
+pub fn mul_upper_slices(out: &mut [f64], a: &[f64], b: &[f64], rows: usize) {
+    assert!(out.len() == a.len());
+    on_slices::<SET, UPPER>(out, a, b, rows);
+}
+
 /// Adds A B' to `out`, in the storage of [`mul_slices`].
 #[cfg(feature = "alloc")]
 pub fn add_mul_t_slices(out: &mut [f64], a: &[f64], b: &[f64], rows: usize) {
