@@ -38,6 +38,7 @@ ordinary! {
     estimation_core::LeastSquares<'static, f64>,
     estimation_core::Measurement<f64, Dyn, U2>,
     estimation_core::Noise<f32>,
+    estimation_core::NonlinearLeastSquares<fn(&[f64]) -> Vec<f64>>,
     estimation_core::Posterior,
     hmm::ChangePoint,
     hmm::Filtered,

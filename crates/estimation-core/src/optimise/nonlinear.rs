@@ -16,58 +16,51 @@ type Jacobian<'a> = dyn Fn(&[f64]) -> Result<DMatrix<f64>> + 'a;
 /// It minimises (z − h(θ))' R⁻¹ (z − h(θ)), and the covariance is (J' R⁻¹ J)⁻¹ with J = ∂h/∂θ. The
 /// search goes on to the limit of precision, so it has no tolerance to set. The
 /// [crate's front page](crate) has an example.
+#[derive(Clone)]
 #[must_use]
-pub struct NonlinearLeastSquares<'a> {
-    model: Box<Function<'a>>,
-    jacobian: Option<Box<Jacobian<'a>>>,
+pub struct NonlinearLeastSquares<F, J = fn(&[f64]) -> DMatrix<f64>> {
+    model: F,
+    jacobian: Option<J>,
+    problem: Problem,
+}
+
+/// All but the closures, so that the search is compiled once.
+#[derive(Clone)]
+struct Problem {
     measurements: Vec<f64>,
     noise: Noise<f64>,
     prior: Option<Gaussian<f64, Dyn>>,
     max_iterations: usize,
 }
 
-impl<'a> NonlinearLeastSquares<'a> {
+impl<V: AsSlice<f64>, F: Fn(&[f64]) -> V> NonlinearLeastSquares<F> {
     /// From h, which returns one value for each measurement, and z. A NaN in z is a missing value.
     ///
     /// Outside its domain h may return NaN, which shortens the step.
-    pub fn new<V: AsSlice<f64>>(
-        model: impl Fn(&[f64]) -> V + 'a,
-        measurements: impl AsSlice<f64>,
-        noise: Noise<f64>,
-    ) -> Self {
-        let model = Box::new(move |theta: &[f64]| Ok(model(theta).entries().to_vec()));
-        Self {
-            model,
-            jacobian: None,
-            measurements: measurements.entries().to_vec(),
-            noise,
-            prior: None,
-            max_iterations: 2000,
-        }
+    pub fn new(model: F, measurements: impl AsSlice<f64>, noise: Noise<f64>) -> Self {
+        let measurements = measurements.entries().to_vec();
+        let problem = Problem { measurements, noise, prior: None, max_iterations: 2000 };
+        Self { model, jacobian: None, problem }
     }
 
-    /// Supplies J, with a row for each measurement. Without it, J is found by extrapolated
-    /// differences, at four or more calls of h for each parameter.
-    pub fn with_jacobian<R: Dim, C: Dim, J: AsMatrix<f64, R, C>>(
-        self,
-        jacobian: impl Fn(&[f64]) -> J + 'a,
-    ) -> Self {
-        let resized = move |theta: &[f64]| {
-            let found = jacobian(theta);
-            let (rows, columns) = found.checked_shape("jacobian")?;
-            Ok(DMatrix::from_fn(rows, columns, |i, j| found.entry(i, j)))
-        };
-        Self { jacobian: Some(Box::new(resized)), ..self }
+    /// Supplies J, as a matrix or as rows, with a row for each measurement. Without it, J is found by
+    /// extrapolated differences, at four or more calls of h for each parameter.
+    pub fn with_jacobian<M, J: Fn(&[f64]) -> M>(self, jacobian: J) -> NonlinearLeastSquares<F, J> {
+        NonlinearLeastSquares { model: self.model, jacobian: Some(jacobian), problem: self.problem }
     }
+}
 
+impl<V: AsSlice<f64>, M, F: Fn(&[f64]) -> V, J: Fn(&[f64]) -> M> NonlinearLeastSquares<F, J> {
     /// Adds a Gaussian prior, which may be singular.
-    pub fn with_prior<N: Size>(self, prior: &Gaussian<f64, N>) -> Self {
-        Self { prior: Some(prior.to_run_time_size()), ..self }
+    pub fn with_prior<N: Size>(mut self, prior: &Gaussian<f64, N>) -> Self {
+        self.problem.prior = Some(prior.to_run_time_size());
+        self
     }
 
     /// Caps the number of steps. The default is 2,000.
-    pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { max_iterations, ..self }
+    pub fn max_iterations(mut self, max_iterations: usize) -> Self {
+        self.problem.max_iterations = max_iterations;
+        self
     }
 
     /// Searches from a start for the nearest optimum. [`Fit::stop`] says whether it was reached.
@@ -75,14 +68,42 @@ impl<'a> NonlinearLeastSquares<'a> {
     /// # Errors
     /// If h or J is not finite at the start or has the wrong size, if the columns of J are collinear
     /// at the end, and as for [`LeastSquares::fit`](crate::LeastSquares::fit).
-    pub fn fit(&self, start: impl AsSlice<f64>) -> Result<Fit<f64>> {
-        let (mut x, observed) = (start.entries().to_vec(), count_observed(&self.measurements)?);
+    pub fn fit<R: Dim, C: Dim>(&self, start: impl AsSlice<f64>) -> Result<Fit<f64>>
+    where
+        M: AsMatrix<f64, R, C>,
+    {
+        let model = |theta: &[f64]| Ok((self.model)(theta).entries().to_vec());
+        let jacobian = self.jacobian.as_ref().map(|jacobian| {
+            move |theta: &[f64]| {
+                let found = jacobian(theta);
+                let (rows, columns) = found.checked_shape("jacobian")?;
+                Ok(DMatrix::from_fn(rows, columns, |i, j| found.entry(i, j)))
+            }
+        });
+        self.problem.solve(&model, jacobian.as_ref().map(|j| j as _), start.entries().to_vec())
+    }
+}
+
+impl Problem {
+    fn solve(
+        &self,
+        model: &Function,
+        jacobian: Option<&Jacobian>,
+        mut x: Vec<f64>,
+    ) -> Result<Fit<f64>> {
+        let observed = count_observed(&self.measurements)?;
         check::not_empty("start", x.len()).and(check::holdable("start", [x.len(); 2]))?;
         check::finite("start", &x)?;
         check_prior(self.prior.as_ref(), x.len(), self.noise.estimated)?;
         let whitener = self.noise.whitener(&self.measurements)?;
-        let mut search =
-            Search { problem: self, whitener, differences: Differences::new(&x), prior: None };
+        let mut search = Search {
+            model,
+            jacobian,
+            measurements: &self.measurements,
+            whitener,
+            differences: Differences::new(&x),
+            prior: None,
+        };
         if let Some(prior) = &self.prior {
             // The search is over the components that the prior leaves free.
             let free = decompose::inverse(prior.covariance().factor());
@@ -106,7 +127,7 @@ impl<'a> NonlinearLeastSquares<'a> {
         if let Some(prior) = &search.prior {
             root = mul(&prior.expand, &root);
         } else if !information.is_identified()
-            || (self.jacobian.is_none() && information.condition(&root) > 1e10)
+            || (jacobian.is_none() && information.condition(&root) > 1e10)
         {
             // Differences leave collinear columns apart by their own error.
             return Err(check::rank_deficient("jacobian", information.spectrum(1e-10).0, x.len()));
@@ -121,11 +142,11 @@ impl<'a> NonlinearLeastSquares<'a> {
     }
 }
 
-impl fmt::Debug for NonlinearLeastSquares<'_> {
+impl<F, J> fmt::Debug for NonlinearLeastSquares<F, J> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("NonlinearLeastSquares")
-            .field("noise", &self.noise)
-            .field("prior", &self.prior)
+            .field("noise", &self.problem.noise)
+            .field("prior", &self.problem.prior)
             .finish_non_exhaustive()
     }
 }
@@ -140,7 +161,9 @@ struct Prior {
 }
 
 struct Search<'a> {
-    problem: &'a NonlinearLeastSquares<'a>,
+    model: &'a Function<'a>,
+    jacobian: Option<&'a Jacobian<'a>>,
+    measurements: &'a [f64],
     whitener: Whitener<f64>,
     differences: Differences,
     prior: Option<Prior>,
@@ -171,7 +194,7 @@ impl Squares for Search<'_> {
     type Point = Point;
 
     fn evaluate(&mut self, x: &[f64]) -> Result<(f64, Point)> {
-        let (mut theta, mut prior_misfit, z) = (x.to_vec(), 0.0, &self.problem.measurements);
+        let (mut theta, mut prior_misfit, z) = (x.to_vec(), 0.0, self.measurements);
         if let Some(prior) = &self.prior {
             let moved = &prior.expand * prior.offset(x);
             (0..x.len())
@@ -179,7 +202,7 @@ impl Squares for Search<'_> {
                 .for_each(|i| theta[i] = prior.mean[i] + moved[i]);
             prior_misfit = (&prior.whitener * prior.offset(x)).norm_squared();
         }
-        let values = (self.problem.model)(&theta)?;
+        let values = (self.model)(&theta)?;
         check::count("model", "entries", z.len(), values.len())?;
         let residuals: Vec<f64> =
             z.iter().zip(&values).map(|(z, h)| if z.is_nan() { 0.0 } else { z - h }).collect();
@@ -193,9 +216,9 @@ impl Squares for Search<'_> {
 
     fn linearise(&mut self, x: &[f64], point: &Point) -> Result<(Information<f64, Dyn>, f64)> {
         let (n, Point { theta, values, residuals, .. }) = (Dyn(x.len()), point);
-        let mut jacobian = match &self.problem.jacobian {
+        let mut jacobian = match self.jacobian {
             Some(supplied) => supplied(theta)?,
-            None => self.differences.jacobian("model", &self.problem.model, theta, values)?,
+            None => self.differences.jacobian("model", self.model, theta, values)?,
         };
         check::matrix("jacobian", &jacobian, values.len(), n.0)?;
         // The values are rounded, and so are the parameters that they come from.
