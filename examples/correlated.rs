@@ -1,7 +1,6 @@
 //! Correlated noise: a gust pushes a vessel, and in the same instant tilts the sensor that reads its drift.
 
 use anyhow::{Result, ensure};
-use kalman::nalgebra::Matrix1;
 use kalman::{CorrelatedTransition, Covariance, LinearModel, Sensor, SteadyState, Transition};
 use sim::MonteCarlo;
 
@@ -10,7 +9,7 @@ fn main() -> Result<()> {
     let drift = Transition::new([[f]], Covariance::from_variances([q])?)?;
     let gauge = Sensor::new([[1.0]], Covariance::from_variances([r])?)?;
     let naive = LinearModel::new(drift.stationary()?, drift.clone(), gauge.clone())?;
-    let aware = naive.clone().with_correlation(Matrix1::new(s))?;
+    let aware = naive.clone().with_correlation([[s]])?;
 
     let voyage = sim::series(&aware, 5000, &mut MonteCarlo::new(1).generator(0))?;
     let mse = |model| -> Result<f64> {

@@ -1,9 +1,12 @@
+use crate::Real;
 #[cfg(feature = "alloc")]
 use alloc::vec::Vec;
+use nalgebra::SMatrix;
 
 /// A part of a model that is either the same at every step or given step by step.
 ///
-/// Constructors take `impl Into<Schedule<V>>`: pass one value, or a `Vec` of them.
+/// Constructors take `impl Into<Schedule<V>>`: pass one value, or a `Vec` of them. A matrix of fixed
+/// size may be an array of rows.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Schedule<V> {
@@ -84,5 +87,20 @@ impl<V> From<V> for Schedule<V> {
 impl<V> From<Vec<V>> for Schedule<V> {
     fn from(values: Vec<V>) -> Self {
         Self::PerStep(values)
+    }
+}
+
+impl<T: Real, const R: usize, const C: usize> From<[[T; C]; R]> for Schedule<SMatrix<T, R, C>> {
+    fn from(rows: [[T; C]; R]) -> Self {
+        Self::Constant(SMatrix::from_fn(|i, j| rows[i][j]))
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl<T: Real, const R: usize, const C: usize> From<Vec<[[T; C]; R]>>
+    for Schedule<SMatrix<T, R, C>>
+{
+    fn from(steps: Vec<[[T; C]; R]>) -> Self {
+        Self::PerStep(steps.into_iter().map(|rows| SMatrix::from_fn(|i, j| rows[i][j])).collect())
     }
 }

@@ -274,3 +274,11 @@ fn a_law_crosses_between_the_kinds_of_size() -> Result<()> {
     assert!(matches!(line().to_fixed_size::<3>().unwrap_err().kind(), ErrorKind::Dimension { .. }));
     Ok(())
 }
+
+#[test]
+fn a_schedule_reads_an_array_as_rows() {
+    use linalg_types::{Schedule, nalgebra::Matrix2};
+    let (rows, matrix) = ([[1.0, 2.0], [3.0, 4.0]], Matrix2::new(1.0, 2.0, 3.0, 4.0));
+    assert_eq!(Schedule::Constant(matrix), rows.into());
+    assert_eq!(Schedule::PerStep(vec![matrix; 3]), vec![rows; 3].into());
+}
