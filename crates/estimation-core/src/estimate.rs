@@ -108,7 +108,7 @@ impl<T: Real> fmt::Display for Estimate<T> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real] Estimate<T>, |this| {
+    [] [T: Real] Estimate<T>, |this| {
         law: Gaussian<T, Dyn> = &this.law,
         student_degrees_of_freedom: Option<usize> = this.student,
     } => {

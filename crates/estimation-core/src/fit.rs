@@ -245,7 +245,7 @@ impl<T: Real> fmt::Display for Fit<T> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real] Fit<T>, |this| {
+    [] [T: Real] Fit<T>, |this| {
         estimate: Estimate<T> = &this.estimate,
         residuals: List<T> = this.residuals.as_slice(),
         chi_squared: T = this.chi_squared,

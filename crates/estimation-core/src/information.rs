@@ -160,7 +160,7 @@ pub(crate) fn covariance<T: Real, N: Size>(root: &Temp<T, N, N>) -> Result<Covar
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] Information<T, N>, |this| {
+    [N: Size] [T: Real] Information<T, N>, |this| {
         factor: Temp<T, N, N> = &this.triangle,
         values: List<T> = this.moment.as_slice(),
         residual_sum_of_squares: T = this.leftover,

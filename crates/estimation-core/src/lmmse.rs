@@ -70,7 +70,7 @@ impl<T: Real, N: Size, M: Size> LinearEstimator<T, N, M> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size, M: Size] LinearEstimator<T, N, M>, |this| {
+    [N: Size, M: Size] [T: Real] LinearEstimator<T, N, M>, |this| {
         parameter_mean: List<T> = this.mean.as_slice(),
         data_mean: List<T> = this.expected.as_slice(),
         gain: Temp<T, N, M> = &this.gain,

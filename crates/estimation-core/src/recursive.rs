@@ -183,7 +183,7 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] RecursiveLeastSquares<T, N>, |this| {
+    [N: Size] [T: Real] RecursiveLeastSquares<T, N>, |this| {
         recent: Information<T, N> = &this.recent,
         older: Information<T, N> = &this.older,
         root_of_older_weight: T = this.due,

@@ -156,7 +156,7 @@ pub(crate) fn regression<T: Real, N: Size, M: Size>(
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size, M: Size] CorrelatedTransition<T, N, M>, |this| {
+    [N: Size, M: Size] [T: Real] CorrelatedTransition<T, N, M>, |this| {
         transition: Transition<T, N> = &this.transition,
         sensor: Sensor<T, N, M> = &this.sensor,
         cross_covariance: Temp<T, N, M> = &this.cross,

@@ -127,7 +127,7 @@ impl<T: Real, N: Size, M: Size> From<&LinearModel<T, N, M>> for DiffuseFilter<T,
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] DiffuseFilter<T, N>, |this| {
+    [N: Size] [T: Real] DiffuseFilter<T, N>, |this| {
         estimate: crate::recursion::State<T, N> = &this.filter.state,
         start: Diffuse<T, N> = &this.diffuse,
     } => Ok(Self { filter: KalmanFilter { state: start.check(estimate)? }, diffuse: start })

@@ -76,7 +76,7 @@ impl<T: Real, N: Size, M: Size> FixedGainFilter<T, N, M> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size, M: Size] FixedGainFilter<T, N, M>, |this| {
+    [N: Size, M: Size] [T: Real] FixedGainFilter<T, N, M>, |this| {
         mean: List<T> = this.mean.as_slice(),
         gain: Temp<T, N, M> = &this.gain,
     } => Self::new(&mean[..], gain)

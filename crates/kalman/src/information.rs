@@ -227,7 +227,7 @@ impl<T: Real, N: Size> Information<T, N> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] Information<T, N>, |this| {
+    [N: Size] [T: Real] Information<T, N>, |this| {
         factor: Temp<T, N, N> = &this.root,
         values: List<T> = this.values.as_slice(),
         log_scale: Number = Number(this.log_scale),

@@ -63,7 +63,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     }
 
     /// The same model with Cov(Wₖ, Vₖ) = S, where Wₖ is the noise of transition k and Vₖ that of
-    /// observation k. Pass one matrix, or a `Vec` of T − 1.
+    /// observation k. Pass one matrix, or a `Vec` of T − 1. At run-time sizes each is a `DMatrix`.
     ///
     /// # Errors
     /// If the size of S or the length of the list is wrong, S is not finite, or `[Q S; S' R]` is
@@ -267,7 +267,7 @@ pub(crate) fn entry<'a, V>(
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size, M: Size] LinearModel<T, N, M>, |this| {
+    [N: Size, M: Size] [T: Real] LinearModel<T, N, M>, |this| {
         prior: Gaussian<T, N> = &this.prior,
         diffuse_components: List<usize> = alloc::vec::Vec::from_iter(this.diffuse_components()),
         transitions: Schedule<Transition<T, N>> = &this.transitions,

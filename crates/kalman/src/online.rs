@@ -80,7 +80,7 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] KalmanFilter<T, N>, |this| {
+    [N: Size] [T: Real] KalmanFilter<T, N>, |this| {
         estimate: State<T, N> = &this.state,
     } => Ok(Self { state: estimate.proper()? })
 }

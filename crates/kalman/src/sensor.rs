@@ -121,7 +121,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size, M: Size] Sensor<T, N, M>, |this| {
+    [N: Size, M: Size] [T: Real] Sensor<T, N, M>, |this| {
         matrix: Temp<T, M, N> = &this.matrix,
         offset: List<T> = this.offset.as_slice(),
         noise: Covariance<T, M> = this.noise(),

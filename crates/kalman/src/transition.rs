@@ -112,7 +112,7 @@ pub(crate) fn add_control<T: Real, N: Size, U: Size>(
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] Transition<T, N>, |this| {
+    [N: Size] [T: Real] Transition<T, N>, |this| {
         matrix: Temp<T, N, N> = &this.matrix,
         offset: List<T> = this.offset.as_slice(),
         noise: Covariance<T, N> = this.noise(),

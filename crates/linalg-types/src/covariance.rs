@@ -240,7 +240,7 @@ impl<T: Real, N: Size> fmt::Display for Covariance<T, N> {
 
 #[cfg(feature = "serde")]
 crate::stored! {
-    [T: Real, N: Size] Covariance<T, N>, |this| {
+    [N: Size] [T: Real] Covariance<T, N>, |this| {
         matrix: Temp<T, N, N> = &this.matrix,
         factor: Option<Temp<T, N, N>> = Some(&this.factor),
     } => {

@@ -297,7 +297,7 @@ impl<T: Real, N: Size> fmt::Display for Gaussian<T, N> {
 
 #[cfg(feature = "serde")]
 crate::stored! {
-    [T: Real, N: Size] Gaussian<T, N>, |this| {
+    [N: Size] [T: Real] Gaussian<T, N>, |this| {
         mean: List<T> = this.mean.as_slice(),
         covariance: Covariance<T, N> = &this.covariance,
     } => Self::new(&mean[..], covariance)

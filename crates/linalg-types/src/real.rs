@@ -2,7 +2,7 @@ use crate::internal::{kernel::Element, pool::Pooled};
 use nalgebra::RealField;
 
 /// `f32` or `f64`. The trait is sealed.
-pub trait Real: RealField + Copy + Element + Pooled + Storable {
+pub trait Real: RealField + Copy + Element + Pooled {
     /// The gap between 1 and the next number, ε.
     #[doc(hidden)]
     const EPS: Self;
@@ -28,15 +28,8 @@ pub trait Real: RealField + Copy + Element + Pooled + Storable {
     }
 }
 
-#[cfg(feature = "serde")]
-pub trait Storable: serde::Serialize + serde::de::DeserializeOwned {}
-#[cfg(not(feature = "serde"))]
-pub trait Storable {}
-
 macro_rules! real {
     ($t:ty, $negligible:literal) => {
-        impl Storable for $t {}
-
         impl Real for $t {
             const EPS: Self = <$t>::EPSILON;
             const NEGLIGIBLE: Self = $negligible;

@@ -1,6 +1,6 @@
 //! Scenarios for `kalman`, and for the Gaussian smoothers.
 
-use crate::{Source, generator};
+use crate::{Source, generator, source::Stored};
 use kalman::nalgebra::Dyn;
 use kalman::*;
 use smoothing::gaussian::{self, Chain, Em, FixedLagSmoother, FixedPointSmoother, Parameters};
@@ -23,7 +23,7 @@ fn see_innovation<T: Real, M: Size>(s: &Source, innovation: Result<Innovation<T,
     }));
 }
 
-pub fn online<T: Real, N: Size>(s: &Source) -> Result<()> {
+pub fn online<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let (prior, transition, sensor) = parts::<T, N>(s)?;
     let (rows, square) = (s.rows::<T, 2>(&SERIES), s.matrix::<T, N>(&[[0.1, 0.0], [0.05, 0.1]]));
     let gated = sensor.clone().with_gate(s.number(0.999))?;
@@ -109,7 +109,7 @@ fn whole_series<T: Real, N: Size>(s: &Source, model: &impl Model<T, N, N>, rows:
     }
 }
 
-pub fn series<T: Real, N: Size>(s: &Source) -> Result<()> {
+pub fn series<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let (prior, transition, sensor) = parts::<T, N>(s)?;
     let (rows, square) = (s.rows::<T, 2>(&SERIES), s.matrix::<T, N>(&[[0.1, 0.0], [0.05, 0.1]]));
     let plain = LinearModel::new(prior.clone(), transition.clone(), sensor.clone())?;
@@ -136,7 +136,7 @@ pub fn series<T: Real, N: Size>(s: &Source) -> Result<()> {
     Ok(())
 }
 
-pub fn nonlinear<T: Real, N: Size>(s: &Source) -> Result<()> {
+pub fn nonlinear<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let (prior, rows) = (s.gaussian::<T, N>()?, s.rows::<T, 2>(&SERIES));
     let (gains, slopes) = (s.list::<T>(&[0.9, 0.8]), s.matrix::<T, N>(&[[0.9, 0.0], [0.0, 0.8]]));
     let bend = |x: &Vector<T, N>| {

@@ -1,6 +1,6 @@
 //! Scenarios for `linalg-types`.
 
-use crate::{Source, generator};
+use crate::{Source, generator, source::Stored};
 use hmm::{ProbabilityVector, StochasticMatrix};
 use kalman::nalgebra::Dyn;
 use kalman::{Covariance, Gaussian, Real, Result, Size};
@@ -22,7 +22,7 @@ pub fn covariances<T: Real, N: Size>(s: &Source) -> Result<()> {
     Ok(())
 }
 
-pub fn gaussians<T: Real, N: Size>(s: &Source) -> Result<()> {
+pub fn gaussians<T: Stored, N: Size>(s: &Source) -> Result<()> {
     s.see(Gaussian::<T, _>::scalar(s.number(1.0), s.number(2.0)));
     let (law, other) = (s.gaussian::<T, N>()?, s.gaussian()?);
     let (matrix, point) = (s.matrix::<T, N>(&[[1.0, 2.0], [3.0, 4.0]]), s.list(&[1.0, 2.0]));

@@ -1,13 +1,13 @@
 //! Scenarios for `estimation-core`.
 
-use crate::{Source, generator};
+use crate::{Source, generator, source::Stored};
 use estimation_core::nalgebra::Dyn;
 use estimation_core::*;
 
 const DESIGN: [[f64; 2]; 4] = [[1.0, 0.5], [1.0, 1.0], [1.0, 2.0], [1.0, 4.0]];
 const READINGS: [f64; 4] = [1.1, 1.9, 4.2, 7.9];
 
-fn see_fit<T: Real>(s: &Source, fit: Result<Fit<T>>) {
+fn see_fit<T: Stored>(s: &Source, fit: Result<Fit<T>>) {
     let Some(()) = s.see(fit.as_ref().map(drop).map_err(Clone::clone)) else { return };
     let fit = fit.unwrap();
     s.store(&fit);
@@ -27,7 +27,7 @@ fn see_fit<T: Real>(s: &Source, fit: Result<Fit<T>>) {
     }
 }
 
-pub fn least_squares<T: Real>(s: &Source) -> Result<()> {
+pub fn least_squares<T: Stored>(s: &Source) -> Result<()> {
     let (design, readings) = (s.rows::<T, 2>(&DESIGN), s.list(&READINGS));
     let (prior, spreads) = (s.gaussian::<T, Dyn>()?, s.list(&[1.0, 2.0, 3.0, 4.0]));
     let noises = [
@@ -47,7 +47,7 @@ pub fn least_squares<T: Real>(s: &Source) -> Result<()> {
     Ok(())
 }
 
-pub fn recursive<T: Real, N: Size>(s: &Source) -> Result<()> {
+pub fn recursive<T: Stored, N: Size>(s: &Source) -> Result<()> {
     s.see(RecursiveLeastSquares::<T, _>::new(Dyn(s.size(2))).map(drop));
     let (prior, noise) = (s.gaussian::<T, N>()?, s.covariance::<T, N>(0.5)?);
     let block = Measurement::new(s.matrix::<T, N>(&DESIGN[..2]), s.list(&[1.0, 2.0]), &noise)?
@@ -87,7 +87,7 @@ pub fn searches(s: &Source) -> Result<()> {
         || NonlinearLeastSquares::new(curve, &readings, noise.clone()).max_iterations(cap);
     let slopes = s.rows(&DESIGN);
     see_fit(s, problem().with_prior(&s.gaussian::<f64, Dyn>()?).fit(&start));
-    see_fit(s, problem().with_jacobian::<Dyn, Dyn, _>(|_| &slopes).fit(&start));
+    see_fit(s, problem().with_jacobian(|_| &slopes).fit(&start));
     if let Ok(fit) = problem().fit(&start) {
         s.see(fit.propagate_measurement(|p| gain * at(p, 0).sqrt(), s.number(1.0)));
     }

@@ -7,6 +7,9 @@ use std::cell::RefCell;
 use std::fmt::Debug;
 use std::panic::Location;
 
+pub trait Stored: Real + Serialize + DeserializeOwned {}
+impl<T: Real + Serialize + DeserializeOwned> Stored for T {}
+
 const SIZES: [usize; 5] = [0, 1, 7, 1 << 40, usize::MAX];
 
 /// The last four are 1e±300, a size whose square just fits, and a subnormal, or their like in `f32`.

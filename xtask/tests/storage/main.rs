@@ -208,3 +208,17 @@ fn a_diffuse_filter_that_runs_out_of_range_still_loads() -> Result<()> {
     }
     Ok(())
 }
+
+/// Were `Real` to imply `Deserialize`, the derived bound on `gain` would be ambiguous.
+#[test]
+fn a_generic_type_of_the_user_derives_its_stored_form() -> Result<()> {
+    #[derive(Serialize, serde::Deserialize)]
+    struct Channel<T: kalman::Real> {
+        gain: T,
+        noise: kalman::Covariance<T, kalman::nalgebra::U1>,
+    }
+    let channel: Channel<f32> = serde_json::from_str(r#"{"gain": 3, "noise": {"matrix": [[4]]}}"#)?;
+    assert_eq!((channel.gain, channel.noise.std_devs()[0]), (3.0, 2.0));
+    assert_eq!(serde_json::to_value(channel)?["gain"], 3.0);
+    Ok(())
+}

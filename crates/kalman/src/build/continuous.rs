@@ -137,7 +137,7 @@ impl<T: Real, N: Size> Flow<T, N> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] ContinuousModel<T, N>, |this| {
+    [N: Size] [T: Real] ContinuousModel<T, N>, |this| {
         matrix: Temp<T, N, N> = &this.matrix,
         offset: List<T> = this.offset.as_slice(),
         density: Covariance<T, N> = &this.density,

@@ -172,7 +172,7 @@ pub(super) fn expected<T: Real, N: Size, M: Size>(
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] [K: Method] NonlinearFilter<T, N, K>, |this| {
+    [N: Size] [T: Real, K: Method] NonlinearFilter<T, N, K>, |this| {
         estimate: State<T, N> = &this.state,
         angles: List<usize> = this.angles.listed(),
         method: K = &this.method,

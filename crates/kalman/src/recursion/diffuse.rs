@@ -315,7 +315,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] Diffuse<T, N>, |this| {
+    [N: Size] [T: Real] Diffuse<T, N>, |this| {
         infinite_columns: Sight<T, N> = &this.sight,
         unknowns: usize = this.unknowns,
         determined: usize = this.pinned,

@@ -191,7 +191,7 @@ fn shrinkage<T: Real, M: Size>(s: &Temp<T, M, M>, precisions: &Vector<T, M>) -> 
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] State<T, N>, |this| {
+    [N: Size] [T: Real] State<T, N>, |this| {
         mean: List<T> = this.mean.as_slice(),
         covariance: Option<Temp<T, N, N>> = (!this.spread.factored).then_some(&this.spread.matrix),
         factor: Option<Temp<T, N, N>> = this.spread.factored.then_some(&this.spread.matrix),

@@ -175,7 +175,7 @@ impl<T: Real, N: Size> Sight<T, N> {
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
-    [T: Real, N: Size] Sight<T, N>, |this| {
+    [N: Size] [T: Real] Sight<T, N>, |this| {
         weights: List<T> = this.weights.as_slice(),
         rounding_factor: Temp<T, N, N> = &this.doubt,
         strongest_exact_loadings: List<T> = this.strongest[0].as_slice(),

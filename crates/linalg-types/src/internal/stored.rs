@@ -10,13 +10,13 @@ use serde::de::{self, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// Gives a type its stored form: each field's name, the type that it is read as and the value that is
-/// written, and then how the fields make a checked value. A second bracket names a type parameter that
-/// must itself be stored.
+/// written, and then how the fields make a checked value. A second bracket names the type parameters that
+/// must themselves be stored.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! stored {
     (
-        [$($generics:tt)*] $([$held:ident: $bound:path])? $name:ident $(<$($argument:ty),*>)?,
+        [$($generics:tt)*] $([$($held:ident: $bound:path),*])? $name:ident $(<$($argument:ty),*>)?,
         |$this:ident| { $($field:ident: $read:ty = $written:expr,)* } => $build:expr
     ) => {
         #[allow(non_camel_case_types, unused_imports, clippy::redundant_closure_call)]
@@ -36,14 +36,14 @@ macro_rules! stored {
                 }
             }
 
-            impl<$($held: serde::Serialize + $bound,)? $($generics)*> serde::Serialize for $name $(<$($argument),*>)? {
+            impl<$($($held: serde::Serialize + $bound,)*)? $($generics)*> serde::Serialize for $name $(<$($argument),*>)? {
                 fn serialize<Z: serde::Serializer>(&self, serializer: Z) -> ::core::result::Result<Z::Ok, Z::Error> {
                     let $this = self;
                     serde::Serialize::serialize(&form::$name { format: Default::default(), $($field: $written),* }, serializer)
                 }
             }
 
-            impl<'de, $($held: serde::Deserialize<'de> + $bound,)? $($generics)*> serde::Deserialize<'de> for $name $(<$($argument),*>)? {
+            impl<'de, $($($held: serde::Deserialize<'de> + $bound,)*)? $($generics)*> serde::Deserialize<'de> for $name $(<$($argument),*>)? {
                 fn deserialize<Z: serde::Deserializer<'de>>(deserializer: Z) -> ::core::result::Result<Self, Z::Error> {
                     let form::$name { $($field,)* .. }: form::$name<$($read),*> = serde::Deserialize::deserialize(deserializer)?;
                     (|| -> $crate::Result<Self> { $build })().map_err(serde::de::Error::custom)
@@ -137,7 +137,7 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for List<V> {
 }
 
 /// A list of rows.
-impl<T: Real, R: Size, C: Size> Serialize for Temp<T, R, C> {
+impl<T: Real + Serialize, R: Size, C: Size> Serialize for Temp<T, R, C> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if self.nrows() == 0 && self.ncols() != C::FIXED.unwrap_or(0) {
             return Err(serde::ser::Error::custom("a matrix with no rows would lose its width"));
@@ -147,7 +147,7 @@ impl<T: Real, R: Size, C: Size> Serialize for Temp<T, R, C> {
     }
 }
 
-impl<'de, T: Real, R: Size, C: Size> Deserialize<'de> for Temp<T, R, C> {
+impl<'de, T: Real + Deserialize<'de>, R: Size, C: Size> Deserialize<'de> for Temp<T, R, C> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let rows = List::<List<T>>::deserialize(deserializer)?;
         let checked = || {
