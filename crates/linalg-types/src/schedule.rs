@@ -92,7 +92,7 @@ impl<V> From<Vec<V>> for Schedule<V> {
 
 impl<T: Real, const R: usize, const C: usize> From<[[T; C]; R]> for Schedule<SMatrix<T, R, C>> {
     fn from(rows: [[T; C]; R]) -> Self {
-        Self::Constant(SMatrix::from_fn(|i, j| rows[i][j]))
+        Self::Constant(from_rows(rows))
     }
 }
 
@@ -101,6 +101,11 @@ impl<T: Real, const R: usize, const C: usize> From<Vec<[[T; C]; R]>>
     for Schedule<SMatrix<T, R, C>>
 {
     fn from(steps: Vec<[[T; C]; R]>) -> Self {
-        Self::PerStep(steps.into_iter().map(|rows| SMatrix::from_fn(|i, j| rows[i][j])).collect())
+        Self::PerStep(steps.into_iter().map(from_rows).collect())
     }
+}
+
+/// nalgebra's own conversion would read the arrays as columns.
+fn from_rows<T: Real, const R: usize, const C: usize>(rows: [[T; C]; R]) -> SMatrix<T, R, C> {
+    SMatrix::from_fn(|i, j| rows[i][j])
 }
