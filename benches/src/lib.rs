@@ -3,6 +3,7 @@
 
 pub mod finite;
 pub mod state_space;
+pub mod volatility;
 
 use kalman::nalgebra::SMatrix;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
