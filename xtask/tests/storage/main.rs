@@ -47,9 +47,23 @@ impl Sample {
         })
     }
 
-    fn path(&self, extension: &str) -> PathBuf {
-        format!("{}/formats/1/{}.{extension}", env!("CARGO_MANIFEST_DIR"), self.name).into()
+    fn path(&self, format: u64, extension: &str) -> PathBuf {
+        folder(format).join(self.name).with_extension(extension)
     }
+}
+
+fn folder(format: u64) -> PathBuf {
+    format!("{}/formats/{format}", env!("CARGO_MANIFEST_DIR")).into()
+}
+
+/// The highest format of any record within a value.
+fn format_of(value: &Value) -> u64 {
+    let within = match value {
+        Value::Array(list) => list.iter().map(format_of).max(),
+        Value::Object(fields) => fields.values().map(format_of).max(),
+        _ => None,
+    };
+    within.max(value.get("format").and_then(Value::as_u64)).unwrap_or(1)
 }
 
 #[test]
@@ -66,30 +80,42 @@ fn a_loaded_value_carries_on_to_the_same_bits() -> Result<()> {
 }
 
 #[test]
-fn the_samples_of_format_1_open_whole() -> Result<()> {
-    let samples = samples::all()?;
-    assert_eq!(fs::read_dir(samples[0].path("").parent().unwrap())?.count(), 2 * samples.len());
-    for sample in samples {
-        let text = fs::read_to_string(sample.path("json"))?;
-        let bytes = fs::read(sample.path("postcard"))?;
-        for loaded in [(sample.from_json)(&text), (sample.from_postcard)(&bytes)] {
-            let loaded = loaded.context(sample.name)?;
-            assert_eq!(loaded.json, serde_json::from_str::<Value>(&text)?, "{}", sample.name);
-            assert_eq!(loaded.postcard, bytes, "{}", sample.name);
-            // The sample may come from another processor, and some are `f32`.
-            let close = |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= 1e-5 * b.abs().max(1.0);
-            ensure!(loaded.numbers?.iter().zip(&sample.numbers).all(close), sample.name);
+fn the_samples_of_every_format_open_whole() -> Result<()> {
+    let mut opened = 0;
+    for sample in samples::all()? {
+        let latest = format_of(&sample.json);
+        for format in (1..=latest).filter(|&n| n == latest || sample.path(n, "json").exists()) {
+            let text = fs::read_to_string(sample.path(format, "json")).context(sample.name)?;
+            let bytes = fs::read(sample.path(format, "postcard"))?;
+            for loaded in [(sample.from_json)(&text), (sample.from_postcard)(&bytes)] {
+                let loaded = loaded.context(sample.name)?;
+                if format == latest {
+                    let json: Value = serde_json::from_str(&text)?;
+                    assert_eq!((loaded.json, &loaded.postcard), (json, &bytes), "{}", sample.name);
+                }
+                // The sample may come from another processor, and some are `f32`.
+                let close =
+                    |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= 1e-5 * b.abs().max(1.0);
+                ensure!(loaded.numbers?.iter().zip(&sample.numbers).all(close), sample.name);
+            }
+            opened += 2;
         }
     }
+    let folders = (1..).map_while(|format| fs::read_dir(folder(format)).ok());
+    assert_eq!(folders.map(Iterator::count).sum::<usize>(), opened);
     Ok(())
 }
 
 #[test]
-#[ignore = "it writes the samples of new types"]
+#[ignore = "it writes the samples of new types and formats"]
 fn write_missing_samples() -> Result<()> {
-    for sample in samples::all()?.iter().filter(|sample| !sample.path("json").exists()) {
-        fs::write(sample.path("json"), sample.json.to_string() + "\n")?;
-        fs::write(sample.path("postcard"), &sample.postcard)?;
+    for sample in samples::all()? {
+        let format = format_of(&sample.json);
+        if !sample.path(format, "json").exists() {
+            fs::create_dir_all(folder(format))?;
+            fs::write(sample.path(format, "json"), sample.json.to_string() + "\n")?;
+            fs::write(sample.path(format, "postcard"), &sample.postcard)?;
+        }
     }
     Ok(())
 }
@@ -144,9 +170,9 @@ fn a_damaged_file_is_refused_or_gives_a_working_value() -> Result<()> {
             faults.push(format!("{}: {text}", sample.name));
         }
         if sample.json.get("format").is_some() {
-            for (field, cause) in [("format", "it has format 2"), ("typo", "unknown field `typo`")]
+            for (field, cause) in [("format", "it has format 9"), ("typo", "unknown field `typo`")]
             {
-                let text = replaced(&sample.json, field, json!(2)).to_string();
+                let text = replaced(&sample.json, field, json!(9)).to_string();
                 let error = (sample.from_json)(&text).err().context(sample.name)?;
                 assert!(error.to_string().contains(cause), "{}: {error}", sample.name);
             }

@@ -1,82 +1,21 @@
 //! What the stored formats are made of. `docs/storage.md` says how they may change.
 
+mod record;
+
+pub use record::{Format, Versioned, next_field};
+pub use serde;
+
 use super::{Temp, check};
 use crate::{AsMatrix, Real, Result, Schedule, Size};
 use alloc::vec::Vec;
 use core::{fmt, marker::PhantomData, ops::Deref};
 use nalgebra::U1;
-pub use serde;
 use serde::de::{self, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-/// Gives a type its stored form: each field's name, the type that it is read as and the value that is
-/// written, and then how the fields make a checked value. A second bracket names the type parameters that
-/// must themselves be stored.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! stored {
-    (
-        [$($generics:tt)*] $([$($held:ident: $bound:path),*])? $name:ident $(<$($argument:ty),*>)?,
-        |$this:ident| { $($field:ident: $read:ty = $written:expr,)* } => $build:expr
-    ) => {
-        #[allow(non_camel_case_types, unused_imports, clippy::redundant_closure_call)]
-        const _: () = {
-            use $crate::internal::stored::{List, Number, expect, serde};
-            use $crate::internal::{Temp, check};
-
-            mod form {
-                use $crate::internal::stored::{Format, serde};
-
-                #[derive(serde::Serialize, serde::Deserialize)]
-                #[serde(crate = "self::serde", deny_unknown_fields)]
-                pub struct $name<$($field),*> {
-                    #[serde(default)]
-                    pub format: Format,
-                    $(pub $field: $field,)*
-                }
-            }
-
-            impl<$($($held: serde::Serialize + $bound,)*)? $($generics)*> serde::Serialize for $name $(<$($argument),*>)? {
-                fn serialize<Z: serde::Serializer>(&self, serializer: Z) -> ::core::result::Result<Z::Ok, Z::Error> {
-                    let $this = self;
-                    serde::Serialize::serialize(&form::$name { format: Default::default(), $($field: $written),* }, serializer)
-                }
-            }
-
-            impl<'de, $($($held: serde::Deserialize<'de> + $bound,)*)? $($generics)*> serde::Deserialize<'de> for $name $(<$($argument),*>)? {
-                fn deserialize<Z: serde::Deserializer<'de>>(deserializer: Z) -> ::core::result::Result<Self, Z::Error> {
-                    let form::$name { $($field,)* .. }: form::$name<$($read),*> = serde::Deserialize::deserialize(deserializer)?;
-                    (|| -> $crate::Result<Self> { $build })().map_err(serde::de::Error::custom)
-                }
-            }
-        };
-    };
-}
 
 /// Refuses a field that does not meet a requirement.
 pub fn expect(holds: bool, name: &'static str, requirement: &'static str) -> Result<()> {
     if holds { Ok(()) } else { Err(check::out_of_range(name, requirement)) }
-}
-
-/// The number of the format. It comes first, so that even a binary form can be told from a later one.
-#[derive(Default)]
-pub struct Format;
-
-impl Serialize for Format {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u8(1)
-    }
-}
-
-impl<'de> Deserialize<'de> for Format {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match u8::deserialize(deserializer)? {
-            1 => Ok(Self),
-            n => Err(D::Error::custom(format_args!(
-                "it has format {n}, and this release reads format 1"
-            ))),
-        }
-    }
 }
 
 /// A list that takes memory only for the entries that really arrive.
