@@ -20,6 +20,8 @@ pub struct Error {
     argument: &'static str,
     step: Option<usize>,
     series: Option<u32>,
+    /// Whether `step` counts the rows of a table.
+    is_row: bool,
 }
 
 /// The cause of an [`Error`].
@@ -110,7 +112,7 @@ pub enum ErrorKind {
 impl Error {
     /// An error about the named argument.
     pub const fn new(argument: &'static str, kind: ErrorKind) -> Self {
-        Self { kind, argument, step: None, series: None }
+        Self { kind, argument, step: None, series: None, is_row: false }
     }
 
     /// An [`OutOfRange`](ErrorKind::OutOfRange) error, for a model of your own. It prints as "`argument`: is
@@ -122,7 +124,14 @@ impl Error {
     /// The same error, placed at a step of a series.
     #[must_use]
     pub const fn at_step(self, step: usize) -> Self {
-        Self { step: Some(step), ..self }
+        Self { step: Some(step), is_row: false, ..self }
+    }
+
+    /// The same error, placed at a row of a table.
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn at_row(self, row: usize) -> Self {
+        Self { step: Some(row), is_row: true, ..self }
     }
 
     /// The same error, placed in one of several series.
@@ -141,7 +150,7 @@ impl Error {
         self.argument
     }
 
-    /// The step of the series, counted from 0, if the fault belongs to one.
+    /// The step of the series or the row of the table, counted from 0, if the fault belongs to one.
     pub const fn step(&self) -> Option<usize> {
         self.step
     }
@@ -155,7 +164,11 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.argument)?;
-        let at = if self.argument == "step" { "" } else { " at step" };
+        let at = match self.argument {
+            "step" => "",
+            _ if self.is_row => " at row",
+            _ => " at step",
+        };
         self.step.iter().try_for_each(|step| write!(f, "{at} {step}"))?;
         self.series.iter().try_for_each(|series| write!(f, " of series {series}"))?;
         write!(f, ": {}", self.kind)
