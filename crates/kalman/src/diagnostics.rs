@@ -85,7 +85,8 @@ impl fmt::Display for ChiSquared {
     }
 }
 
-/// The innovation at each step of a series. It is `None` while a diffuse start is being determined.
+/// The innovation at each step of a series. It is `None` where the observation depends on a part of a
+/// diffuse start that the earlier ones have not determined.
 ///
 /// # Errors
 /// As for [`log_likelihood`](crate::log_likelihood).

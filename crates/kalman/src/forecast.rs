@@ -1,12 +1,13 @@
-use crate::recursion::{NoTrace, State};
-use crate::series::Hear;
-use crate::{AsSlice, AsVector, Innovation, Model, Real, Result, Size, Trajectory};
+use crate::recursion::{Diffuse, NoTrace, State};
+use crate::series::Listener;
+use crate::{AsSlice, AsVector, Innovation, Model, Real, Result, Sensor, Size, Trajectory};
 use core::cell::Cell;
 use linalg_types::internal::{Spread, Temp, check};
 
 /// The laws of the steps that follow a series: the result of [`forecast`].
 ///
-/// Entry 0 is one step after the last observation.
+/// Entry 0 is one step after the last observation. After a diffuse start, whatever the series does not
+/// determine is left undefined: a day of the week that was never observed, say, but not the other days.
 #[derive(Clone, Debug)]
 pub struct Forecast<T: Real, N: Size, M: Size> {
     states: Trajectory<T, N>,
@@ -41,7 +42,7 @@ impl<T: Real, N: Size, M: Size> Forecast<T, N, M> {
 /// ```
 ///
 /// # Errors
-/// If the result is too large to hold, and as for [`log_likelihood`](crate::log_likelihood).
+/// If the result is too large to hold, or a diffuse start leaves all of it undefined, and as for [`log_likelihood`](crate::log_likelihood).
 pub fn forecast<T: Real, N: Size, M: Size>(
     model: &impl Model<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,
@@ -57,17 +58,50 @@ pub fn forecast<T: Real, N: Size, M: Size>(
     let gap = Temp::vector(m, |_| T::of(f64::NAN));
     let past = observations.into_iter().inspect(|_| seen.set(seen.get() + 1)).map(Row::Past);
     let rows = past.chain(core::iter::repeat_n(gap.as_slice(), horizon).map(Row::Future));
-    let listener = |step, state: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-        if step >= seen.get() && innovation.is_some() {
-            let law = model.expected(step, state)?;
+    let mut future = Future { model, seen: &seen, forecast };
+    model.run(rows, &mut NoTrace, &mut future)?;
+    let Forecast { states, observations } = &mut future.forecast;
+    let (states, observations) = (states.blank_undefined(), observations.blank_undefined());
+    states.or(observations).map(|()| future.forecast)
+}
+
+/// Keeps the steps after the `seen` ones.
+struct Future<'a, T: Real, N: Size, M: Size, D> {
+    model: &'a D,
+    seen: &'a Cell<usize>,
+    forecast: Forecast<T, N, M>,
+}
+
+impl<T: Real, N: Size, M: Size, D: Model<T, N, M>> Listener<T, N, M> for Future<'_, T, N, M, D> {
+    fn hear(
+        &mut self,
+        step: usize,
+        state: &State<T, N>,
+        _: Option<&Innovation<T, M>>,
+    ) -> Result<()> {
+        if step >= self.seen.get() {
+            let law = self.model.expected(step, state)?;
             let spread = Spread { matrix: Temp::copy(law.covariance().factor()), factored: true };
-            forecast.observations.push(law.mean(), &spread);
-            forecast.states.push(&state.mean, &state.spread);
+            self.forecast.observations.push(law.mean(), &spread);
+            self.forecast.states.push(&state.mean, &state.spread);
         }
         Ok(())
-    };
-    model.run(rows, &mut NoTrace, &mut Hear::<_, false>(listener))?;
-    Ok(forecast)
+    }
+
+    fn hear_diffuse(
+        &mut self,
+        step: usize,
+        (diffuse, sensor): (&Diffuse<T, N>, &Sensor<T, N, M>),
+        _: Option<&Innovation<T, M>>,
+    ) -> Result<()> {
+        let Some(ahead) = step.checked_sub(self.seen.get()) else { return Ok(()) };
+        let Diffuse { state, loadings, .. } = diffuse.resolved()?;
+        self.hear(step, &state, None)?;
+        let readings = loadings.through(sensor.matrix());
+        self.forecast.states.leave_undefined(ahead, |i| !loadings.is_free(i));
+        self.forecast.observations.leave_undefined(ahead, |i| !readings.is_free(i));
+        Ok(())
+    }
 }
 
 enum Row<'a, T, Y> {

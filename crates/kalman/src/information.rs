@@ -205,20 +205,14 @@ impl<T: Real, N: Size> Information<T, N> {
     }
 
     /// A filter's law times this function, scaled to be a law, and its log-likelihood with these
-    /// observations.
+    /// observations. Together they must be known to determine the state.
     pub fn weigh(&self, mut filter: DiffuseFilter<T, N>) -> Result<(Gaussian<T, N>, T)> {
-        // Rounding must not pin down an unknown start. Otherwise every direction is kept, however weak.
-        let own = if filter.is_identified() { self.clone() } else { self.cleaned() };
-        let is_lost = |i: usize| {
-            own.root[(i, i)] == T::zero()
-                && self.root[(i, i)] > T::of(32.0) * T::EPS * self.root.row_length(i)
-        };
-        if (0..own.values.len()).any(is_lost) {
+        let (sensor, z) = self.equivalent();
+        filter.update(&sensor, z.as_slice())?;
+        if !filter.is_identified() {
             return Err(Error::new("the backward function", ErrorKind::IllConditioned));
         }
-        let (sensor, z) = own.equivalent();
-        filter.update(&sensor, z.as_slice())?;
-        let rest = T::of(own.log_scale + 0.5 * LN_TWO_PI * z.len() as f64);
+        let rest = T::of(self.log_scale + 0.5 * LN_TWO_PI * z.len() as f64);
         let log_likelihood = filter.log_likelihood()? + rest;
         check::representable("observations", &[log_likelihood])?;
         Ok((filter.estimate()?, log_likelihood))

@@ -108,6 +108,7 @@ mod series;
 mod settled;
 mod steady;
 mod transition;
+mod unknowns;
 
 pub use build::ContinuousModel;
 pub use correlated::CorrelatedTransition;

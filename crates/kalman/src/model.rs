@@ -46,10 +46,11 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     /// The same model with nothing known of the listed components at step 0. The others keep their
     /// law under the prior.
     ///
-    /// Results are the exact limits as the q prior variances κ grow. The log-likelihood is that of
-    /// ln L + (q/2) ln κ, which is Durbin and Koopman's. The first filtered estimates may be undefined,
-    /// and no gate applies until the start is determined. A series that never determines all of it is
-    /// a [`RankDeficient`](crate::ErrorKind::RankDeficient) error.
+    /// Results are the exact limits as their prior variance κ grows. The log-likelihood is that of
+    /// ln L + (q/2) ln κ, where the observations determine q directions of the start. It is Durbin and Koopman's.
+    ///
+    /// Whatever has a limit is returned, even if part of the start is determined late or never. An estimate
+    /// or a forecast that has none is an error where it is read. An observation with no innovation meets no gate.
     ///
     /// # Errors
     /// If a component does not exist.

@@ -5,7 +5,8 @@ use crate::nonlinear::Angles;
 use crate::recursion::{Diffuse, State, Trace};
 use crate::series::{Listener, Model, Outcome, Run, exact_len, from_deviance};
 use crate::settled::{Settled, Watch};
-use crate::{AsSlice, AsVector, Error, Gaussian, LinearModel, Real, Result, Size};
+use crate::unknowns::Loadings;
+use crate::{AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Real, Result, Size};
 use linalg_types::dispatch;
 use linalg_types::internal::kernel::Portable;
 use linalg_types::internal::{Isa, LogSum, Temp, add_mul, check};
@@ -44,7 +45,11 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
         self.check_steps(exact_len(&observations))?;
         let mut pass = Pass::new(self);
         pass.advance(observations, trace, listener)?;
-        self.check_steps(Some(pass.step)).and(pass.diffuse.check_pinned())?;
+        self.check_steps(Some(pass.step))?;
+        pass.end_diffuse_phase(trace)?;
+        if let Some(unseen) = pass.unseen.take() {
+            pass.trace_unseen(unseen, trace);
+        }
         Ok(Outcome {
             log_likelihood: from_deviance(&pass.deviance)?,
             last: (pass.step > 0).then_some(pass.state),
@@ -56,7 +61,10 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
 pub struct Pass<'a, T: Real, N: Size, M: Size> {
     model: &'a LinearModel<T, N, M>,
     pub state: State<T, N>,
-    pub diffuse: Diffuse<T, N>,
+    /// The estimate while part of the start is unknown. It is then not in `state`.
+    diffuse: Option<Diffuse<T, N>>,
+    /// How step 0 depends on the unknowns that are never seen, if that is to be traced.
+    unseen: Option<Loadings<T, N, N>>,
     /// −2 times the log-likelihood, once the diffuse phase is over.
     pub deviance: LogSum,
     /// The index of the next observation, and the one before it.
@@ -66,11 +74,11 @@ pub struct Pass<'a, T: Real, N: Size, M: Size> {
 
 impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
     pub fn new(model: &'a LinearModel<T, N, M>) -> Self {
-        let (state, diffuse) = Diffuse::of_model(model);
         Self {
             model,
-            state,
-            diffuse,
+            state: State::new(model.prior()),
+            diffuse: crate::diffuse::start(model),
+            unseen: None,
             deviance: LogSum::default(),
             step: 0,
             last: Temp::zeros(model.sizes().1, U1),
@@ -84,40 +92,70 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         trace: &mut impl Trace<T, N>,
         listener: &mut impl Listener<T, N, M>,
     ) -> Result<()> {
-        while !self.diffuse.is_over() {
+        while self.diffuse.is_some() {
             let Some(observation) = observations.next() else { return Ok(()) };
-            self.diffuse_step(observation.entries(), trace)?;
-            listener.hear(self.step - 1, &self.state, None)?;
+            self.diffuse_step(observation.entries(), trace, listener)?;
         }
         dispatch!(|isa| self.over(isa, observations, trace, listener))
     }
 
     #[cold]
-    fn diffuse_step(&mut self, y: &[T], trace: &mut dyn Trace<T, N>) -> Result<()> {
-        let Self { model, state, diffuse, step, last, .. } = self;
+    #[inline(never)]
+    fn diffuse_step<L: Listener<T, N, M>>(
+        &mut self,
+        y: &[T],
+        trace: &mut dyn Trace<T, N>,
+        listener: &mut L,
+    ) -> Result<()> {
+        let Self { model, diffuse: Some(diffuse), step, last, .. } = self else { return Ok(()) };
         if let Some(before) = step.checked_sub(1) {
-            let (mut offset, mut spare) = (state.mean.clone(), None);
-            let predicted = model
+            let (mut offset, mut spare) = (diffuse.state.mean.clone(), None);
+            model
                 .leaving(Portable, before, last, &mut offset, &mut spare)
-                .and_then(|transition| {
-                    let mean = add_mul(&offset, transition.matrix(), &state.mean);
-                    diffuse.predict(state, transition.linear(), mean, trace)
-                });
-            predicted.map_err(|error| error.at_step(before))?;
+                .and_then(|transition| diffuse.predict(transition.linear(), &offset, trace))
+                .map_err(|error| error.at_step(before))?;
         }
-        let updated = model.sensor(*step).and_then(|sensor| {
-            *last = check::length("observation", y, sensor.noise().size())?;
-            diffuse.update(
-                state,
-                sensor.linear(),
-                y,
-                sensor.residual(Portable, y, &state.mean),
-                trace,
-            )
-        });
-        updated.map_err(|error| error.at_step(*step))?;
-        (self.step, self.deviance) = (self.step + 1, self.diffuse.deviance);
+        let mut update = || {
+            let sensor = model.sensor(*step)?;
+            check::observation("observation", y, sensor.dim())?;
+            if *step > 0 {
+                diffuse.learn(sensor, &diffuse.state.spread.matrix.row_squares());
+            }
+            let innovation = match L::EVERY_STEP || !sensor.gate.is_open() {
+                true => diffuse.resolved()?.innovation(sensor, y)?,
+                false => None,
+            };
+            *last = Temp::from_slice(last.rows(), U1, y);
+            match innovation.as_ref().is_some_and(Innovation::is_rejected) {
+                true => last.as_mut_slice().fill(T::of(f64::NAN)),
+                false => diffuse.update(sensor, y, trace)?,
+            }
+            listener.hear_diffuse(*step, (diffuse, sensor), innovation.as_ref())
+        };
+        update().map_err(|error| error.at_step(*step))?;
+        *step += 1;
+        if diffuse.is_proper() { self.end_diffuse_phase(trace) } else { Ok(()) }
+    }
+
+    fn end_diffuse_phase(&mut self, trace: &mut dyn Trace<T, N>) -> Result<()> {
+        if let Some(mut diffuse) = self.diffuse.take() {
+            self.deviance = diffuse.conclude(trace)?;
+            self.state = diffuse.state;
+            self.unseen = trace.is_on().then_some(diffuse.origin);
+        }
         Ok(())
+    }
+
+    /// No gain acts on a direction that is never seen, so the transitions alone carry it.
+    fn trace_unseen(&self, mut unseen: Loadings<T, N, N>, trace: &mut dyn Trace<T, N>) {
+        for step in 0..self.step {
+            if unseen.are_free() {
+                break;
+            }
+            trace.leave_open(&unseen);
+            let Some(transition) = self.model.transitions().get(step) else { break };
+            unseen = unseen.after(transition.matrix());
+        }
     }
 
     #[inline(always)]

@@ -1,9 +1,11 @@
 //! The record of a filtered series.
 
+use crate::diffuse::Frame;
 use crate::nalgebra::{Dyn, MatrixView, U1};
 use crate::nonlinear::Angles;
-use crate::recursion::{Link, State, Trace};
+use crate::recursion::{Diffuse, Link, State, Trace};
 use crate::series::Hear;
+use crate::unknowns::Loadings;
 use crate::{AsVector, Gaussian, Innovation, Model, Real, Result, Size, Trajectory, Vector};
 use alloc::vec::Vec;
 use linalg_types::internal::{Spread, Stack, Temp, check};
@@ -14,6 +16,10 @@ use linalg_types::internal::{Spread, Stack, Temp, check};
 #[derive(Clone, Debug)]
 pub struct Filtered<T: Real, N: Size> {
     estimates: Trajectory<T, N>,
+    /// What the links of the diffuse phase refer to, in the place of its estimates.
+    frames: Trajectory<T, N>,
+    /// The number of steps in the diffuse phase.
+    held: usize,
     gains: Stack<T, N, N>,
     offsets: Stack<T, N, U1>,
     noises: Stack<T, N, N>,
@@ -26,16 +32,36 @@ pub struct Filtered<T: Real, N: Size> {
 pub struct Summary<T: Real, N: Size> {
     pub log_likelihood: T,
     pub rejected: Vec<usize>,
-    pub(crate) diffuse_steps: usize,
+    /// For each of the first steps, which components the whole series leaves undefined.
+    pub(crate) undefined: Vec<Vec<bool>>,
     pub(crate) angles: Angles<T, N>,
 }
 
 impl<T: Real, N: Size> Summary<T, N> {
-    /// Brings the angles of a smoothed series back into their range.
-    pub fn wrap(&self, series: &mut Trajectory<T, N>) {
+    /// Completes a smoothed series: its angles go back into their range, and what is undefined is marked.
+    ///
+    /// # Errors
+    /// If nothing in it is defined.
+    pub fn finish(&self, series: &mut Trajectory<T, N>) -> Result<()> {
         for step in 0..if self.angles.is_none() { 0 } else { series.len() } {
             series.set_mean(step, &self.wrapped(series.stored_mean(step)));
         }
+        (0..self.undefined.len()).for_each(|k| series.leave_undefined(k, |i| self.undefined[k][i]));
+        series.blank_undefined()
+    }
+
+    /// The components of a step that the whole series leaves undefined.
+    pub fn undefined(&self, step: usize) -> impl Iterator<Item = usize> {
+        let marks = self.undefined.get(step).into_iter().flatten();
+        marks.enumerate().filter_map(|(i, &undefined)| undefined.then_some(i))
+    }
+
+    /// # Errors
+    /// Unless the whole series determines every state. The first is enough, since the rest follow from it.
+    pub fn check_defined(&self) -> Result<()> {
+        let Some(first) = self.undefined.first() else { return Ok(()) };
+        let known = first.len() - self.undefined(0).count();
+        Err(check::rank_deficient("what is known of the diffuse start", known, first.len()))
     }
 
     pub fn wrapped(&self, mut state: Temp<T, N, U1>) -> Temp<T, N, U1> {
@@ -49,7 +75,7 @@ impl<T: Real, N: Size> Default for Summary<T, N> {
         Self {
             log_likelihood: T::zero(),
             rejected: Vec::new(),
-            diffuse_steps: 0,
+            undefined: Vec::new(),
             angles: Angles::NONE,
         }
     }
@@ -66,10 +92,10 @@ impl<T: Real, N: Size> Filtered<T, N> {
         self.estimates.is_empty()
     }
 
-    /// The number of steps at the start that have no estimate, because a diffuse start was not yet
-    /// determined. It is also the first step that has one.
+    /// The number of steps at the start that have no whole estimate, because a diffuse start was not
+    /// yet determined. It is also the first step that has one, if any has.
     pub fn diffuse_steps(&self) -> usize {
-        self.summary.diffuse_steps
+        self.estimates.undefined_steps()
     }
 
     /// The estimate at a step.
@@ -78,6 +104,19 @@ impl<T: Real, N: Size> Filtered<T, N> {
     /// If the series has no such step, or it is one of the [diffuse steps](Self::diffuse_steps).
     pub fn at(&self, step: usize) -> Result<Gaussian<T, N>> {
         self.check_defined(step).and_then(|()| self.estimates.at(step))
+    }
+
+    /// The law of the listed components at a step. In the [diffuse steps](Self::diffuse_steps) some may
+    /// be known before the others.
+    ///
+    /// # Errors
+    /// As for [`Trajectory::marginal`].
+    pub fn marginal<K: Size>(
+        &self,
+        step: usize,
+        components: impl AsVector<usize, K>,
+    ) -> Result<Gaussian<T, K>> {
+        self.estimates.marginal(step, components)
     }
 
     fn check_defined(&self, step: usize) -> Result<()> {
@@ -116,11 +155,16 @@ impl<T: Real, N: Size> Filtered<T, N> {
         &self.summary.rejected
     }
 
-    /// The steps as they are stored, the diffuse ones included, and the rest.
+    #[doc(hidden)]
+    pub fn summary(&self) -> &Summary<T, N> {
+        &self.summary
+    }
+
+    /// Where to find the mean and the basis that a step's coordinates refer to.
     #[doc(hidden)]
     #[inline(always)]
-    pub fn parts(&self) -> (&Trajectory<T, N>, &Summary<T, N>) {
-        (&self.estimates, &self.summary)
+    pub fn frames(&self, step: usize) -> &Trajectory<T, N> {
+        if step < self.frames.len() { &self.frames } else { &self.estimates }
     }
 
     /// The link from a step to the one after it.
@@ -136,6 +180,8 @@ impl<T: Real, N: Size> Filtered<T, N> {
 
     fn reset(&mut self, n: N, steps: usize) {
         self.estimates.reset(n, steps);
+        self.frames.reset(n, 0);
+        self.held = 0;
         self.gains.reset(n, n, steps);
         self.offsets.reset(n, U1, steps);
         self.noises.reset(n, n, steps);
@@ -148,6 +194,13 @@ impl<T: Real, N: Size> Filtered<T, N> {
 pub trait Sink<T: Real, N: Size> {
     /// Appends a step, with the link into it.
     fn push(&mut self, link: Option<&Link<T, N>>, mean: &Vector<T, N>, spread: &Spread<T, N>);
+    /// Comes before `push` if that brings a frame of the diffuse phase, which is not the step's estimate.
+    fn hold(&mut self, _: &Diffuse<T, N>) {}
+}
+
+/// For a caller that wants the summary alone.
+impl<T: Real, N: Size> Sink<T, N> for () {
+    fn push(&mut self, _: Option<&Link<T, N>>, _: &Vector<T, N>, _: &Spread<T, N>) {}
 }
 
 impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
@@ -158,7 +211,20 @@ impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
             self.offsets.push(&link.offset);
             self.noises.push(&link.noise);
         }
-        self.estimates.push(mean, spread);
+        if self.frames.len() < self.held {
+            self.frames.push(mean, spread);
+        } else {
+            self.estimates.push(mean, spread);
+        }
+    }
+
+    fn hold(&mut self, diffuse: &Diffuse<T, N>) {
+        // An estimate that overflows is one of those that are not yet determined.
+        let resolved = diffuse.resolved();
+        let Diffuse { state, loadings, .. } = resolved.as_ref().unwrap_or(diffuse);
+        self.estimates.push(&state.mean, &state.spread);
+        self.estimates.leave_undefined(self.held, |i| !loadings.is_free(i));
+        self.held += 1;
     }
 }
 
@@ -168,6 +234,8 @@ impl<T: Real, N: Size> Default for Filtered<T, N> {
         let (gains, offsets, noises) = Default::default();
         Self {
             estimates: Trajectory::default(),
+            frames: Trajectory::default(),
+            held: 0,
             gains,
             offsets,
             noises,
@@ -179,6 +247,21 @@ impl<T: Real, N: Size> Default for Filtered<T, N> {
 struct Recorder<'a, T: Real, N: Size> {
     sink: &'a mut dyn Sink<T, N>,
     open: Option<Link<T, N>>,
+    /// In the diffuse phase, the frame of the step that is ending, and the open link's loadings on the unknowns.
+    frame: Option<Frame<T, N>>,
+    loadings: Option<Temp<T, N, N>>,
+    undefined: Vec<Vec<bool>>,
+}
+
+impl<T: Real, N: Size> Recorder<'_, T, N> {
+    #[cold]
+    #[inline(never)]
+    fn advance_diffuse(&mut self, mean: &Vector<T, N>, next: &Link<T, N>) {
+        if let Some(frame) = self.frame.take() {
+            self.sink.push(self.open.as_ref(), mean, &frame.basis);
+            (self.open, self.loadings) = Some(frame.leave(next)).unzip();
+        }
+    }
 }
 
 impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
@@ -194,8 +277,24 @@ impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
 
     #[inline(always)]
     fn advance(&mut self, mean: &Vector<T, N>, spread: &Spread<T, N>, next: Link<T, N>) {
+        if self.frame.is_some() {
+            return self.advance_diffuse(mean, &next);
+        }
         self.sink.push(self.open.as_ref(), mean, spread);
         self.open = Some(next);
+    }
+
+    fn hold(&mut self, diffuse: &Diffuse<T, N>) {
+        self.sink.hold(diffuse);
+        self.frame = Some(Frame::new(diffuse, self.open.as_mut().zip(self.loadings.as_ref())));
+    }
+
+    fn diffuse_link(&mut self) -> Option<(&mut Link<T, N>, &mut Temp<T, N, N>)> {
+        self.open.as_mut().zip(self.loadings.as_mut())
+    }
+
+    fn leave_open(&mut self, loadings: &Loadings<T, N, N>) {
+        self.undefined.push((0..loadings.values.nrows()).map(|i| !loadings.is_free(i)).collect());
     }
 }
 
@@ -227,6 +326,10 @@ pub fn filter_into<T: Real, N: Size, M: Size>(
     check::recordable(&observations, n.value() * (3 * n.value() + 2))?;
     record.reset(n, observations.size_hint().0);
     record.summary = filter_to(model, observations, record).inspect_err(|_| record.reset(n, 0))?;
+    // At the last step, the whole series is also the observations so far.
+    if let Some(marks) = record.summary.undefined.get(record.len().wrapping_sub(1)) {
+        record.estimates.leave_undefined(record.estimates.len() - 1, |i| marks[i]);
+    }
     Ok(())
 }
 
@@ -237,19 +340,17 @@ pub fn filter_to<T: Real, N: Size, M: Size>(
     observations: impl Iterator<Item: AsVector<T, M>>,
     sink: &mut dyn Sink<T, N>,
 ) -> Result<Summary<T, N>> {
-    let (mut recorder, mut summary) = (Recorder { sink, open: None }, Summary::default());
+    let mut recorder =
+        Recorder { sink, open: None, frame: None, loadings: None, undefined: Vec::new() };
+    let mut rejected = Vec::new();
     let note = |step, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-        match innovation {
-            Some(innovation) if innovation.rejected => summary.rejected.push(step),
-            Some(_) => {}
-            // The last step of the diffuse phase ends with an estimate.
-            None => summary.diffuse_steps = step,
-        }
+        rejected.extend(innovation.is_some_and(Innovation::is_rejected).then_some(step));
         Ok(())
     };
     let outcome = model.run(observations, &mut recorder, &mut Hear::<_, false>(note))?;
     if let Some(state) = outcome.last {
         recorder.sink.push(recorder.open.as_ref(), &state.mean, &state.spread);
     }
-    Ok(Summary { log_likelihood: outcome.log_likelihood, angles: model.angles(), ..summary })
+    let (log_likelihood, undefined) = (outcome.log_likelihood, recorder.undefined);
+    Ok(Summary { log_likelihood, rejected, undefined, angles: model.angles() })
 }

@@ -1,8 +1,8 @@
 //! What all models do with a whole series.
 
 use crate::nonlinear::Angles;
-use crate::recursion::{NoTrace, State, Trace};
-use crate::{AsVector, Gaussian, Innovation, Real, Result, Size};
+use crate::recursion::{Diffuse, NoTrace, State, Trace};
+use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size};
 use linalg_types::internal::{LogSum, check};
 
 /// The log-likelihood of a series, in memory that does not grow with its length.
@@ -12,8 +12,8 @@ use linalg_types::internal::{LogSum, check};
 /// settled.
 ///
 /// # Errors
-/// If the model's lists do not suit the number of observations, they never determine a diffuse
-/// start, and as for
+/// If the model's lists do not suit the number of observations, they see part of a diffuse start
+/// too weakly to tell it from rounding error ([`IllConditioned`](crate::ErrorKind::IllConditioned)), and as for
 /// [`KalmanFilter::update`](crate::KalmanFilter::update). The error names the step.
 pub fn log_likelihood<T: Real, N: Size, M: Size>(
     model: &impl Model<T, N, M>,
@@ -60,7 +60,7 @@ pub struct Outcome<T: Real, N: Size> {
     pub log_likelihood: T,
 }
 
-/// Hears of each step after its update. A step of the diffuse phase has no innovation.
+/// Hears of each step after its update. An observation of something unknown has no innovation.
 pub trait Listener<T: Real, N: Size, M: Size> {
     /// Unless this is set, it does not hear of complete, accepted observations once the gain has settled.
     const EVERY_STEP: bool = false;
@@ -68,6 +68,16 @@ pub trait Listener<T: Real, N: Size, M: Size> {
     #[inline(always)]
     fn hear(&mut self, _step: usize, _: &State<T, N>, _: Option<&Innovation<T, M>>) -> Result<()> {
         Ok(())
+    }
+
+    /// The same in the diffuse phase. There an innovation is worked out only for a gate, or for `EVERY_STEP`.
+    fn hear_diffuse(
+        &mut self,
+        step: usize,
+        (diffuse, _): (&Diffuse<T, N>, &Sensor<T, N, M>),
+        innovation: Option<&Innovation<T, M>>,
+    ) -> Result<()> {
+        self.hear(step, &diffuse.state, innovation)
     }
 }
 

@@ -10,44 +10,6 @@ use kalman::{
 };
 
 #[test]
-fn a_diffuse_step_has_no_estimate() -> Result<()> {
-    let filtered = kalman::filter(&Component::trend(0.0, 0.0)?.model(1.0)?, [1.0, NAN, 5.0])?;
-    assert_eq!(filtered.diffuse_steps(), 2);
-    assert_eq!(Vec::from_iter(filtered.iter().map(|law| law.is_ok())), [false, false, true]);
-    assert!(filtered.means().is_err());
-    close(&flat(&filtered.at(2)?), &[5.0, 2.0, 1.0, 0.5, 0.5, 0.5], 1e-15);
-    Ok(())
-}
-
-#[test]
-fn a_start_that_is_never_pinned_down_is_an_error() -> Result<()> {
-    // Too few readings, two levels seen only in their sum, and a start that is forgotten unseen.
-    let white = Transition::new(matrix![0.0], Covariance::from_variances([1.0])?)?;
-    let forgetful = LinearModel::new(
-        Gaussian::scalar(0.0, 0.0)?,
-        white,
-        Sensor::new(matrix![1.0], Covariance::from_variances([1.0])?)?,
-    )?;
-    for error in [
-        kalman::filter(&Component::trend(1.0, 1.0)?.model(1.0)?, [1.0, NAN]).err(),
-        kalman::filter(
-            &(Component::level(0.3)? + Component::trend(0.7, 0.1)?).model(1.0)?,
-            [1.0; 200],
-        )
-        .err(),
-        kalman::forecast(&Component::level(1.0)?.model(1.0)?, [NAN], 2).err(),
-        kalman::log_likelihood(&forgetful.with_diffuse_start([0])?, [NAN, 1.0]).err(),
-    ] {
-        assert!(
-            matches!(error.map(|error| error.kind()), Some(ErrorKind::RankDeficient { .. })),
-            "{error:?}"
-        );
-    }
-    assert!(model::<f64>()?.with_diffuse_start([3]).is_err());
-    Ok(())
-}
-
-#[test]
 fn information_adds_in_any_order_to_the_normal_equations() -> Result<()> {
     let other = Sensor::new(matrix![1.0, 1.0, 1.0], Covariance::from_variances([4.0])?)?
         .with_offset(1.0)?;

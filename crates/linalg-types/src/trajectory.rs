@@ -1,16 +1,21 @@
 use crate::internal::{Spread, Stack, Temp, check};
-use crate::{Gaussian, Matrix, Real, Result, Size, Vector};
+use crate::{AsVector, Gaussian, Matrix, Real, Result, Size, Vector};
 use alloc::vec::Vec;
 use nalgebra::{Dyn, MatrixView, U1};
 
+const UNKNOWN: &str = "what is known of the estimate";
+
 /// A Gaussian estimate for each step of a series, stored compactly.
 ///
-/// Smoothed series and forecasts take this form.
+/// Smoothed series and forecasts take this form. After a diffuse start that the data do not wholly determine,
+/// some components may be *undefined* at some steps. The others can still be read.
 #[derive(Clone, Debug)]
 pub struct Trajectory<T: Real, N: Size> {
     means: Stack<T, N, U1>,
     spreads: Stack<T, N, N>,
     factored: Vec<bool>,
+    /// Which components are undefined, step after step, up to the last step that has any.
+    undefined: Vec<bool>,
 }
 
 impl<T: Real, N: Size> Trajectory<T, N> {
@@ -28,25 +33,47 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     /// The estimate at a step.
     ///
     /// # Errors
-    /// If the series has no such step.
+    /// If the series has no such step, or a component is undefined there:
+    /// [`RankDeficient`](crate::ErrorKind::RankDeficient).
     pub fn at(&self, step: usize) -> Result<Gaussian<T, N>> {
-        check::index("step", step, self.len()).map_err(|error| error.at_step(step))?;
-        Ok(self.gaussian(step))
+        self.check_defined(step, 0..self.size().value()).map(|()| self.gaussian(step))
     }
 
-    /// The estimate at the last step, if there is one.
+    /// The law of the listed components at a step, whatever is known of the others.
+    ///
+    /// # Errors
+    /// If there is no such step or component, or one of those listed is undefined:
+    /// [`RankDeficient`](crate::ErrorKind::RankDeficient).
+    pub fn marginal<K: Size>(
+        &self,
+        step: usize,
+        components: impl AsVector<usize, K>,
+    ) -> Result<Gaussian<T, K>> {
+        self.check_defined(step, components.entries().iter().copied())?;
+        let (mut mean, spread) = self.stored(step);
+        mean.zero_rows(|i| self.is_undefined(step, i));
+        Gaussian::from_parts(&mean, spread.to_covariance()).marginal(components)
+    }
+
+    /// The estimate at the last step, if there is one and it is defined.
     pub fn last(&self) -> Option<Gaussian<T, N>> {
-        self.iter().next_back()
+        self.at(self.len().checked_sub(1)?).ok()
     }
 
-    /// The estimates, in order.
+    /// The estimates, in order. They end before the first step that has an undefined component.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Gaussian<T, N>> + ExactSizeIterator {
-        (0..self.len()).map(|step| self.gaussian(step))
+        let first = self.undefined.iter().position(|&undefined| undefined);
+        let defined = first.map_or(self.len(), |at| at / self.size().value());
+        (0..defined).map(|step| self.gaussian(step))
     }
 
-    /// The means, one column for each step, without a copy.
+    /// The means, one column for each step, without a copy. That of an undefined component is missing: NaN.
     pub fn means(&self) -> MatrixView<'_, T, N, Dyn> {
         MatrixView::from_slice_generic(self.means.as_slice(), self.size(), Dyn(self.len()))
+    }
+
+    fn is_undefined(&self, step: usize, component: usize) -> bool {
+        self.undefined.get(step * self.size().value() + component) == Some(&true)
     }
 
     fn gaussian(&self, step: usize) -> Gaussian<T, N> {
@@ -56,6 +83,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
 }
 
 #[doc(hidden)]
+#[allow(clippy::missing_errors_doc)]
 impl<T: Real, N: Size> Trajectory<T, N> {
     pub fn size(&self) -> N {
         self.means.shape().0
@@ -66,6 +94,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
         self.means.reset(n, U1, steps);
         self.spreads.reset(n, n, steps);
         self.factored.clear();
+        self.undefined.clear();
     }
 
     /// Like `reset`, for a writer that uses `set` on every step.
@@ -73,6 +102,53 @@ impl<T: Real, N: Size> Trajectory<T, N> {
         self.means.resize(n, U1, steps);
         self.spreads.resize(n, n, steps);
         self.factored.resize(steps, false);
+        self.undefined.clear();
+    }
+
+    /// Marks the chosen components of a step as undefined. Call it for the steps in order.
+    pub fn leave_undefined(&mut self, step: usize, chosen: impl Fn(usize) -> bool) {
+        let components = 0..self.size().value();
+        if components.clone().any(&chosen) {
+            self.undefined.resize(step * components.len(), false);
+            self.undefined.extend(components.map(chosen));
+        }
+    }
+
+    /// The number of steps through the last that has an undefined component.
+    pub fn undefined_steps(&self) -> usize {
+        self.undefined.len() / self.size().value().max(1)
+    }
+
+    /// Makes the mean of each undefined component a NaN, and fails if that leaves none.
+    pub fn blank_undefined(&mut self) -> Result<()> {
+        let steps = self.undefined_steps();
+        for step in 0..steps {
+            let mean = self.means.get(step);
+            let entry = |i| if self.is_undefined(step, i) { T::of(f64::NAN) } else { mean[i] };
+            self.means.set(step, &Temp::vector(self.size(), entry));
+        }
+        match steps > 0 && steps == self.len() && !self.undefined.contains(&false) {
+            true => Err(check::rank_deficient(UNKNOWN, 0, self.size().value())),
+            false => Ok(()),
+        }
+    }
+
+    /// Checks that there is such a step, and that these components exist and are defined at it.
+    pub fn check_defined(
+        &self,
+        step: usize,
+        components: impl Iterator<Item = usize>,
+    ) -> Result<()> {
+        let n = self.size().value();
+        check::index("step", step, self.len()).map_err(|error| error.at_step(step))?;
+        for component in components {
+            check::index("components", component, n)?;
+            if self.is_undefined(step, component) {
+                let known = (0..n).filter(|&i| !self.is_undefined(step, i)).count();
+                return Err(check::rank_deficient(UNKNOWN, known, n).at_step(step));
+            }
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -122,6 +198,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
 
 impl<T: Real, N: Size> Default for Trajectory<T, N> {
     fn default() -> Self {
-        Self { means: Stack::default(), spreads: Stack::default(), factored: Vec::new() }
+        let (means, spreads, factored, undefined) = Default::default();
+        Self { means, spreads, factored, undefined }
     }
 }

@@ -30,6 +30,7 @@ impl Route {
     pub fn is_refusal(&self) -> bool {
         let documented = |error: &linalg_types::Error| match error.kind() {
             ErrorKind::OutOfRange { .. } => error.argument() == "noise",
+            ErrorKind::RankDeficient { .. } => true,
             kind => matches!(kind, ErrorKind::IllConditioned | ErrorKind::Overflow),
         };
         self.name.starts_with(INFORMATION_FORM) && self.outcome.as_ref().is_err_and(documented)
@@ -43,6 +44,14 @@ impl Route {
         };
         InstructionSet::available().map(on).collect()
     }
+}
+
+/// Whether an answer has nothing but a likelihood, and estimates that are undefined to the end.
+pub fn leaves_the_state_undefined(answer: &Answer) -> bool {
+    answer.iter().all(|(name, field)| match field {
+        Field::Whole(_) => *name == "log_likelihood",
+        Field::PerStep(steps) => steps.last().is_none_or(Value::is_null),
+    })
 }
 
 pub fn vector<N: Size>(vector: &Vector<f64, N>) -> Value {

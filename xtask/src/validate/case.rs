@@ -1,6 +1,6 @@
 //! Reads a case, runs the routes of its kind, and judges them. `docs/cases.md` has the format.
 
-use super::answer::{Route, worse};
+use super::answer::{Route, leaves_the_state_undefined, worse};
 use super::{Row, finite, linear, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use linalg_types::ErrorKind;
@@ -63,8 +63,15 @@ fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
         None => format!("`{}`", expected.error),
     };
     for Route { name, outcome } in routes {
-        let Err(error) = outcome else {
-            bail!("expected the error {wanted}, got an answer ({name})")
+        let error = match outcome {
+            Err(error) => error,
+            // There the error comes when an estimate is read.
+            Ok(answer)
+                if expected.error == "rank-deficient" && leaves_the_state_undefined(answer) =>
+            {
+                continue;
+            }
+            Ok(_) => bail!("expected the error {wanted}, got an answer ({name})"),
         };
         let kind = match error.kind() {
             ErrorKind::Dimension { .. } => Some("dimension"),

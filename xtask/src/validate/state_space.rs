@@ -4,8 +4,8 @@ use super::answer::{Answer, Field, INFORMATION_FORM, Route, matrix, vector};
 use super::input::{self, Matrices, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
-    CorrelatedTransition, DiffuseFilter, Gaussian, LinearModel, Result, Schedule, Sensor, Size,
-    Transition,
+    CorrelatedTransition, DiffuseFilter, ErrorKind, Gaussian, LinearModel, Result, Schedule,
+    Sensor, Size, Transition,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -67,21 +67,21 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
     let mut routes =
         Route::on_every_set(&format!("filter and rts, {size}"), || recorded(&model, series));
     routes.extend(Route::on_every_set(&format!("smooth, {size}"), || {
-        smoothed(&smoothing::smooth(&model, series)?)
+        smoothed_if_any(smoothing::smooth(&model, series), series.len())
     }));
     // These run on factors throughout, so the instruction set plays little part.
     let others = [
         (format!("{INFORMATION_FORM}, two filters"), gaussian::forward_backward(&model, series)),
         (format!("{INFORMATION_FORM}, forward kernel"), gaussian::forward_kernel(&model, series)),
-        (
-            "backward chain".into(),
-            Chain::backward(&model, series).and_then(|chain| chain.smoothed()),
-        ),
     ];
     routes.extend(others.map(|(name, found)| Route {
         name: format!("{name}, {size}"),
         outcome: found.and_then(|found| smoothed(&found)),
     }));
+    let chain =
+        kalman::filter(&model, series).and_then(|filtered| Chain::from(&filtered).smoothed());
+    let outcome = smoothed_if_any(chain, series.len());
+    routes.push(Route { name: format!("backward chain, {size}"), outcome });
     routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
         Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
     }));
@@ -198,14 +198,26 @@ fn recorded<N: Size, M: Size>(
 ) -> Result<Answer> {
     let filtered = kalman::filter(model, series)?;
     let mut answer = moments(FILTERED, filtered.iter());
-    answer.extend(smoothed(&smoothing::rts(&filtered)?)?);
+    answer.extend(smoothed_if_any(smoothing::rts(&filtered), series.len())?);
     Ok(answer)
 }
 
+const SMOOTHED: [&str; 2] = ["smoothed_mean", "smoothed_covariance"];
+
+/// A smoother refuses a series in which nothing is defined.
+fn smoothed_if_any<N: Size>(found: Result<Smoothed<f64, N>>, steps: usize) -> Result<Answer> {
+    match found {
+        Err(error) if matches!(error.kind(), ErrorKind::RankDeficient { .. }) => {
+            Ok(moments::<N>(SMOOTHED, (0..steps).map(|_| Err(error))))
+        }
+        found => smoothed(&found?),
+    }
+}
+
 fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {
-    let lag_one = (1..smoothed.len()).map(|k| Ok(matrix(&smoothed.lag_one_covariance(k - 1)?)));
-    let mut answer = moments(["smoothed_mean", "smoothed_covariance"], smoothed.iter().map(Ok));
-    answer.push(("lag_one_covariance", Field::PerStep(lag_one.collect::<Result<_>>()?)));
+    let lag_one = |k| smoothed.lag_one_covariance(k - 1).map(|it| matrix(&it)).unwrap_or_default();
+    let mut answer = moments(SMOOTHED, (0..smoothed.len()).map(|k| smoothed.at(k)));
+    answer.push(("lag_one_covariance", Field::PerStep((1..smoothed.len()).map(lag_one).collect())));
     answer.push(("log_likelihood", Field::Whole(json!(smoothed.log_likelihood()))));
     Ok(answer)
 }

@@ -117,7 +117,7 @@ fn gather<T: Real, M: Size>(rows: &[impl AsVector<T, M>], m: M, width: usize, ou
 /// The prior in the covariance form, unless it is diffuse or its first update would be unsafe there.
 fn direct_start<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> Option<State<T, N>> {
     let (mut pass, complete) = (Pass::new(model), model.sensor(0).ok()?.offset());
-    let (mut state, proper) = (pass.state.clone(), pass.diffuse.is_over());
+    let (mut state, proper) = (pass.state.clone(), model.diffuse_components().next().is_none());
     let (sensor, residual) =
         (model.sensor(0).ok()?.linear(), Temp::zeros(complete.shape_generic().0, U1));
     pass.state
@@ -146,7 +146,7 @@ fn warm_up<'a, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
         for (slot, series) in passes.iter_mut().zip(series) {
             let run = |mut pass: Pass<'a, T, N, M>| {
                 pass.advance(series.get(done..next)?.iter(), &mut NoTrace, &mut ()).ok()?;
-                (!pass.diffuse.is_over() || pass.diffuse.check_pinned().is_ok()).then_some(pass)
+                Some(pass)
             };
             *slot = slot.take().and_then(run);
         }

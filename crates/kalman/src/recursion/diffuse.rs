@@ -1,329 +1,326 @@
-//! The exact diffuse start.
+//! The exact diffuse start, by augmentation (de Jong, 1991).
 //!
-//! The state is mean + L u as in the factored form, but some coordinates of u have an infinite
-//! variance. In that limit, rotating such a column with another becomes a shear: a multiple of it is
-//! subtracted from the other. Links follow the same operations, so the smoother needs no change.
+//! The state is m + L u + A δ, with δ unknown. The ordinary recursion runs on m and L, as if δ were
+//! zero, and A goes through the same gains. Each whitened innovation is then a row of a least-squares
+//! problem in δ. An unknown is *folded* into m and L once all the rows so far determine it well, so
+//! nothing is ever divided by a weak loading that later rows would have strengthened.
 
-use super::sight::Sight;
-use super::{Link, State, Trace};
+use super::{NoTrace, State, Trace, budget};
 use crate::gate::Gate;
 use crate::innovation::LN_TWO_PI;
 use crate::nalgebra::U1;
-use crate::noise::{Linear, Noise};
-use crate::{Covariance, Error, Gaussian, LinearModel, Matrix, Real, Result, Size, Vector};
-use linalg_types::internal::{LogSum, Spread, Temp, add_mul, check, decompose, mul, sub_mul};
+use crate::noise::Linear;
+use crate::unknowns::{Loading, Loadings, Row, Waiting};
+use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Sensor, Size, Vector};
+use linalg_types::internal::kernel::Portable;
+use linalg_types::internal::{LogSum, Temp, add_mul, check, decompose, mul, sub_mul};
 
-/// What a [`State`] needs beside it while part of its start is unknown.
+/// An estimate of which part of the start is still unknown.
 #[derive(Clone, Debug)]
 pub struct Diffuse<T: Real, N: Size> {
-    /// Which columns of L are infinite, and what sees them.
-    sight: Sight<T, N>,
-    unknowns: usize,
-    /// How many directions observations have determined.
-    pinned: usize,
-    /// −2 times the diffuse log-likelihood.
+    /// m and L, always in the factored form.
+    pub state: State<T, N>,
+    /// A.
+    pub loadings: Loadings<T, N, N>,
+    /// The A of step 0.
+    pub origin: Loadings<T, N, N>,
+    /// 1 for each unknown that has not been folded.
+    pub open: Temp<T, N, U1>,
+    pub waiting: Waiting<T, N>,
+    /// The strongest loading that a sensor has on each component, per unit of its noise.
+    pub reach: Temp<T, N, U1>,
+    /// −2 times the log-likelihood, but for the waiting rows.
     pub deviance: LogSum,
 }
 
-/// The mask of the listed components.
-pub fn mask<T: Real, N: Size>(
-    n: N,
-    components: impl IntoIterator<Item = usize>,
-) -> Result<Temp<T, N, U1>> {
-    let mut mask = Temp::zeros(n, U1);
-    for i in components {
-        check::index("components", i, n.value())?;
-        mask[i] = T::one();
-    }
-    Ok(mask)
-}
-
-/// Clears the entries that are only the rounding error of their terms, so that what is known exactly
-/// stays so. An infinite column loses no more than [`Sight`] allows for.
-fn clean<T: Real, R: Size, C: Size>(
-    values: &mut Temp<T, R, C>,
-    mut terms: Temp<T, R, C>,
-    is_infinite: impl Fn(usize) -> bool,
-) {
-    for j in (0..terms.ncols()).filter(|&j| is_infinite(j)) {
-        terms.col_mut(j).iter_mut().for_each(|term| *term *= T::of(4.0) * T::EPS / T::NEGLIGIBLE);
-    }
-    decompose::clean(values, &terms);
-}
-
-/// Subtracts `column` times `row` from the matrix.
-fn shear<T: Real, R: Size, C: Size>(
-    matrix: &mut Temp<T, R, C>,
-    column: &Vector<T, R>,
-    row: &Matrix<T, U1, C>,
-    is_infinite: impl Fn(usize) -> bool,
-) {
-    let terms = Temp::magnitudes(matrix);
-    *matrix = sub_mul(matrix, column, row);
-    clean(matrix, terms, is_infinite);
-}
-
-fn row_of<T: Real, R: Size, C: Size>(matrix: &Temp<T, R, C>, i: usize) -> Temp<T, U1, C> {
-    Temp::from_fn(U1, matrix.shape_generic().1, |_, j| matrix[(i, j)])
-}
-
-/// Clears a column, and returns it divided by the pivot.
-fn take_column<T: Real, N: Size>(matrix: &mut Temp<T, N, N>, j: usize, pivot: T) -> Temp<T, N, U1> {
-    let column = Temp::vector(matrix.rows(), |i| matrix[(i, j)] / pivot);
-    matrix.col_mut(j).fill(T::zero());
-    column
-}
-
-fn add_to<T: Real, N: Size>(sum: &mut Temp<T, N, N>, other: &Temp<T, N, N>) {
-    sum.as_mut_slice().iter_mut().zip(other.as_slice()).for_each(|(sum, &other)| *sum += other);
-}
-
 impl<T: Real, N: Size> Diffuse<T, N> {
-    /// The prior, with an infinite variance on the components of the mask.
-    pub fn start(prior: &Gaussian<T, N>, mask: &Temp<T, N, U1>) -> (State<T, N>, Self) {
-        let mut state = State::new(prior);
-        let unknowns = mask.iter().filter(|&&unknown| unknown > T::zero()).count();
-        if unknowns > 0 {
-            state.spread.matrix.zero_rows(|i| mask[i] > T::zero());
-            state.spread.matrix = decompose::triangle(&state.spread.matrix);
-            add_to(&mut state.spread.matrix, &Temp::diagonal(mask.rows(), |i| mask[i]));
+    /// The prior, with nothing known of the components at which `open` is 1.
+    pub fn new(prior: &Gaussian<T, N>, open: &Temp<T, N, U1>) -> Self {
+        let (mut state, n) = (State::new(prior), open.rows());
+        state.mean.zero_rows(|i| open[i] > T::zero());
+        state.spread.matrix.zero_rows(|i| open[i] > T::zero());
+        state.spread.matrix = decompose::triangle(&state.spread.matrix);
+        let loadings = Loadings::exact(Temp::diagonal(n, |i| open[i]));
+        Self {
+            state,
+            origin: loadings.clone(),
+            loadings,
+            open: open.clone(),
+            waiting: Waiting::new(n),
+            reach: Temp::zeros(n, U1),
+            deviance: LogSum::default(),
         }
-        (state, Self { sight: Sight::new(mask), unknowns, pinned: 0, deviance: LogSum::default() })
     }
 
-    /// The start of a model, with all its sensors known in advance.
-    pub fn of_model<M: Size>(model: &LinearModel<T, N, M>) -> (State<T, N>, Self) {
-        let (state, mut diffuse) = Self::start(model.prior(), &model.diffuse);
-        if !diffuse.is_over() {
-            model.sensors().values().iter().for_each(|sensor| diffuse.sight.learn(sensor.linear()));
-        }
-        (state, diffuse)
-    }
-
-    /// Checks a loaded estimate against this.
-    #[cfg(feature = "serde")]
-    pub fn check(&self, state: State<T, N>) -> Result<State<T, N>> {
-        check::count("start", "components", state.mean.len(), self.sight.weights.len())?;
-        match (self.is_over(), state.spread.factored) {
-            (true, _) => state.proper(),
-            (false, true) => Ok(state),
-            (false, false) => {
-                Err(check::out_of_range("estimate", "given by a factor while it is diffuse"))
+    /// Notes how strongly a sensor sees each component, when the components have these `variances`.
+    pub fn learn<M: Size>(&mut self, sensor: &Sensor<T, N, M>, variances: &Vector<T, N>) {
+        let h = sensor.matrix();
+        for i in 0..h.nrows() {
+            let terms = (0..h.ncols()).map(|j| h[(i, j)] * h[(i, j)] * variances[j]);
+            let unit = terms.fold(sensor.noise()[(i, i)], |sum, term| sum + term).sqrt();
+            for j in (0..h.ncols()).filter(|_| unit > T::zero()) {
+                self.reach[j] = self.reach[j].max(h[(i, j)].abs() / unit).min(T::TINY.recip());
             }
         }
     }
 
-    /// Whether the current state has a proper law.
-    pub fn is_over(&self) -> bool {
-        self.sight.infinite().next().is_none()
-    }
-
-    /// Fails unless observations have determined all of the start. A transition may also have
-    /// dropped part of it, which leaves the earlier states and the likelihood undefined.
-    pub fn check_pinned(&self) -> Result<()> {
-        if self.pinned == self.unknowns { Ok(()) } else { Err(self.unidentified()) }
-    }
-
-    pub fn unidentified(&self) -> Error {
-        check::rank_deficient("what is known of the diffuse start", self.pinned, self.unknowns)
-    }
-
-    /// Turns the 2N columns of [√Q, F L] into N. Each infinite column takes a row of its own, and is
-    /// sheared out of the rest on that row. The finite columns then make a triangle on the other rows.
+    /// Moves one step on, with A ← F A.
     pub fn predict(
         &mut self,
-        state: &mut State<T, N>,
         transition: Linear<T, N, N>,
-        mean: Temp<T, N, U1>,
+        offset: &Vector<T, N>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        let n = mean.rows();
-        // Each block of columns has a twin that gives the old coordinates in terms of its sources.
-        let (mut image, mut image_twin) =
-            (mul(transition.matrix, &state.spread.matrix), Temp::identity(n));
-        let (mut noise, mut noise_twin) = (transition.noise_factor(), Temp::zeros(n, n));
-        let (mut kept, mut kept_twin) = (Temp::zeros(n, n), Temp::zeros(n, n));
-        check::representable("transition", image.as_slice())?;
-
-        let terms =
-            mul(&Temp::magnitudes(transition.matrix), &Temp::magnitudes(&state.spread.matrix));
-        clean(&mut image, terms, |j| self.sight.is_infinite(j));
-        self.sight.carry(transition.matrix, &state.spread.matrix);
-
-        let mut finite = image.clone();
-        finite.zero_columns(|j| self.sight.is_infinite(j));
-        let scales = Temp::vector(n, |i| finite.row_length(i) + noise.row_length(i));
-        let mut slots = Temp::zeros(n, U1);
-        while let Some((i, j)) = self.pivot(&image, &scales) {
-            let pivot = image[(i, j)];
-            let (column, twin) =
-                (take_column(&mut image, j, pivot), take_column(&mut image_twin, j, pivot));
-            let unit = Temp::from_fn(U1, n, |_, k| T::of(f64::from(k == i)));
-            slots[i] =
-                self.sight.eliminate((j, pivot), &column, &unit, &row_of(&image, i)).max(T::TINY);
-            for (block, block_twin) in
-                [(&mut image, &mut image_twin), (&mut noise, &mut noise_twin)]
-            {
-                let row = row_of(block, i);
-                shear(block, &column, &row, |k| self.sight.is_infinite(k));
-                *block_twin = sub_mul(block_twin, &twin, &row);
+        let f = transition.matrix;
+        trace.hold(self);
+        self.state.predict_factored(transition, add_mul(offset, f, &self.state.mean), trace)?;
+        self.loadings = self.loadings.after(f);
+        for j in 0..f.ncols() {
+            // What is all but hidden may be seen through others. Raising the rest would compound growth.
+            let through = (0..f.nrows()).map(|i| self.reach[i] * f[(i, j)].abs());
+            let through = through.fold(T::zero(), T::max).min(T::TINY.recip());
+            if through > budget::<T>().sqrt() * self.reach[j] {
+                self.reach[j] = through;
             }
-            kept.col_mut(i).copy_from_slice(column.as_slice());
-            kept_twin.col_mut(i).copy_from_slice(twin.as_slice());
-            self.deviance.add(2.0 * pivot.abs().ln().as_f64());
         }
-        image.zero_columns(|j| self.sight.is_infinite(j));
-        self.sight.reweigh(slots);
+        self.separate(trace);
+        self.loadings.check("transition").and(self.origin.check("transition"))
+    }
 
-        let mut factor = Temp::zeros(n, n);
-        let mut link =
-            Link { gain: factor.clone(), offset: Temp::zeros(n, U1), noise: factor.clone() };
-        for (block, mut twin) in [(noise, noise_twin), (image, image_twin)] {
-            decompose::absorb(&mut factor, block, |rotation| {
-                rotation.apply(&mut link.gain, &mut twin)
+    /// Brings the columns that no row has seen to echelon form. Over a long gap they would otherwise all turn
+    /// toward the dominant mode of F.
+    fn separate(&mut self, trace: &mut dyn Trace<T, N>) {
+        let n = self.open.len();
+        let mut left = self.open.clone();
+        left.zero_rows(|j| self.waiting.loadings.size(j).value > T::zero());
+        loop {
+            let entries =
+                (0..n).filter(|&j| left[j] > T::zero()).flat_map(|j| (0..n).map(move |i| (i, j)));
+            let sized = entries.filter(|&(i, j)| self.loadings.get(i, j).is_clear()).map(|at| {
+                let size = self.loadings.values[at].abs();
+                (at, (size * self.reach[at.0], size))
             });
-            decompose::absorb(&mut link.noise, twin, |_| {});
+            let Some(((i, j), _)) = largest(sized) else { break };
+            left[j] = T::zero();
+            self.shear(j, &self.loadings.clearing(i, j, |k| left[k] > T::zero()), trace);
         }
-        add_to(&mut factor, &kept);
-        add_to(&mut link.gain, &kept_twin);
-        check::representable("transition", mean.as_slice())?;
-        check::representable("transition", factor.row_squares().as_slice())?;
-        self.sight.conclude("transition")?;
-        trace.advance(&state.mean, &state.spread, link);
-        (state.mean, state.spread) = (mean, Spread { matrix: factor, factored: true });
-        Ok(())
+        self.loadings.clear_columns(Loading::is_negligible);
     }
 
-    /// The entry of an infinite column that is largest beside its row's finite part, if any is not zero.
-    fn pivot(&self, image: &Temp<T, N, N>, scales: &Vector<T, N>) -> Option<(usize, usize)> {
-        let n = scales.len();
-        let size = |(i, j): (usize, usize)| (image[(i, j)].abs() / scales[i], image[(i, j)].abs());
-        let columns = self.sight.infinite().filter(|&j| !self.sight.is_lost(image, j));
-        let entries = columns.flat_map(|j| (0..n).map(move |i| (i, j)));
-        let entries = entries.filter(|&at| image[at] != T::zero());
-        entries.reduce(|best, at| if size(at) > size(best) { at } else { best })
+    /// Adds `shares` of the loadings on δⱼ to those on the others, in all but the waiting rows.
+    fn shear(&mut self, j: usize, shares: &Loadings<T, U1, N>, trace: &mut dyn Trace<T, N>) {
+        self.loadings.shear(j, shares);
+        self.origin.shear(j, shares);
+        if let Some((_, loadings)) = trace.diffuse_link() {
+            let column = Temp::from_slice(self.open.rows(), U1, loadings.col(j));
+            *loadings = add_mul(loadings, &column, &shares.values);
+        }
     }
 
-    /// Takes in the components one at a time, each made independent of the noise of those before it.
+    /// Takes in a checked observation, with A ← A − K H A, and folds what is now well determined.
     pub fn update<M: Size>(
         &mut self,
-        state: &mut State<T, N>,
-        sensor: Linear<T, N, M>,
+        sensor: &Sensor<T, N, M>,
         y: &[T],
-        mut residual: Temp<T, M, U1>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        check::observation("observation", y, residual.len())?;
-        self.sight.learn(sensor);
-        let (noise, mut h) =
-            (decompose::without_rows(&sensor.noise_factor(), y, |_| {}), Temp::copy(sensor.matrix));
-        for i in (0..y.len()).filter(|&i| !y[i].is_missing()) {
-            let (row, spread, own, before) =
-                (row_of(&h, i), noise[(i, i)], residual[i], state.mean.clone());
-            let loads = self.sight.loads(&row, sensor.noise[(i, i)], &mut state.spread.matrix);
-            if !self.pin(state, (&row, loads), spread, own, trace)? {
-                self.update_finite(state, &row, spread, (y[i], own), trace)?;
-            }
-            let shares = Temp::vector(h.rows(), |k| {
-                if k > i && spread > T::zero() { noise[(k, i)] / spread } else { T::zero() }
-            });
-            shear(&mut h, &shares, &row, |_| false);
-            let moved = mul(&h, &*Temp::vector(before.rows(), |j| state.mean[j] - before[j]));
-            (0..y.len()).for_each(|k| residual[k] -= shares[k] * own + moved[k]);
+        let (m, n) = sensor.matrix().shape_generic();
+        let l = self.state.spread.matrix.clone();
+        let mut turned = trace.link().map(|link| (Temp::zeros(n, m), link.gain.clone()));
+        let joint = decompose::condition(sensor.noise().factor(), sensor.matrix(), &l, y, |turn| {
+            turned.iter_mut().for_each(|(seen, gain)| turn.apply(seen, gain));
+        });
+        let (root, whitener) = (&joint.innovation, decompose::inverse(&joint.innovation));
+
+        // The innovation is e − E δ. This is e and E, and then both of them whitened.
+        let innovation = |this: &Self| {
+            let e = residual(sensor, y, &this.state);
+            let mut white = e.clone();
+            decompose::solve(root, white.as_mut_slice());
+            let loads = this.loadings.through(sensor.matrix());
+            (e, white, loads.through(&whitener), loads)
+        };
+        // What is left of a row with no noise, given those before it, is a constraint on δ.
+        for i in (0..y.len()).filter(|&i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
+            let (e, white, rows, mut loads) = innovation(self);
+            loads.add(-T::one(), root, &rows);
+            self.constrain(Row::of(&loads, i, e[i] - mul(root, &white)[i]), trace)?;
         }
-        self.sight.conclude("observation")
+
+        let (e, white, rows, _) = innovation(self);
+        self.state.update_factor(&l, sensor.linear(), &Gate::OPEN, y, e, &mut NoTrace)?;
+        self.loadings.add(-T::one(), &joint.gain, &rows);
+        if let Some(((seen, gain), (link, loadings))) = turned.zip(trace.diffuse_link()) {
+            (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
+            *loadings = sub_mul(loadings, &seen, &rows.values);
+        }
+        for i in (0..y.len()).filter(|&i| root[(i, i)] > T::zero()) {
+            let misfit = self.waiting.add(Row::of(&rows, i, white[i]));
+            self.deviance.add(misfit + 2.0 * root[(i, i)].ln().as_f64() + LN_TWO_PI);
+        }
+        self.fold_from(budget::<T>().sqrt().recip(), trace)
     }
 
-    /// If the component sees an infinite coordinate, it determines it, and its noise takes that column.
-    fn pin(
+    /// The largest loading on δⱼ that a whitened row could have.
+    pub fn potential(&self, j: usize) -> T {
+        let terms = self.loadings.values.col(j).iter().zip(self.reach.iter());
+        terms.fold(T::zero(), |most, (a, &reach)| most.max(a.abs() * reach))
+    }
+
+    /// The unknown whose loading is the largest part of its potential, with that part.
+    fn strongest(&self, loadings: impl Iterator<Item = (usize, T)>) -> Option<(usize, T)> {
+        largest(
+            loadings.map(|(j, loading)| (j, (loading.abs() / self.potential(j), loading.abs()))),
+        )
+    }
+
+    /// Folds each unknown that the waiting rows see at least this strongly, the strongest first.
+    fn fold_from(&mut self, least: T, trace: &mut dyn Trace<T, N>) -> Result<()> {
+        loop {
+            let sizes = (0..self.open.len()).map(|j| (j, self.waiting.loadings.size(j)));
+            let clear = sizes.filter(|(_, size)| size.is_clear()).map(|(j, size)| (j, size.value));
+            let Some((j, _)) = self.strongest(clear).filter(|best| best.1 >= least) else { break };
+            let row = self.waiting.take(j);
+            self.fold(j, &row, T::one(), trace)?;
+        }
+        check::representable("observation", self.waiting.values.as_slice())?;
+        let all = [&self.loadings, &self.origin, &self.waiting.loadings];
+        all.into_iter().try_for_each(|loadings| loadings.check("observation"))
+    }
+
+    /// Solves an exact equation for one of the unknowns in it, if there are any.
+    fn constrain(&mut self, row: Row<T, N>, trace: &mut dyn Trace<T, N>) -> Result<()> {
+        let seen = (0..self.open.len()).filter(|&j| !row.loadings.get(0, j).is_negligible());
+        let seen = seen.map(|j| (j, row.loadings.values[j]));
+        let Some((j, _)) = self.strongest(seen) else { return Ok(()) };
+        if !row.loadings.get(0, j).is_clear() {
+            return Err(TOO_WEAK);
+        }
+        let mut earlier = self.waiting.take(j);
+        earlier.value -= earlier.loadings.values[j] * (row.value / row.loadings.values[j]);
+        earlier.loadings.shear(j, &row.loadings.clearing(0, j, |_| true));
+        let misfit = self.waiting.add(earlier);
+        self.deviance.add(misfit + LN_TWO_PI);
+        self.fold(j, &row, T::zero(), trace)
+    }
+
+    /// Solves a row, whose noise has this deviation, for δⱼ. That noise joins the sources of L.
+    fn fold(
         &mut self,
-        state: &mut State<T, N>,
-        (row, mut loads): (&Temp<T, U1, N>, Temp<T, U1, N>),
-        spread: T,
-        residual: T,
+        j: usize,
+        row: &Row<T, N>,
+        deviation: T,
         trace: &mut dyn Trace<T, N>,
-    ) -> Result<bool> {
-        let seen = (0..loads.len()).filter(|&j| self.sight.is_infinite(j) && loads[j] != T::zero());
-        // The weights take out the columns' units.
-        let size = |j: usize| loads[j].abs() / self.sight.weights[j];
-        let Some(j) = seen.reduce(|best, j| if size(j) > size(best) { j } else { best }) else {
-            return Ok(false);
-        };
-        let pivot = core::mem::replace(&mut loads[j], spread);
-        let n = state.mean.rows();
-        self.sight.carry(&Temp::identity(n), &state.spread.matrix);
-        self.sight.eliminate(
-            (j, pivot),
-            &Temp::vector(n, |i| state.spread.matrix[(i, j)] / pivot),
-            row,
-            &loads,
+    ) -> Result<()> {
+        let (pivot, n) = (row.loadings.values[j], self.open.rows());
+        let moved_by =
+            |loadings: &Temp<T, N, N>, by: T| Temp::vector(n, |i| loadings[(i, j)] / pivot * by);
+        let (state, shift) = (&mut self.state, moved_by(&self.loadings.values, row.value));
+        (0..n.value()).for_each(|i| state.mean[i] += shift[i]);
+        state.widen_extent(&Temp::magnitudes(&shift));
+
+        let mut linked = trace.diffuse_link().map(|(link, loadings)| {
+            let shift = moved_by(loadings, row.value);
+            (0..n.value()).for_each(|i| link.offset[i] += shift[i]);
+            (link, moved_by(loadings, deviation))
+        });
+        decompose::absorb(
+            &mut state.spread.matrix,
+            moved_by(&self.loadings.values, deviation),
+            |turn| {
+                linked.iter_mut().for_each(|(link, noise)| turn.apply(&mut link.gain, noise));
+            },
         );
-        let eliminate = |matrix: &mut Temp<T, N, N>, mean: &mut Temp<T, N, U1>| {
-            let column = take_column(matrix, j, pivot);
-            shear(matrix, &column, &loads, |k| self.sight.is_infinite(k));
-            *mean = add_mul(mean, &column, &Vector::<T, U1>::new(residual));
-        };
-        eliminate(&mut state.spread.matrix, &mut state.mean);
-        trace.link().into_iter().for_each(|link| eliminate(&mut link.gain, &mut link.offset));
+        if let Some((link, noise)) = linked {
+            decompose::absorb(&mut link.noise, noise, |_| {});
+        }
         check::representable("observation", state.mean.as_slice())?;
         check::representable("observation", state.spread.matrix.row_squares().as_slice())?;
-        state.widen_extent(&Temp::magnitudes(&state.mean));
-        self.pinned += 1;
-        self.deviance.add(2.0 * pivot.abs().ln().as_f64() + LN_TWO_PI);
-
-        if self.is_over() {
-            // The ordinary steps expect a triangle.
-            let (mut gain, mut link) =
-                (Temp::zeros(state.mean.rows(), state.mean.rows()), trace.link());
-            let columns = core::mem::replace(&mut state.spread.matrix, gain.clone());
-            decompose::absorb(&mut state.spread.matrix, columns, |rotation| {
-                link.iter_mut().for_each(|link| rotation.apply(&mut gain, &mut link.gain));
-            });
-            if let Some(link) = link {
-                decompose::absorb(
-                    &mut link.noise,
-                    core::mem::replace(&mut link.gain, gain),
-                    |_| {},
-                );
-            }
-        }
-        Ok(true)
+        let shares = row.loadings.clearing(0, j, |_| true);
+        self.shear(j, &shares, trace);
+        self.waiting.drop_unknown(j, &shares);
+        self.open[j] = T::zero();
+        self.deviance.add(2.0 * pivot.abs().ln().as_f64());
+        Ok(())
     }
 
-    /// An ordinary update, with the infinite columns set aside.
-    fn update_finite(
-        &mut self,
-        state: &mut State<T, N>,
-        row: &Temp<T, U1, N>,
-        spread: T,
-        (y, residual): (T, T),
-        trace: &mut dyn Trace<T, N>,
-    ) -> Result<()> {
-        let mut aside = state.spread.matrix.clone();
-        aside.zero_columns(|j| !self.sight.is_infinite(j));
-        state.spread.matrix.zero_columns(|j| self.sight.is_infinite(j));
-        let noise =
-            Noise::new(Covariance::<T, U1>::from_triangle(&Matrix::<T, U1, U1>::new(spread)));
-        let residual = Temp::vector(U1, |_| residual);
-        let innovation =
-            state.update_factored(noise.after(row), &Gate::OPEN, &[y], residual, trace)?;
-        innovation.add_to(&mut self.deviance);
-        add_to(&mut state.spread.matrix, &aside);
-        Ok(())
+    /// The same estimate with each unknown folded that has been seen at all, short of an overflow.
+    /// Whatever is then free of the rest has the law of `state`. It is for reading, since it has fewer digits.
+    pub fn resolved(&self) -> Result<Self> {
+        let mut resolved = self.clone();
+        resolved.fold_from(T::TINY.sqrt().sqrt(), &mut NoTrace).map(|()| resolved)
+    }
+
+    /// Ends the diffuse phase: folds all that can be, and returns −2 times the log-likelihood.
+    ///
+    /// The prior is κ I on the start, so the directions that were never seen leave the volume of their
+    /// loadings on it.
+    pub fn conclude(&mut self, trace: &mut dyn Trace<T, N>) -> Result<LogSum> {
+        self.fold_from(T::zero(), trace)?;
+        let n = self.open.rows();
+        let seen = self.origin.through(&Temp::diagonal(n, |i| self.reach[i]));
+        let is_unseen = |j| self.waiting.loadings.size(j).is_negligible();
+        let has_digits = |j| seen.size(j).is_clear() || seen.size(j).value == T::zero();
+        if !(0..n.value()).all(|j| is_unseen(j) && has_digits(j)) {
+            return Err(TOO_WEAK);
+        }
+        let (origin, mut volume) = (&self.origin, Temp::zeros(n, n));
+        let entry =
+            |j, i| if origin.get(i, j).is_negligible() { T::zero() } else { origin.values[(i, j)] };
+        decompose::absorb(&mut volume, Temp::from_fn(n, n, entry), |_| {});
+        let mut deviance = self.deviance;
+        deviance.add(self.waiting.values.squared_norm().as_f64());
+        for j in (0..n.value()).filter(|&j| self.open[j] > T::zero()) {
+            deviance.add(2.0 * volume[(j, j)].ln().as_f64());
+        }
+        if deviance.value().is_finite() { Ok(deviance) } else { Err(self.undefined()) }
+    }
+
+    /// Whether no component depends on an unknown.
+    pub fn is_proper(&self) -> bool {
+        self.loadings.are_free()
+    }
+
+    /// The innovation of a checked observation at a resolved estimate, if it is defined. The gate judges it.
+    pub fn innovation<M: Size>(
+        &self,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+    ) -> Result<Option<Innovation<T, M>>> {
+        let loads = self.loadings.through(sensor.matrix());
+        let defined = (0..y.len()).all(|i| loads.is_free(i) || y[i].is_missing());
+        if !(defined && (0..y.len()).any(|i| loads.is_free(i))) {
+            return Ok(None);
+        }
+        let e = residual(sensor, y, &self.state);
+        self.state
+            .clone()
+            .update_factored(sensor.linear(), &sensor.gate, y, e, &mut NoTrace)
+            .map(Some)
+    }
+
+    /// The error for a value that depends on an unknown.
+    pub fn undefined(&self) -> Error {
+        let (n, open) = (self.open.len(), self.open.iter().filter(|&&open| open > T::zero()));
+        check::rank_deficient("what is known of the diffuse start", n - open.count(), n)
     }
 }
 
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size] [T: Real] Diffuse<T, N>, |this| {
-        infinite_columns: Sight<T, N> = &this.sight,
-        unknowns: usize = this.unknowns,
-        determined: usize = this.pinned,
-        deviance: LogSum = this.deviance,
-    } => {
-        let (sight, pinned) = (infinite_columns, determined);
-        let fits = pinned.saturating_add(sight.infinite().count()) <= unknowns && unknowns <= sight.weights.len();
-        expect(fits, "unknowns", "those determined and those not, and no more than the components")?;
-        Ok(Self { sight, unknowns, pinned, deviance })
-    }
+/// The item with the largest size, and that size. The second number of each breaks ties.
+fn largest<T: Real, V>(items: impl Iterator<Item = (V, (T, T))>) -> Option<(V, T)> {
+    let best = items.reduce(|best, next| if next.1 > best.1 { next } else { best });
+    best.map(|(item, (size, _))| (item, size))
+}
+
+const TOO_WEAK: Error = Error::new("the diffuse start", ErrorKind::IllConditioned);
+
+/// y − h − H m, and zero where y is missing.
+fn residual<T: Real, N: Size, M: Size>(
+    sensor: &Sensor<T, N, M>,
+    y: &[T],
+    state: &State<T, N>,
+) -> Temp<T, M, U1> {
+    let mut residual = sensor.residual(Portable, y, &state.mean);
+    residual.zero_rows(|i| y[i].is_missing());
+    residual
 }

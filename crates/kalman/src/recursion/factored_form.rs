@@ -63,12 +63,30 @@ impl<T: Real, N: Size> State<T, N> {
         residual: Temp<T, M, U1>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
+        let l = self.spread.factor();
+        let innovation = self.update_factor(&l, sensor, gate, y, residual, trace)?;
+        if !innovation.rejected {
+            self.relax(&l, shrinkage(&innovation.covariance, sensor.precisions), trace);
+        }
+        Ok(innovation)
+    }
+
+    /// The update from this estimate's factor `l`, which stays in the factored form.
+    pub(super) fn update_factor<M: Size>(
+        &mut self,
+        l: &Temp<T, N, N>,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+        residual: Temp<T, M, U1>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<Innovation<T, M>> {
         check::observation("observation", y, residual.len())?;
         check::representable("observation", residual.as_slice())?;
-        let (h, l) = (sensor.matrix, self.spread.factor());
+        let h = sensor.matrix;
         let (m, n) = h.shape_generic();
-        let mut linked = self.link_gain(&l, trace).map(|gain| (Temp::zeros(n, m), gain));
-        let joint = decompose::condition(&sensor.noise_factor(), h, &l, y, |rotation| {
+        let mut linked = self.link_gain(l, trace).map(|gain| (Temp::zeros(n, m), gain));
+        let joint = decompose::condition(&sensor.noise_factor(), h, l, y, |rotation| {
             linked.iter_mut().for_each(|(seen, gain)| rotation.apply(seen, gain));
         });
         let slack = |i: usize| {
@@ -113,7 +131,6 @@ impl<T: Real, N: Size> State<T, N> {
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
         }
-        self.relax(&l, shrinkage(&innovation.covariance, sensor.precisions), trace);
         Ok(innovation)
     }
 

@@ -10,14 +10,14 @@ mod covariance_form;
 mod diffuse;
 mod factored_form;
 mod linear;
-mod sight;
 
 pub use covariance_form::Bound;
-pub use diffuse::{Diffuse, mask};
+pub use diffuse::Diffuse;
 
 use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::noise::Linear;
+use crate::unknowns::Loadings;
 use crate::{Covariance, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Spread, Temp, check, decompose};
 
@@ -71,6 +71,15 @@ pub trait Trace<T: Real, N: Size> {
     fn link(&mut self) -> Option<&mut Link<T, N>>;
     /// Ends the current step with this estimate, and starts the link out of it.
     fn advance(&mut self, mean: &Vector<T, N>, spread: &Spread<T, N>, next: Link<T, N>);
+
+    /// Comes before `advance` if the step ends with unknowns in it.
+    fn hold(&mut self, _: &Diffuse<T, N>) {}
+    /// In the diffuse phase, the link with its loadings on the unknowns. Its noise is a triangle.
+    fn diffuse_link(&mut self) -> Option<(&mut Link<T, N>, &mut Temp<T, N, N>)> {
+        None
+    }
+    /// Tells, for each step from the first, how its state depends on the unknowns that are never seen.
+    fn leave_open(&mut self, _: &Loadings<T, N, N>) {}
 }
 
 pub struct NoTrace;
@@ -177,6 +186,19 @@ impl<T: Real, N: Size> State<T, N> {
         }
         self.update_factored(sensor, gate, y, residual.clone(), trace)
     }
+}
+
+/// 1 at each of the listed components.
+pub fn mask<T: Real, N: Size>(
+    n: N,
+    components: impl IntoIterator<Item = usize>,
+) -> Result<Temp<T, N, U1>> {
+    let mut mask = Temp::zeros(n, U1);
+    for i in components {
+        check::index("components", i, n.value())?;
+        mask[i] = T::one();
+    }
+    Ok(mask)
 }
 
 /// The mean of S_ii (R⁻¹)_ii over the components. It bounds, to within their number, the

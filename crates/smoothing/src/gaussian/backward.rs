@@ -2,7 +2,7 @@
 
 use crate::nalgebra::U1;
 use crate::{Gaussian, Real, Result, Size};
-use kalman::internal::{Link, Run};
+use kalman::internal::{Link, Run, filter_to};
 use kalman::{AsSlice, AsVector, DiffuseFilter, Information, LinearModel, Transition};
 use linalg_types::internal::{Stack, Temp, add_mul, check, decompose, mul, sub_mul};
 
@@ -23,8 +23,8 @@ impl<T: Real, N: Size> BackwardFunction<T, N> {
     /// # Errors
     /// - If the noise of what is observed is singular: [`OutOfRange`](crate::ErrorKind::OutOfRange).
     /// - If the information overflows, as it does for an unstable mode with no noise in a long series.
-    /// - As for [`kalman::filter`]. The forms that use it also refuse, as
-    ///   [`IllConditioned`](crate::ErrorKind::IllConditioned), a diffuse start that is barely determined.
+    /// - As for [`kalman::filter`]. The forms that use it also refuse a diffuse start of which the
+    ///   observations leave a part unknown.
     pub fn new<M: Size>(
         model: &LinearModel<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
@@ -79,6 +79,19 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
             data.rejected
                 .iter()
                 .for_each(|&k| data.rows.set(k, &Temp::vector(m, |_| T::of(f64::NAN))));
+        }
+        Ok(data)
+    }
+
+    /// The same, if the series determines all of a diffuse start. The backward function cannot tell, since it
+    /// keeps the directions that hold only rounding error.
+    pub fn determined(
+        model: &'a LinearModel<T, N, M>,
+        observations: impl IntoIterator<Item: AsVector<T, M>>,
+    ) -> Result<Self> {
+        let data = Self::new(model, observations)?;
+        if model.diffuse_count() > 0 {
+            filter_to(model, (0..data.len).map(|k| data.row(k)), &mut ())?.check_defined()?;
         }
         Ok(data)
     }

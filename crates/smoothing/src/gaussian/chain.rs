@@ -97,12 +97,13 @@ impl<T: Real, N: Size> Chain<T, N> {
     /// The chain that starts at the last step and runs backwards.
     ///
     /// # Errors
-    /// As for [`kalman::filter`].
+    /// As for [`kalman::filter`], and if the observations leave part of a diffuse start unknown.
     pub fn backward<M: Size>(
         model: &impl Model<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
     ) -> Result<Self> {
-        Ok(Self::from(&kalman::filter(model, observations)?))
+        let filtered = kalman::filter(model, observations)?;
+        filtered.summary().check_defined().map(|()| Self::from(&filtered))
     }
 
     /// The chain that starts at step 0 and runs forwards.
@@ -115,7 +116,8 @@ impl<T: Real, N: Size> Chain<T, N> {
         model: &LinearModel<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
     ) -> Result<Self> {
-        let (data, size) = (Data::new(model, observations)?, model.prior().covariance().size());
+        let (data, size) =
+            (Data::determined(model, observations)?, model.prior().covariance().size());
         let (backward, mut summary) = (data.backward()?, Summary::default());
         let mut chain = Self {
             start: None,
@@ -125,7 +127,7 @@ impl<T: Real, N: Size> Chain<T, N> {
             summary: summary.clone(),
         };
         if data.len == 0 {
-            return DiffuseFilter::from(model).log_likelihood().map(|_| chain);
+            return Ok(chain);
         }
         let (law, log_likelihood) =
             data.weighed(0, backward.at(0))?.weigh(DiffuseFilter::from(model))?;
@@ -193,8 +195,9 @@ impl<T: Real, N: Size> Chain<T, N> {
     /// The law of the state at which the chain starts: the last if it runs backwards, else the first.
     ///
     /// # Errors
-    /// If there are no steps.
+    /// If there are no steps, or the path is not wholly defined.
     pub fn start(&self) -> Result<Gaussian<T, N>> {
+        self.summary.check_defined()?;
         let first = self.steps().next().zip(self.start.as_ref());
         let ((step, _), law) = first.ok_or(check::dimension("observations", "steps", 1, 0))?;
         self.frame(step).of(law).gaussian()
@@ -204,9 +207,10 @@ impl<T: Real, N: Size> Chain<T, N> {
     /// state from this one, and in a backward chain that of this state from the next.
     ///
     /// # Errors
-    /// If the series has no step after this one, or the kernel overflows.
+    /// If the series has no step after this one, the kernel overflows, or the path is not wholly defined.
     pub fn kernel(&self, step: usize) -> Result<Transition<T, N>> {
         check::index("step", step, self.links.len()).map_err(|error| error.at_step(step))?;
+        self.summary.check_defined()?;
         let (link, to, from) = (&self.links[step], self.frame(step), self.frame(step + 1));
         // The coordinates that the given state leaves open are noise.
         let (mut seen, mut open) = (Temp::zeros(self.size, self.size), mul(&to.factor, &link.gain));
@@ -272,8 +276,7 @@ impl<T: Real, N: Size> Chain<T, N> {
             check::representable("observations", law.factor.row_squares().as_slice())?;
             check::representable("observations", law.mean.as_slice())
         })?;
-        self.summary.wrap(&mut smoothed.estimates);
-        Ok(smoothed)
+        self.summary.finish(&mut smoothed.estimates).map(|()| smoothed)
     }
 
     /// One path, drawn exactly. It is in the order of time, whichever way the chain runs.
@@ -287,7 +290,9 @@ impl<T: Real, N: Size> Chain<T, N> {
                 None => add_mul(&u, &start.factor, &white),
             };
             let frame = self.frame(step);
-            path.push(self.summary.wrapped(add_mul(&frame.mean, &frame.factor, &u)).to_matrix());
+            let mut state = self.summary.wrapped(add_mul(&frame.mean, &frame.factor, &u));
+            self.summary.undefined(step).for_each(|i| state[i] = T::of(f64::NAN));
+            path.push(state.to_matrix());
         }
         if self.frames.is_some() {
             path.reverse();
@@ -296,28 +301,26 @@ impl<T: Real, N: Size> Chain<T, N> {
     }
 }
 
-/// The backward chain of a filter's record.
+/// The backward chain of a filter's record. A component that the series leaves undefined is drawn as NaN.
 impl<T: Real, N: Size> From<&Filtered<T, N>> for Chain<T, N> {
     fn from(filtered: &Filtered<T, N>) -> Self {
-        let (stored, summary) = filtered.parts();
-        let (size, mut frames) = (stored.size(), Vec::with_capacity(stored.len()));
-        for step in 0..stored.len() {
-            let factor = if stored.is_factored(step) {
-                stored.stored_spread(step)
-            } else {
-                Temp::identity(size)
-            };
-            frames.push(Affine { mean: stored.stored_mean(step), factor });
-        }
-        let start = stored.len().checked_sub(1).map(|last| stored.stored(last));
-        let links = (1..stored.len())
-            .map(|next| with_factor(filtered.link(next - 1), stored.is_factored(next - 1)));
+        let (size, len) = (filtered.frames(0).size(), filtered.len());
+        let is_factored = |step| filtered.frames(step).is_factored(step);
+        let frames = (0..len).map(|step| {
+            let stored = filtered.frames(step);
+            let factor =
+                if is_factored(step) { stored.stored_spread(step) } else { Temp::identity(size) };
+            Affine { mean: stored.stored_mean(step), factor }
+        });
+        let start = len.checked_sub(1).map(|last| filtered.frames(last).stored(last));
+        let links =
+            (1..len).map(|next| with_factor(filtered.link(next - 1), is_factored(next - 1)));
         Self {
             start: start.map(|(mean, spread)| Affine::of_estimate(mean, &spread)[1].clone()),
             links: links.collect(),
-            frames: Some(frames),
+            frames: Some(frames.collect()),
             size,
-            summary: summary.clone(),
+            summary: filtered.summary().clone(),
         }
     }
 }

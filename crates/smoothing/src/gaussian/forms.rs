@@ -14,7 +14,7 @@ pub fn forward_backward<T: Real, N: Size, M: Size>(
     model: &LinearModel<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,
 ) -> Result<Smoothed<T, N>> {
-    let data = Data::new(model, observations)?;
+    let data = Data::determined(model, observations)?;
     let (backward, mut filter, mut smoothed) =
         (data.backward()?, DiffuseFilter::from(model), Smoothed::default());
     smoothed.resize(model.prior().covariance().size(), data.len);

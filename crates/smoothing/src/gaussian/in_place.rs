@@ -13,7 +13,7 @@ use linalg_types::internal::{Spread, Stack, check};
 /// the memory, because it does not keep the filtered estimates.
 ///
 /// # Errors
-/// As for [`kalman::filter`].
+/// As for [`kalman::filter`] and [`rts`](super::rts()).
 pub fn smooth<T: Real, N: Size, M: Size>(
     model: &impl Model<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,

@@ -13,7 +13,7 @@ use linalg_types::internal::{Isa, Spread, Temp, add_mul, add_mul_t, check, decom
 /// The Rauch-Tung-Striebel smoother. The [module's page](super) has the equations.
 ///
 /// # Errors
-/// If a smoothed value is too large to represent.
+/// If a smoothed value is too large to represent, or a diffuse start leaves all of them undefined.
 pub fn rts<T: Real, N: Size>(filtered: &Filtered<T, N>) -> Result<Smoothed<T, N>> {
     let mut smoothed = Smoothed::default();
     rts_into(filtered, &mut smoothed).map(|()| smoothed)
@@ -27,20 +27,22 @@ pub fn rts_into<T: Real, N: Size>(
     filtered: &Filtered<T, N>,
     smoothed: &mut Smoothed<T, N>,
 ) -> Result<()> {
-    let (stored, summary) = filtered.parts();
-    smoothed.resize(stored.size(), stored.len());
-    smoothed.summary.clone_from(summary);
-    if let Some(last) = stored.len().checked_sub(1) {
-        let (mean, spread) = stored.stored(last);
+    smoothed.resize(filtered.frames(0).size(), filtered.len());
+    smoothed.summary.clone_from(filtered.summary());
+    if let Some(last) = filtered.len().checked_sub(1) {
+        let (mean, spread) = filtered.frames(last).stored(last);
         smoothed.estimates.set(last, &mean, &spread);
     }
     backwards(
         smoothed,
         #[inline(always)]
-        |_, step| Recorded {
-            mean: stored.stored_mean(step),
-            factor: stored.is_factored(step).then(|| stored.stored_spread(step)),
-            link: filtered.link(step),
+        |_, step| {
+            let stored = filtered.frames(step);
+            Recorded {
+                mean: stored.stored_mean(step),
+                factor: stored.is_factored(step).then(|| stored.stored_spread(step)),
+                link: filtered.link(step),
+            }
         },
     )
     .inspect_err(|_| *smoothed = Smoothed::default())
@@ -94,8 +96,7 @@ pub(crate) fn backwards<T: Real, N: Size>(
         }
         Ok::<(), crate::Error>(())
     })?;
-    smoothed.summary.wrap(&mut smoothed.estimates);
-    Ok(())
+    smoothed.summary.finish(&mut smoothed.estimates)
 }
 
 /// The same step on factors, for where the filter had them on either side.
@@ -131,7 +132,7 @@ fn factored_step<T: Real, N: Size>(
     check::representable("observations", mean.as_slice())?;
     let matrix = mul(basis, &u.spread.matrix);
     if factored {
-        // Before a diffuse start is determined, nothing bounds a smoothed variance.
+        // The diffuse phase has no filtered variance to bound a smoothed one.
         check::representable("observations", matrix.row_squares().as_slice())?;
     }
     smoothed.estimates.set(step, &mean, &Spread { matrix, factored });

@@ -5,7 +5,7 @@ use linalg_types::internal::{Stack, check};
 
 /// A smoothed series: at each step, the law of the state given all the observations.
 ///
-/// It dereferences to a [`Trajectory`], for `at`, `iter` and `means`.
+/// It dereferences to a [`Trajectory`], for `at`, `marginal`, `iter` and `means`.
 #[derive(Clone, Debug)]
 pub struct Smoothed<T: Real, N: Size> {
     pub(crate) estimates: Trajectory<T, N>,
@@ -17,10 +17,11 @@ impl<T: Real, N: Size> Smoothed<T, N> {
     /// Cov(Xₖ₊₁, Xₖ) given all the observations, for k = `step`. Its rows belong to the later state.
     ///
     /// # Errors
-    /// If the series has no step after this one.
+    /// If the series has no step after this one, or either of the two has an undefined component.
     pub fn lag_one_covariance(&self, step: usize) -> Result<Matrix<T, N, N>> {
         check::index("step", step, self.len().saturating_sub(1))
             .map_err(|error| error.at_step(step))?;
+        (step..step + 2).try_for_each(|step| self.check_defined(step, 0..self.size().value()))?;
         Ok(self.lag_one.get(step).to_matrix())
     }
 

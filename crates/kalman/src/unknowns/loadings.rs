@@ -1,0 +1,211 @@
+//! How things depend on the unknown start, with the rounding error of each loading.
+//!
+//! A loading that should be zero comes out of a sum as rounding error, and looks like a weak one. So
+//! each carries an estimate of its error, which goes through the same linear maps as its value, and
+//! grows only where terms cancel. It depends on no unit, and fades when the filter forgets.
+
+use crate::nalgebra::U1;
+use crate::{Matrix, Real, Result, Size};
+use core::ops::{Add, Mul};
+use linalg_types::internal::{Temp, check};
+
+/// √(a² + b²), with no square out of range.
+pub fn hypot<T: Real>(a: T, b: T) -> T {
+    let (large, small) = if a.abs() < b.abs() { (b.abs(), a.abs()) } else { (a.abs(), b.abs()) };
+    if small == T::zero() { large } else { large * (T::one() + (small / large).powi(2)).sqrt() }
+}
+
+fn is_last_bits<T: Real>(sum: T, terms: T) -> bool {
+    sum.abs() <= (T::of(4.0) * T::EPS * terms).max(T::TINY) && terms.is_finite()
+}
+
+/// A number, and its rounding error in units of ε.
+#[derive(Clone, Copy)]
+pub struct Loading<T> {
+    pub value: T,
+    pub error: T,
+}
+
+impl<T: Real> Loading<T> {
+    pub fn exact(value: T) -> Self {
+        Self { value, error: T::zero() }
+    }
+
+    /// A sum of terms whose magnitudes add up to `terms`. If its last bits are all that is left, it is zero.
+    fn sum(value: T, error: T, terms: T) -> Self {
+        if is_last_bits(value, terms) {
+            return Self { value: T::zero(), error };
+        }
+        // Errors in proportion to the values would cancel with them, which real ones do not.
+        let scatter = terms.as_f64().to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
+        let fresh = (terms - value.abs()) * T::of(0.5 + scatter as f64 / 256.0);
+        Self { value, error: hypot(error, fresh).copysign(error) }
+    }
+
+    fn is_nothing(self) -> bool {
+        self.value == T::zero() && self.error == T::zero()
+    }
+
+    /// Whether rounding could account for all of it.
+    pub fn is_negligible(self) -> bool {
+        self.value.abs() <= T::of(if size_of::<T>() == 8 { 2e-12 } else { 1e-6 }) * self.error.abs()
+    }
+
+    /// Whether it has enough digits to be divided by: about 6 in `f64`, and 3 in `f32`.
+    pub fn is_clear(self) -> bool {
+        self.value.abs() > T::of(if size_of::<T>() == 8 { 1e-10 } else { 1e-4 }) * self.error.abs()
+    }
+}
+
+impl<T: Real> Add for Loading<T> {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let mut error = self.error + other.error;
+        if is_last_bits(error, self.error.abs() + other.error.abs()) {
+            error = T::zero();
+        }
+        Self::sum(self.value + other.value, error, self.value.abs() + other.value.abs())
+    }
+}
+
+impl<T: Real> Mul for Loading<T> {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        let error = self.error * other.value + self.value * other.error;
+        Self { value: self.value * other.value, error }
+    }
+}
+
+/// The loadings of R quantities on the N unknowns.
+#[derive(Clone, Debug)]
+pub struct Loadings<T: Real, R: Size, N: Size> {
+    pub values: Temp<T, R, N>,
+    pub errors: Temp<T, R, N>,
+}
+
+impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
+    pub fn exact(values: Temp<T, R, N>) -> Self {
+        Self { errors: Temp::zeros(values.rows(), values.shape_generic().1), values }
+    }
+
+    pub fn get(&self, i: usize, j: usize) -> Loading<T> {
+        Loading { value: self.values[(i, j)], error: self.errors[(i, j)] }
+    }
+
+    pub fn set(&mut self, i: usize, j: usize, to: Loading<T>) {
+        (self.values[(i, j)], self.errors[(i, j)]) = (to.value, to.error);
+    }
+
+    /// The largest value and the largest error in a column.
+    pub fn size(&self, j: usize) -> Loading<T> {
+        let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| most.max(x.abs()));
+        Loading { value: largest(self.values.col(j)), error: largest(self.errors.col(j)) }
+    }
+
+    /// Whether quantity i is free of the unknowns.
+    pub fn is_free(&self, i: usize) -> bool {
+        (0..self.values.ncols()).all(|j| self.get(i, j).is_negligible())
+    }
+
+    pub fn are_free(&self) -> bool {
+        (0..self.values.nrows()).all(|i| self.is_free(i))
+    }
+
+    /// Clears each column whose entries all pass the test.
+    pub fn clear_columns(&mut self, is_empty: impl Fn(Loading<T>) -> bool) {
+        for j in 0..self.values.ncols() {
+            if (0..self.values.nrows()).all(|i| is_empty(self.get(i, j))) {
+                self.values.col_mut(j).fill(T::zero());
+                self.errors.col_mut(j).fill(T::zero());
+            }
+        }
+    }
+
+    pub fn check(&self, name: &'static str) -> Result<()> {
+        check::representable(name, self.values.as_slice())?;
+        check::representable(name, self.errors.as_slice())
+    }
+
+    /// The loadings of `matrix` times these quantities.
+    pub fn through<M: Size>(&self, matrix: &Matrix<T, M, R>) -> Loadings<T, M, N> {
+        let shape = (matrix.shape_generic().0, self.values.shape_generic().1);
+        let mut image = Loadings::exact(Temp::zeros(shape.0, shape.1));
+        image.add(T::one(), matrix, self);
+        image
+    }
+
+    /// Adds `sign` times `matrix` times other quantities. An unknown that they lack costs nothing.
+    pub fn add<K: Size>(&mut self, sign: T, matrix: &Matrix<T, R, K>, other: &Loadings<T, K, N>) {
+        let rows = self.values.nrows();
+        for j in (0..self.values.ncols()).filter(|&j| !other.size(j).is_nothing()) {
+            let (values, errors) = (self.values.col_mut(j), self.errors.col_mut(j));
+            let mut terms = Temp::vector(matrix.shape_generic().0, |i| values[i].abs());
+            let terms = terms.as_mut_slice();
+            for k in (0..matrix.ncols()).filter(|&k| !other.get(k, j).is_nothing()) {
+                let Loading { value, error } = other.get(k, j) * Loading::exact(sign);
+                for (i, &entry) in matrix.as_slice()[k * rows..][..rows].iter().enumerate() {
+                    values[i] += entry * value;
+                    errors[i] += entry * error;
+                    terms[i] += (entry * value).abs();
+                }
+            }
+            for i in 0..rows {
+                let sum = Loading::sum(values[i], errors[i], terms[i]);
+                // No gain corrects what is taken for zero, so none may correct its error either.
+                let is_cleared = sum.value == T::zero() && terms[i] > T::zero();
+                (values[i], errors[i]) =
+                    (sum.value, if is_cleared { T::zero() } else { sum.error });
+            }
+        }
+    }
+
+    /// Adds `shares`ₖ times column j to each column k. A share of −1 for j itself clears that column.
+    pub fn shear(&mut self, j: usize, shares: &Loadings<T, U1, N>) {
+        for i in 0..self.values.nrows() {
+            let own = self.get(i, j);
+            if own.is_nothing() {
+                continue;
+            }
+            for k in (0..self.values.ncols()).filter(|&k| !shares.get(0, k).is_nothing()) {
+                self.set(i, k, self.get(i, k) + own * shares.get(0, k));
+            }
+        }
+    }
+
+    /// The shares that clear the chosen columns of row i, by its entry in column j.
+    pub fn clearing(
+        &self,
+        i: usize,
+        j: usize,
+        chosen: impl Fn(usize) -> bool,
+    ) -> Loadings<T, U1, N> {
+        let n = self.values.shape_generic().1;
+        let (pivot, mut shares) = (self.get(i, j), Loadings::exact(Temp::zeros(U1, n)));
+        for k in (0..n.value()).filter(|&k| chosen(k)) {
+            let Loading { value, error } = self.get(i, k);
+            let share = -value / pivot.value;
+            shares.set(
+                0,
+                k,
+                Loading { value: share, error: -(error + share * pivot.error) / pivot.value },
+            );
+        }
+        shares
+    }
+}
+
+impl<T: Real, N: Size> Loadings<T, N, N> {
+    /// The loadings of the state after a transition. The diagonal of F has no unit, so a rounded zero on it,
+    /// such as cos(π/2), can be told from a weak coupling.
+    pub fn after(&self, f: &Matrix<T, N, N>) -> Self {
+        let mut f = Temp::copy(f);
+        for i in 0..f.nrows() {
+            if is_last_bits(f[(i, i)], T::of(8.0)) {
+                f[(i, i)] = T::zero();
+            }
+        }
+        self.through(&f)
+    }
+}

@@ -1,0 +1,82 @@
+//! The least-squares problem of the unknown start: rows z = W δ + white noise, kept as a triangle.
+
+use super::loadings::{Loading, Loadings, hypot};
+use crate::nalgebra::U1;
+use crate::{Real, Size};
+use linalg_types::internal::Temp;
+
+/// One equation in the unknowns: `loadings` · δ is `value`.
+pub struct Row<T: Real, N: Size> {
+    pub loadings: Loadings<T, U1, N>,
+    pub value: T,
+}
+
+impl<T: Real, N: Size> Row<T, N> {
+    pub fn of<M: Size>(all: &Loadings<T, M, N>, i: usize, value: T) -> Self {
+        let n = all.values.shape_generic().1;
+        let mut loadings = Loadings::exact(Temp::zeros(U1, n));
+        (0..n.value()).for_each(|j| loadings.set(0, j, all.get(i, j)));
+        Self { loadings, value }
+    }
+}
+
+/// The rows that see the unknowns too weakly, so far, to determine any of them.
+#[derive(Clone, Debug)]
+pub struct Waiting<T: Real, N: Size> {
+    /// The upper triangle W.
+    pub loadings: Loadings<T, N, N>,
+    /// z.
+    pub values: Temp<T, N, U1>,
+}
+
+impl<T: Real, N: Size> Waiting<T, N> {
+    pub fn new(n: N) -> Self {
+        Self { loadings: Loadings::exact(Temp::zeros(n, n)), values: Temp::zeros(n, U1) }
+    }
+
+    /// Takes in a row, and returns what it adds to the least sum of squares.
+    pub fn add(&mut self, mut row: Row<T, N>) -> f64 {
+        (0..self.values.len()).for_each(|j| self.rotate(j, &mut row, j, false));
+        for j in (0..self.values.len()).filter(|&j| self.loadings.values[(j, j)] != T::zero()) {
+            // The errors add up as the loadings do, so that many rows of mere rounding still look like it.
+            let error = &mut self.loadings.errors[(j, j)];
+            *error = hypot(*error, row.loadings.errors[j]).copysign(*error);
+        }
+        row.value.as_f64() * row.value.as_f64()
+    }
+
+    /// Rotates all that the rows say of δⱼ into one of them, and takes that one out.
+    pub fn take(&mut self, j: usize) -> Row<T, N> {
+        let loadings = Loadings::exact(Temp::zeros(U1, self.values.rows()));
+        let mut row = Row { loadings, value: T::zero() };
+        (0..=j).rev().for_each(|i| self.rotate(i, &mut row, j, true));
+        row
+    }
+
+    /// Puts `shares` of the other unknowns in the place of δⱼ, which no row loads on any more but by its errors.
+    pub fn drop_unknown(&mut self, j: usize, shares: &Loadings<T, U1, N>) {
+        self.loadings.shear(j, shares);
+        self.loadings.clear_columns(|loading| loading.value == T::zero());
+    }
+
+    /// Rotates row i with another, so that just one of them is left with a loading on δⱼ.
+    fn rotate(&mut self, i: usize, other: &mut Row<T, N>, j: usize, into_other: bool) {
+        let (own, others) = (self.loadings.values[(i, j)], other.loadings.values[j]);
+        let length = hypot(own, others);
+        let (cos, sin) = match into_other {
+            false if others != T::zero() => (own / length, others / length),
+            true if own != T::zero() => (others / length, -own / length),
+            _ => return,
+        };
+        let [c, s, minus_s] = [cos, sin, -sin].map(Loading::exact);
+        for k in 0..self.values.len() {
+            let (a, b) = (self.loadings.get(i, k), other.loadings.get(0, k));
+            self.loadings.set(i, k, c * a + s * b);
+            other.loadings.set(0, k, c * b + minus_s * a);
+        }
+        let (a, b) = (self.values[i], other.value);
+        (self.values[i], other.value) = (cos * a + sin * b, cos * b - sin * a);
+        self.loadings.values[(i, j)] = if into_other { T::zero() } else { length };
+        other.loadings.values[j] = if into_other { length } else { T::zero() };
+    }
+}
