@@ -95,8 +95,10 @@ impl<T: Real, N: Size, M: Size, D: Model<T, N, M>> Listener<T, N, M> for Future<
         _: Option<&Innovation<T, M>>,
     ) -> Result<()> {
         let Some(ahead) = step.checked_sub(self.seen.get()) else { return Ok(()) };
-        let Diffuse { state, loadings, .. } = diffuse.resolved()?;
-        self.hear(step, &state, None)?;
+        let mut resolved = diffuse.clone();
+        resolved.resolve()?;
+        let Diffuse { state, loadings, .. } = &resolved;
+        self.hear(step, state, None)?;
         let readings = loadings.through(sensor.matrix());
         self.forecast.states.leave_undefined(ahead, |i| !loadings.is_free(i));
         self.forecast.observations.leave_undefined(ahead, |i| !readings.is_free(i));

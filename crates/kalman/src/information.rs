@@ -206,8 +206,9 @@ impl<T: Real, N: Size> Information<T, N> {
 
     /// A filter's law times this function, scaled to be a law, and its log-likelihood with these
     /// observations. Together they must be known to determine the state.
-    pub fn weigh(&self, mut filter: DiffuseFilter<T, N>) -> Result<(Gaussian<T, N>, T)> {
+    pub fn weigh(&self, filter: &DiffuseFilter<T, N>) -> Result<(Gaussian<T, N>, T)> {
         let (sensor, z) = self.equivalent();
+        let mut filter = filter.clone();
         filter.update(&sensor, z.as_slice())?;
         if !filter.is_identified() {
             return Err(Error::new("the backward function", ErrorKind::IllConditioned));

@@ -156,7 +156,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     /// The transition out of a step whose observation was `y`. Its offset is put in `offset`.
     ///
     /// `spare` holds the transition if it had to be built.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn leaving<'a>(
         &'a self,
         isa: impl Isa,

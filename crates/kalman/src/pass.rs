@@ -122,7 +122,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                 diffuse.learn(sensor, &diffuse.state.spread.matrix.row_squares());
             }
             let innovation = match L::EVERY_STEP || !sensor.gate.is_open() {
-                true => diffuse.resolved()?.innovation(sensor, y)?,
+                true => diffuse.innovation(sensor, y)?,
                 false => None,
             };
             *last = Temp::from_slice(last.rows(), U1, y);

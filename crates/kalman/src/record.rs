@@ -220,8 +220,9 @@ impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
 
     fn hold(&mut self, diffuse: &Diffuse<T, N>) {
         // An estimate that overflows is one of those that are not yet determined.
-        let resolved = diffuse.resolved();
-        let Diffuse { state, loadings, .. } = resolved.as_ref().unwrap_or(diffuse);
+        let mut resolved = diffuse.clone();
+        let Diffuse { state, loadings, .. } =
+            if resolved.resolve().is_ok() { &resolved } else { diffuse };
         self.estimates.push(&state.mean, &state.spread);
         self.estimates.leave_undefined(self.held, |i| !loadings.is_free(i));
         self.held += 1;

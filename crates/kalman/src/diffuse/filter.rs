@@ -1,7 +1,8 @@
 //! The online filter with a diffuse start.
 
-use crate::recursion::{Diffuse, NoTrace, mask};
+use crate::recursion::{Diffuse, NoTrace, State, mask};
 use crate::series::from_deviance;
+use crate::unknowns::Loadings;
 use crate::{
     AsVector, Gaussian, Innovation, KalmanFilter, LinearModel, Real, Result, Sensor, Size,
     Transition,
@@ -31,18 +32,12 @@ use linalg_types::internal::{LogSum, check};
 /// ```
 #[derive(Clone, Debug)]
 pub struct DiffuseFilter<T: Real, N: Size> {
-    /// The estimate. While there is a `start`, it holds only for what is determined.
-    pub(super) filter: KalmanFilter<T, N>,
-    pub(super) start: Option<Start<T, N>>,
+    /// The estimate. While there is a `start`, it is a copy for reading, and holds only for what is determined.
+    filter: KalmanFilter<T, N>,
+    is_identified: bool,
+    pub(super) start: Option<Diffuse<T, N>>,
     /// −2 times the log-likelihood, once there is no `start`.
     pub(super) deviance: LogSum,
-}
-
-/// The estimate that carries on, and the same one [resolved](Diffuse::resolved) for reading.
-#[derive(Clone, Debug)]
-pub(super) struct Start<T: Real, N: Size> {
-    pub running: Diffuse<T, N>,
-    resolved: Diffuse<T, N>,
 }
 
 impl<T: Real, N: Size> DiffuseFilter<T, N> {
@@ -52,30 +47,34 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     /// If a component does not exist.
     pub fn new(prior: Gaussian<T, N>, components: impl IntoIterator<Item = usize>) -> Result<Self> {
         let open = mask(prior.covariance().size(), components)?;
-        let is_diffuse = open.iter().any(|&open| open > T::zero());
-        Ok(Self::at_start(&prior, is_diffuse.then(|| Diffuse::new(&prior, &open))))
-    }
-
-    fn at_start(prior: &Gaussian<T, N>, start: Option<Diffuse<T, N>>) -> Self {
-        let start = start.map(|running| Start { resolved: running.clone(), running });
-        let mut filter = KalmanFilter::new(prior.clone());
-        start.iter().for_each(|start| filter.state = start.resolved.state.clone());
-        Self { filter, start, deviance: LogSum::default() }
-    }
-
-    pub(super) fn from_running(running: Diffuse<T, N>) -> Result<Self> {
-        let mut resolved = running.resolved()?;
-        if running.is_proper()
-            && let Ok(deviance) = resolved.conclude(&mut NoTrace)
-        {
-            return Ok(Self {
-                filter: KalmanFilter { state: resolved.state },
-                start: None,
-                deviance,
-            });
+        let mut filter = Self::proper(State::new(&prior), LogSum::default());
+        if open.iter().any(|&open| open > T::zero()) {
+            filter.commit(&Diffuse::new(&prior, &open))?;
         }
-        let filter = KalmanFilter { state: resolved.state.clone() };
-        Ok(Self { filter, start: Some(Start { running, resolved }), deviance: LogSum::default() })
+        Ok(filter)
+    }
+
+    pub(super) fn proper(state: State<T, N>, deviance: LogSum) -> Self {
+        Self { filter: KalmanFilter { state }, is_identified: true, start: None, deviance }
+    }
+
+    /// Takes this as the estimate, and ends the diffuse phase if it can.
+    pub(super) fn commit(&mut self, diffuse: &Diffuse<T, N>) -> Result<()> {
+        let mut resolved = diffuse.clone();
+        resolved.resolve()?;
+        self.is_identified = resolved.is_proper();
+        match diffuse.is_proper().then(|| resolved.conclude(&mut NoTrace)) {
+            Some(Ok(deviance)) => (self.start, self.deviance) = (None, deviance),
+            _ => self.start = Some(diffuse.clone()),
+        }
+        self.filter.state = resolved.state;
+        Ok(())
+    }
+
+    /// The state that carries on.
+    #[cfg(feature = "serde")]
+    pub(super) fn state(&self) -> &State<T, N> {
+        self.start.as_ref().map_or(&self.filter.state, |start| &start.state)
     }
 
     /// As [`KalmanFilter::predict`].
@@ -85,10 +84,9 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     pub fn predict(&mut self, transition: &Transition<T, N>) -> Result<()> {
         let Some(start) = &self.start else { return self.filter.predict(transition) };
         check::count("transition", "rows", self.filter.mean().len(), transition.dim())?;
-        let mut running = start.running.clone();
-        running.predict(transition.linear(), transition.offset(), &mut NoTrace)?;
-        *self = Self::from_running(running)?;
-        Ok(())
+        let mut next = start.clone();
+        next.predict(transition.linear(), transition.offset(), &mut NoTrace)?;
+        self.commit(&next)
     }
 
     /// As [`KalmanFilter::update`]. An observation of something that is still unknown has no innovation,
@@ -109,26 +107,29 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
         let y = observation.entries();
         sensor.check_state(self.filter.mean().len())?;
         check::observation("observation", y, sensor.dim())?;
-        let innovation = start.resolved.innovation(sensor, y)?;
+        let innovation = start.innovation(sensor, y)?;
         if !innovation.as_ref().is_some_and(Innovation::is_rejected) {
-            let mut running = start.running.clone();
-            running.learn(sensor, &start.running.state.spread.matrix.row_squares());
-            running.update(sensor, y, &mut NoTrace)?;
-            *self = Self::from_running(running)?;
+            let mut next = start.clone();
+            next.learn(sensor, &start.state.spread.matrix.row_squares());
+            next.update(sensor, y, &mut NoTrace)?;
+            self.commit(&next)?;
         }
         Ok(innovation)
     }
 
     /// Whether the observations so far determine the whole state.
     pub fn is_identified(&self) -> bool {
-        self.check(Diffuse::is_proper).is_ok()
+        self.is_identified
     }
 
-    fn check(&self, is_defined: impl Fn(&Diffuse<T, N>) -> bool) -> Result<()> {
-        match &self.start {
-            Some(Start { resolved, .. }) if !is_defined(resolved) => Err(resolved.undefined()),
-            _ => Ok(()),
-        }
+    /// Fails unless the loadings of the state on what is still unknown pass this test.
+    fn check(&self, is_defined: impl Fn(&Loadings<T, N, N>) -> bool) -> Result<()> {
+        let Some(start) = self.start.as_ref().filter(|_| !self.is_identified) else {
+            return Ok(());
+        };
+        let mut resolved = start.clone();
+        resolved.resolve()?;
+        if is_defined(&resolved.loadings) { Ok(()) } else { Err(resolved.undefined()) }
     }
 
     /// The ordinary filter with the same estimate.
@@ -139,7 +140,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     /// # Errors
     /// [`RankDeficient`](crate::ErrorKind::RankDeficient) until the state is identified.
     pub fn filter(&self) -> Result<&KalmanFilter<T, N>> {
-        self.check(Diffuse::is_proper).map(|()| &self.filter)
+        self.check(Loadings::are_free).map(|()| &self.filter)
     }
 
     /// The law of the state given the observations so far.
@@ -157,7 +158,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     /// [`RankDeficient`](crate::ErrorKind::RankDeficient).
     pub fn marginal<K: Size>(&self, components: impl AsVector<usize, K>) -> Result<Gaussian<T, K>> {
         let law = self.filter.estimate().marginal(&components)?;
-        self.check(|known| components.entries().iter().all(|&i| known.loadings.is_free(i)))?;
+        self.check(|known| components.entries().iter().all(|&i| known.is_free(i)))?;
         Ok(law)
     }
 
@@ -167,7 +168,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     /// The same, and [`RankDeficient`](crate::ErrorKind::RankDeficient) if the reading is not yet determined.
     pub fn expected<M: Size>(&self, sensor: &Sensor<T, N, M>) -> Result<Gaussian<T, M>> {
         let law = self.filter.expected(sensor)?;
-        self.check(|known| known.loadings.through(sensor.matrix()).are_free())?;
+        self.check(|known| known.through(sensor.matrix()).are_free())?;
         Ok(law)
     }
 
@@ -178,7 +179,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
     /// tell it from rounding error.
     pub fn log_likelihood(&self) -> Result<T> {
         match &self.start {
-            Some(start) => from_deviance(&start.resolved.clone().conclude(&mut NoTrace)?),
+            Some(start) => from_deviance(&start.clone().conclude(&mut NoTrace)?),
             None => from_deviance(&self.deviance),
         }
     }
@@ -190,6 +191,10 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
 /// becomes, as sin π does. Only the later sensors can show that it is too weak to rely on.
 impl<T: Real, N: Size, M: Size> From<&LinearModel<T, N, M>> for DiffuseFilter<T, N> {
     fn from(model: &LinearModel<T, N, M>) -> Self {
-        Self::at_start(model.prior(), super::start(model))
+        let mut filter = Self::proper(State::new(model.prior()), LogSum::default());
+        filter.start = super::start(model);
+        filter.is_identified = filter.start.is_none();
+        filter.start.iter().for_each(|start| filter.filter.state.clone_from(&start.state));
+        filter
     }
 }

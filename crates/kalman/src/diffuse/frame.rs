@@ -20,43 +20,24 @@ impl<T: Real, N: Size> Frame<T, N> {
     /// The frame of a step. The link into it, which also has loadings on δ, is rewritten in terms of c.
     pub fn new(diffuse: &Diffuse<T, N>, link: Option<(&mut Link<T, N>, &Temp<T, N, N>)>) -> Self {
         let (n, units) = (diffuse.open.rows(), units(diffuse));
-        let in_units =
-            |matrix: &Temp<T, N, N>| Temp::from_fn(n, n, |i, j| matrix[(i, j)] * units[j]);
-
-        // u = u_c c + u_r r, and δ in its units is d_c c + d_r r.
         let mut basis = diffuse.state.spread.clone();
-        let (mut u_c, mut u_r) = (Temp::identity(n), Temp::zeros(n, n));
-        let (mut d_c, mut d_r) = (Temp::zeros(n, n), Temp::identity(n));
-        decompose::absorb(&mut basis.matrix, in_units(&diffuse.loadings.values), |turn| {
-            turn.apply(&mut u_c, &mut u_r);
-            turn.apply(&mut d_c, &mut d_r);
+        let mut u = Split { on_c: Temp::identity(n), on_r: Temp::zeros(n, n) };
+        let mut delta = Split { on_c: Temp::zeros(n, n), on_r: Temp::diagonal(n, |j| units[j]) };
+        let scaled = Temp::from_fn(n, n, |i, j| diffuse.loadings.values[(i, j)] * units[j]);
+        decompose::absorb(&mut basis.matrix, scaled, |turn| {
+            turn.apply(&mut u.on_c, &mut u.on_r);
+            turn.apply(&mut delta.on_c, &mut delta.on_r);
         });
-
         if let Some((link, loadings)) = link {
-            // What is known is 0 = u + white noise, and z = W δ + white noise. Those rows are reduced to
-            // values' = root' r + cross' c + white noise.
-            let w = in_units(&diffuse.waiting.loadings.values);
-            let of_state = (u_r.clone(), u_c.clone(), Temp::zeros(n, U1));
-            let waiting = (mul(&w, &d_r), mul(&w, &d_c), diffuse.waiting.values.clone());
-            let (mut root, mut cross) = (Temp::zeros(n, n), Temp::zeros(n, n));
-            let mut values = Temp::zeros(U1, n);
-            for (on_r, on_c, z) in [of_state, waiting] {
-                let mut on_c = Temp::<T, N, N>::transposed(&on_c);
-                let mut z = Temp::<T, U1, N>::transposed(&z);
-                decompose::absorb(&mut root, Temp::<T, N, N>::transposed(&on_r), |turn| {
-                    turn.apply(&mut cross, &mut on_c);
-                    turn.apply(&mut values, &mut z);
-                });
-            }
-            let loadings = in_units(loadings);
-            let through = |u, d| add_mul(&mul(&link.gain, u), &loadings, d);
-            let noise = mul_t(&through(&u_r, &d_r), &decompose::inverse(&root));
-            link.gain = sub_mul_t(&through(&u_c, &d_c), &noise, &cross);
-            link.offset = add_mul(&link.offset, &noise, &*Temp::<T, N, U1>::transposed(&values));
-            decompose::absorb(&mut link.noise, noise, |_| {});
+            // What is known is 0 = u + white noise, and z = W δ + white noise.
+            let mut known = Rows::new(n);
+            known.add(&u, &Temp::zeros(n, U1));
+            known.add(&delta.through(&diffuse.waiting.loadings.values), &diffuse.waiting.values);
+            known.eliminate_r(link, &u, &delta.through(loadings));
         }
-        let on_unknowns = Temp::from_fn(n, n, |i, j| d_c[(j, i)] / units[j]);
-        Self { basis, on_state: Temp::transposed(&u_c), on_unknowns }
+        // A rotation's inverse is its transpose.
+        let on_unknowns = Temp::from_fn(n, n, |i, j| delta.on_c[(j, i)] / units[j] / units[j]);
+        Self { basis, on_state: Temp::transposed(&u.on_c), on_unknowns }
     }
 
     /// The link out of the step, and its loadings on δ, from the link that gives u.
@@ -65,6 +46,51 @@ impl<T: Real, N: Size> Frame<T, N> {
         let (gain, mut noise) = (mul(&self.on_state, &link.gain), Temp::zeros(n, n));
         decompose::absorb(&mut noise, mul(&self.on_state, &link.noise), |_| {});
         (Link { gain, offset: Temp::zeros(n, U1), noise }, self.on_unknowns)
+    }
+}
+
+/// N linear functions of c and r.
+struct Split<T: Real, N: Size> {
+    on_c: Temp<T, N, N>,
+    on_r: Temp<T, N, N>,
+}
+
+impl<T: Real, N: Size> Split<T, N> {
+    fn through(&self, matrix: &Temp<T, N, N>) -> Self {
+        Self { on_c: mul(matrix, &self.on_c), on_r: mul(matrix, &self.on_r) }
+    }
+}
+
+/// The rows `values`' = `root`' r + `cross`' c + white noise, where `root` is a triangle.
+struct Rows<T: Real, N: Size> {
+    root: Temp<T, N, N>,
+    cross: Temp<T, N, N>,
+    values: Temp<T, U1, N>,
+}
+
+impl<T: Real, N: Size> Rows<T, N> {
+    fn new(n: N) -> Self {
+        Self { root: Temp::zeros(n, n), cross: Temp::zeros(n, n), values: Temp::zeros(U1, n) }
+    }
+
+    /// Takes in what some functions, read in white noise, say of r.
+    fn add(&mut self, functions: &Split<T, N>, readings: &Temp<T, N, U1>) {
+        let mut on_c = Temp::<T, N, N>::transposed(&functions.on_c);
+        let mut readings = Temp::<T, U1, N>::transposed(readings);
+        decompose::absorb(&mut self.root, Temp::<T, N, N>::transposed(&functions.on_r), |turn| {
+            turn.apply(&mut self.cross, &mut on_c);
+            turn.apply(&mut self.values, &mut readings);
+        });
+    }
+
+    /// Rewrites a link on u, with a further part `of_unknowns`, as a link on c.
+    fn eliminate_r(&self, link: &mut Link<T, N>, u: &Split<T, N>, of_unknowns: &Split<T, N>) {
+        let on_r = add_mul(&of_unknowns.on_r, &link.gain, &u.on_r);
+        let noise = mul_t(&on_r, &decompose::inverse(&self.root));
+        link.gain =
+            sub_mul_t(&add_mul(&of_unknowns.on_c, &link.gain, &u.on_c), &noise, &self.cross);
+        link.offset = add_mul(&link.offset, &noise, &*Temp::<T, N, U1>::transposed(&self.values));
+        decompose::absorb(&mut link.noise, noise, |_| {});
     }
 }
 

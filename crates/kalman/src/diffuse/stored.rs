@@ -4,17 +4,17 @@ use super::DiffuseFilter;
 use crate::nalgebra::U1;
 use crate::recursion::{Diffuse, State, mask};
 use crate::unknowns::{Loadings, Waiting};
-use crate::{KalmanFilter, Real, Result, Size};
+use crate::{Real, Result, Size};
 use linalg_types::internal::stored::{List, expect};
 use linalg_types::internal::{LogSum, Temp, check, decompose};
 
 linalg_types::stored! {
     [N: Size] [T: Real] DiffuseFilter<T, N>, |this| {
-        estimate: State<T, N> = this.start.as_ref().map_or(&this.filter.state, |start| &start.running.state),
+        estimate: State<T, N> = this.state(),
     } formats {
         [1..=1] start: InfiniteColumns<T, N> = None::<()>,
-        [2..=2] deviance: LogSum = Some(this.start.as_ref().map_or(this.deviance, |start| start.running.deviance)),
-        [2..=2] unknowns: Option<Unknowns<T, N>> = Some(this.start.as_ref().map(|start| Unknowns::of(&start.running))),
+        [2..=2] deviance: LogSum = Some(this.start.as_ref().map_or(this.deviance, |start| start.deviance)),
+        [2..=2] unknowns: Option<Unknowns<T, N>> = Some(this.start.as_ref().map(Unknowns::of)),
     } => match start {
         Some(start) => start.migrate(estimate),
         None => load(estimate, deviance.unwrap_or_default(), unknowns.flatten()),
@@ -44,7 +44,7 @@ fn load<T: Real, N: Size>(
 ) -> Result<DiffuseFilter<T, N>> {
     let state = state.proper()?;
     let Some(Unknowns { open, loadings, origin, waiting, reach }) = unknowns else {
-        return Ok(DiffuseFilter { filter: KalmanFilter { state }, start: None, deviance });
+        return Ok(DiffuseFilter::proper(state, deviance));
     };
     let n = state.mean.len();
     expect(state.spread.factored, "estimate", "given by a factor while it is diffuse")?;
@@ -57,7 +57,9 @@ fn load<T: Real, N: Size>(
     let is_upper = |j: usize| waiting.loadings.values.col(j)[j + 1..].iter().all(|x| x.is_zero());
     expect((0..n).all(is_upper), "waiting_rows", "upper triangular")?;
     expect(reach.iter().all(|&reach| reach >= T::zero()), "strongest_loadings", "zero or more")?;
-    DiffuseFilter::from_running(Diffuse { state, loadings, origin, open, waiting, reach, deviance })
+    let mut filter = DiffuseFilter::proper(state.clone(), deviance);
+    filter.commit(&Diffuse { state, loadings, origin, open, waiting, reach, deviance })?;
+    Ok(filter)
 }
 
 linalg_types::stored! {

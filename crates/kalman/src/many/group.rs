@@ -1,12 +1,13 @@
 //! Takes one register's worth of series through the lanes.
 
 use super::lanes::Lanes;
+use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::pass::Pass;
 use crate::recursion::{NoTrace, State};
 use crate::series::from_deviance;
 use crate::{AsVector, LinearModel, Real, Size};
-use alloc::{vec, vec::Vec};
+use alloc::{boxed::Box, vec, vec::Vec};
 use linalg_types::dispatch;
 use linalg_types::internal::kernel::{Batch, prefetch};
 use linalg_types::internal::{Isa, Temp};
@@ -14,7 +15,7 @@ use linalg_types::internal::{Isa, Temp};
 /// The steps that are gathered from the series at a time.
 const BLOCK: usize = 32;
 
-type Passes<'a, T, N, M> = Vec<Option<Pass<'a, T, N, M>>>;
+type Passes<'a, T, N, M> = Vec<Option<Box<Pass<'a, T, N, M>>>>;
 
 /// The log-likelihood of each series, or `None` for one that must be done on its own.
 pub fn log_likelihoods<T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
@@ -116,21 +117,15 @@ fn gather<T: Real, M: Size>(rows: &[impl AsVector<T, M>], m: M, width: usize, ou
 
 /// The prior in the covariance form, unless it is diffuse or its first update would be unsafe there.
 fn direct_start<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> Option<State<T, N>> {
-    let (mut pass, complete) = (Pass::new(model), model.sensor(0).ok()?.offset());
-    let (mut state, proper) = (pass.state.clone(), model.diffuse_components().next().is_none());
-    let (sensor, residual) =
-        (model.sensor(0).ok()?.linear(), Temp::zeros(complete.shape_generic().0, U1));
-    pass.state
-        .update_factored(
-            sensor,
-            &crate::gate::Gate::OPEN,
-            complete.as_slice(),
-            residual,
-            &mut NoTrace,
-        )
-        .ok()?;
+    if model.diffuse_components().next().is_some() {
+        return None;
+    }
+    let (sensor, mut state) = (model.sensor(0).ok()?, State::new(model.prior()));
+    let (complete, residual) = (sensor.offset().as_slice(), Temp::zeros(sensor.noise().size(), U1));
+    let mut updated = state.clone();
+    updated.update_factored(sensor.linear(), &Gate::OPEN, complete, residual, &mut NoTrace).ok()?;
     (state.spread.matrix, state.spread.factored) = (state.spread.covariance(), false);
-    (proper && !pass.state.spread.factored).then_some(state)
+    (!updated.spread.factored).then_some(state)
 }
 
 /// Runs each series on its own until all are in the covariance form, or a quarter of the steps are gone.
@@ -140,15 +135,15 @@ fn warm_up<'a, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
     series: &[&[Y]],
     steps: usize,
 ) -> (usize, Passes<'a, T, N, M>) {
-    let (mut passes, mut done) = (vec![Some(Pass::new(model)); series.len()], 0);
+    let (mut passes, mut done) = (vec![Some(Box::new(Pass::new(model))); series.len()], 0);
     while done <= steps / 4 && passes.iter().flatten().any(|pass| pass.state.spread.factored) {
         let next = done + 1 + done / 2;
         for (slot, series) in passes.iter_mut().zip(series) {
-            let run = |mut pass: Pass<'a, T, N, M>| {
-                pass.advance(series.get(done..next)?.iter(), &mut NoTrace, &mut ()).ok()?;
-                Some(pass)
-            };
-            *slot = slot.take().and_then(run);
+            let Some(pass) = slot else { continue };
+            let rows = series.get(done..next);
+            if rows.is_none_or(|rows| pass.advance(rows.iter(), &mut NoTrace, &mut ()).is_err()) {
+                *slot = None;
+            }
         }
         done = next;
     }

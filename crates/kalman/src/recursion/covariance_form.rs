@@ -75,7 +75,7 @@ fn measure_prediction<T: Real, N: Size>(
 ///
 /// `None` if the next state all but determines a component of this one. Its smoothed variance could
 /// then be mere rounding error, which only factors keep valid.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn link<T: Real, N: Size>(
     isa: impl Isa,
     transition: Linear<T, N, N>,
@@ -113,7 +113,7 @@ impl<T: Real, N: Size> State<T, N> {
             * (room * T::of(n as f64)).recip()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn predict_covariance(
         &mut self,
         isa: impl Isa,
@@ -149,7 +149,7 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     /// `gaps` is the observation, if part of it is missing.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn update_covariance<M: Size>(
         &mut self,
         isa: impl Isa,

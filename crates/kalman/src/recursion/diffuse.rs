@@ -130,24 +130,19 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let joint = decompose::condition(sensor.noise().factor(), sensor.matrix(), &l, y, |turn| {
             turned.iter_mut().for_each(|(seen, gain)| turn.apply(seen, gain));
         });
-        let (root, whitener) = (&joint.innovation, decompose::inverse(&joint.innovation));
+        let root = &joint.innovation;
 
-        // The innovation is e − E δ. This is e and E, and then both of them whitened.
-        let innovation = |this: &Self| {
-            let e = residual(sensor, y, &this.state);
-            let mut white = e.clone();
-            decompose::solve(root, white.as_mut_slice());
-            let loads = this.loadings.through(sensor.matrix());
-            (e, white, loads.through(&whitener), loads)
-        };
         // What is left of a row with no noise, given those before it, is a constraint on δ.
         for i in (0..y.len()).filter(|&i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
-            let (e, white, rows, mut loads) = innovation(self);
-            loads.add(-T::one(), root, &rows);
-            self.constrain(Row::of(&loads, i, e[i] - mul(root, &white)[i]), trace)?;
+            let (white, rows) = self.whitened(sensor, y, root);
+            let mut rest = self.loadings.through(sensor.matrix());
+            rest.add(-T::one(), root, &rows);
+            let value = residual(sensor, y, &self.state)[i] - mul(root, &white)[i];
+            self.constrain(Row::of(&rest, i, value), trace)?;
         }
 
-        let (e, white, rows, _) = innovation(self);
+        let (white, rows) = self.whitened(sensor, y, root);
+        let e = residual(sensor, y, &self.state);
         self.state.update_factor(&l, sensor.linear(), &Gate::OPEN, y, e, &mut NoTrace)?;
         self.loadings.add(-T::one(), &joint.gain, &rows);
         if let Some(((seen, gain), (link, loadings))) = turned.zip(trace.diffuse_link()) {
@@ -159,6 +154,18 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             self.deviance.add(misfit + 2.0 * root[(i, i)].ln().as_f64() + LN_TWO_PI);
         }
         self.fold_from(budget::<T>().sqrt().recip(), trace)
+    }
+
+    /// The innovation is e − H A δ. This is e and H A, whitened by the triangle of its covariance given δ.
+    fn whitened<M: Size>(
+        &self,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        root: &Temp<T, M, M>,
+    ) -> (Temp<T, M, U1>, Loadings<T, M, N>) {
+        let mut white = residual(sensor, y, &self.state);
+        decompose::solve(root, white.as_mut_slice());
+        (white, self.loadings.through(sensor.matrix()).through(&decompose::inverse(root)))
     }
 
     /// The largest loading on δⱼ that a whitened row could have.
@@ -244,11 +251,10 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         Ok(())
     }
 
-    /// The same estimate with each unknown folded that has been seen at all, short of an overflow.
-    /// Whatever is then free of the rest has the law of `state`. It is for reading, since it has fewer digits.
-    pub fn resolved(&self) -> Result<Self> {
-        let mut resolved = self.clone();
-        resolved.fold_from(T::TINY.sqrt().sqrt(), &mut NoTrace).map(|()| resolved)
+    /// Folds each unknown that has been seen at all, short of an overflow. Whatever is then free of the rest
+    /// has the law of `state`. It costs digits, so it is done to a copy, for reading.
+    pub fn resolve(&mut self) -> Result<()> {
+        self.fold_from(T::TINY.sqrt().sqrt(), &mut NoTrace)
     }
 
     /// Ends the diffuse phase: folds all that can be, and returns −2 times the log-likelihood.
@@ -281,22 +287,21 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         self.loadings.are_free()
     }
 
-    /// The innovation of a checked observation at a resolved estimate, if it is defined. The gate judges it.
+    /// The innovation of a checked observation, if it is defined. The gate judges it.
     pub fn innovation<M: Size>(
         &self,
         sensor: &Sensor<T, N, M>,
         y: &[T],
     ) -> Result<Option<Innovation<T, M>>> {
-        let loads = self.loadings.through(sensor.matrix());
+        let mut resolved = self.clone();
+        resolved.resolve()?;
+        let loads = resolved.loadings.through(sensor.matrix());
         let defined = (0..y.len()).all(|i| loads.is_free(i) || y[i].is_missing());
         if !(defined && (0..y.len()).any(|i| loads.is_free(i))) {
             return Ok(None);
         }
-        let e = residual(sensor, y, &self.state);
-        self.state
-            .clone()
-            .update_factored(sensor.linear(), &sensor.gate, y, e, &mut NoTrace)
-            .map(Some)
+        let e = residual(sensor, y, &resolved.state);
+        resolved.state.update_factored(sensor.linear(), &sensor.gate, y, e, &mut NoTrace).map(Some)
     }
 
     /// The error for a value that depends on an unknown.

@@ -145,7 +145,7 @@ impl<T: Real, N: Size> State<T, N> {
 
     /// Moves to the predicted `mean`, and carries the covariance through the transition. `bound` is
     /// the transition's [`Bound`] at this estimate.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn predict(
         &mut self,
         isa: impl Isa,
@@ -161,7 +161,7 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     /// Takes in the observation `y`, of the sensor's length, whose residual is given.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn update<M: Size>(
         &mut self,
         isa: impl Isa,

@@ -7,23 +7,25 @@ use nalgebra::U1;
 /// A working matrix: on the stack at fixed sizes, and in a reused buffer at run-time sizes.
 ///
 /// It lets one generic source pass matrices by value without allocating at every step.
+///
+/// A debug build gives each inlined copy a stack slot of its own. So there, whatever makes a matrix is not inlined.
 pub struct Temp<T: Real, R: Size, C: Size>(Matrix<T, R, C>);
 
 impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
     /// A matrix whose entries are arbitrary, for a caller that writes them all.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn unset(rows: R, columns: C) -> Self {
         Self(nalgebra::Matrix::from_data(Buffer::build(rows, columns, pool::take)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn zeros(rows: R, columns: C) -> Self {
         let mut out = Self::unset(rows, columns);
         out.as_mut_slice().fill(T::zero());
         out
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn from_fn(rows: R, columns: C, mut entry: impl FnMut(usize, usize) -> T) -> Self {
         let mut out = Self::unset(rows, columns);
         for j in 0..columns.value() {
@@ -35,14 +37,14 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
     }
 
     /// From exactly rows × columns entries, column by column.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn from_slice(rows: R, columns: C, entries: &[T]) -> Self {
         let mut out = Self::unset(rows, columns);
         out.as_mut_slice().copy_from_slice(entries);
         out
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn copy(matrix: &Matrix<T, R, C>) -> Self {
         let (rows, columns) = matrix.shape_generic();
         Self::from_slice(rows, columns, matrix.as_slice())
@@ -55,13 +57,13 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
         out
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn transposed(matrix: &Matrix<T, C, R>) -> Self {
         let (columns, rows) = matrix.shape_generic();
         Self::from_fn(rows, columns, |i, j| matrix[(j, i)])
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn to_matrix(&self) -> Matrix<T, R, C> {
         self.0.clone()
     }
@@ -134,19 +136,19 @@ impl<T: Real, N: Size> Temp<T, N, U1> {
 }
 
 impl<T: Real, N: Size> Temp<T, N, N> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn diagonal(n: N, entry: impl Fn(usize) -> T) -> Self {
         Self::from_fn(n, n, |i, j| if i == j { entry(i) } else { T::zero() })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn identity(n: N) -> Self {
         Self::diagonal(n, |_| T::one())
     }
 }
 
 impl<T: Real, R: Size, C: Size> Clone for Temp<T, R, C> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn clone(&self) -> Self {
         Self::copy(self)
     }

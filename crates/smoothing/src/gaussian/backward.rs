@@ -42,7 +42,7 @@ impl<T: Real, N: Size> BackwardFunction<T, N> {
     /// If the series has no such step, the law has the wrong size, or the result overflows.
     pub fn log_expectation(&self, step: usize, law: &Gaussian<T, N>) -> Result<T> {
         check::index("step", step, self.functions.len())?;
-        Ok(self.at(step).weigh(DiffuseFilter::new(law.clone(), [])?)?.1)
+        Ok(self.at(step).weigh(&DiffuseFilter::new(law.clone(), [])?)?.1)
     }
 }
 

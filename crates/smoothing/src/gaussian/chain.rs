@@ -130,7 +130,7 @@ impl<T: Real, N: Size> Chain<T, N> {
             return Ok(chain);
         }
         let (law, log_likelihood) =
-            data.weighed(0, backward.at(0))?.weigh(DiffuseFilter::from(model))?;
+            data.weighed(0, backward.at(0))?.weigh(&DiffuseFilter::from(model))?;
         (summary.log_likelihood, summary.rejected) = (log_likelihood, data.rejected.clone());
         chain.start = Some(Affine {
             mean: Temp::copy(law.mean()),

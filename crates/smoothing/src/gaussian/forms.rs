@@ -15,13 +15,14 @@ pub fn forward_backward<T: Real, N: Size, M: Size>(
     observations: impl IntoIterator<Item: AsVector<T, M>>,
 ) -> Result<Smoothed<T, N>> {
     let data = Data::determined(model, observations)?;
-    let (backward, mut filter, mut smoothed) =
-        (data.backward()?, DiffuseFilter::from(model), Smoothed::default());
+    let backward = data.backward()?;
+    let mut filter = DiffuseFilter::from(model);
+    let mut smoothed = Smoothed::default();
     smoothed.resize(model.prior().covariance().size(), data.len);
     for step in 0..data.len {
         let here = |error: Error| error.at_step(step);
         filter.update(model.sensor(step)?, data.row(step)).map_err(here)?;
-        let law = backward.at(step).weigh(filter.clone()).map_err(here)?.0;
+        let law = backward.at(step).weigh(&filter).map_err(here)?.0;
         let spread = Spread { matrix: Temp::copy(law.covariance().factor()), factored: true };
         smoothed.estimates.set(step, law.mean(), &spread);
         if step + 1 < data.len {

@@ -41,6 +41,22 @@ macro_rules! products {
     )*};
 }
 
+/// In a debug build, gives a kernel a frame of its own, as a product has. Its caller need then not be inlined.
+macro_rules! apart_if_debug {
+    ($set:expr, |$isa:ident| $body:expr) => {{
+        #[cfg(debug_assertions)]
+        return $set.run(
+            #[inline(always)]
+            |$isa| $body,
+        );
+        #[cfg(not(debug_assertions))]
+        {
+            let $isa = $set;
+            $body
+        }
+    }};
+}
+
 /// The kernels. Each panics if the sizes of its arguments disagree.
 pub trait Isa: Registers {
     products! {
@@ -71,7 +87,7 @@ pub trait Isa: Registers {
         a: &Matrix<T, R, C>,
         scale: &Vector<T, C>,
     ) -> Temp<T, R, C> {
-        eliminate::scale_columns(self, a, scale)
+        apart_if_debug!(self, |isa| eliminate::scale_columns(isa, a, scale))
     }
 
     /// c plus the diagonal of A diag(weights) A'.
@@ -82,13 +98,13 @@ pub trait Isa: Registers {
         a: &Matrix<T, R, C>,
         weights: &Vector<T, C>,
     ) -> Temp<T, R, U1> {
-        eliminate::add_row_squares(self, c, a, weights)
+        apart_if_debug!(self, |isa| eliminate::add_row_squares(isa, c, a, weights))
     }
 
     /// Diagonalises a symmetric matrix, without pivoting. The caller must judge the result.
     #[inline(always)]
     fn decorrelate<T: Real, N: Size>(self, s: &Matrix<T, N, N>) -> Decorrelation<T, N> {
-        eliminate::decorrelate(self, s)
+        apart_if_debug!(self, |isa| eliminate::decorrelate(isa, s))
     }
 }
 

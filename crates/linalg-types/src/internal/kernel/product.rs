@@ -30,7 +30,7 @@ struct Operands<T, R, K, C> {
     shape: (R, K, C),
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn product<
     I: Registers,
     T: Real,
