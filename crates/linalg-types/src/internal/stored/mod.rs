@@ -1,7 +1,9 @@
 //! What the stored formats are made of. `docs/storage.md` says how they may change.
 
+mod number;
 mod record;
 
+pub use number::Number;
 pub use record::{Format, Versioned, next_field};
 pub use serde;
 
@@ -99,38 +101,6 @@ impl<'de, T: Real + Deserialize<'de>, R: Size, C: Size> Deserialize<'de> for Tem
             check::finite("matrix", matrix.as_slice()).map(|()| matrix)
         };
         checked().map_err(D::Error::custom)
-    }
-}
-
-/// A number that may be infinite, which JSON cannot hold. A text format then has "inf" or "-inf".
-#[derive(Clone, Copy)]
-pub struct Number(pub f64);
-
-impl Serialize for Number {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0.is_infinite() && serializer.is_human_readable() {
-            true => serializer.collect_str(&self.0),
-            false => serializer.serialize_f64(self.0),
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for Number {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        #[derive(Deserialize)]
-        #[serde(untagged, expecting = "expected a number, \"inf\" or \"-inf\"")]
-        enum Text {
-            Number(f64),
-            Word(alloc::string::String),
-        }
-        let value = match deserializer.is_human_readable() {
-            true => match Text::deserialize(deserializer)? {
-                Text::Number(value) => value,
-                Text::Word(word) => word.parse().map_err(D::Error::custom)?,
-            },
-            false => f64::deserialize(deserializer)?,
-        };
-        if value.is_nan() { Err(D::Error::custom("a number is NaN")) } else { Ok(Self(value)) }
     }
 }
 
