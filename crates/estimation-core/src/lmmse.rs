@@ -29,7 +29,8 @@ impl<T: Real, N: Size, M: Size> LinearEstimator<T, N, M> {
     /// From the mean and covariance of θ, those of z, and Cov(θ, z). The laws need not be Gaussian.
     ///
     /// # Errors
-    /// If the cross-covariance has the wrong shape or is not finite, or no joint law has these moments.
+    /// If the cross-covariance has the wrong shape or is not finite, or no joint law has these moments,
+    /// even to 7 digits.
     pub fn new(
         parameter: &Gaussian<T, N>,
         data: &Gaussian<T, M>,
@@ -38,10 +39,10 @@ impl<T: Real, N: Size, M: Size> LinearEstimator<T, N, M> {
         let cross_covariance =
             &check::shaped("cross-covariance", cross_covariance, parameter.dim(), data.dim())?;
         let split = decompose::regress(parameter.covariance(), data.covariance(), cross_covariance)
-            .ok_or(check::not_a_covariance(
-                "cross-covariance",
-                "the joint matrix has a negative eigenvalue",
-            ))?;
+            .map_err(|defect| {
+                let reason = "the joint matrix has a negative eigenvalue";
+                check::defective_covariance("cross-covariance", reason, defect)
+            })?;
         let (mean, expected) = (Temp::copy(parameter.mean()), Temp::copy(data.mean()));
         Ok(Self { mean, expected, gain: split.gain, error: Covariance::from_triangle(&split.rest) })
     }

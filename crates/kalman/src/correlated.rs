@@ -86,7 +86,8 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
     /// From a transition, the sensor of the step that it leaves, and S = Cov(W, V).
     ///
     /// # Errors
-    /// If the sizes disagree, S is not finite, or `[Q S; S' R]` is not positive semidefinite.
+    /// If the sizes disagree, S is not finite, or `[Q S; S' R]` is not positive semidefinite,
+    /// even to 7 digits.
     pub fn new(
         transition: Transition<T, N>,
         sensor: Sensor<T, N, M>,
@@ -102,6 +103,8 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
 
     /// The transition to predict with after an update with this observation. If a gate rejected
     /// it, pass NaN.
+    ///
+    /// It knows nothing of angles. If the sensor reads one, use [`Dynamics::given`](crate::Dynamics::given).
     ///
     /// # Errors
     /// If the observation has the wrong length or is infinite, or the offset overflows.
@@ -124,17 +127,10 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
         Ok(rewritten.transition.shifted(offset))
     }
 
-    /// Conditions W on the observed components of V alone.
     fn rewritten_for(&self, y: &[T]) -> Result<Rewritten<T, N, M>> {
-        let (n, m) = self.loading.shape_generic();
-        let (mut seen, mut unseen) = (Temp::zeros(n, m), self.loading.clone());
-        let observed = decompose::without_rows(self.sensor.noise().factor(), y, |rotation| {
-            rotation.apply(&mut seen, &mut unseen);
-        });
-        let mut noise = Temp::copy(self.complete.transition.noise().factor());
-        decompose::absorb(&mut noise, unseen, |_| {});
-        let gain = mul(&seen, &decompose::inverse(&observed));
-        Rewritten::new(&self.transition, &self.sensor, gain, &noise)
+        let rest = self.complete.transition.noise().factor();
+        let split = observed_only(&self.loading, rest, self.sensor.noise(), y);
+        Rewritten::new(&self.transition, &self.sensor, split.gain, &split.rest)
     }
 
     /// The cross-covariance S.
@@ -150,8 +146,27 @@ pub(crate) fn regression<T: Real, N: Size, M: Size>(
     s: &Matrix<T, N, M>,
 ) -> Result<Regression<T, N, M>> {
     check::matrix("correlation", s, q.dim(), r.dim())?;
-    let invalid = check::not_a_covariance("correlation", "[Q S; S' R] has a negative eigenvalue");
-    decompose::regress(q, r, s).ok_or(invalid)
+    decompose::regress(q, r, s).map_err(|defect| {
+        check::defective_covariance("correlation", "[Q S; S' R] has a negative eigenvalue", defect)
+    })
+}
+
+/// From the parts of a [`regression`] on all of V, that on the components that `y` has observed.
+pub(crate) fn observed_only<T: Real, N: Size, M: Size>(
+    loading: &Temp<T, N, M>,
+    rest: &Matrix<T, N, N>,
+    r: &Covariance<T, M>,
+    y: &[T],
+) -> Regression<T, N, M> {
+    let (n, m) = loading.shape_generic();
+    let mut seen = Temp::zeros(n, m);
+    let mut unseen = loading.clone();
+    let observed = decompose::without_rows(r.factor(), y, |rotation| {
+        rotation.apply(&mut seen, &mut unseen);
+    });
+    let mut rest = Temp::copy(rest);
+    decompose::absorb(&mut rest, unseen, |_| {});
+    Regression { gain: mul(&seen, &decompose::inverse(&observed)), loading: seen, rest }
 }
 
 #[cfg(feature = "serde")]

@@ -43,21 +43,26 @@ pub enum ErrorKind {
     /// An infinity, or a NaN outside an observation (where it means "missing").
     #[error("holds an infinity or a NaN")]
     NotFinite,
-    /// A matrix is not symmetric and positive semidefinite to within rounding. To build one that
-    /// is so by construction, use [`Covariance::from_factor`](crate::Covariance::from_factor).
-    #[error("is not a covariance: {reason}")]
+    /// A matrix is not symmetric and positive semidefinite, even to 7 digits. To repair it, use
+    /// [`Covariance::nearest`](crate::Covariance::nearest). To build one that is valid by
+    /// construction, use [`Covariance::from_factor`](crate::Covariance::from_factor).
+    #[error("is not a covariance: {reason}{defect}")]
     #[non_exhaustive]
     NotACovariance {
         /// The property that fails.
         reason: &'static str,
+        #[doc(hidden)]
+        defect: Defect,
     },
-    /// Numbers that should make a law on a finite set do not. To scale weights so that they sum to
-    /// 1, use `ProbabilityVector::from_weights`.
-    #[error("is not a probability law: {reason}")]
+    /// Numbers that should make a law on a finite set do not, even to 7 digits. To scale weights so
+    /// that they sum to 1, use `ProbabilityVector::from_weights` or `StochasticMatrix::from_weights`.
+    #[error("is not a probability law: {reason}{defect}")]
     #[non_exhaustive]
     NotAProbability {
         /// The property that fails.
         reason: &'static str,
+        #[doc(hidden)]
+        defect: Defect,
     },
     /// A number or an index lies outside its range.
     #[error("is out of range: it must be {requirement}")]
@@ -107,6 +112,48 @@ pub enum ErrorKind {
     /// unstable state that no sensor sees.
     #[error("leads to a number too large to represent")]
     Overflow,
+}
+
+/// How far an argument is from valid. It prints as the end of a message, with the remedy.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Defect {
+    Unmeasured,
+    /// The sum of a list of probabilities.
+    Sum(f64),
+    /// The sum of a row of a transition matrix.
+    RowSum(f64),
+    Variance(f64),
+    /// The gap between two entries that mirror each other.
+    Asymmetry(f64),
+    /// The least eigenvalue of the correlation matrix.
+    Eigenvalue(f64),
+    /// The covariance of a component that has no variance.
+    CovarianceOfConstant(f64),
+}
+
+impl fmt::Display for Defect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Unmeasured => return Ok(()),
+            // The last digits of a sum are only the rounding of its terms.
+            Self::Sum(sum) => write!(f, " (it is {:?}, off by {:.1e})", sum as f32, sum - 1.0),
+            Self::RowSum(sum) => {
+                write!(f, " (this row sums to {:?}, off by {:.1e})", sum as f32, sum - 1.0)
+            }
+            Self::Variance(variance) => write!(f, " ({variance:.1e})"),
+            Self::Asymmetry(gap) => write!(f, " (two entries differ by {gap:.1e})"),
+            Self::Eigenvalue(least) => write!(f, " ({least:.1e} in the correlation matrix)"),
+            Self::CovarianceOfConstant(entry) => {
+                write!(f, " (a covariance is {entry:.1e} where the variance is 0)")
+            }
+        }?;
+        f.write_str(match self {
+            Self::Sum(_) => "; `ProbabilityVector::from_weights` rescales it",
+            Self::RowSum(_) => "; `StochasticMatrix::from_weights` rescales the rows",
+            _ => "; `Covariance::nearest` repairs such a matrix",
+        })
+    }
 }
 
 impl Error {

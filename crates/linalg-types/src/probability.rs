@@ -1,4 +1,4 @@
-use crate::internal::check;
+use crate::internal::{Defect, check, rounded};
 use crate::{AsSlice, Result, StochasticMatrix};
 use alloc::{vec, vec::Vec};
 use core::{fmt, ops::Deref};
@@ -22,16 +22,24 @@ use rand_distr::Distribution;
 pub struct ProbabilityVector(Vec<f64>);
 
 impl ProbabilityVector {
-    /// From probabilities that sum to 1 within 1e-8. They are kept as given.
+    /// From probabilities, which may have gone through `f32` or been printed to 7 digits.
+    ///
+    /// They are kept as given if they sum to 1 within 1e-8. If n of them do so within
+    /// 2.5e-6 + 5e-8 n, and at most 5e-4, they are divided by their sum.
     ///
     /// # Errors
-    /// If there are none, one is negative or NaN, or the sum is not 1.
+    /// If there are none, one is negative or NaN, or the sum is further from 1.
+    /// [`from_weights`](Self::from_weights) takes any sum.
     pub fn new(probabilities: impl AsSlice<f64>) -> Result<Self> {
         let entries = probabilities.entries();
-        if !is_one(total("probabilities", entries)?) {
-            return Err(check::not_a_probability("probabilities", "the sum is not 1"));
+        let sum = total("probabilities", entries)?;
+        if is_one(sum) {
+            Ok(Self(entries.to_vec()))
+        } else if is_rounded_one(sum, entries.len()) {
+            Self::from_weights(entries)
+        } else {
+            Err(check::defective_probability("probabilities", "the sum is not 1", Defect::Sum(sum)))
         }
-        Ok(Self(entries.to_vec()))
     }
 
     /// The law that is proportional to the weights.
@@ -121,8 +129,15 @@ pub(crate) fn total(name: &'static str, weights: &[f64]) -> Result<f64> {
     Ok(weights.iter().sum())
 }
 
+/// Whether a sum is so near 1 that its terms can be kept as they are.
 pub(crate) fn is_one(sum: f64) -> bool {
     (sum - 1.0).abs() <= 1e-8
+}
+
+/// Whether the rounding of `f32` or of print explains a sum of this many terms.
+pub(crate) fn is_rounded_one(sum: f64, terms: usize) -> bool {
+    // However long the list, a sum that is wrong in its third digit is no rounding.
+    (sum - 1.0).abs() <= (rounded::RELATIVE + rounded::ABSOLUTE * terms as f64).min(5e-4)
 }
 
 /// The index of the first largest entry.

@@ -1,5 +1,5 @@
-use crate::internal::check;
-use crate::probability::{is_one, total};
+use crate::internal::{Defect, check};
+use crate::probability::{is_one, is_rounded_one, total};
 use crate::{AsMatrix, AsSlice, ProbabilityVector, Result};
 use alloc::{vec, vec::Vec};
 use core::{fmt, ops::Index, ops::Range};
@@ -27,29 +27,70 @@ pub struct StochasticMatrix {
 }
 
 impl StochasticMatrix {
-    /// From rows that each sum to 1 within 1e-8. They are kept as given.
+    /// From rows of probabilities, which may have gone through `f32` or been printed to 7 digits.
+    ///
+    /// They are kept as given if each sums to 1 within 1e-8. Otherwise each is divided by its sum,
+    /// which must be as near 1 as [`ProbabilityVector::new`] asks.
     ///
     /// # Errors
     /// If the matrix is empty or not square, an entry is negative or NaN, or a row's sum is not 1.
+    /// [`from_weights`](Self::from_weights) takes any sums.
     pub fn from_rows(rows: impl IntoIterator<Item: AsSlice<f64>>) -> Result<Self> {
-        let rows = rows.into_iter();
-        check::holdable("transition", [rows.size_hint().0; 2])?;
-        let rows: Vec<_> = rows.collect();
-        let (dim, mut entries) = (rows.len(), Vec::new());
-        for row in &rows {
-            check::count("transition", "columns", dim, row.entries().len())?;
-            entries.extend_from_slice(row.entries());
-        }
-        total("transition", &entries)?;
-        let matrix = Self::from_entries(entries, dim);
-        if matrix.rows().all(|row| is_one(row.iter().sum())) {
+        let matrix = Self::unscaled("transition", rows)?;
+        let dim = matrix.dim;
+        let sums = Vec::from_iter(matrix.rows().map(|row| row.iter().sum::<f64>()));
+        if sums.iter().all(|&sum| is_one(sum)) {
             return Ok(matrix);
         }
-        let reason = match (0..dim).all(|j| is_one(matrix.rows().map(|row| row[j]).sum())) {
+        let Some(row) = sums.iter().position(|&sum| !is_rounded_one(sum, dim)) else {
+            return Self::from_weights(matrix.rows());
+        };
+        let column_sum = |j: usize| matrix.rows().map(|row| row[j]).sum();
+        let reason = match (0..dim).all(|j| is_rounded_one(column_sum(j), dim)) {
             true => "the rows do not sum to 1, but the columns do, so it may be transposed",
             false => "a row does not sum to 1",
         };
-        Err(check::not_a_probability("transition", reason))
+        let defect = Defect::RowSum(sums[row]);
+        Err(check::defective_probability("transition", reason, defect).at_row(row))
+    }
+
+    /// The matrix whose rows are proportional to these, such as counts of moves or probabilities
+    /// that were typed to 3 digits.
+    ///
+    /// ```
+    /// use linalg_types::StochasticMatrix;
+    ///
+    /// let moves = StochasticMatrix::from_weights([[0.333, 0.666], [6.0, 2.0]])?;
+    /// assert_eq!([moves[(0, 0)], moves[(1, 0)]], [1.0 / 3.0, 0.75]);
+    /// # Ok::<(), linalg_types::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the matrix is empty or not square, an entry is negative or not finite, or a row is all zero.
+    pub fn from_weights(rows: impl IntoIterator<Item: AsSlice<f64>>) -> Result<Self> {
+        let Self { mut entries, dim, .. } = Self::unscaled("weights", rows)?;
+        for (i, row) in entries.chunks_exact_mut(dim).enumerate() {
+            let law = ProbabilityVector::from_weights(&*row).map_err(|error| error.at_row(i))?;
+            row.copy_from_slice(&law);
+        }
+        Ok(Self::from_entries(entries, dim))
+    }
+
+    /// A square table with nothing negative, whatever its rows sum to.
+    fn unscaled(name: &'static str, rows: impl IntoIterator<Item: AsSlice<f64>>) -> Result<Self> {
+        let rows = rows.into_iter();
+        check::holdable(name, [rows.size_hint().0; 2])?;
+        let rows: Vec<_> = rows.collect();
+        check::not_empty(name, rows.len())?;
+        let mut entries = Vec::new();
+        for row in &rows {
+            check::count(name, "columns", rows.len(), row.entries().len())?;
+            entries.extend_from_slice(row.entries());
+        }
+        for (i, row) in entries.chunks_exact(rows.len()).enumerate() {
+            total(name, row).map_err(|error| error.at_row(i))?;
+        }
+        Ok(Self::from_entries(entries, rows.len()))
     }
 
     /// From a matrix of any size.

@@ -9,6 +9,8 @@ pub fn covariances<T: Real, N: Size>(s: &Source) -> Result<()> {
     s.see(Covariance::<T, N>::from_variances(s.list(&[1.0, 2.0])));
     s.see(Covariance::<T, N>::from_std_devs(s.list(&[1.0, 2.0])));
     s.see(Covariance::<T, N>::from_factor::<N>(s.matrix::<T, N>(&[[1.0, 2.0], [3.0, 4.0]])));
+    s.see(Covariance::<T, N>::new(s.matrix::<T, N>(&[[1.0, 2.000_001], [2.0, 4.0]])));
+    s.see(Covariance::<T, N>::nearest(s.matrix::<T, N>(&[[1.0, 2.0], [3.0, 4.0]])));
     let covariance = s.covariance::<T, N>(1.0)?;
     s.see(Ok((
         covariance.factor(),
@@ -49,6 +51,7 @@ pub fn finite(s: &Source) -> Result<()> {
     let law = ProbabilityVector::from_weights(s.list(&[1.0, 3.0]))?;
     s.see(Ok((law.most_probable(), law.sample(&mut generator()))));
     s.see(law.credible_set(s.number(0.9)));
+    s.see(StochasticMatrix::from_weights(s.rows(&[[1.0, 3.0], [2.0, 0.0]])));
     let moves = StochasticMatrix::from_rows(s.rows(&[[0.0, 1.0], [1.0, 0.0]]))?;
     s.see(moves.stationary());
     s.see(law.forecast(&moves, s.size(3)));

@@ -1,6 +1,6 @@
 //! Checks of arguments, and the errors that they give.
 
-use super::Temp;
+use super::{Defect, Temp};
 use crate::{AsMatrix, Error, ErrorKind, Matrix, Real, Result, Size};
 use nalgebra::U1;
 
@@ -8,11 +8,19 @@ use nalgebra::U1;
 type Name = &'static str;
 
 pub fn not_a_covariance(name: Name, reason: &'static str) -> Error {
-    Error::new(name, ErrorKind::NotACovariance { reason })
+    defective_covariance(name, reason, Defect::Unmeasured)
+}
+
+pub fn defective_covariance(name: Name, reason: &'static str, defect: Defect) -> Error {
+    Error::new(name, ErrorKind::NotACovariance { reason, defect })
 }
 
 pub fn not_a_probability(name: Name, reason: &'static str) -> Error {
-    Error::new(name, ErrorKind::NotAProbability { reason })
+    defective_probability(name, reason, Defect::Unmeasured)
+}
+
+pub fn defective_probability(name: Name, reason: &'static str, defect: Defect) -> Error {
+    Error::new(name, ErrorKind::NotAProbability { reason, defect })
 }
 
 pub fn no_steady_state(name: Name, reason: &'static str) -> Error {

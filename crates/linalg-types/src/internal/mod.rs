@@ -10,6 +10,7 @@ pub mod kernel;
 mod log_sum;
 pub(crate) mod pool;
 pub mod quantile;
+pub(crate) mod rounded;
 mod spread;
 #[cfg(feature = "alloc")]
 mod stack;
@@ -17,6 +18,7 @@ mod stack;
 pub mod stored;
 mod temp;
 
+pub use crate::error::Defect;
 #[cfg(feature = "alloc")]
 pub use crate::probability::{draw, most_probable};
 #[cfg(feature = "std")]

@@ -1,3 +1,4 @@
+use super::eigen::sort_descending;
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size};
 use nalgebra::U1;
@@ -37,20 +38,6 @@ pub fn principal_axes<T: Real, N: Size>(l: &Matrix<T, N, N>) -> (Temp<T, N, U1>,
         }
     }
     let mut lengths = Temp::vector(a.rows(), |j| dot(&a, j, j).sqrt());
-    for i in 0..n {
-        let longest = (i..n).fold(i, |best, j| if lengths[j] > lengths[best] { j } else { best });
-        lengths.swap_rows(i, longest);
-        directions.swap_columns(i, longest);
-    }
+    sort_descending(&mut lengths, &mut directions);
     (lengths, directions)
-}
-
-/// The eigenvalues of a finite symmetric matrix, largest first, and the eigenvectors as columns.
-pub fn symmetric_eigen<T: Real, N: Size>(a: &Matrix<T, N, N>) -> (Temp<T, N, U1>, Temp<T, N, N>) {
-    // Shifted until it is definite, the matrix has its eigenvalues as its singular values.
-    let (mut shifted, shift) = (Temp::copy(a), T::of(2.0) * Temp::copy(a).squared_norm().sqrt());
-    (0..a.nrows()).for_each(|i| shifted[(i, i)] += shift);
-    let (mut values, vectors) = principal_axes(&shifted);
-    values.apply(|value| *value -= shift);
-    (values, vectors)
 }

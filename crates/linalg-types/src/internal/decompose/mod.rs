@@ -8,12 +8,14 @@
 
 mod axes;
 mod cholesky;
+mod eigen;
 mod regress;
 mod rotate;
 mod solve;
 
-pub use axes::{principal_axes, symmetric_eigen};
+pub use axes::principal_axes;
 pub use cholesky::{cholesky, cholesky_of_definite};
+pub use eigen::symmetric_eigen;
 pub use regress::{Regression, regress};
 pub use rotate::{
     Conditioned, Rotation, absorb, clean, condition, is_singular, propagate, triangle, without_rows,

@@ -1,3 +1,7 @@
+//! The covariance type.
+
+mod repair;
+
 use crate::internal::{Temp, check, decompose, mul_t};
 use crate::{AsMatrix, AsVector, Matrix, Real, Result, Size, Vector};
 use core::{fmt, ops::Index};
@@ -24,30 +28,42 @@ pub struct Covariance<T: Real, N: Size> {
 }
 
 impl<T: Real, N: Size> Covariance<T, N> {
-    /// From the matrix. Entries that mirror each other to within rounding are averaged.
+    /// From the matrix, which may have gone through `f32` or been printed to 7 digits.
+    ///
+    /// If such rounding has left it asymmetric or indefinite, it is mended as by
+    /// [`nearest`](Self::nearest). That may move entry (i, j) by about 2.5e-6 √n σᵢ σⱼ.
     ///
     /// # Errors
-    /// If the matrix is not square, finite, symmetric and positive semidefinite.
+    /// If the matrix is not square or not finite, or is further than that from being symmetric and
+    /// positive semidefinite.
     pub fn new(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
-        let mut matrix = check::copied("covariance", matrix)?;
+        let matrix = Self::square(matrix)?;
+        Self::exact(&matrix).map_or_else(|| Self::rounded(&matrix), Ok)
+    }
+
+    fn square(matrix: impl AsMatrix<T, N, N>) -> Result<Temp<T, N, N>> {
+        let matrix = check::copied("covariance", matrix)?;
+        check::count("covariance", "columns", matrix.nrows(), matrix.ncols()).map(|()| matrix)
+    }
+
+    /// From a matrix that is valid but for the rounding of its own type.
+    fn exact(matrix: &Matrix<T, N, N>) -> Option<Self> {
         let n = matrix.nrows();
-        check::count("covariance", "columns", n, matrix.ncols())?;
         if (0..n).any(|i| matrix[(i, i)] < T::zero()) {
-            return Err(check::not_a_covariance("covariance", "a variance is negative"));
+            return None;
         }
-        let scale = Temp::vector(matrix.shape_generic().0, |i| matrix[(i, i)].sqrt());
+        let mut matrix = Temp::copy(matrix);
+        let scale = Temp::vector(matrix.rows(), |i| matrix[(i, i)].sqrt());
         for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
             let gap = matrix[(j, i)] - matrix[(i, j)];
             if !(gap.abs() <= T::NEGLIGIBLE * scale[i] * scale[j]) {
-                return Err(check::not_a_covariance("covariance", "it is not symmetric"));
+                return None;
             }
             matrix[(i, j)] += gap * T::of(0.5);
             matrix[(j, i)] = matrix[(i, j)];
         }
-        match decompose::cholesky(&matrix, &scale) {
-            (factor, true) => Ok(Self { matrix, factor }),
-            _ => Err(check::not_a_covariance("covariance", "it has a negative eigenvalue")),
-        }
+        let (factor, valid) = decompose::cholesky(&matrix, &scale);
+        (valid && check::all_finite(factor.as_slice())).then_some(Self { matrix, factor })
     }
 
     /// The covariance of independent components with these variances.
@@ -243,21 +259,8 @@ crate::stored! {
     [N: Size] [T: Real] Covariance<T, N>, |this| {
         matrix: Temp<T, N, N> = &this.matrix,
         factor: Option<Temp<T, N, N>> = Some(&this.factor),
-    } => {
-        let Some(factor) = factor else { return Self::new(&matrix) };
-        let n = matrix.nrows();
-        check::count("covariance", "columns", n, matrix.ncols())?;
-        crate::internal::stored::triangle("factor", &factor, n)?;
-        let square = mul_t(&factor, &factor);
-        let scale = |i: usize| (matrix[(i, i)].sqrt() + T::TINY.sqrt() / T::EPS) * T::EPS.sqrt().sqrt();
-        let agrees = |i, j| {
-            matrix[(i, j)] == matrix[(j, i)]
-                && (matrix[(i, j)] - square[(i, j)]).abs() <= scale(i) * scale(j)
-                && (factor[(j, j)] > T::zero() || factor[(i, j)] == T::zero())
-        };
-        match (0..n).all(|j| (j..n).all(|i| agrees(i, j))) {
-            true => Ok(Self { matrix, factor }),
-            false => Err(check::not_a_covariance("covariance", "it does not match its factor, which may be left out")),
-        }
+    } => match factor {
+        Some(factor) => Self::paired(matrix, factor),
+        None => Self::new(&matrix),
     }
 }
