@@ -57,6 +57,26 @@ fn a_smoothed_angle_crosses_pi() -> Result<()> {
 }
 
 #[test]
+fn every_smoother_wraps_a_linear_sensor_of_an_angle() -> Result<()> {
+    let compass = Sensor::new(matrix![1.0], Covariance::from_variances([0.01])?)?;
+    let prior = Gaussian::scalar(PI - 0.1, 0.01)?;
+    let walk = Transition::random_walk(1.0, 0.01)?;
+    let filter = UnscentedFilter::new(prior.clone()).with_angles([0])?;
+    let mut lag = FixedLagSmoother::from_filter(filter.clone(), 1);
+    let mut point = FixedPointSmoother::from_filter(filter);
+    lag.predict(&walk).and(point.predict(&walk))?;
+    lag.update(&compass, 0.5 - PI).and(point.update(&compass, 0.5 - PI))?;
+
+    // A third of the residual of 0.6 goes to the first step.
+    let model = NonlinearModel::new(prior, walk, compass)?.with_angles([0])?.extended();
+    let whole = smoothing::smooth(&model, [f64::NAN, 0.5 - PI])?;
+    for law in [whole.at(0)?, lag.smoothed()?.at(0)?, point.smoothed()?] {
+        assert_abs_diff_eq!(law.mean().x, 0.1 - PI, epsilon = 1e-13);
+    }
+    Ok(())
+}
+
+#[test]
 fn every_form_leaves_out_what_the_gate_rejects() -> Result<()> {
     let sensor = Sensor::new(matrix![1.0], Covariance::from_variances([1.0])?)?.with_gate(0.99)?;
     let (model, series) = (

@@ -1,12 +1,14 @@
 //! Correlated noise, as a rewrite of any transition.
 
+use super::chord::{Changes, Chord};
 use super::function::Map;
-use super::{Dynamics, Observer};
-use crate::correlated::regression;
+use super::{Angles, Dynamics, Observer};
+use crate::correlated::{observed_only, regression};
 use crate::nalgebra::U1;
 use crate::noise::Noise;
+use crate::recursion::State;
 use crate::{Covariance, Matrix, Real, Result, Size, Vector};
-use linalg_types::internal::{Isa, Temp, add_mul, check, decompose, sub_mul};
+use linalg_types::internal::{Isa, Temp, add_mul, check, sub_mul};
 
 /// X ← f(X) + J (y − h(X)) + what is left of W.
 pub struct Given<'a, T: Real, N: Size, M: Size, D, S> {
@@ -25,13 +27,7 @@ impl<'a, T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>>
         check::observation("observation", y, r.dim())?;
         let mut split = regression(q, r, cross)?;
         if y.iter().any(|y| y.is_missing()) {
-            let mut seen = Temp::copy(cross);
-            seen.zero_columns(|j| y[j].is_missing());
-            split = regression(
-                q,
-                &Covariance::from_triangle(&decompose::without_rows(r.factor(), y, |_| {})),
-                &seen,
-            )?;
+            split = observed_only(&split.loading, &split.rest, r, y);
         }
         let noise = Noise::new(Covariance::from_triangle(&split.rest));
         Ok(Self {
@@ -49,10 +45,17 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, 
 {
     const IS_LINEAR: bool = D::IS_LINEAR && S::IS_LINEAR;
 
-    fn value(&self, isa: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, N, U1>) -> Result<()> {
+    fn value(
+        &self,
+        isa: impl Isa,
+        angles: &Angles<T, N>,
+        x: &Vector<T, N>,
+        out: &mut Temp<T, N, U1>,
+    ) -> Result<()> {
         let mut expected = self.y.clone();
-        self.transition.value(isa, x, out).and(self.sensor.value(isa, x, &mut expected))?;
-        let mut residual = self.sensor.angles().difference(self.y.as_slice(), &expected);
+        self.transition.value(isa, angles, x, out)?;
+        self.sensor.value(isa, angles, x, &mut expected)?;
+        let mut residual = self.sensor.angles(angles).difference(self.y.as_slice(), &expected);
         residual.zero_rows(|i| self.y[i].is_missing());
         *out = add_mul(out, &self.gain, &residual);
         Ok(())
@@ -68,9 +71,39 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, 
     fn noise(&self) -> &Noise<T, N> {
         &self.noise
     }
+
+    /// A wrapped residual jumps by a turn and J scales the jump, so f and h are followed apart.
+    fn changes(
+        &self,
+        isa: impl Isa,
+        chord: &Chord<T, N>,
+        angles: &Angles<T, N>,
+        value: &Temp<T, N, U1>,
+        out: &mut Changes<T, N>,
+    ) -> Result<()> {
+        let sensed = self.sensor.angles(chord.angles);
+        if sensed.is_none() {
+            return chord.follow(isa, self, angles, value, out);
+        }
+        let mut next = value.clone();
+        self.transition.value(isa, chord.angles, chord.centre, &mut next)?;
+        self.transition.changes(isa, chord, angles, &next, out)?;
+
+        let mut expected = self.y.clone();
+        let mut seen = Changes::zeros(expected.rows());
+        self.sensor.value(isa, chord.angles, chord.centre, &mut expected)?;
+        self.sensor.changes(isa, chord, &sensed, &expected, &mut seen)?;
+        out.up = sub_mul(&out.up, &self.gain, &seen.up);
+        out.down = sub_mul(&out.down, &self.gain, &seen.down);
+        Ok(())
+    }
 }
 
 impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Dynamics<T, N>
     for Given<'_, T, N, M, D, S>
 {
+    fn check_turns(&self, angles: &Angles<T, N>, state: &State<T, N>) -> Result<()> {
+        self.transition.check_turns(angles, state)?;
+        self.sensor.check_turns(angles, state, self.y.as_slice())
+    }
 }

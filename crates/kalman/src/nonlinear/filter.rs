@@ -39,6 +39,9 @@ pub struct NonlinearFilter<T: Real, N: Size, K> {
     pub(super) state: State<T, N>,
     pub(super) angles: Angles<T, N>,
     method: K,
+    /// Whether a linear sensor has, since the last prediction, read an angle on another turn than the
+    /// mean is now on.
+    has_crossed: bool,
 }
 
 impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
@@ -52,13 +55,29 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
 
     /// The same, with sigma points of your choice.
     pub fn with_method(prior: Gaussian<T, N>, method: K) -> Self {
-        Self { state: State::new(&prior), angles: Angles::NONE, method }
+        Self { state: State::new(&prior), angles: Angles::NONE, method, has_crossed: false }
     }
 
     /// The same filter, whose listed components are angles in radians. They are kept in [−π, π].
     ///
-    /// To observe an angle, use a [`NonlinearSensor`](crate::NonlinearSensor) with angles of its own. A
-    /// linear `Sensor` does not wrap its residual.
+    /// - A row of a linear [`Sensor`](crate::Sensor) is an angle too if its loadings on these
+    ///   components are whole numbers, not all zero: a heading, a heading plus a bias, or the
+    ///   difference of two. Its residual goes the short way round.
+    /// - A row with other loadings, such as one in degrees, is not wrapped. A reading that lies 5
+    ///   standard deviations off, and nearer to another turn of the angle, is refused.
+    /// - A [`NonlinearSensor`](crate::NonlinearSensor) lists its own angles.
+    /// - A transition sees each angle in [−π, π]. A linear one that is not the same on every turn, such
+    ///   as θ ← 0.9 θ, is refused by `predict` just after a linear sensor has read across ±π.
+    ///
+    /// ```
+    /// use kalman::{Covariance, ExtendedFilter, Gaussian, Sensor};
+    ///
+    /// let compass = Sensor::new([[1.0]], Covariance::from_variances([0.01])?)?;
+    /// let mut filter = ExtendedFilter::new(Gaussian::scalar(3.1_f64, 0.01)?).with_angles([0])?;
+    /// let innovation = filter.update(&compass, -3.1)?;
+    /// assert!((innovation.residual()[0] - (std::f64::consts::TAU - 6.2)).abs() < 1e-14);
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
     ///
     /// # Errors
     /// If a component does not exist.
@@ -75,7 +94,21 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     /// [`KalmanFilter::predict`](crate::KalmanFilter::predict).
     #[inline]
     pub fn predict(&mut self, transition: &impl Dynamics<T, N>) -> Result<()> {
+        self.check_crossing(transition)?;
         self.predict_into(transition, &mut NoTrace)
+    }
+
+    /// A [`CorrelatedTransition`](crate::CorrelatedTransition) folds y − H X into a plain transition,
+    /// where it can no longer be wrapped.
+    #[inline(always)]
+    pub(super) fn check_crossing(&self, transition: &impl Dynamics<T, N>) -> Result<()> {
+        let depends_on_turn = |matrix| !self.angles.commute_with(matrix);
+        if self.has_crossed && transition.loadings().is_some_and(depends_on_turn) {
+            let requirement = "the same on every turn of an angle that has crossed ±π; for \
+                correlated noise, use `Dynamics::given`";
+            return Err(check::out_of_range("transition", requirement));
+        }
+        Ok(())
     }
 
     /// Takes in an observation. A NaN in it is a missing component.
@@ -100,15 +133,18 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         transition: &impl Dynamics<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
-        let Self { state, angles, method } = self;
+        let Self { state, angles, method, has_crossed } = self;
         check::count("transition", "rows", state.mean.len(), transition.noise().covariance.dim())?;
+        transition.check_turns(angles, state)?;
         dispatch!(|isa| {
             let mut near = Linearised::blank(transition, state.mean.rows());
             method.linearise(isa, transition, (angles, angles), state, &mut near)?;
             angles.wrap(&mut near.value);
             let linear = near.with(transition.noise());
             state.predict(isa, linear, state.bound(isa, linear), near.value.clone(), trace)
-        })
+        })?;
+        *has_crossed = false;
+        Ok(())
     }
 
     #[inline]
@@ -118,24 +154,25 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         y: &Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
-        let Self { state, angles, method } = self;
+        let Self { state, angles, method, has_crossed } = self;
         if y.as_slice().iter().all(|y| y.is_missing()) {
             return Ok(Innovation::none(y.rows()));
         }
+        sensor.check_turns(angles, state, y.as_slice())?;
+        let sensed = sensor.angles(angles);
+        let mut is_across = false;
         let innovation = dispatch!(|isa| {
             let mut near = Linearised::blank(sensor, state.mean.rows());
-            method.linearise(isa, sensor, (angles, sensor.angles()), state, &mut near)?;
-            let residual = sensor.angles().difference(y.as_slice(), &near.value);
-            state.update(
-                isa,
-                near.with(sensor.noise()),
-                sensor.gate(),
-                y.as_slice(),
-                residual,
-                trace,
-            )
+            method.linearise(isa, sensor, (angles, &sensed), state, &mut near)?;
+            let mut residual = Temp::vector(y.rows(), |i| y[i] - near.value[i]);
+            is_across = sensed.wrap(&mut residual);
+            let linear = near.with(sensor.noise());
+            state.update(isa, linear, sensor.gate(), y.as_slice(), residual, trace)
         });
-        angles.wrap(&mut state.mean);
+        if angles.wrap(&mut state.mean) || is_across {
+            let is_taken = innovation.as_ref().is_ok_and(|innovation| !innovation.is_rejected());
+            *has_crossed |= is_taken && sensor.loadings().is_some();
+        }
         innovation
     }
 
@@ -165,8 +202,9 @@ pub(super) fn expected<T: Real, N: Size, M: Size>(
     state: &State<T, N>,
 ) -> Result<Gaussian<T, M>> {
     let mut near = Linearised::blank(sensor, state.mean.rows());
-    method.linearise(Portable, sensor, (angles, sensor.angles()), state, &mut near)?;
-    sensor.angles().wrap(&mut near.value);
+    let sensed = sensor.angles(angles);
+    method.linearise(Portable, sensor, (angles, &sensed), state, &mut near)?;
+    sensed.wrap(&mut near.value);
     state.image(near.with(sensor.noise()), &near.value)
 }
 
@@ -176,5 +214,5 @@ linalg_types::stored! {
         estimate: State<T, N> = &this.state,
         angles: List<usize> = this.angles.listed(),
         method: K = &this.method,
-    } => Ok(Self { angles: Angles::new(estimate.mean.rows(), angles.0)?, state: estimate.proper()?, method })
+    } => Ok(Self { angles: Angles::new(estimate.mean.rows(), angles.0)?, state: estimate.proper()?, method, has_crossed: false })
 }

@@ -1,35 +1,64 @@
 //! The parts of a nonlinear model.
 
 use super::Angles;
+use super::chord::{Changes, Chord};
 use super::correlated::Given;
 use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::noise::Noise;
+use crate::recursion::State;
 use crate::{
     AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector,
 };
 use core::{fmt, marker::PhantomData};
-use linalg_types::internal::{Isa, Temp, check};
+use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul};
 
 /// A function of the state, plus noise.
-pub trait Map<T: Real, N: Size, M: Size> {
+pub trait Map<T: Real, N: Size, M: Size>: Sized {
     /// Whether the Jacobian is exact everywhere.
     const IS_LINEAR: bool = false;
 
     // Both write in place. A matrix that travels in a `Result` is stored in odd pieces, and the
     // wide loads that follow then stall.
-    fn value(&self, isa: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, M, U1>) -> Result<()>;
+    /// The value at a state that has these angles.
+    fn value(
+        &self,
+        isa: impl Isa,
+        angles: &Angles<T, N>,
+        x: &Vector<T, N>,
+        out: &mut Temp<T, M, U1>,
+    ) -> Result<()>;
     /// Says whether there is one, or it has to be found by differences.
     fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool>;
     fn noise(&self) -> &Noise<T, M>;
+
+    /// The matrix, if this is a [`Transition`] or a [`Sensor`].
+    #[inline(always)]
+    fn loadings(&self) -> Option<&Matrix<T, M, N>> {
+        None
+    }
+
+    /// As [`Chord::follow`].
+    #[inline(always)]
+    fn changes(
+        &self,
+        isa: impl Isa,
+        chord: &Chord<T, N>,
+        angles: &Angles<T, M>,
+        value: &Temp<T, M, U1>,
+        out: &mut Changes<T, M>,
+    ) -> Result<()> {
+        chord.follow(isa, self, angles, value, out)
+    }
 }
 
 /// What a nonlinear filter predicts with: a [`Transition`] or a [`NonlinearTransition`]. The trait is sealed.
-pub trait Dynamics<T: Real, N: Size>: Map<T, N, N> + Sized {
+pub trait Dynamics<T: Real, N: Size>: Map<T, N, N> {
     /// This step, if its noise W is correlated with the noise V of the observation just taken in.
     ///
     /// With S = Cov(W, V) and J = S R⁻¹, it is f(X) + J (y − h(X)) with the noise Q − J S', as in a
-    /// [`CorrelatedTransition`](crate::CorrelatedTransition).
+    /// [`CorrelatedTransition`](crate::CorrelatedTransition). Unlike that, it takes y − h(X) the
+    /// short way round where it is an angle.
     ///
     /// # Errors
     /// If the sizes disagree, S or the observation is infinite, or `[Q S; S' R]` is not positive
@@ -47,14 +76,28 @@ pub trait Dynamics<T: Real, N: Size>: Map<T, N, N> + Sized {
             observation.entries(),
         )
     }
+
+    /// As [`Observer::check_turns`], for an observation that this step holds.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn check_turns(&self, _angles: &Angles<T, N>, _state: &State<T, N>) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// What a nonlinear filter updates with: a [`Sensor`] or a [`NonlinearSensor`]. The trait is sealed.
 pub trait Observer<T: Real, N: Size, M: Size>: Map<T, N, M> {
     #[doc(hidden)]
     fn gate(&self) -> &Gate<T>;
+    /// The angles among its outputs, given those of the state.
     #[doc(hidden)]
-    fn angles(&self) -> &Angles<T, M>;
+    fn angles(&self, of_state: &Angles<T, N>) -> Angles<T, M>;
+    /// Refuses an observation that seems to lie on another turn of an angle, if it cannot be wrapped.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn check_turns(&self, _angles: &Angles<T, N>, _state: &State<T, N>, _y: &[T]) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// The type of the Jacobian until one is given.
@@ -100,7 +143,7 @@ impl<T: Real, N: Size, F> NonlinearTransition<T, N, F> {
         Self(Closures::new(function, noise))
     }
 
-    /// The same transition with ∂f/∂x, which spares the extended filter its differences.
+    /// The same transition with ∂f/∂x, which spares the extended filter its [differences](crate::Extended).
     #[must_use]
     pub fn with_jacobian<J: Fn(&Vector<T, N>) -> D, D: AsMatrix<T, N, N>>(
         self,
@@ -129,7 +172,7 @@ impl<T: Real, N: Size, M: Size, F> NonlinearSensor<T, N, M, F> {
         Self(Closures::new(function, noise), Angles::NONE, Gate::OPEN)
     }
 
-    /// The same sensor with ∂h/∂x, which spares the extended filter its differences.
+    /// The same sensor with ∂h/∂x, which spares the extended filter its [differences](crate::Extended).
     #[must_use]
     pub fn with_jacobian<J: Fn(&Vector<T, N>) -> D, D: AsMatrix<T, M, N>>(
         self,
@@ -170,7 +213,7 @@ macro_rules! maps {
             D: AsMatrix<T, $m, N>,
         {
             #[inline(always)]
-            fn value(&self, _: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
+            fn value(&self, _: impl Isa, _: &Angles<T, N>, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
                 let (name, value) = (concat!($name, " function"), (self.0.function)(x));
                 check::count(name, "entries", out.len(), value.entries().len())?;
                 out.as_mut_slice().copy_from_slice(value.entries());
@@ -204,7 +247,7 @@ macro_rules! maps {
             const IS_LINEAR: bool = true;
 
             #[inline(always)]
-            fn value(&self, isa: impl Isa, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
+            fn value(&self, isa: impl Isa, _: &Angles<T, N>, x: &Vector<T, N>, out: &mut Temp<T, $m, U1>) -> Result<()> {
                 check::count($name, "columns", x.len(), self.matrix().ncols())?;
                 *out = isa.add_mul(self.offset(), self.matrix(), x);
                 Ok(())
@@ -220,6 +263,11 @@ macro_rules! maps {
             #[inline(always)]
             fn noise(&self) -> &Noise<T, $m> {
                 &self.noise
+            }
+
+            #[inline(always)]
+            fn loadings(&self) -> Option<&Matrix<T, $m, N>> {
+                Some(self.matrix())
             }
         }
     )*};
@@ -240,8 +288,23 @@ impl<T: Real, N: Size, M: Size> Observer<T, N, M> for Sensor<T, N, M> {
         &self.gate
     }
 
-    fn angles(&self) -> &Angles<T, M> {
-        const { &Angles::NONE }
+    #[inline(always)]
+    fn angles(&self, of_state: &Angles<T, N>) -> Angles<T, M> {
+        of_state.through(self.matrix())
+    }
+
+    #[inline(always)]
+    fn check_turns(&self, angles: &Angles<T, N>, state: &State<T, N>, y: &[T]) -> Result<()> {
+        if angles.is_none() {
+            return Ok(());
+        }
+        self.check_state(state.mean.len())?;
+        check::observation("observation", y, self.dim())?;
+        let residual = self.residual(Portable, y, &state.mean);
+        let variance = |i: usize| {
+            mul(self.matrix(), &state.spread.factor()).row_squares()[i] + self.noise()[(i, i)]
+        };
+        angles.check_turns(self.matrix(), &residual, variance, !self.gate.is_open())
     }
 }
 
@@ -253,7 +316,8 @@ where
         &self.2
     }
 
-    fn angles(&self) -> &Angles<T, M> {
-        &self.1
+    #[inline(always)]
+    fn angles(&self, _: &Angles<T, N>) -> Angles<T, M> {
+        self.1.clone()
     }
 }

@@ -1,12 +1,14 @@
 //! The two ways to replace a function by a matrix and a noise.
 
+use super::chord::{Changes, Chord};
 use super::function::Map;
+use super::stencil::Function;
 use super::{Angles, differences};
 use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
 use crate::recursion::State;
-use crate::{Real, Result, Size};
-use linalg_types::internal::{Isa, Temp, check, decompose};
+use crate::{Real, Result, Size, Vector};
+use linalg_types::internal::{Isa, Temp, check, decompose, kernel::Portable};
 
 /// Near the estimate, the function is `value` + `matrix` (X − m) plus noise.
 pub struct Linearised<T: Real, N: Size, M: Size> {
@@ -46,6 +48,10 @@ pub trait Method {
 }
 
 /// Replaces each function by its tangent at the mean.
+///
+/// A missing Jacobian comes from differences, at about 4N calls of the function. Their step starts at
+/// 1/64 of a standard deviation. Where rounding would spoil a slope, as it does far from the origin,
+/// the function is also called further out. It should return NaN where it is not defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Extended;
 
@@ -55,13 +61,18 @@ impl Method for Extended {
         &self,
         isa: impl Isa,
         map: &F,
-        (_, angles): (&Angles<T, N>, &Angles<T, M>),
+        (own, angles): (&Angles<T, N>, &Angles<T, M>),
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()> {
-        map.value(isa, &state.mean, &mut near.value)?;
+        map.value(isa, own, &state.mean, &mut near.value)?;
         if !map.jacobian(&state.mean, &mut near.matrix)? {
-            near.matrix = differences::jacobian(map, angles, state, &near.value.clone())?;
+            let evaluate =
+                |x: &Vector<T, N>, out: &mut Temp<T, M, U1>| map.value(Portable, own, x, out);
+            let function =
+                Function { evaluate, angles, point: &state.mean, value: &near.value.clone() };
+            let noise = map.noise().covariance.matrix();
+            near.matrix = differences::jacobian(function, &state.spread.covariance(), noise)?;
         }
         Ok(())
     }
@@ -71,7 +82,10 @@ impl Method for Extended {
 ///
 /// The points are van der Merwe's: the mean, and α √(N + κ) columns of the Cholesky factor on either
 /// side. The default is α = 1, β = 2 and κ = 0. Where an angle of the state is so uncertain that a point
-/// would lie more than 3 radians away, α is reduced for that step.
+/// would lie more than 3 radians away, α is reduced for that pair of points.
+///
+/// An angle among the outputs is followed from the mean to each point, so it may spread over any number
+/// of turns, whether or not the function wraps it. That takes at least N more calls of the function.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Unscented {
     alpha: f64,
@@ -91,6 +105,36 @@ impl Unscented {
         check::finite("beta", &[beta]).and(check::finite("kappa", &[kappa]))?;
         Ok(Self { alpha, beta, kappa })
     }
+
+    /// How far along each column of the factor its points lie, and the γ for which I + γ u u' is the
+    /// square root of I + (β − α²) u u'.
+    #[inline(always)]
+    fn reaches<T: Real, N: Size>(
+        &self,
+        angles: &Angles<T, N>,
+        l: &Temp<T, N, N>,
+    ) -> Result<(Temp<T, N, U1>, T)> {
+        let count = l.nrows() as f64;
+        let mut alpha_squared = self.alpha * self.alpha;
+        let usual = T::of(alpha_squared * (count + self.kappa)).sqrt();
+        let mut reaches = Temp::vector(l.rows(), |_| usual);
+        let mut u_squared = count / (alpha_squared * (count + self.kappa));
+        for j in 0..l.nrows() {
+            // A point more than half a turn away would come back from the other side.
+            let widest = angles.largest(l.col(j));
+            if usual * widest > T::of(3.0) {
+                reaches[j] = T::of(3.0) / widest;
+                let square = reaches[j].as_f64() * reaches[j].as_f64();
+                alpha_squared = alpha_squared.min(square / (count + self.kappa));
+                u_squared += square.recip() - (usual * usual).as_f64().recip();
+            }
+        }
+        if !(usual > T::zero() && alpha_squared * self.kappa + self.beta * count >= 0.0) {
+            return Err(check::out_of_range("kappa", "more than −N, and at least −β N / α²"));
+        }
+        let root = T::of((1.0 + (self.beta - alpha_squared) * u_squared).max(0.0)).sqrt();
+        Ok((reaches, (root - T::one()) / T::of(u_squared)))
+    }
 }
 
 impl Default for Unscented {
@@ -101,8 +145,9 @@ impl Default for Unscented {
 
 impl Method for Unscented {
     /// Each pair of points gives a first difference, a column of D, and a second one, a column of E.
-    /// The transform's covariance is D D' + E (I + c 11') E', and D = F L defines the matrix F. So
-    /// it is a sum of squares even when the centre's weight is negative.
+    /// With u the reciprocals of their reaches, the transform's covariance is
+    /// D D' + E (I + (β − α²) u u') E', and D = F L defines the matrix F. So it is a sum of squares
+    /// even when the centre's weight is negative.
     #[inline(always)]
     fn linearise<T: Real, N: Size, M: Size, F: Map<T, N, M>>(
         &self,
@@ -115,50 +160,42 @@ impl Method for Unscented {
         if F::IS_LINEAR {
             return Extended.linearise(isa, map, (own, angles), state, near);
         }
-        let (Linearised { value, matrix, .. }, n) = (&mut *near, state.mean.rows());
-        map.value(isa, &state.mean, value)?;
-        let (l, count, mut square) = (triangle(state), n.value() as f64, self.alpha * self.alpha);
-        if let Some(widest) = own.largest(&l) {
-            // A point more than half a turn away would come back from the other side.
-            square = square.min(9.0 / (widest * widest).as_f64() / (count + self.kappa));
-        }
-        let (reach, bend) =
-            (square * (count + self.kappa), square * self.kappa + self.beta * count);
-        if !(reach > 0.0 && bend >= 0.0) {
-            return Err(check::out_of_range("kappa", "more than −N, and at least −β N / α²"));
-        }
-        let (reach, stretch) =
-            (T::of(reach).sqrt(), (T::of(bend / reach).sqrt() - T::one()) / T::of(count));
-        let (m, half) = (value.rows(), T::of(0.5) / reach);
+        let Linearised { value, matrix, .. } = &mut *near;
+        map.value(isa, own, &state.mean, value)?;
+        let (m, n) = matrix.shape_generic();
+        let l = triangle(state);
+        let (reaches, stretch) = self.reaches(own, &l)?;
 
-        let (mut extra, mut total) = (Temp::zeros(m, n), Temp::zeros(m, U1));
-        let (mut above, mut below) = (total.clone(), total.clone());
+        let mut extra = Temp::zeros(m, n);
+        let mut shift = Temp::zeros(m, U1);
+        let mut changes = Changes::zeros(m);
         for j in 0..n.value() {
-            map.value(isa, &Temp::vector(n, |i| state.mean[i] + reach * l[(i, j)]), &mut above)?;
-            map.value(isa, &Temp::vector(n, |i| state.mean[i] - reach * l[(i, j)]), &mut below)?;
-            let (up, down) = (
-                angles.difference(above.as_slice(), value),
-                angles.difference(below.as_slice(), value),
-            );
+            let half = Temp::vector(n, |i| reaches[j] * l[(i, j)]);
+            let chord = Chord { centre: &state.mean, half, pivot: j, angles: own };
+            map.changes(isa, &chord, angles, value, &mut changes)?;
+            let Changes { up, down } = &changes;
+            let weight = T::of(0.5) / reaches[j];
             for i in 0..m.value() {
                 // Rounding must not pass for curvature, which would be noise in an exact sensor.
-                let (second, rounding) =
-                    (up[i] + down[i], T::of(2.0) * T::EPS * (above[i].abs() + below[i].abs()));
-                extra[(i, j)] = if second.abs() > rounding { second * half } else { T::zero() };
-                matrix[(i, j)] = (up[i] - down[i]) * half;
-                total[i] += extra[(i, j)];
+                let ends = (value[i] + up[i]).abs() + (value[i] + down[i]).abs();
+                let second = up[i] + down[i];
+                let is_curved = second.abs() > T::of(2.0) * T::EPS * ends;
+                extra[(i, j)] = if is_curved { second * weight } else { T::zero() };
+                matrix[(i, j)] = (up[i] - down[i]) * weight;
+                shift[i] += extra[(i, j)] * (weight + weight);
             }
         }
         for j in (0..n.value()).rev() {
             let scale = if l[(j, j)] > T::zero() { l[(j, j)].recip() } else { T::zero() };
+            let share = stretch / reaches[j];
             for i in 0..m.value() {
                 let rest = (j + 1..n.value())
                     .fold(matrix[(i, j)], |rest, k| rest - matrix[(i, k)] * l[(k, j)]);
                 matrix[(i, j)] = rest * scale;
-                extra[(i, j)] += stretch * total[i];
+                extra[(i, j)] += share * shift[i];
             }
         }
-        (0..m.value()).for_each(|i| value[i] += total[i] * (half + half));
+        (0..m.value()).for_each(|i| value[i] += shift[i]);
         near.noise = Some(isa.add_mul_t(map.noise().covariance.matrix(), &extra, &extra));
         near.extra = Some(extra);
         Ok(())

@@ -4,6 +4,7 @@
 //! the one recursion. So both share its two forms, its gate and its record.
 
 mod angles;
+mod chord;
 mod correlated;
 mod differences;
 mod filter;
@@ -12,6 +13,7 @@ mod method;
 mod model;
 #[cfg(feature = "alloc")]
 pub mod recording;
+mod stencil;
 
 pub use angles::Angles;
 pub use filter::{ExtendedFilter, NonlinearFilter, UnscentedFilter};

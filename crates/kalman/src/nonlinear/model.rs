@@ -159,11 +159,11 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K>
             return Ok(first.to_matrix());
         };
         match (entry("transitions", &self.transitions, k)?, &self.correlations) {
-            (plain, None) => draw(plain, &self.angles, x, rng),
+            (plain, None) => draw(plain, (&self.angles, &self.angles), x, rng),
             (plain, Some(cross)) => {
                 let (sensor, cross) =
                     (entry("sensors", &self.sensors, k)?, entry("correlations", cross, k)?);
-                draw(&plain.given(sensor, cross, y)?, &self.angles, x, rng)
+                draw(&plain.given(sensor, cross, y)?, (&self.angles, &self.angles), x, rng)
             }
         }
     }
@@ -177,7 +177,7 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K>
         rng: &mut R,
     ) -> Result<Vector<T, M>> {
         let sensor = entry("sensors", &self.sensors, step)?;
-        draw(sensor, sensor.angles(), x, rng)
+        draw(sensor, (&self.angles, &sensor.angles(&self.angles)), x, rng)
     }
 
     fn lists(&self) -> [List; 2] {
@@ -267,13 +267,13 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K: Meth
 
 fn draw<T: Real, N: Size, M: Size, R: Rng + ?Sized>(
     map: &impl Map<T, N, M>,
-    angles: &Angles<T, M>,
+    (own, angles): (&Angles<T, N>, &Angles<T, M>),
     x: &Vector<T, N>,
     rng: &mut R,
 ) -> Result<Vector<T, M>> {
     let noise = map.noise().covariance.clone();
     let mut value = Temp::zeros(noise.size(), U1);
-    map.value(Portable, x, &mut value)?;
+    map.value(Portable, own, x, &mut value)?;
     value = Temp::copy(&Gaussian::from_parts(&value, noise).sample(rng));
     angles.wrap(&mut value);
     check::representable("function", value.as_slice()).map(|()| value.to_matrix())

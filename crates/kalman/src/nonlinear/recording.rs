@@ -52,6 +52,7 @@ impl<T: Real, N: Size, K: Method> Recording<T, N, K> {
     }
 
     pub fn predict(&mut self, transition: &impl Dynamics<T, N>) -> Result<Ended<T, N>> {
+        self.filter.check_crossing(transition)?;
         self.filter.predict_into(transition, &mut self.trace)?;
         Ok(self.trace.ended.take().expect("a prediction ends a step"))
     }
