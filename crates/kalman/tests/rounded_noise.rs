@@ -56,3 +56,12 @@ fn a_coarser_joint_matrix_is_refused_with_its_defect() {
     let message = error.to_string();
     assert!(message.contains("-2.0e-3") && message.contains("Covariance::nearest"), "{message}");
 }
+
+#[test]
+fn the_largest_variance_leaves_no_infinite_noise() -> Result<()> {
+    let transition = Transition::new([[1.0]], Covariance::from_variances([f64::MAX])?)?;
+    let sensor = Sensor::new([[1.0]], Covariance::from_variances([4.0])?)?;
+    let step = CorrelatedTransition::new(transition, sensor, [[2.0]]).and_then(|it| it.given(1.0));
+    assert!(!step.is_ok_and(|step| step.noise()[(0, 0)].is_infinite()));
+    Ok(())
+}

@@ -47,7 +47,7 @@ fn exact<T: Real, N: Size, M: Size>(
     let explained = (0..q.dim()).all(|i| {
         (0..r.dim()).all(|j| unexplained[(i, j)].abs() <= T::NEGLIGIBLE * scale[i] * r_scale[j])
     });
-    let finite = [scale.as_slice(), remainder.as_slice(), rest.as_slice()]
+    let finite = [scale.as_slice(), remainder.as_slice(), rest.row_squares().as_slice()]
         .into_iter()
         .all(check::all_finite);
     // A pivot of R that is itself rounding makes the terms so large that any remainder would pass.
