@@ -63,6 +63,8 @@ pub fn online<T: Stored, N: Size>(s: &Source) -> Result<()> {
     s.see(Ok((filter.estimate(), fixed.mean(), information.matrix(), information.vector())));
     s.store(&(filter.clone(), diffuse.clone(), fixed, information.clone()));
     s.see(diffuse.estimate());
+    s.see(diffuse.marginal([s.size(0)]));
+    s.see(diffuse.expected(&sensor));
     s.see_log(diffuse.log_likelihood());
     s.see(lag.smoothed().map(|all| Vec::from_iter(all.iter())));
     s.see(point.smoothed());
@@ -133,6 +135,7 @@ pub fn series<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let longer = [&rows[..], &rows[..rows.len().min(2)]].concat();
     see_smoothed(s, smoothing::smooth(&full, &longer));
     s.see(log_likelihood(&full, &longer));
+    s.see(kalman::filter(&full, &longer).and_then(|all| all.marginal(s.size(1), [s.size(1)])));
     Ok(())
 }
 
