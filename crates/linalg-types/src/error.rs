@@ -98,7 +98,8 @@ pub enum ErrorKind {
         reason: &'static str,
     },
     /// The method that was asked for would lose too many digits on this problem. The default method
-    /// does not.
+    /// says so only of a diffuse start that the data barely determine: use `f64`, centre the regressors,
+    /// or add data.
     #[error("would magnify rounding errors too far")]
     IllConditioned,
     /// The problem would need more memory than the stated limit.

@@ -235,6 +235,37 @@ fn a_diffuse_filter_that_runs_out_of_range_still_loads() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn a_diffuse_filter_of_format_1_carries_on_from_any_phase() -> Result<()> {
+    use kalman::{Covariance, DiffuseFilter, Sensor, nalgebra::U1};
+    // A level that is N(2, 1), or unknown, or that was unknown and has been dropped for N(2, 1).
+    let stored = |weight: f64, determined: usize| -> Result<DiffuseFilter<f64, U1>> {
+        let columns = json!({
+            "weights": [weight], "rounding_factor": [[0]],
+            "strongest_exact_loadings": [0], "strongest_noisy_loadings": [0],
+        });
+        let deviance = json!({"sum": 3, "correction": 0, "plus_log_of": 1});
+        Ok(serde_json::from_value(json!({
+            "estimate": {"mean": [2], "factor": [[1]], "rounding_magnification": "inf", "largest_terms": [2]},
+            "start": {"infinite_columns": columns, "unknowns": 1, "determined": determined, "deviance": deviance},
+        }))?)
+    };
+    let sensor = Sensor::new([[1.0]], Covariance::from_variances([1.0])?)?;
+    let ln_two_pi = std::f64::consts::TAU.ln();
+    for (mut filter, mean, deviance) in [
+        (stored(0.0, 1)?, 3.0, Some(3.0 + ln_two_pi + 2_f64.ln() + 2.0)),
+        (stored(1.0, 0)?, 4.0, Some(3.0 + ln_two_pi)),
+        (stored(0.0, 0)?, 3.0, None),
+    ] {
+        filter.update(&sensor, 4.0)?;
+        assert!((filter.estimate()?.mean()[0] - mean).abs() < 1e-14);
+        let found = filter.log_likelihood().ok().map(|it| -2.0 * it);
+        assert_eq!(found.is_some(), deviance.is_some());
+        assert!(found.zip(deviance).is_none_or(|(found, right)| (found - right).abs() < 1e-14));
+    }
+    Ok(())
+}
+
 /// Were `Real` to imply `Deserialize`, the derived bound on `gain` would be ambiguous.
 #[test]
 fn a_generic_type_of_the_user_derives_its_stored_form() -> Result<()> {
