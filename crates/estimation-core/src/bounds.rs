@@ -67,7 +67,8 @@ impl FisherInformation {
             }
             _ => Ok(vec![f64::NAN; m + m * m]),
         };
-        let jacobian = Differences::new(at).jacobian("model", &whitened, at, &whitened(at)?)?;
+        let jacobian =
+            Differences::new("model", &whitened, at).jacobian((at, &whitened(at)?), &|_| {})?;
         Self::from_jacobian(&jacobian, &Noise::variance(1.0))
     }
 
@@ -96,7 +97,7 @@ impl FisherInformation {
                 score.entries(),
                 sum.size(),
             ));
-            let mut row = checked.map_err(|error| error.at_step(k))?;
+            let mut row = checked.map_err(|error| error.at_row(k))?;
             *row *= weight.sqrt();
             sum.absorb(row, Temp::zeros(U1, U1));
             total += weight;

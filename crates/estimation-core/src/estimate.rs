@@ -73,8 +73,11 @@ impl Estimate<f64> {
             (self.parameters().as_slice(), |at: &[f64]| Ok(function(at).entries().to_vec()));
         let value = function(at)?;
         check::finite("function", &value).and(check::holdable("function", [value.len(); 2]))?;
-        let jacobian = Differences::new(at).jacobian("function", &function, at, &value)?;
-        let law = Gaussian::new(value, self.covariance().transformed(&jacobian)?)?;
+        let factor = self.covariance().factor().clone_owned();
+        let spread =
+            Differences::new("function", &function, at).jacobian_times((at, &value), &factor)?;
+        let unit = Covariance::<f64, Dyn>::from_variances(vec![1.0; at.len()])?;
+        let law = Gaussian::new(value, unit.transformed(&spread)?)?;
         Ok(Self { law, student: self.student })
     }
 }

@@ -20,6 +20,7 @@ pub struct Fit<T: Real> {
     pub(crate) stop: Stop,
     pub(crate) iterations: usize,
     pub(crate) linear: bool,
+    pub(crate) on_bounds: Vec<usize>,
 }
 
 /// What a solver found, before any estimate of the noise.
@@ -41,7 +42,7 @@ pub(crate) fn count_observed<T: Real>(z: &[T]) -> Result<usize> {
     let mut observed = z.len();
     if !check::all_finite(z) {
         if let Some(row) = z.iter().position(|z| z.abs() == T::INF) {
-            check::finite("measurements", &z[row..=row]).map_err(|error| error.at_step(row))?;
+            check::finite("measurements", &z[row..=row]).map_err(|error| error.at_row(row))?;
         }
         observed -= z.iter().filter(|z| z.is_missing()).count();
     }
@@ -111,6 +112,7 @@ impl<T: Real> Fit<T> {
             stop: Stop::Converged,
             iterations: 0,
             linear: true,
+            on_bounds: Vec::new(),
         })
     }
 
@@ -126,7 +128,8 @@ impl<T: Real> Fit<T> {
         self.chi_squared
     }
 
-    /// The number of measurements, less the rank of the model if there is no prior.
+    /// The number of measurements, less the rank of the model if there is no prior. A parameter on a
+    /// bound takes none.
     pub fn degrees_of_freedom(&self) -> usize {
         self.freedom
     }
@@ -150,6 +153,12 @@ impl<T: Real> Fit<T> {
     /// ln p(z | θ̂). Estimated noise is taken at its most likely level, so a perfect fit gives +∞.
     pub fn log_likelihood(&self) -> T {
         self.log_likelihood
+    }
+
+    /// The parameters that ended exactly on a [bound](crate::NonlinearLeastSquares::bound). The
+    /// normal law does not describe their error: the covariance treats them as fixed, with variance zero.
+    pub fn on_bounds(&self) -> Vec<usize> {
+        self.on_bounds.clone()
     }
 
     /// Why the search stopped. A linear fit is always [`Stop::Converged`].
@@ -235,6 +244,9 @@ impl<T: Real> fmt::Display for Fit<T> {
         } else if self.student.is_some() {
             write!(f, ", estimated noise scale {}", number(self.noise_scale))?;
         }
+        if !self.on_bounds.is_empty() {
+            write!(f, "\non a bound: parameters {:?}", self.on_bounds)?;
+        }
         write!(f, "\nlog-likelihood {}", number(self.log_likelihood))?;
         if self.iterations > 0 || self.stop != Stop::Converged {
             write!(f, ", {} after {} iterations", self.stop, self.iterations)?;
@@ -255,13 +267,18 @@ linalg_types::stored! {
         stop: Stop = this.stop,
         iterations: usize = this.iterations,
         linear: bool = this.linear,
+    } formats {
+        [2..=2] on_bounds: Vec<usize> = Some(&this.on_bounds).filter(|list| !list.is_empty()),
     } => {
+        let on_bounds = on_bounds.unwrap_or_default();
+        let is_list = on_bounds.is_sorted_by(|a, b| a < b) && on_bounds.iter().all(|&i| i < estimate.law.dim());
+        expect(is_list, "on_bounds", "parameters, in order")?;
         let (freedom, log_likelihood) = (degrees_of_freedom, T::of(log_likelihood.0));
         check::finite("residuals", &residuals).and(check::non_negative("chi_squared", chi_squared))?;
         check::non_negative("noise_scale", noise_scale)?;
         let agrees = freedom <= residuals.len() && estimate.student.is_none_or(|own| own == freedom);
         expect(agrees, "degrees_of_freedom", "those of the estimate, and at most the number of residuals")?;
         let residuals = DVector::from_vec(residuals.0);
-        Ok(Self { estimate, residuals, chi_squared, freedom, noise_scale, log_likelihood, stop, iterations, linear })
+        Ok(Self { estimate, residuals, chi_squared, freedom, noise_scale, log_likelihood, stop, iterations, linear, on_bounds })
     }
 }

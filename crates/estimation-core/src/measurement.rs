@@ -1,9 +1,10 @@
 use crate::nalgebra::U1;
-use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size};
+use crate::{AsMatrix, AsVector, Covariance, Error, Matrix, Real, Result, Size};
 use linalg_types::internal::{Temp, check, decompose};
 
 /// One block of M measurements of N parameters: z = H θ + B, where B has covariance R and is
-/// independent of other blocks. A NaN in z is a missing component.
+/// independent of other blocks. A NaN in z is a missing component, whose row of H and variance are
+/// not looked at.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurement<T: Real, N: Size, M: Size> {
     /// H', with zeros for what is missing.
@@ -20,10 +21,15 @@ impl<T: Real, N: Size> Measurement<T, N, U1> {
     /// # Errors
     /// If a regressor is not finite, z is infinite, or the variance is not positive.
     pub fn scalar(regressors: impl AsVector<T, N>, value: T, variance: T) -> Result<Self> {
-        let n = check::size("regressors", regressors.entries().len())?;
-        let regressors = check::vector("regressors", regressors.entries(), n)?;
-        check::positive("variance", variance)?;
-        Self::checked(regressors, &[value], &Temp::vector(U1, |_| variance.sqrt()))
+        let n: N = check::size("regressors", regressors.entries().len())?;
+        let regressors = check::length("regressors", regressors.entries(), n)?;
+        if !value.is_missing() {
+            check::finite("regressors", regressors.as_slice())?;
+            check::positive("variance", variance)?;
+        }
+        check::observation("measurements", &[value], 1)?;
+        let std_dev = if value.is_missing() { T::zero() } else { variance.sqrt() };
+        Self::checked(regressors, &[value], &Temp::vector(U1, |_| std_dev))
     }
 }
 
@@ -37,15 +43,26 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
         values: impl AsVector<T, M>,
         noise: &Covariance<T, M>,
     ) -> Result<Self> {
-        let design = &check::shaped("design", design, noise.dim(), None)?;
-        check_definite(noise)?;
-        Self::checked(Temp::transposed(design), values.entries(), noise.factor())
+        let (rows, columns) = design.checked_shape("design")?;
+        check::count("design", "rows", noise.dim(), rows)?;
+        check::holdable("design", [rows, columns])?;
+        let regressors =
+            Temp::from_fn(N::from_usize(columns), noise.size(), |j, i| design.entry(i, j));
+        Self::checked(regressors, values.entries(), noise.factor())
     }
 
     fn checked(mut regressors: Temp<T, N, M>, z: &[T], noise: &Matrix<T, M, M>) -> Result<Self> {
-        check::observation("measurements", z, noise.nrows())?;
-        regressors.zero_columns(|j| z[j].is_missing());
-        let noise = observed_part(noise, z);
+        check::count("measurements", "entries", noise.nrows(), z.len())?;
+        for row in 0..z.len() {
+            if z[row].is_missing() {
+                regressors.col_mut(row).fill(T::zero());
+            } else {
+                let checked = check::finite("design", regressors.col(row))
+                    .and(check::finite("measurements", &z[row..=row]));
+                checked.map_err(|error| error.at_row(row))?;
+            }
+        }
+        let noise = observed_part(noise, z)?;
         Ok(Self { regressors, values: Temp::from_slice(noise.rows(), U1, z), noise })
     }
 
@@ -54,7 +71,10 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
     /// # Errors
     /// If the mean has the wrong length or is not finite.
     pub fn with_noise_mean(mut self, mean: impl AsVector<T, M>) -> Result<Self> {
-        let mean = check::vector("noise mean", mean.entries(), self.noise.rows())?;
+        let mean = check::length("noise mean", mean.entries(), self.noise.rows())?;
+        for row in (0..mean.len()).filter(|&row| !self.values[row].is_missing()) {
+            check::finite("noise mean", &[mean[row]]).map_err(|error| error.at_row(row))?;
+        }
         self.values = Temp::vector(mean.rows(), |i| self.values[i] - mean[i]);
         check::observation("noise mean", self.values.as_slice(), mean.len()).map(|()| self)
     }
@@ -70,20 +90,28 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
 }
 
 /// A measurement with no noise would carry infinite information.
+const SINGULAR: Error = Error::out_of_range(
+    "noise",
+    "positive definite (for an exact constraint, use a singular prior)",
+);
+
+#[cfg(feature = "std")]
 pub(crate) fn check_definite<T: Real, M: Size>(noise: &Covariance<T, M>) -> Result<()> {
-    let requirement = "positive definite (for an exact constraint, use a singular prior)";
-    if noise.rank() == noise.dim() {
-        Ok(())
-    } else {
-        Err(check::out_of_range("noise", requirement))
-    }
+    if noise.rank() == noise.dim() { Ok(()) } else { Err(SINGULAR) }
 }
 
-/// The triangle of the noise, with no pivot where z is missing.
-pub(crate) fn observed_part<T: Real, M: Size>(noise: &Matrix<T, M, M>, z: &[T]) -> Temp<T, M, M> {
-    if z.iter().any(|z| z.is_missing()) {
+/// The triangle of the noise, which must have a pivot wherever z is not missing, and has none elsewhere.
+pub(crate) fn observed_part<T: Real, M: Size>(
+    noise: &Matrix<T, M, M>,
+    z: &[T],
+) -> Result<Temp<T, M, M>> {
+    let part = if z.iter().any(|z| z.is_missing()) {
         decompose::without_rows(noise, z, |_| {})
     } else {
         Temp::copy(noise)
+    };
+    match (0..z.len()).find(|&i| !z[i].is_missing() && !(part[(i, i)] > T::zero())) {
+        Some(row) => Err(SINGULAR.at_row(row)),
+        None => Ok(part),
     }
 }

@@ -1,4 +1,4 @@
-use crate::measurement::{check_definite, observed_part};
+use crate::measurement::observed_part;
 use crate::nalgebra::Dyn;
 use crate::{AsSlice, Covariance, Real, Result, Size};
 use linalg_types::internal::kernel::doubled::Doubled;
@@ -8,7 +8,7 @@ use std::borrow::Cow;
 /// The noise on a list of measurements: white, diagonal or full, and known or estimated.
 ///
 /// Known noise is never rescaled: the covariance of a fit then does not depend on its residuals.
-/// The fit checks the values, which must be positive and finite.
+/// The fit checks the values, which must be positive and finite wherever there is a measurement.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Noise<T: Real> {
     shape: Shape<T>,
@@ -77,9 +77,9 @@ impl<T: Real> Noise<T> {
             check::representable("noise", &[(std_dev * std_dev).recip()]).map(|()| std_dev.recip())
         };
         let each = |std_dev: &dyn Fn(usize) -> T| {
-            let weights = (0..z.len()).map(|i| {
-                Ok(weight(std_dev(i)).map_err(|error| error.at_step(i))?
-                    * T::of(if z[i].is_missing() { 0.0 } else { 1.0 }))
+            let weights = (0..z.len()).map(|i| match z[i].is_missing() {
+                true => Ok(T::zero()),
+                false => weight(std_dev(i)).map_err(|error| error.at_row(i)),
             });
             weights.collect::<Result<_>>().map(Whitener::Rows)
         };
@@ -87,18 +87,17 @@ impl<T: Real> Noise<T> {
             &Shape::White(std_dev) if check::all_finite(z) => {
                 weight(std_dev).map(Whitener::Uniform)
             }
-            &Shape::White(std_dev) => each(&|_| std_dev),
+            &Shape::White(std_dev) => weight(std_dev).and_then(|_| each(&|_| std_dev)),
             Shape::Diagonal(std_devs) => {
                 check::count("noise", "entries", z.len(), std_devs.len())?;
                 each(&|i| std_devs[i])
             }
             Shape::Full(covariance) => {
                 check::count("noise", "rows", z.len(), covariance.dim())?;
-                check_definite(covariance)?;
-                Ok(Whitener::Blocks(vec![observed_part(covariance.factor(), z)]))
+                Ok(Whitener::Blocks(vec![observed_part(covariance.factor(), z)?]))
             }
             Shape::Blocks(triangles) if triangles.iter().all(|triangle| triangle.len() == 1) => {
-                each(&|i| if z[i].is_missing() { T::one() } else { triangles[i][0] })
+                each(&|i| triangles[i][0])
             }
             Shape::Blocks(triangles) => Ok(Whitener::Blocks(triangles.clone())),
         }

@@ -1,4 +1,4 @@
-use crate::{AsSlice, AsVector, Model, Result, Series, Size, log_likelihood};
+use crate::{AsSlice, AsVector, ErrorKind, Model, Result, Series, Size, log_likelihood};
 use core::fmt;
 use core::ops::{Bound, Deref, RangeBounds};
 use estimation_core::LikelihoodFit;
@@ -8,6 +8,7 @@ use linalg_types::internal::check;
 ///
 /// You give a function from parameters to a model. Where it fails, or its model cannot take the
 /// data, the search takes a shorter step. The maximum is a local one.
+/// [`estimation_core::MaximumLikelihood::fit`] says when it counts as reached.
 ///
 /// ```
 /// use kalman::{Component, MaximumLikelihood};
@@ -34,7 +35,8 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
         Self { model, bounds: Vec::new(), max_iterations: None }
     }
 
-    /// Keeps a parameter within a range, such as `0.0..` for a variance. The ends count as inside.
+    /// Keeps a parameter within a range, such as `0.0..` for a variance. The ends count as inside,
+    /// and equal ends fix the parameter. No model is built outside the range.
     pub fn bound(mut self, parameter: usize, range: impl RangeBounds<f64>) -> Self {
         self.bounds.push((parameter, [range.start_bound().cloned(), range.end_bound().cloned()]));
         self
@@ -50,7 +52,7 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
     /// # Errors
     /// - If the model at the start cannot be built or cannot take the data, or nothing is observed.
     /// - If a sensor has a gate, which would reward a model for rejecting data. Mark outliers as missing.
-    /// - If the start is not strictly inside the bounds, or the likelihood has no maximum.
+    /// - If the start is outside the bounds, or the likelihood has no maximum.
     pub fn fit<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
         &self,
         start: impl AsSlice<f64>,
@@ -71,7 +73,6 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
         let observations = steps.filter(|y| y.entries().iter().any(|y| !y.is_nan())).count();
         check::not_empty("observations", observations)
             .and(check::not_empty("start", start.entries().len()))?;
-        total(start.entries())?;
 
         let mut search =
             estimation_core::MaximumLikelihood::new(|p: &[f64]| total(p).unwrap_or(f64::NAN));
@@ -81,7 +82,11 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
             .fold(search, |search, &(i, [low, high])| search.bound(i, (low, high)));
         search =
             self.max_iterations.into_iter().fold(search, |search, cap| search.max_iterations(cap));
-        let fit = search.fit(start)?;
+        // The search only sees that the start has no likelihood, and the model can say why.
+        let fit = search.fit(start.entries()).map_err(|error| match error.kind() {
+            ErrorKind::NotFinite => total(start.entries()).err().unwrap_or(error),
+            _ => error,
+        })?;
         let model = (self.model)(fit.parameters().as_slice())?;
         let parameters = fit.parameters().len() + model.diffuse_count() * series.len();
         Ok(Fit { fit, model, parameters, observations })

@@ -3,7 +3,7 @@
 mod reduce;
 mod refine;
 
-pub(crate) use reduce::reduce;
+pub(crate) use reduce::{finite_rows, reduce};
 
 use crate::fit::{check_prior, count_observed};
 use crate::nalgebra::{Dim, Dyn};
@@ -54,7 +54,8 @@ pub struct LeastSquares<'a, T: Real> {
 }
 
 impl<'a, T: Real> LeastSquares<'a, T> {
-    /// From H, which has a row for each measurement, and z. A NaN in z is a missing row.
+    /// From H, which has a row for each measurement, and z. A NaN in z is a missing row, for
+    /// which H and the noise may hold anything.
     pub fn new<R: Dim, C: Dim>(
         design: &'a (impl AsMatrix<T, R, C> + ?Sized),
         measurements: impl AsSlice<T>,
@@ -62,8 +63,14 @@ impl<'a, T: Real> LeastSquares<'a, T> {
     ) -> Self {
         let found = check::columns("design", design);
         let ragged = found.as_ref().err().copied();
-        let ((design, shape), measurements) =
-            (found.unwrap_or_default(), measurements.entries().to_vec());
+        let (mut design, shape) = found.unwrap_or_default();
+        let measurements = measurements.entries().to_vec();
+        if !check::all_finite(&measurements) {
+            let is_missing = |row: &usize| measurements.get(*row).is_some_and(|z| z.is_missing());
+            for row in (0..shape.0).filter(is_missing) {
+                (0..shape.1).for_each(|j| design.to_mut()[j * shape.0 + row] = T::zero());
+            }
+        }
         Self { design, shape, ragged, measurements, noise, prior: None, minimum_norm: false }
     }
 
@@ -120,7 +127,7 @@ impl<'a, T: Real> LeastSquares<'a, T> {
     /// [`RankDeficient`](crate::ErrorKind::RankDeficient), with the rank, if the columns are collinear
     /// and there is no prior. Also if there are no rows, the sizes disagree, H is not finite, z is
     /// infinite, the noise is not positive, or it is estimated under a prior or with no degree of
-    /// freedom left. An error in one row gives that row as its step.
+    /// freedom left. An error in one row names it, and gives it as its step.
     pub fn fit(&self) -> Result<Fit<T>> {
         self.ragged.map_or(Ok(()), Err)?;
         let (z, (rows, columns)) = (&self.measurements, self.shape);

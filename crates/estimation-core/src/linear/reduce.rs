@@ -55,9 +55,10 @@ pub(crate) fn reduce<T: Real>(
     if information.is_finite() { Ok(information) } else { Err(overflow) }
 }
 
-/// Checks that H is finite. An error has the row as its step.
-fn finite_rows<T: Real>(name: &'static str, design: &[T], rows: usize) -> Result<()> {
+/// Checks that H is finite. An error names the first row that is not.
+pub(crate) fn finite_rows<T: Real>(name: &'static str, design: &[T], rows: usize) -> Result<()> {
     check::finite(name, design).map_err(|error| {
-        error.at_step(design.iter().position(|entry| !entry.is_finite()).unwrap_or(0) % rows)
+        let faults = (0..design.len()).filter(|&k| !design[k].is_finite());
+        error.at_row(faults.map(|k| k % rows).min().unwrap_or(0))
     })
 }

@@ -1,129 +1,225 @@
-//! Jacobians by extrapolated central differences, with a step found for each parameter.
+//! Jacobians by differences, along the parameters and then along the directions in which they cancel.
+//!
+//! What tells an intercept from the slope on a date is a tiny part of their columns, which the
+//! error of a difference would swamp. It is measured by itself, moving both at once.
 
-use super::{Function, norm};
-use crate::nalgebra::DMatrix;
+use super::derivative::{Derivative, Steps, derivative};
+use super::region::Region;
+use super::wall::Trail;
+use super::{Column, Function, Table, axis, norm};
 use crate::{Error, ErrorKind, Result};
 use linalg_types::internal::check;
 
-/// The relative error at which the search for a step ends.
-const GOAL: f64 = 1e-11;
-const TRIES: usize = 16;
+/// A sum is measured again if it is less than this share of its terms,
+const CANCELLED: f64 = 1e-3;
+/// and its relative error may be more than this.
+const PRECISION: f64 = 1e-5;
 
-/// The step of each parameter, remembered from one Jacobian to the next.
-pub(crate) struct Differences(Vec<f64>);
+/// A function to differentiate, with the step of each parameter remembered from one Jacobian to the next.
+pub(crate) struct Differences<'a> {
+    name: &'static str,
+    function: &'a Function<'a>,
+    region: Region,
+    steps: Vec<f64>,
+    trail: Trail,
+}
 
-impl Differences {
-    pub fn new(at: &[f64]) -> Self {
-        Self(at.iter().map(|x| if x.abs() > 1e-290 { 1e-3 * x.abs() } else { 1e-3 }).collect())
+/// A point, and the function's value there, which is finite.
+type At<'a> = (&'a [f64], &'a [f64]);
+
+impl<'a> Differences<'a> {
+    pub fn new(name: &'static str, function: &'a Function<'a>, near: &[f64]) -> Self {
+        let steps = near.iter().map(|x| if x.abs() > 1e-290 { 1e-3 * x.abs() } else { 1e-3 });
+        Self {
+            name,
+            function,
+            region: Region::everywhere(near.len()),
+            steps: steps.collect(),
+            trail: Trail::default(),
+        }
     }
 
-    /// `value` is the function at `at`, and is finite.
-    pub fn jacobian(
-        &mut self,
-        name: &'static str,
-        function: &Function<'_>,
-        at: &[f64],
-        value: &[f64],
-    ) -> Result<DMatrix<f64>> {
-        let mut jacobian = DMatrix::zeros(value.len(), at.len());
-        for (j, step) in self.0.iter_mut().enumerate() {
-            let shifted = |by: f64| {
-                let mut point = at.to_vec();
-                point[j] += by;
-                let moved = function(&point)?;
-                check::count(name, "entries", value.len(), moved.len()).map(|()| (point[j], moved))
-            };
-            // One-sided differences serve at the edge of the function's domain.
-            let mut column = None;
-            for sides in [[1.0, -1.0], [1.0, 0.0], [0.0, -1.0]] {
-                let central = sides[0] == -sides[1];
-                let slope = |h: f64| -> Result<Stencil> {
-                    let ((x, f), (y, g)) = (shifted(sides[0] * h)?, shifted(sides[1] * h)?);
-                    let bend = |i: usize| {
-                        if central {
-                            (f[i] - value[i]) / (x - at[j]) + (g[i] - value[i]) / (at[j] - y)
-                        } else {
-                            0.0
-                        }
-                    };
-                    Ok((0..f.len()).map(|i| [(f[i] - g[i]) / (x - y), bend(i)]).collect())
-                };
-                let (order, least) =
-                    (if central { 2 } else { 1 }, 16.0 * f64::EPSILON * at[j].abs());
-                column = derivative(
-                    &slope,
-                    order,
-                    step,
-                    least,
-                    f64::EPSILON * norm(value.iter().copied()),
-                )?;
-                if column.is_some() {
+    /// Keeps within bounds.
+    pub(super) fn within(self, region: Region) -> Self {
+        Self { region, ..self }
+    }
+
+    /// J, for the inverse of J' R⁻¹ J, where `whiten` applies R^(−½). A column that cannot be told
+    /// from a combination of others is made exactly that.
+    pub fn jacobian(&mut self, at: At<'_>, whiten: &dyn Fn(&mut [f64])) -> Result<Table> {
+        let ([x, value], mut columns) = self.with_room(at)?;
+        let at = (&x[..], &value[..]);
+        let rounding = rounding(at, &columns);
+        let n = columns.len();
+        let white = |slopes: &Column| {
+            let mut white = slopes.clone();
+            whiten(white.as_mut_slice());
+            white
+        };
+        let doubts = Vec::from_iter(columns.iter().map(|it| it.doubt(rounding)));
+        let relative = columns
+            .iter()
+            .zip(&doubts)
+            .map(|(it, doubt)| (white(&it.slopes), doubt / it.slopes.norm()));
+        if is_resolved(relative) {
+            return Ok(side_by_side(&columns));
+        }
+        // Parameters on a bound come last, so that no other's direction moves them.
+        let mut order: Vec<usize> = (0..n).collect();
+        order.sort_by_key(|&j| self.region.is_on_bound(at.0, j));
+        let mut jacobian = Table::zeros(at.1.len(), n);
+        // Directions whose white slopes are orthogonal, with their slopes plain and white.
+        let mut basis: Vec<[Column; 3]> = Vec::new();
+        for j in order {
+            let column = &mut columns[j];
+            let mut direction = axis(n, j);
+            let mut explained = Column::zeros(at.1.len());
+            let mut doubt = doubts[j];
+            let change = column.step * column.slopes.norm();
+            for pass in 0..5 {
+                let before = column.slopes.norm();
+                for [other, slopes, unit] in basis.iter().chain(&basis) {
+                    let share = white(&column.slopes).dot(unit);
+                    direction -= other * share;
+                    column.slopes -= slopes * share;
+                    explained += slopes * share;
+                }
+                let left = column.slopes.norm();
+                if left == 0.0 || pass == 4 || pass > 0 && left > 0.1 * before {
                     break;
                 }
+                let guess = change / left.max(doubt);
+                match self.along(at, &direction, guess, rounding)? {
+                    Some(again) if again.error < 0.1 => {
+                        doubt = again.doubt(rounding);
+                        *column = again;
+                    }
+                    _ => break,
+                }
             }
-            jacobian
-                .column_mut(j)
-                .copy_from_slice(&column.ok_or(Error::new(name, ErrorKind::NotFinite))?);
+            if column.slopes.norm() > 10.0 * doubt || explained.norm() == 0.0 {
+                explained += &column.slopes;
+                let length = white(&column.slopes).norm();
+                if length > 0.0 {
+                    let unit = white(&column.slopes) / length;
+                    basis.push([direction / length, &column.slopes / length, unit]);
+                }
+            }
+            jacobian.set_column(j, &explained);
         }
         Ok(jacobian)
     }
+
+    /// J times a matrix.
+    pub fn jacobian_times(&mut self, at: At<'_>, directions: &Table) -> Result<Table> {
+        let ([x, value], columns) = self.with_room(at)?;
+        let at = (&x[..], &value[..]);
+        let rounding = rounding(at, &columns);
+        let jacobian = side_by_side(&columns);
+        let mut product = &jacobian * directions;
+        let terms = jacobian.abs() * directions.abs();
+        let cancels = |i: usize| product.row(i).norm() < CANCELLED * terms.row(i).norm();
+        if (0..at.1.len()).any(cancels) {
+            for (j, direction) in directions.column_iter().enumerate() {
+                let again = self.along(at, &direction.into_owned(), 1e-2, rounding)?;
+                if let Some(again) = again.filter(|again| again.error < 1e-2) {
+                    product.set_column(j, &again.slopes);
+                }
+            }
+        }
+        Ok(product)
+    }
+
+    /// The columns, and the point and value that they belong to. In a corner of the domain, where a
+    /// parameter has no room on either side, that point is just inside.
+    fn with_room(&mut self, (x, value): At<'_>) -> Result<([Vec<f64>; 2], Vec<Derivative>)> {
+        let mut at = [x.to_vec(), value.to_vec()];
+        let mut columns = self.along_axes((x, value))?;
+        if columns.iter().any(|column| column.as_ref().is_none_or(|it| it.is_cramped)) {
+            let inside = |x: &Column| {
+                let x = x.as_slice();
+                Ok(self.region.contains(x) && check::all_finite(&(self.function)(x)?))
+            };
+            let sizes = Column::from_column_slice(&self.steps) * 1e-4;
+            let near = self.trail.retreat(&inside, &Column::from_column_slice(x), &sizes)?;
+            if near.as_slice() != x {
+                at = [near.as_slice().to_vec(), (self.function)(near.as_slice())?];
+                columns = self.along_axes((&at[0], &at[1]))?;
+            }
+        }
+        self.trail.add(&at[0]);
+        let columns = columns.into_iter().collect::<Option<_>>();
+        Ok((at, columns.ok_or(Error::new(self.name, ErrorKind::NotFinite))?))
+    }
+
+    fn along_axes(&mut self, (x, value): At<'_>) -> Result<Vec<Option<Derivative>>> {
+        let rounding = f64::EPSILON * norm(value.iter().copied());
+        let mut columns = Vec::new();
+        for j in 0..x.len() {
+            let width = self.region.width(j);
+            let step = self.steps[j].min(width / 2.0);
+            let column = if width <= 64.0 * f64::EPSILON * x[j].abs() {
+                let slopes = Column::zeros(value.len());
+                Some(Derivative { slopes, error: 0.0, step: self.steps[j], is_cramped: false })
+            } else {
+                self.along((x, value), &axis(x.len(), j), step, rounding)?
+            };
+            column.iter().filter(|it| !it.is_cramped).for_each(|it| self.steps[j] = it.step);
+            columns.push(column);
+        }
+        Ok(columns)
+    }
+
+    fn along(
+        &self,
+        (x, value): At<'_>,
+        direction: &Column,
+        guess: f64,
+        rounding: f64,
+    ) -> Result<Option<Derivative>> {
+        // The parameter that is rounded least says how far a move really went.
+        let coarseness = |i: &usize| (x[*i] / direction[*i]).abs();
+        let moved = (0..x.len()).filter(|&i| direction[i] != 0.0);
+        let Some(lead) = moved.min_by(|a, b| coarseness(a).total_cmp(&coarseness(b))) else {
+            return Ok(None);
+        };
+        let line = |by: f64| {
+            let point = Column::from_column_slice(x) + direction * by;
+            if !self.region.contains(point.as_slice()) {
+                return Ok(None);
+            }
+            let values = (self.function)(point.as_slice())?;
+            check::count(self.name, "entries", value.len(), values.len())?;
+            let went = (point[lead] - x[lead]) / direction[lead];
+            Ok((!values.iter().any(|value| value.is_nan())).then_some((went, values)))
+        };
+        let least = 16.0 * f64::EPSILON * coarseness(&lead);
+        derivative(&line, value, Steps { guess, least, rounding })
+    }
 }
 
-/// For each value, the slope across a step and the change of slope within it.
-type Stencil = Vec<[f64; 2]>;
+fn side_by_side(columns: &[Derivative]) -> Table {
+    Table::from_fn(columns[0].slopes.len(), columns.len(), |i, j| columns[j].slopes[i])
+}
 
-/// Extrapolates slopes at h and h/2, whose error is of the given order in h.
-///
-/// Their gap measures truncation, which grows with h. Rounding shrinks with h. The step moves
-/// toward whichever is smaller, and the best try is kept.
-fn derivative(
-    slope: &dyn Fn(f64) -> Result<Stencil>,
-    order: i32,
-    step: &mut f64,
-    least: f64,
-    rounding: f64,
-) -> Result<Option<Vec<f64>>> {
-    let (mut h, mut best) = (step.max(least), None::<(f64, Vec<f64>)>);
-    let (mut too_small, mut too_large) = (least / 2.0, f64::INFINITY);
-    for _ in 0..TRIES {
-        let (wide, narrow) = (slope(h)?, slope(h / 2.0)?);
-        // The change of slope halves with the step, unless the step jumps over a feature.
-        let gap = norm(
-            wide.iter().zip(&narrow).flat_map(|(w, n)| [w[0] - n[0], (w[1] - 2.0 * n[1]) / 8.0]),
-        );
-        let size = norm(narrow.iter().map(|n| n[0]));
-        let mut factor = 1.0 / 64.0;
-        if (size + gap).is_finite() {
-            let (truncation, noise) = (gap / size, 4.0 * rounding / (h * size));
-            let error = if size > 0.0 { (truncation * truncation + noise).min(1.0) } else { 1.0 };
-            if best.as_ref().is_none_or(|(least, _)| error < *least) {
-                let weight = 1.0 / f64::from((1 << order) - 1);
-                best = Some((
-                    error,
-                    wide.iter().zip(&narrow).map(|(w, n)| n[0] + (n[0] - w[0]) * weight).collect(),
-                ));
-                *step = h;
-            }
-            if error < GOAL {
-                break;
-            }
-            factor = match gap * h > 4.0 * rounding && truncation * truncation > noise.min(1.0) {
-                true => (1e-6 / truncation).powf(1.0 / f64::from(order)).clamp(1e-3, 0.5),
-                false => (4.0 * noise / GOAL).min(1e3),
-            };
-        }
-        if factor < 1.0 {
-            too_large = h
-        } else {
-            too_small = h
-        }
-        if too_large < 4.0 * too_small {
-            break;
-        }
-        h *= factor;
-        if !(h > too_small && h < too_large) {
-            h = too_small.sqrt() * too_large.sqrt();
-        }
+/// The length of the error in values whose terms are as large as the columns suggest.
+fn rounding((x, value): At<'_>, columns: &[Derivative]) -> f64 {
+    let terms: f64 = x.iter().zip(columns).map(|(x, column)| x.abs() * column.slopes.norm()).sum();
+    f64::EPSILON * (norm(value.iter().copied()) + terms)
+}
+
+/// Whether what each column adds to those before it is large beside their relative errors.
+fn is_resolved(columns: impl Iterator<Item = (Column, f64)>) -> bool {
+    let mut units: Vec<Column> = Vec::new();
+    let mut error: f64 = 0.0;
+    for (column, own) in columns {
+        let Some(mut column) = column.try_normalize(0.0) else { continue };
+        error = error.max(own);
+        units.iter().for_each(|unit| column.axpy(-unit.dot(&column), unit, 1.0));
+        let Some(unit) = column.try_normalize((error / PRECISION).min(CANCELLED)) else {
+            return false;
+        };
+        units.push(unit);
     }
-    Ok(best.map(|(_, slope)| slope))
+    true
 }

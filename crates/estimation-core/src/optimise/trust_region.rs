@@ -1,10 +1,15 @@
 //! Levenberg-Marquardt as a trust region, scaled by the columns of the Jacobian (Moré 1978).
 
-use super::norm;
+use super::damping::{self, Step};
+use super::region::Region;
+use super::wall::{self, Trail};
+use super::{Column, norm};
 use crate::information::Information;
-use crate::nalgebra::{Dyn, U1};
+use crate::nalgebra::Dyn;
 use crate::{Result, Stop};
-use linalg_types::internal::{Temp, decompose};
+
+/// So many trials out of the domain, with no clear step between them, have met a wall.
+const STRIKES: usize = 4;
 
 /// A sum of squares to minimise.
 pub(super) trait Squares {
@@ -12,15 +17,16 @@ pub(super) trait Squares {
     type Point;
 
     /// The sum at x, which is not finite if x is outside the domain.
-    fn evaluate(&mut self, x: &[f64]) -> Result<(f64, Self::Point)>;
+    fn evaluate(&self, x: &[f64]) -> Result<(f64, Self::Point)>;
     /// The linear problem for a step from x, and the rounding error of the residuals' length.
     fn linearise(&mut self, x: &[f64], point: &Self::Point)
     -> Result<(Information<f64, Dyn>, f64)>;
 }
 
 pub(super) struct Minimum<P> {
-    pub x: Vec<f64>,
     pub point: P,
+    /// The parameters on a bound.
+    pub held: Vec<usize>,
     pub information: Information<f64, Dyn>,
     pub stop: Stop,
     pub iterations: usize,
@@ -29,98 +35,184 @@ pub(super) struct Minimum<P> {
 /// Searches from x, where the sum is finite.
 pub(super) fn minimise<S: Squares>(
     squares: &mut S,
-    mut x: Vec<f64>,
+    bounds: &Region,
+    x: &[f64],
     cap: usize,
 ) -> Result<Minimum<S::Point>> {
-    let (mut sum, mut point) = squares.evaluate(&x)?;
-    let (mut scale, mut radius, mut last_reach) = (vec![0.0; x.len()], None, f64::INFINITY);
+    let mut search = Search {
+        at: Trial::new(squares, Column::from_column_slice(x))?,
+        bounds,
+        region: bounds.clone(),
+        trail: Trail::default(),
+        strikes: 0,
+        radius: 0.0,
+        least_reach: f64::INFINITY,
+    };
+    let mut longest = Column::zeros(x.len());
+    // The sum when the walls were last forgotten.
+    let mut checked = f64::INFINITY;
     let mut iterations = 0;
     loop {
-        let (information, rounding) = squares.linearise(&x, &point)?;
-        scale
-            .iter_mut()
-            .zip(information.lengths().iter())
-            .for_each(|(scale, &length)| *scale = length.max(*scale));
-        let scale: Vec<f64> =
-            scale.iter().map(|&scale| if scale > 0.0 { scale } else { 1.0 }).collect();
-        let scaled = |v: &[f64]| norm(v.iter().zip(&scale).map(|(v, scale)| v * scale));
-        let radius = radius.get_or_insert_with(|| scaled(&x).max(1e-3 * sum.sqrt()));
-
-        // How much of the residual a full step could remove.
-        let reach = gain(&information, &step(&information, &scale, f64::INFINITY)).max(0.0).sqrt();
+        let (information, rounding) =
+            squares.linearise(search.at.x.as_slice(), &search.at.point)?;
+        longest = longest.sup(&Column::from_column_slice(information.lengths().as_slice()));
+        let scale = longest.map(|length| if length > 0.0 { length } else { 1.0 });
+        let sum = search.at.sum;
         let blur = rounding * (2.0 * sum.sqrt() + rounding);
-        // The sum can no longer show progress. Steps go on while the gradient shows some.
-        let polishing = reach * reach <= 16.0 * blur;
-        let mut stop = None;
-        if reach <= rounding.max(1e-11 * sum.sqrt()) || (polishing && reach >= last_reach) {
-            stop = Some(Stop::Converged);
-        } else if iterations == cap {
-            stop = Some(Stop::ReachedCap);
+        if search.radius == 0.0 {
+            let size = norm(search.at.x.component_mul(&scale).iter().copied());
+            search.radius = size.max(1e-3 * sum.sqrt());
         }
-        last_reach = reach;
+        let model = Model { information, scale, rounding, blur };
+        let Some(stop) = search.advance(squares, &model, iterations == cap)? else {
+            iterations += 1;
+            continue;
+        };
+        let has_gained = sum < checked * (1.0 - 1e-11) - 16.0 * blur;
+        if stop != Stop::ReachedCap && search.has_walls() && has_gained {
+            // A wall is a tangent, which may not hold here. It must be met again, on a short step.
+            checked = sum;
+            search.region = bounds.clone();
+            search.strikes = STRIKES;
+            search.radius = (1e-5 * sum.sqrt()).max(1e4 * rounding);
+            search.least_reach = f64::INFINITY;
+        } else {
+            let Trial { x, point, .. } = search.at;
+            let held = bounds.on_bounds(x.as_slice());
+            return Ok(Minimum { point, held, information: model.information, stop, iterations });
+        }
+    }
+}
 
-        while stop.is_none() {
-            let p = step(&information, &scale, *radius);
-            let (length, expected) = (scaled(&p), gain(&information, &p));
-            let trial: Vec<f64> = x.iter().zip(&p).map(|(x, p)| x + p).collect();
-            if trial == x || !(length.is_finite() && expected > f64::EPSILON * blur) {
-                // A model noisier than rounding ends here too, and may be as good as converged.
-                stop = Some(if polishing || reach <= 1e-6 * sum.sqrt() {
-                    Stop::Converged
-                } else {
-                    Stop::Stalled
-                });
-                break;
+struct Trial<P> {
+    x: Column,
+    sum: f64,
+    point: P,
+}
+
+impl<P> Trial<P> {
+    fn new(squares: &impl Squares<Point = P>, x: Column) -> Result<Self> {
+        squares.evaluate(x.as_slice()).map(|(sum, point)| Self { x, sum, point })
+    }
+}
+
+/// The linear problem at a point.
+struct Model {
+    information: Information<f64, Dyn>,
+    scale: Column,
+    /// The rounding errors of the residuals' length, and of its square.
+    rounding: f64,
+    blur: f64,
+}
+
+struct Search<'a, P> {
+    at: Trial<P>,
+    bounds: &'a Region,
+    /// The bounds, and the walls that have been met.
+    region: Region,
+    trail: Trail,
+    strikes: usize,
+    radius: f64,
+    least_reach: f64,
+}
+
+impl<P> Search<'_, P> {
+    fn has_walls(&self) -> bool {
+        self.region != *self.bounds
+    }
+
+    fn step(&self, model: &Model, radius: f64) -> Step {
+        damping::step(&model.information, &model.scale, radius, &self.region, &self.at.x)
+    }
+
+    /// Takes one step, or says why there is none to take.
+    fn advance(
+        &mut self,
+        squares: &impl Squares<Point = P>,
+        model: &Model,
+        is_at_cap: bool,
+    ) -> Result<Option<Stop>> {
+        let &Model { rounding, blur, .. } = model;
+        let sum = self.at.sum;
+        let held = self.bounds.on_bounds(self.at.x.as_slice());
+        let earlier_strikes = self.strikes;
+        self.trail.add(self.at.x.as_slice());
+
+        // Along a narrow ridge, rounding would hide the gain of a short step and shrink the next.
+        let visible = (100.0 * blur).min(self.step(model, f64::INFINITY).gain / 2.0);
+        while self.radius.is_normal() && self.step(model, self.radius).gain < visible {
+            self.radius *= 4.0;
+        }
+        loop {
+            let full = self.step(model, f64::INFINITY);
+            // How much of the residual a full step could remove.
+            let reach = full.gain.max(0.0).sqrt();
+            // The sum can no longer show progress. Steps go on while the gradient shows some.
+            let is_polishing = reach * reach <= 16.0 * blur;
+            let is_done = reach <= rounding.max(1e-11 * sum.sqrt())
+                || is_polishing && reach >= self.least_reach;
+            let lands =
+                self.bounds.on_bounds(full.end.as_slice()).iter().any(|i| !held.contains(i));
+            if is_done && (!lands || is_at_cap) {
+                return Ok(Some(Stop::Converged));
+            } else if is_at_cap {
+                return Ok(Some(Stop::ReachedCap));
             }
-            let (new_sum, new_point) = squares.evaluate(&trial)?;
-            let quality = if polishing && new_sum <= sum + 16.0 * blur {
-                1.0
-            } else {
-                (sum - new_sum) / expected
-            };
+
+            let step = self.step(model, self.radius);
+            let is_worth_trying =
+                step.gain > f64::EPSILON * blur || is_done && step.end == full.end;
+            if step.end == self.at.x || !(step.length.is_finite() && is_worth_trying) {
+                // A model noisier than rounding ends here too, and may be as good as converged.
+                let near = if self.has_walls() { 1e-5 } else { 1e-6 };
+                let is_near = is_polishing || reach <= near * sum.sqrt();
+                return Ok(Some(if is_near { Stop::Converged } else { Stop::Stalled }));
+            }
+            let trial = self.try_step(squares, &step, &model.scale)?;
+            let is_level = is_polishing && trial.sum <= sum + 16.0 * blur;
+            let quality = if is_level { 1.0 } else { (sum - trial.sum) / step.gain };
             if quality > 0.75 {
-                *radius = radius.max(2.0 * length);
+                self.radius = self.radius.max(2.0 * step.length);
             } else if !(quality > 0.25) {
-                *radius = length.min(*radius) * if quality > -1.0 { 0.5 } else { 0.25 };
+                self.radius =
+                    step.length.min(self.radius) * if quality > -1.0 { 0.5 } else { 0.25 };
             }
             if quality > 1e-4 {
-                (x, sum, point) = (trial, new_sum, new_point);
-                break;
+                self.at = trial;
+                self.least_reach = self.least_reach.min(reach);
+                if self.strikes == earlier_strikes {
+                    self.strikes = 0;
+                }
+                return Ok(None);
             }
         }
-        if let Some(stop) = stop {
-            return Ok(Minimum { x, point, information, stop, iterations });
-        }
-        iterations += 1;
     }
-}
 
-/// The fall in the sum that the linear model expects of a step: |d|² − |d − L' p|².
-fn gain(information: &Information<f64, Dyn>, p: &[f64]) -> f64 {
-    let along =
-        |j: usize| information.triangle.col(j).iter().zip(p).map(|(l, p)| l * p).sum::<f64>();
-    (0..p.len()).map(|j| along(j) * (2.0 * information.moment[j] - along(j))).sum()
-}
-
-/// The best step whose scaled length is at most about `radius`.
-fn step(information: &Information<f64, Dyn>, scale: &[f64], radius: f64) -> Vec<f64> {
-    let n = information.size();
-    // Without a full rank, the least damping that stays above the error of the Jacobian.
-    let mut damping: f64 = if information.is_identified() { 0.0 } else { 1e-18 };
-    let mut p = Vec::new();
-    // Newton's method on 1/length, which rises to the root without overshooting.
-    for _ in 0..40 {
-        let mut damped = information.clone();
-        damped.absorb(Temp::diagonal(n, |i| damping.sqrt() * scale[i]), Temp::zeros(U1, n));
-        p = damped.solve().as_slice().to_vec();
-        let length = norm(p.iter().zip(scale).map(|(p, scale)| p * scale));
-        if !(length > 1.1 * radius) {
-            break;
+    /// The end of a step, or the nearest point on the wall that it crosses.
+    fn try_step(
+        &mut self,
+        squares: &impl Squares<Point = P>,
+        step: &Step,
+        scale: &Column,
+    ) -> Result<Trial<P>> {
+        let trial = Trial::new(squares, step.end.clone())?;
+        self.strikes += usize::from(!trial.sum.is_finite());
+        if trial.sum.is_finite() || self.strikes < STRIKES && !self.has_walls() {
+            return Ok(trial);
         }
-        let mut q: Vec<f64> =
-            p.iter().zip(scale).map(|(p, scale)| p * scale / length * scale).collect();
-        decompose::solve(&damped.triangle, &mut q);
-        damping += (length - radius) / radius / norm(q).powi(2);
+        let inside = |x: &Column| {
+            Ok(self.bounds.contains(x.as_slice()) && squares.evaluate(x.as_slice())?.0.is_finite())
+        };
+        let sizes = scale.map(|scale| step.length / scale);
+        let (edge, wall) =
+            wall::find(&inside, self.bounds, &self.trail, &self.at.x, &step.end, &sizes)?;
+        let edge = Trial::new(squares, edge)?;
+        if edge.sum > 4.0 * self.at.sum {
+            // The sum itself keeps the search from this edge, as it does from an overflow.
+            self.strikes = 0;
+            return Ok(trial);
+        }
+        wall.into_iter().for_each(|wall| self.region.learn(wall, &self.at.x));
+        Ok(edge)
     }
-    p
 }
