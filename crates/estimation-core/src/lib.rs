@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | z = H θ + noise | [`gauss_markov`], [`LeastSquares`] | BLUE and ML; with a prior, MAP and MMSE |
 //! | The same, as a stream | [`RecursiveLeastSquares`] | The same, in constant memory |
-//! | z = h(θ) + noise | [`NonlinearLeastSquares`] | ML and MAP |
+//! | z = h(θ) + noise | [`NonlinearLeastSquares`] | ML and MAP, within bounds |
 //! | Any log-likelihood or log-posterior | [`MaximumLikelihood`] | ML and MAP, within bounds |
 //! | Any prior and likelihood | [`Posterior`] | MMSE, median, MAP, the evidence |
 //! | Means and covariances alone | [`LinearEstimator`] | LMMSE |
@@ -47,8 +47,8 @@
 //! # Ok::<(), estimation_core::Error>(())
 //! ```
 //!
-//! A NaN in the measurements is a missing value. The linear estimators take `f32` and `f64`, and
-//! the others `f64`.
+//! A NaN in the measurements is a missing value, and the rest of its row is not looked at. The linear
+//! estimators take `f32` and `f64`, and the others `f64`.
 //!
 //! # Features
 //!

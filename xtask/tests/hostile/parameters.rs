@@ -19,6 +19,7 @@ fn see_fit<T: Stored>(s: &Source, fit: Result<Fit<T>>) {
         fit.p_value(),
         fit.noise_scale(),
     )));
+    s.see(Ok(fit.on_bounds()));
     s.see_log(Ok((fit.log_likelihood(), fit.to_string())));
     s.see(fit.interval(s.size(1), s.number(0.9)));
     s.see(fit.ellipsoid(s.number(0.9)));
@@ -88,6 +89,8 @@ pub fn searches(s: &Source) -> Result<()> {
     let slopes = s.rows(&DESIGN);
     see_fit(s, problem().with_prior(&s.gaussian::<f64, Dyn>()?).fit(&start));
     see_fit(s, problem().with_jacobian(|_| &slopes).fit(&start));
+    let range = s.number::<f64>(0.5)..=s.number(2.0);
+    see_fit(s, problem().bound(s.size(1), range).fit(&start));
     if let Ok(fit) = problem().fit(&start) {
         s.see(fit.propagate_measurement(|p| gain * at(p, 0).sqrt(), s.number(1.0)));
     }

@@ -14,6 +14,8 @@ use linalg_types::internal::check;
 const CANCELLED: f64 = 1e-3;
 /// and its relative error may be more than this.
 const PRECISION: f64 = 1e-5;
+/// The most times that it is.
+const PASSES: usize = 4;
 
 /// A function to differentiate, with the step of each parameter remembered from one Jacobian to the next.
 pub(crate) struct Differences<'a> {
@@ -22,6 +24,13 @@ pub(crate) struct Differences<'a> {
     region: Region,
     steps: Vec<f64>,
     trail: Trail,
+}
+
+/// A direction whose white slopes have length 1, and are orthogonal to those of the others.
+struct Unit {
+    direction: Column,
+    slopes: Column,
+    white: Column,
 }
 
 /// A point, and the function's value there, which is finite.
@@ -47,63 +56,54 @@ impl<'a> Differences<'a> {
     /// J, for the inverse of J' R⁻¹ J, where `whiten` applies R^(−½). A column that cannot be told
     /// from a combination of others is made exactly that.
     pub fn jacobian(&mut self, at: At<'_>, whiten: &dyn Fn(&mut [f64])) -> Result<Table> {
-        let ([x, value], mut columns) = self.with_room(at)?;
+        let ([x, value], columns) = self.with_room(at)?;
         let at = (&x[..], &value[..]);
         let rounding = rounding(at, &columns);
-        let n = columns.len();
         let white = |slopes: &Column| {
             let mut white = slopes.clone();
             whiten(white.as_mut_slice());
             white
         };
-        let doubts = Vec::from_iter(columns.iter().map(|it| it.doubt(rounding)));
-        let relative = columns
-            .iter()
-            .zip(&doubts)
-            .map(|(it, doubt)| (white(&it.slopes), doubt / it.slopes.norm()));
-        if is_resolved(relative) {
+        let with_error =
+            |it: &Derivative| (white(&it.slopes), it.doubt(rounding) / it.slopes.norm());
+        if is_resolved(columns.iter().map(with_error)) {
             return Ok(side_by_side(&columns));
         }
+        let mut jacobian = Table::zeros(value.len(), x.len());
+        let mut columns = Vec::from_iter(columns.into_iter().enumerate());
         // Parameters on a bound come last, so that no other's direction moves them.
-        let mut order: Vec<usize> = (0..n).collect();
-        order.sort_by_key(|&j| self.region.is_on_bound(at.0, j));
-        let mut jacobian = Table::zeros(at.1.len(), n);
-        // Directions whose white slopes are orthogonal, with their slopes plain and white.
-        let mut basis: Vec<[Column; 3]> = Vec::new();
-        for j in order {
-            let column = &mut columns[j];
-            let mut direction = axis(n, j);
-            let mut explained = Column::zeros(at.1.len());
-            let mut doubt = doubts[j];
+        columns.sort_by_key(|&(j, _)| self.region.is_on_bound(&x, j));
+        let mut basis: Vec<Unit> = Vec::new();
+        for (j, column) in columns {
+            let mut doubt = column.doubt(rounding);
             let change = column.step * column.slopes.norm();
-            for pass in 0..5 {
-                let before = column.slopes.norm();
-                for [other, slopes, unit] in basis.iter().chain(&basis) {
-                    let share = white(&column.slopes).dot(unit);
-                    direction -= other * share;
-                    column.slopes -= slopes * share;
-                    explained += slopes * share;
+            // The column is what the basis explains, plus the slopes along a new direction.
+            let mut explained = Column::zeros(value.len());
+            let mut direction = axis(x.len(), j);
+            let mut slopes = column.slopes;
+            for pass in 0..=PASSES {
+                let before = slopes.norm();
+                // Twice, because once leaves the rounding of a large part.
+                for unit in basis.iter().chain(&basis) {
+                    let share = white(&slopes).dot(&unit.white);
+                    direction -= &unit.direction * share;
+                    slopes -= &unit.slopes * share;
+                    explained += &unit.slopes * share;
                 }
-                let left = column.slopes.norm();
-                if left == 0.0 || pass == 4 || pass > 0 && left > 0.1 * before {
+                let left = slopes.norm();
+                if left == 0.0 || pass == PASSES || pass > 0 && left > 0.1 * before {
                     break;
                 }
-                let guess = change / left.max(doubt);
-                match self.along(at, &direction, guess, rounding)? {
-                    Some(again) if again.error < 0.1 => {
-                        doubt = again.doubt(rounding);
-                        *column = again;
-                    }
-                    _ => break,
-                }
+                let again = self.along(at, &direction, change / left.max(doubt), rounding)?;
+                let Some(again) = again.filter(|again| again.error < 0.1) else { break };
+                doubt = again.doubt(rounding);
+                slopes = again.slopes;
             }
-            if column.slopes.norm() > 10.0 * doubt || explained.norm() == 0.0 {
-                explained += &column.slopes;
-                let length = white(&column.slopes).norm();
-                if length > 0.0 {
-                    let unit = white(&column.slopes) / length;
-                    basis.push([direction / length, &column.slopes / length, unit]);
-                }
+            let length = white(&slopes).norm();
+            if length > 0.0 && (slopes.norm() > 10.0 * doubt || explained.norm() == 0.0) {
+                explained += &slopes;
+                slopes /= length;
+                basis.push(Unit { direction: direction / length, white: white(&slopes), slopes });
             }
             jacobian.set_column(j, &explained);
         }

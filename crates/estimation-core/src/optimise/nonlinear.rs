@@ -168,7 +168,12 @@ impl Problem {
         if !search.bounds.contains(&first.1.theta) {
             return Err(check::out_of_range("start", "inside its bounds, as the prior pins it"));
         }
-        finite_rows("model", &first.1.values, self.measurements.len())?;
+        let values = &first.1.values;
+        if values.iter().filter(|value| !value.is_finite()).count() == observed {
+            // The fault is the start's, and no row's.
+            check::finite("model", values)?;
+        }
+        finite_rows("model", values, values.len())?;
         check::representable("model", &[first.0])?;
 
         let Minimum { point, held, information, stop, iterations } =

@@ -81,6 +81,14 @@ impl Region {
         (0..x.len()).filter(|&i| self.is_on_bound(x, i)).collect()
     }
 
+    /// Whether the walls have taken nothing from these bounds but their very ends, as ln 0 does.
+    pub fn is_all_but(&self, bounds: &Self) -> bool {
+        let is_kept = |i: usize| {
+            self.low[i] <= bounds.low[i].next_up() && self.high[i] >= bounds.high[i].next_down()
+        };
+        self.walls.is_empty() && (0..self.low.len()).all(is_kept)
+    }
+
     pub fn width(&self, i: usize) -> f64 {
         self.high[i] - self.low[i]
     }

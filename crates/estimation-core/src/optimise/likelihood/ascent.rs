@@ -47,7 +47,7 @@ pub(super) fn climb(
         // Under loud noise, a direction that seems level may not be.
         let is_shown = is_top && (is_peak || surface.noise() < 1e-5);
         let stop = match higher {
-            None if is_shown && surface.region == *bounds => Stop::Converged,
+            None if is_shown && surface.region.is_all_but(bounds) => Stop::Converged,
             _ if iterations == cap => Stop::ReachedCap,
             Some(higher) => {
                 point = higher;
@@ -111,7 +111,7 @@ impl Attempt<'_> {
                     0 => n.saturating_sub(2) / 4,
                     left => left - 1,
                 };
-                if can_stretch && self.iterations % 4 == 0 {
+                if can_stretch && self.iterations.is_multiple_of(4) {
                     stretch *= 100.0;
                 }
                 continue;
@@ -164,9 +164,16 @@ impl Attempt<'_> {
     fn finish(&mut self, step: Step, survey: &Survey) -> Result<bool> {
         let Surface { f, region, x, value, .. } = &mut self.surface;
         let held = region.on_bounds(x.as_slice());
-        let last = f(&step.end)?;
+        let mut end = step.end;
+        // A gap far below what differences resolve is rounding.
+        for (i, bound) in region.limits(&end).into_iter().filter_map(|limit| limit.bound) {
+            if (end[i] - bound).abs() < 1e-9 * survey.frame.row(i).amax() {
+                end[i] = bound;
+            }
+        }
+        let last = f(&end)?;
         if last >= *value - 4.0 * survey.errors.min() {
-            *x = step.end;
+            *x = end;
             *value = last;
         }
         Ok(region.on_bounds(x.as_slice()) != held)
@@ -185,7 +192,8 @@ impl Attempt<'_> {
     /// Refuses a parameter that runs away, or a peak that narrows without end.
     fn check_range(&self, sizes: &Column, first_sizes: &Column) -> Result<()> {
         let runs_away = self.surface.x.amax() > 1e100 * self.origin.amax().max(1.0);
-        let narrows = sizes.iter().zip(first_sizes).any(|(now, first)| *now < 1e-50 * first);
+        let narrows =
+            sizes.iter().zip(first_sizes).any(|(now, first)| 0.0 < *now && *now < 1e-50 * first);
         if runs_away || narrows { Err(UNBOUNDED) } else { Ok(()) }
     }
 }

@@ -14,7 +14,10 @@ pub(super) fn stretches(frame: &Table) -> Vec<f64> {
     let n = frame.nrows();
     let sizes = Column::from_fn(n, |i, _| frame.row(i).amax());
     let scaled = frame.map_with_location(|i, _, entry| entry / sizes[i]);
-    let Some(inverse) = scaled.clone().lu().try_inverse() else { return vec![1.0; n] };
+    let inverse = scaled.clone().lu().try_inverse();
+    let Some(inverse) = inverse.filter(|it| it.iter().all(|entry| entry.is_finite())) else {
+        return vec![f64::INFINITY; n];
+    };
     let mut worth = inverse.abs() * scaled.abs();
     worth.fill_diagonal(0.0);
     worth.column_iter().map(|column| column.amax()).collect()

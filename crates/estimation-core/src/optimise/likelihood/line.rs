@@ -97,7 +97,8 @@ pub(super) fn explore(
         } else if surface.has_room(&(step * t)) {
             near = t;
         } else {
-            break;
+            // On a bound, any gain that shows is worth having.
+            return Ok((rise > 4.0 * surface.noise()).then_some(found));
         }
         // A gentle fall is the edge itself. A steep one may lie beyond a hill.
         let is_edge = (-100.0 * level..-level).contains(&rise) || far - near < 1e-6 * near;

@@ -62,7 +62,7 @@ impl Section {
                     is_quiet = !surface.listen(&section.step, section.fourth)?;
                 }
                 section.noise = surface.noise();
-                factor = section.better_scale(surface.target());
+                factor = section.better_scale(surface);
                 if (0.3..=3.0).contains(&factor) {
                     return Ok(section);
                 } else if factor < 1.0 {
@@ -167,10 +167,10 @@ impl Section {
     }
 
     /// The factor by which the step should change.
-    fn better_scale(&self, target: f64) -> f64 {
-        let by_bend = (target / self.bend.abs()).sqrt();
+    fn better_scale(&self, surface: &Surface<'_>) -> f64 {
+        let by_bend = (surface.target() / self.bend.abs()).sqrt();
         // A function that is straight here needs no longer step than one that shows its slope.
-        let by_slope = (1e5 * target / self.slope.abs()).max(1.0);
+        let by_slope = (surface.steep() / self.slope.abs()).max(1.0);
         let blur = BLUR * self.noise;
         let misfit = self.third + self.fourth;
         // Noise is a reason to put up with more misfit, whose square is what spoils the result.

@@ -61,10 +61,20 @@ impl<'a> Surface<'a> {
         1e-5 * self.size()
     }
 
-    /// The second difference that a step aims for. With little noise, the step is a thousandth of a
-    /// standard error.
-    pub fn target(&self) -> f64 {
+    /// A change that is as far above the noise as it is below the value.
+    fn moderate(&self) -> f64 {
         (self.noise().sqrt() * self.size().sqrt()).max(1e-6)
+    }
+
+    /// The second difference that a step aims for. It makes the step a thousandth of a standard
+    /// error if there is little noise, and more than a tenth only if there is very much.
+    pub fn target(&self) -> f64 {
+        self.moderate().min((1e5 * self.noise()).max(0.01))
+    }
+
+    /// The largest first difference that a step needs.
+    pub fn steep(&self) -> f64 {
+        1e5 * self.moderate()
     }
 
     /// Measures the noise, which terms that cancel can make far larger than the value's rounding.

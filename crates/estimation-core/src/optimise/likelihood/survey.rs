@@ -39,7 +39,7 @@ pub(super) fn survey(
     let inward = frame::align(&mut frame, surface);
     let mut sections = Vec::new();
     for (j, own) in frame::stretches(&frame).into_iter().enumerate() {
-        let longest = (stretch / own).max(1.0).min(FARTHEST);
+        let longest = (stretch / own).clamp(1.0, FARTHEST);
         sections.push(Section::measure(surface, &frame.column(j).into_owned(), longest)?);
         frame.set_column(j, &sections[j].step);
     }
@@ -60,6 +60,8 @@ pub(super) fn survey(
     // The function rounds the large terms that cancel along a stretched column.
     let rounding = f64::EPSILON * (gradient.amax() + surface.target().sqrt());
     let errors = each(Section::error) + Column::from_vec(frame::stretches(&frame)) * rounding;
+    // Steps as short as the spacing of the numbers may no longer span every direction.
+    is_whole &= errors.iter().all(|error| error.is_finite());
     Ok(Survey {
         frame,
         gradient,
