@@ -159,7 +159,7 @@ fn enumerate(
     c: &DMatrix<f64>,
     d: &DVector<f64>,
 ) -> DVector<f64> {
-    let inverse = a.tr_mul(a).try_inverse().unwrap();
+    let inverse = a.tr_mul(a).lu().try_inverse().unwrap();
     let free = &inverse * a.tr_mul(z);
     let candidates = (1..1 << c.nrows()).filter_map(|set: usize| {
         let rows = Vec::from_iter((0..c.nrows()).filter(|k| set >> k & 1 == 1));
@@ -186,7 +186,7 @@ fn random_boxes_in_any_unit() -> Result<()> {
         let held = Vec::from_iter((0..3).filter(|&i| (best[i] - 0.5).abs() > 0.5 - 1e-9));
         let mut information = a.tr_mul(&a);
         held.iter().for_each(|&i| information[(i, i)] = 1e30);
-        let errors = information.cholesky().unwrap().inverse().diagonal().map(f64::sqrt);
+        let errors = information.lu().try_inverse().unwrap().diagonal().map(f64::sqrt);
 
         let model = |p: &[f64]| {
             let p = DVector::from_column_slice(p).component_div(&units);

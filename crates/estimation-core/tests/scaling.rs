@@ -72,7 +72,7 @@ impl Regression {
         let sigma = draws.scale(6.0);
         let tame = columns(&|i| (i - 10.0) / 10.0, 1.0);
         let z = (&tame * draws.vector(n) + draws.vector(20)) * sigma;
-        let inverse = tame.tr_mul(&tame).try_inverse().unwrap();
+        let inverse = tame.tr_mul(&tame).lu().try_inverse().unwrap();
         let units = dvector![(10.0 * spacing).powi(degree as i32), unit];
         let last = |all: DVector<f64>| all.rows(degree, 2).component_div(&units);
         Self {
