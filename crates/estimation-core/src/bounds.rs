@@ -97,7 +97,7 @@ impl FisherInformation {
                 score.entries(),
                 sum.size(),
             ));
-            let mut row = checked.map_err(|error| error.at_row(k))?;
+            let mut row = checked.map_err(|error| error.at_step(k))?;
             *row *= weight.sqrt();
             sum.absorb(row, Temp::zeros(U1, U1));
             total += weight;

@@ -42,7 +42,7 @@ pub(crate) fn count_observed<T: Real>(z: &[T]) -> Result<usize> {
     let mut observed = z.len();
     if !check::all_finite(z) {
         if let Some(row) = z.iter().position(|z| z.abs() == T::INF) {
-            check::finite("measurements", &z[row..=row]).map_err(|error| error.at_row(row))?;
+            check::finite("measurements", &z[row..=row]).map_err(|error| error.at_step(row))?;
         }
         observed -= z.iter().filter(|z| z.is_missing()).count();
     }

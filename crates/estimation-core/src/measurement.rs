@@ -59,7 +59,7 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
             } else {
                 let checked = check::finite("design", regressors.col(row))
                     .and(check::finite("measurements", &z[row..=row]));
-                checked.map_err(|error| error.at_row(row))?;
+                checked.map_err(|error| error.at_step(row))?;
             }
         }
         let noise = observed_part(noise, z)?;
@@ -73,7 +73,7 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
     pub fn with_noise_mean(mut self, mean: impl AsVector<T, M>) -> Result<Self> {
         let mean = check::length("noise mean", mean.entries(), self.noise.rows())?;
         for row in (0..mean.len()).filter(|&row| !self.values[row].is_missing()) {
-            check::finite("noise mean", &[mean[row]]).map_err(|error| error.at_row(row))?;
+            check::finite("noise mean", &[mean[row]]).map_err(|error| error.at_step(row))?;
         }
         self.values = Temp::vector(mean.rows(), |i| self.values[i] - mean[i]);
         check::observation("noise mean", self.values.as_slice(), mean.len()).map(|()| self)
@@ -111,7 +111,7 @@ pub(crate) fn observed_part<T: Real, M: Size>(
         Temp::copy(noise)
     };
     match (0..z.len()).find(|&i| !z[i].is_missing() && !(part[(i, i)] > T::zero())) {
-        Some(row) => Err(SINGULAR.at_row(row)),
+        Some(row) => Err(SINGULAR.at_step(row)),
         None => Ok(part),
     }
 }

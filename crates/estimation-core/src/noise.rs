@@ -79,7 +79,7 @@ impl<T: Real> Noise<T> {
         let each = |std_dev: &dyn Fn(usize) -> T| {
             let weights = (0..z.len()).map(|i| match z[i].is_missing() {
                 true => Ok(T::zero()),
-                false => weight(std_dev(i)).map_err(|error| error.at_row(i)),
+                false => weight(std_dev(i)).map_err(|error| error.at_step(i)),
             });
             weights.collect::<Result<_>>().map(Whitener::Rows)
         };

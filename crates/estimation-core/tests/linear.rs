@@ -239,9 +239,9 @@ fn bad_input_is_named() -> Result<()> {
         [
             "measurements: has 0 entries, expected 1",
             "measurements: has 3 entries, expected 4",
-            "design at row 2: holds an infinity or a NaN",
-            "design at row 2: holds an infinity or a NaN",
-            "measurements at row 1: holds an infinity or a NaN",
+            "design at step 2: holds an infinity or a NaN",
+            "design at step 2: holds an infinity or a NaN",
+            "measurements at step 1: holds an infinity or a NaN",
             "design: leads to a number too large to represent",
             "noise: is out of range: it must be more than zero",
             "measurements: is out of range: it must be more than the parameters, to estimate the noise",

@@ -65,7 +65,7 @@ fn an_error_counts_the_missing_rows_too() -> Result<()> {
     for (name, error) in errors {
         assert_eq!(
             error.unwrap().to_string(),
-            format!("{name} at row 3: holds an infinity or a NaN")
+            format!("{name} at step 3: holds an infinity or a NaN")
         );
         assert_eq!(error.unwrap().step(), Some(3));
     }

@@ -85,7 +85,14 @@ fn parameters() -> anyhow::Result<Vec<Sample>> {
     let row = |t: f64| core::Measurement::scalar([1.0, t], t.sin(), 0.5);
     let mut line = core::RecursiveLeastSquares::from_prior(prior()?).with_forgetting(0.999)?;
     (0..4100).try_for_each(|k| line.update(&row(f64::from(k % 7))?))?;
+    let straight = |p: &[f64]| design.map(|[_, t]| p[0] + p[1] * t);
+    let bounded = core::NonlinearLeastSquares::new(straight, SERIES, core::Noise::estimated())
+        .bound(0, 1.0..);
     samples! {
+        "least-squares-fit-on-a-bound": bounded.fit([2.0, 1.0])?, |it| {
+            let held = it.on_bounds().into_iter().map(|i| i as f64);
+            Ok(numbers(it.gaussian()).into_iter().chain(held).collect())
+        };
         "estimate": fit.predict([1.0, 9.0])?, |it| Ok(vec![it.interval(0, 0.9)?.1]);
         "least-squares-fit": fit, |it| {
             let _ = it.to_string();

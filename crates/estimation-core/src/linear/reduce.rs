@@ -59,6 +59,6 @@ pub(crate) fn reduce<T: Real>(
 pub(crate) fn finite_rows<T: Real>(name: &'static str, design: &[T], rows: usize) -> Result<()> {
     check::finite(name, design).map_err(|error| {
         let faults = (0..design.len()).filter(|&k| !design[k].is_finite());
-        error.at_row(faults.map(|k| k % rows).min().unwrap_or(0))
+        error.at_step(faults.map(|k| k % rows).min().unwrap_or(0))
     })
 }
