@@ -5,8 +5,8 @@ mod common;
 use common::*;
 use hmm::rand::RngExt;
 use hmm::{
-    BaumWelch, Categorical, Covariance, DiagonalNormal, Emission, ErrorKind, Gaussian, Hmm,
-    Mixture, MultivariateNormal, Normal, Parameters, Poisson, Stop,
+    BaumWelch, Categorical, Covariance, DiagonalNormal, ErrorKind, Gaussian, Hmm, Mixture,
+    MultivariateNormal, Normal, Parameters, Poisson, Stop,
 };
 use std::ops::ControlFlow;
 
@@ -16,16 +16,8 @@ fn once() -> BaumWelch<'static> {
     BaumWelch::new().max_iterations(1)
 }
 
-fn normal(mean: f64, variance: f64) -> Normal {
-    Normal::new(mean, variance).unwrap()
-}
-
 fn pair(mean: [f64; 2], rows: [[f64; 2]; 2]) -> MultivariateNormal {
     MultivariateNormal::new(Gaussian::new(mean, Covariance::new(rows).unwrap()).unwrap()).unwrap()
-}
-
-fn alone<E: Emission>(law: E) -> Hmm<E> {
-    chain([1.0], [[1.0]], [law])
 }
 
 /// The weight, mean and variance of (weight, value) pairs, less those whose value is missing.

@@ -9,7 +9,7 @@ use core::fmt;
 )]
 #[non_exhaustive]
 pub enum Stop {
-    /// It met its tolerance.
+    /// It met its tolerance: what is left to gain is small.
     Converged,
     /// It used all the iterations that it was allowed. The result is the best so far.
     ReachedCap,

@@ -1,4 +1,5 @@
-use super::{Moments, columns, moments};
+use super::{columns, moments};
+use crate::learn::{NEUTRAL_VARIANCE, unbounded};
 use crate::{AsObservation, AsSlice, Emission, Guess, Learn, Normal, Result, Rules};
 use linalg_types::dispatch;
 use linalg_types::internal::check;
@@ -58,26 +59,18 @@ impl Learn for DiagonalNormal {
     }
 
     fn accumulate(&self, y: &[f64], weight: f64, sums: &mut [f64]) {
-        Self::accumulate_block(std::slice::from_ref(self), &[y], &[weight], sums);
+        for ((law, y), sums) in self.0.iter().zip(y).zip(sums.chunks_exact_mut(EACH)) {
+            law.accumulate(y, weight, sums);
+        }
     }
 
     fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
-        let parts = self.0.iter().zip(sums.chunks_exact(EACH)).enumerate();
-        parts.map(|(j, (law, sums))| law.refit_as(j, sums, rules)).collect::<Result<_>>().map(Self)
+        let parts = self.0.iter().zip(sums.chunks_exact(EACH));
+        parts.map(|(law, sums)| law.refit(sums, rules)).collect::<Result<_>>().map(Self)
     }
 
     fn parameters(&self, rules: &Rules) -> usize {
         self.0.iter().map(|law| law.parameters(rules)).sum()
-    }
-
-    fn merge(&self, sums: &mut [f64], other: &[f64]) {
-        crate::learn::merge_all(&self.0, sums, other);
-    }
-
-    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
-        for (j, (law, &sums)) in self.0.iter().zip(sums.as_chunks().0).enumerate() {
-            moments::pool(pooled, j, law.mean(), sums);
-        }
     }
 
     fn accumulate_block(
@@ -93,24 +86,33 @@ impl Learn for DiagonalNormal {
                 for ((law, values), sums) in
                     law.0.iter().zip(values.chunks_exact(block.len())).zip(&mut sums)
                 {
-                    law.merge(sums, &moments::of(values, weights, law.mean()));
+                    moments::merge(sums, &moments::of(values, weights, law.mean()), 1);
                 }
             }
         );
     }
 }
 
-/// States are ordered by the mean of the first component.
+/// States are ordered by the mean of the first component that is not set aside as constant.
 impl Guess for DiagonalNormal {
     fn guess(data: &[&[f64]]) -> Result<Self> {
         let dim = data.first().map_or(0, |y| y.len());
         check::not_empty("observation", dim)?;
         let values = columns(data, dim, |y: &[f64]| y);
-        values.chunks_exact(data.len()).map(Normal::of_data).collect::<Result<_>>().map(Self)
+        let spreads = values.chunks_exact(data.len()).map(Normal::spread);
+        let spreads: Vec<[f64; 2]> = spreads.collect::<Result<_>>()?;
+        if spreads.iter().all(|&[_, variance]| variance == 0.0) {
+            return Err(unbounded());
+        }
+        let law = |[mean, variance]: [f64; 2]| {
+            Normal::new(mean, if variance > 0.0 { variance } else { NEUTRAL_VARIANCE })
+        };
+        spreads.into_iter().map(law).collect::<Result<_>>().map(Self)
     }
 
     fn location(&self) -> f64 {
-        self.0[0].mean()
+        let varying = self.0.iter().find(|law| law.variance() != NEUTRAL_VARIANCE);
+        varying.unwrap_or(&self.0[0]).mean()
     }
 }
 

@@ -1,5 +1,5 @@
-use super::{Moments, check_alike, checked_log_density, log_add, log_densities};
-use crate::learn::{self, Starter, parts, parts_mut};
+use super::{check_alike, checked_log_density, log_add, log_densities};
+use crate::learn::{self, Starter, Task, parts_mut};
 use crate::{
     AsObservation, AsSlice, Emission, Guess, Learn, Parameters, ProbabilityVector, Result, Rules,
 };
@@ -70,6 +70,29 @@ impl<E: Emission> Mixture<E> {
     }
 }
 
+impl<E: Learn> Mixture<E> {
+    /// What a guess, which has one component, becomes while a start is made, given that component's sums.
+    fn started(&self, sums: &[f64], rules: &Rules) -> Result<Self> {
+        let mut notes = rules.notes();
+        let (index, first) = (notes.mixtures.len(), notes.component);
+        notes.mixtures.push(sums.to_vec());
+        drop(notes);
+        let parts = match &rules.task {
+            Task::Split(parts) => {
+                parts.iter().map(|all| all.get(index).map_or(sums, |own| own)).collect()
+            }
+            _ => vec![sums],
+        };
+        let mut plain = rules.clone();
+        plain.task = Task::Fit;
+        let components = parts.iter().map(|sums| {
+            plain.notes().component = first;
+            self.components[0].refit(sums, &mut plain)
+        });
+        Self::new(ProbabilityVector::uniform(parts.len())?, components.collect::<Result<Vec<_>>>()?)
+    }
+}
+
 impl<E: Emission> Emission for Mixture<E> {
     type Observation = E::Observation;
 
@@ -107,30 +130,21 @@ impl<E: Learn> Learn for Mixture<E> {
 
     fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
         let (counts, sums) = sums.split_at(self.components.len());
+        if counts.len() == 1 && matches!(rules.task, Task::Collect | Task::Split(_)) {
+            return self.started(sums, rules);
+        }
         let weights = match rules.holds(Parameters::MixtureWeights) {
             true => self.weights.clone(),
             false => rules.frequencies(&self.weights, counts)?,
         };
-        let components = parts(&self.components, sums).zip(counts);
-        let components = components.map(|((law, sums), &count)| rules.refit(law, count, sums));
-        Ok(Self { weights, components: components.collect::<Result<_>>()? })
+        let components = rules.refit_alike(&self.components, counts, sums)?;
+        Ok(Self { weights, components: components.into_iter().map(|(law, _)| law).collect() })
     }
 
     fn parameters(&self, rules: &Rules) -> usize {
         let own =
             rules.unless_held(Parameters::MixtureWeights, learn::free_probabilities(&self.weights));
         own + self.components.iter().map(|law| law.parameters(rules)).sum::<usize>()
-    }
-
-    fn merge(&self, sums: &mut [f64], other: &[f64]) {
-        let len = self.components.len();
-        learn::add(&mut sums[..len], other);
-        learn::merge_all(&self.components, &mut sums[len..], &other[len..]);
-    }
-
-    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
-        let components = parts(&self.components, &sums[self.components.len()..]);
-        components.for_each(|(law, sums)| law.pool(sums, pooled));
     }
 
     fn accumulate_block(
@@ -167,8 +181,7 @@ impl<E: Guess> Guess for Mixture<E> {
 
     fn start(data: &[&E::Observation], members: &[usize], starter: &mut Starter) -> Result<Self> {
         let groups = starter.components(data, members);
-        let components = groups.iter().map(|members| E::start(data, members, starter));
-        let components: Vec<E> = components.collect::<Result<_>>()?;
+        let components: Vec<E> = starter.laws("components", data, &groups)?;
         Self::new(ProbabilityVector::uniform(groups.len())?, components)
     }
 }

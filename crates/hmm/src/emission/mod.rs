@@ -3,7 +3,7 @@
 mod categorical;
 mod diagonal;
 mod mixture;
-mod moments;
+pub(crate) mod moments;
 mod multivariate;
 mod normal;
 mod poisson;

@@ -28,12 +28,6 @@ pub fn merge(sums: &mut [f64], other: &[f64], dim: usize) {
     }
 }
 
-/// Adds one component's statistics, whose mean is relative to `origin`, to those of all the data.
-pub fn pool(pooled: &mut Vec<Moments>, component: usize, origin: f64, own: Moments) {
-    pooled.resize(pooled.len().max(component + 1), [0.0; 3]);
-    merge(&mut pooled[component], &[own[0], origin + own[1], own[2]], 1);
-}
-
 /// The statistics of the numbers that are not NaN.
 #[inline(always)]
 pub fn of(values: &[f64], weights: &[f64], origin: f64) -> Moments {

@@ -1,5 +1,5 @@
-use super::{Moments, columns, moments};
-use crate::learn::{parts_mut, unbounded};
+use super::{columns, moments};
+use crate::learn::{NEUTRAL_VARIANCE, parts_mut, unbounded};
 use crate::nalgebra::{DMatrix, DVector, Dyn};
 use crate::{
     AsObservation, Covariance, DiagonalNormal, Emission, Gaussian, Guess, Learn, Normal,
@@ -80,27 +80,58 @@ fn peak(factor: &DMatrix<f64>) -> f64 {
     pivots.map(|pivot| -(pivot * TAU.sqrt()).ln()).sum()
 }
 
-/// The likeliest covariance, given this sample covariance, that is at least the diagonal of floors.
+/// The likeliest covariance, given this sample covariance, that is at least the diagonal of floors. Each row
+/// has its component's number and its mean.
 fn floored(
     sample: &DMatrix<f64>,
-    mean: &DVector<f64>,
-    rules: &mut Rules,
+    rows: &[(usize, f64)],
+    rules: &Rules,
 ) -> Result<Covariance<f64, Dyn>> {
-    let dim = mean.len();
-    let floors = DVector::from_fn(dim, |j, _| rules.least_variance(j, mean[j], sample[(j, j)]));
-    let excess = sample - DMatrix::from_diagonal(&floors);
-    let (factor, valid) =
-        decompose::cholesky::<f64, Dyn>(&excess, &sample.diagonal().map(f64::sqrt));
-    if valid && !decompose::is_singular::<f64, Dyn>(&factor) {
+    let dim = rows.len();
+    let limits = |limit: fn(&Rules, usize, f64, f64) -> f64| {
+        DVector::from_fn(dim, |j, _| limit(rules, rows[j].0, rows[j].1, sample[(j, j)]))
+    };
+    let exceeds = |limits: &DVector<f64>| {
+        let excess = sample - DMatrix::from_diagonal(limits);
+        let (factor, valid) =
+            decompose::cholesky::<f64, Dyn>(&excess, &sample.diagonal().map(f64::sqrt));
+        valid && !decompose::is_singular::<f64, Dyn>(&factor)
+    };
+    let floors = limits(Rules::least_variance);
+    if exceeds(&floors) {
         return Ok(Covariance::from_computed(sample));
     }
-    (0..dim).try_for_each(|j| rules.hit_floor(j))?;
+    let collapsed = !exceeds(&limits(Rules::vanishing_variance));
+    rows.iter().try_for_each(|&(component, _)| rules.hit_floor(component, collapsed))?;
     let units = floors.map(f64::sqrt);
     let scaled = DMatrix::from_fn(dim, dim, |i, j| sample[(i, j)] / units[i] / units[j]);
     let (values, axes) = decompose::symmetric_eigen::<f64, Dyn>(&scaled);
     let factor =
         DMatrix::from_fn(dim, dim, |i, j| units[i] * axes[(i, j)] * values[j].max(1.0).sqrt());
     Covariance::from_factor::<Dyn>(&factor)
+}
+
+/// The covariance of all components, from that of the varying ones.
+fn with_constants(
+    covariance: Covariance<f64, Dyn>,
+    varying: &[usize],
+    dim: usize,
+) -> Covariance<f64, Dyn> {
+    if varying.len() == dim {
+        return covariance;
+    }
+    let mut factor = DMatrix::identity(dim, dim) * NEUTRAL_VARIANCE.sqrt();
+    for (a, &i) in varying.iter().enumerate() {
+        for (b, &j) in varying.iter().enumerate() {
+            factor[(i, j)] = covariance.factor()[(a, b)];
+        }
+    }
+    Covariance::from_triangle(&factor)
+}
+
+fn parameters(dim: usize, rules: &Rules) -> usize {
+    rules.unless_held(Parameters::Means, dim)
+        + rules.unless_held(Parameters::Covariances, dim * (dim + 1) / 2)
 }
 
 impl Emission for MultivariateNormal {
@@ -145,43 +176,56 @@ impl Learn for MultivariateNormal {
 
     /// A missing component counts with its mean and its variance given the others.
     fn accumulate(&self, y: &[f64], weight: f64, sums: &mut [f64]) {
-        if let Ok(law) = self.law.given::<Dyn>(Vec::from_iter(0..self.size()), y) {
-            let (mean, scatter) =
-                (law.mean() - self.law.mean(), law.covariance().matrix() * weight);
-            self.merge(sums, &[&[weight], mean.as_slice(), scatter.as_slice()].concat());
+        let (dim, origin) = (self.size(), self.law.mean());
+        let mut own = vec![0.0; moments::len(dim)];
+        own[0] = weight;
+        for ((offset, y), origin) in own[1..].iter_mut().zip(y).zip(origin.iter()) {
+            *offset = y - origin;
         }
+        let gaps = Vec::from_iter((0..dim).filter(|&j| own[1 + j].is_nan()));
+        if !gaps.is_empty() {
+            let Ok(law) = self.law.given::<Dyn>(Vec::from_iter(0..dim), y) else { return };
+            for &i in &gaps {
+                own[1 + i] = law.mean()[i] - origin[i];
+                for &j in &gaps {
+                    own[1 + dim + i * dim + j] = weight * law.covariance()[(i, j)];
+                }
+            }
+        }
+        moments::merge(sums, &own, dim);
     }
 
     fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
-        let dim = self.size();
-        let offset = DVector::from_column_slice(&sums[1..=dim]);
-        let shift = &offset * if rules.holds(Parameters::Means) { 0.0 } else { 1.0 };
-        let (mean, bias) = (self.law.mean() + &shift, offset - shift);
-        let sample = DMatrix::from_fn(dim, dim, |i, j| {
-            sums[1 + dim + i * dim + j] / sums[0] + bias[i] * bias[j]
-        });
-        let covariance = match rules.holds(Parameters::Covariances) {
-            true => self.law.covariance().clone(),
-            false => floored(&sample, &mean, rules)?,
+        let (dim, origin) = (self.size(), self.law.mean());
+        let Some(first) = rules.enter(origin.as_slice(), &sums[..moments::len(dim)]) else {
+            return Ok(self.clone());
         };
-        Self::new(Gaussian::new(mean, covariance)?).map_err(|_| unbounded())
+        let keeps_mean = rules.holds(Parameters::Means) || rules.only_sets_aside();
+        let offset = DVector::from_column_slice(&sums[1..=dim]);
+        let shift = &offset * if keeps_mean { 0.0 } else { 1.0 };
+        let mean =
+            DVector::from_fn(dim, |j, _| rules.constant(first + j).unwrap_or(origin[j] + shift[j]));
+        let varying = Vec::from_iter((0..dim).filter(|j| rules.constant(first + j).is_none()));
+        rules.notes().spared += parameters(dim, rules) - parameters(varying.len(), rules);
+
+        let covariance = if rules.holds(Parameters::Covariances) {
+            self.law.covariance().clone()
+        } else if rules.only_sets_aside() {
+            Covariance::from_factor::<Dyn>(&self.law.covariance().factor().select_rows(&varying))?
+        } else {
+            let bias = offset - shift;
+            let sample = DMatrix::from_fn(varying.len(), varying.len(), |a, b| {
+                let (i, j) = (varying[a], varying[b]);
+                sums[1 + dim + i * dim + j] / sums[0] + bias[i] * bias[j]
+            });
+            floored(&sample, &Vec::from_iter(varying.iter().map(|&j| (first + j, mean[j]))), rules)?
+        };
+        Self::new(Gaussian::new(mean, with_constants(covariance, &varying, dim))?)
+            .map_err(|_| unbounded())
     }
 
     fn parameters(&self, rules: &Rules) -> usize {
-        let dim = self.size();
-        rules.unless_held(Parameters::Means, dim)
-            + rules.unless_held(Parameters::Covariances, dim * (dim + 1) / 2)
-    }
-
-    fn merge(&self, sums: &mut [f64], other: &[f64]) {
-        moments::merge(sums, other, self.size());
-    }
-
-    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
-        let dim = self.size();
-        for (j, &origin) in self.law.mean().iter().enumerate() {
-            moments::pool(pooled, j, origin, [sums[0], sums[1 + j], sums[1 + dim + j * dim + j]]);
-        }
+        parameters(self.size(), rules)
     }
 
     fn accumulate_block(
@@ -207,12 +251,12 @@ impl Learn for MultivariateNormal {
                 law.centre(&values, &mut centred);
                 law.moments(&mut centred, &whole, &mut weighted, &mut own);
             });
-            law.merge(sums, &own);
+            moments::merge(sums, &own, dim);
         }
     }
 }
 
-/// States are ordered by the mean of the first component.
+/// States are ordered by the mean of the first component that is not set aside as constant.
 impl Guess for MultivariateNormal {
     fn guess(data: &[&[f64]]) -> Result<Self> {
         let diagonal = DiagonalNormal::guess(data)?;
@@ -223,7 +267,9 @@ impl Guess for MultivariateNormal {
     }
 
     fn location(&self) -> f64 {
-        self.law.mean()[0]
+        let factor = self.law.covariance().factor();
+        let varying = (0..self.size()).find(|&j| factor[(j, j)] != NEUTRAL_VARIANCE.sqrt());
+        self.law.mean()[varying.unwrap_or(0)]
     }
 }
 

@@ -1,5 +1,5 @@
-use super::{Moments, columns, moments};
-use crate::learn::{NEGLIGIBLE_WEIGHT, unbounded};
+use super::{columns, moments};
+use crate::learn::{NEGLIGIBLE_WEIGHT, NEUTRAL_VARIANCE, unbounded};
 use crate::{AsObservation, Emission, Guess, Learn, Parameters, Result, Rules};
 use linalg_types::dispatch;
 use linalg_types::internal::check;
@@ -48,24 +48,23 @@ impl Normal {
         self.peak - distance * distance
     }
 
-    /// The law of the numbers that are not NaN.
-    pub(super) fn of_data(values: &[f64]) -> Result<Self> {
+    /// The mean and the variance of the numbers that are not NaN. That of a constant is exactly zero.
+    pub(super) fn spread(values: &[f64]) -> Result<[f64; 2]> {
         let origin = values.iter().copied().find(|y| !y.is_nan());
         let origin =
             origin.ok_or(check::dimension("observations", "values of a component", 1, 0))?;
         let [count, mean, scatter] = moments::of(values, &vec![1.0; values.len()], origin);
         check::representable("observations", &[mean, scatter])?;
-        if scatter > 0.0 { Self::new(origin + mean, scatter / count) } else { Err(unbounded()) }
+        Ok([origin + mean, scatter / count])
     }
 
-    /// Refits this law as the given component of an observation.
-    pub(super) fn refit_as(
-        &self,
-        component: usize,
-        sums: &[f64],
-        rules: &mut Rules,
-    ) -> Result<Self> {
-        if sums[0] < NEGLIGIBLE_WEIGHT {
+    /// The law that fits one component's sums.
+    fn fitted(&self, component: usize, sums: &[f64], rules: &Rules) -> Result<Self> {
+        if let Some(value) = rules.constant(component) {
+            rules.notes().spared += self.parameters(rules);
+            return Self::new(value, NEUTRAL_VARIANCE);
+        }
+        if sums[0] < NEGLIGIBLE_WEIGHT || rules.only_sets_aside() {
             return Ok(*self);
         }
         let shift = if rules.holds(Parameters::Means) { 0.0 } else { sums[1] };
@@ -103,24 +102,18 @@ impl Learn for Normal {
     }
 
     fn accumulate(&self, y: &f64, weight: f64, sums: &mut [f64]) {
-        self.merge(sums, &moments::of(&[*y], &[weight], self.mean));
+        if !y.is_nan() {
+            moments::merge(sums, &[weight, y - self.mean, 0.0], 1);
+        }
     }
 
     fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
-        self.refit_as(0, sums, rules)
+        let component = rules.enter(&[self.mean], &sums[..moments::len(1)]);
+        component.map_or(Ok(*self), |component| self.fitted(component, sums, rules))
     }
 
     fn parameters(&self, rules: &Rules) -> usize {
         rules.unless_held(Parameters::Means, 1) + rules.unless_held(Parameters::Covariances, 1)
-    }
-
-    #[inline]
-    fn merge(&self, sums: &mut [f64], other: &[f64]) {
-        moments::merge(sums, other, 1);
-    }
-
-    fn pool(&self, sums: &[f64], pooled: &mut Vec<Moments>) {
-        moments::pool(pooled, 0, self.mean, [sums[0], sums[1], sums[2]]);
     }
 
     fn accumulate_block(
@@ -133,14 +126,15 @@ impl Learn for Normal {
             (columns(block, 1, slice::from_ref), weights.chunks_exact(block.len()));
         let each = laws.iter().zip(weights).zip(sums.chunks_exact_mut(moments::len(1)));
         dispatch!(|_isa| for ((law, weights), sums) in each {
-            law.merge(sums, &moments::of(&values, weights, law.mean));
+            moments::merge(sums, &moments::of(&values, weights, law.mean), 1);
         });
     }
 }
 
 impl Guess for Normal {
     fn guess(data: &[&f64]) -> Result<Self> {
-        Self::of_data(&columns(data, 1, slice::from_ref))
+        let [mean, variance] = Self::spread(&columns(data, 1, slice::from_ref))?;
+        if variance > 0.0 { Self::new(mean, variance) } else { Err(unbounded()) }
     }
 
     fn location(&self) -> f64 {

@@ -86,8 +86,8 @@ impl Learn for Poisson {
         sums[1] += weight * count as f64;
     }
 
-    fn refit(&self, sums: &[f64], _: &mut Rules) -> Result<Self> {
-        Self::new(sums[1] / sums[0])
+    fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
+        Self::new(rules.lifted(self.rate, sums[1] / sums[0], sums[0]))
     }
 
     fn parameters(&self, _: &Rules) -> usize {

@@ -1,9 +1,12 @@
+use super::ascent::Ascent;
 use super::counts::Sums;
-use super::fit::free_parameters;
-use super::start::{Starter, observed};
-use super::{ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update};
-use crate::{AsObservation, Hmm, Progress, Result, Series, Stop};
-use linalg_types::internal::{History, Iterations, check};
+use super::fit::Refit;
+use super::search::Search;
+use super::{
+    Data, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Starter, Survey, Task, Update,
+};
+use crate::{AsObservation, Hmm, Progress, Result, Series};
+use linalg_types::internal::{Climb, Iterations, check};
 use std::ops::ControlFlow;
 
 /// Fits a model with this many states to one or more sequences, from the data alone.
@@ -90,12 +93,16 @@ impl<'a> BaumWelch<'a> {
     /// A state that shrinks onto one value has an infinite likelihood. With 0, that is an error. The
     /// default is 1e-24, which binds only on a collapse. A full covariance cannot hold so thin a
     /// direction between its components, and there the default is up to 1e-12.
+    ///
+    /// A fit on the default floor has an infinite [AIC](Fit::aic) and BIC. One on a floor that you chose,
+    /// such as the square of the data's resolution, is a maximum under that constraint, and has finite ones.
     pub fn variance_floor(mut self, fraction: f64) -> Self {
         self.rules.relative_floor = Some(fraction);
         self
     }
 
-    /// The number of starts that [`fit_states`](Self::fit_states) tries. The default is 10.
+    /// The number of starts that [`fit_states`](Self::fit_states) tries. The default is 10. If some
+    /// collapse, it may try more.
     pub fn starts(self, starts: usize) -> Self {
         Self { starts, ..self }
     }
@@ -116,22 +123,30 @@ impl<'a> BaumWelch<'a> {
     /// # Errors
     /// - If an option is out of range, or nothing is observed.
     /// - If the start has a transition for each step, and they are not held.
-    /// - If a variance collapses and there is no floor, or the data do not vary at all.
+    /// - If a variance collapses and there is no floor, or the data do not vary at all. It is enough that
+    ///   [one component](Update::constant_components) does.
+    /// - If there are too many states to hold a count for each pair.
     /// - As for [`filter`](crate::filter). The error names the sequence and the step.
     pub fn fit<E: Learn>(
         &self,
         start: &Hmm<E>,
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
     ) -> Result<Fit<E>> {
-        self.climb(start.clone(), |model, complete| Sums::expected(model, sequences, complete))
+        self.check()?;
+        let expect = |model: &Hmm<E>, complete| Sums::expected(model, sequences, complete);
+        self.ascend(start.clone(), sequences, &expect)
     }
 
     /// Fits from the data and a number of states alone.
     ///
-    /// It starts from several seeded clusterings of the data, and keeps the likeliest result. One in
-    /// which a variance has collapsed gives way to any that has no collapse and a better BIC than a
-    /// single state. The states come in the order of
-    /// their [`location`](Guess::location).
+    /// It starts from several seeded clusterings of the data, and keeps the likeliest result in which no
+    /// state has collapsed onto repeated values. In place of starts that collapse it tries up to 250 more,
+    /// each first fitted under a high variance floor. A collapsed fit is returned only if those fail too, or
+    /// if a state is truly constant, so that no other fit is better than a single state.
+    /// [`Update::floored_states`] then says so. To fit a constant state among others, give a start.
+    ///
+    /// The states come in the order of their [`location`](Guess::location). The order of the sequences does
+    /// not matter.
     ///
     /// # Errors
     /// If there are no states or too many to hold, or a group is held, since there is no start to
@@ -141,38 +156,19 @@ impl<'a> BaumWelch<'a> {
         states: usize,
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
     ) -> Result<Fit<E>> {
-        let (mut starter, data) = (self.starter(states)?, observed::<E>(sequences)?);
-        // A start can end with all its states alike. That has no collapse, but is no fit either.
-        let one_state = starter.model::<E>(&data, &vec![0; data.len()], 1).and_then(|start| {
-            Self { iterations: Iterations::default(), ..self.clone() }
-                .max_iterations(20)
-                .fit(&start, sequences)
-        });
-        let bar = one_state.map_or(f64::INFINITY, |fit| fit.bic());
-        let rank = |fit: &Fit<E>| {
-            (fit.floored_states().is_empty() && fit.bic() < bar, fit.log_likelihood())
+        self.check_states(states)?;
+        let data = Data::new::<E, _>(sequences, |_| ())?;
+        let starter = Starter::new::<E>(&data.values, self.seed, self.components, &self.rules)?;
+        let sequences = &data.sorted(sequences);
+        let search = Search::<E, _> {
+            sequences,
+            data: &data,
+            rules: &self.rules,
+            starter,
+            spacings: data.spacings(),
         };
-        let mut best = Err(check::out_of_range("starts", "more than zero"));
-        for attempt in 0..self.starts {
-            let labels = starter.labels(&data, states, attempt);
-            let outcome =
-                starter.model(&data, &labels, states).and_then(|start| self.fit(&start, sequences));
-            let interrupted = outcome.as_ref().is_ok_and(|fit| fit.stop() == Stop::Interrupted);
-            best = match (best, outcome) {
-                (Ok(best), Ok(new)) if rank(&new) > rank(&best) => Ok(new),
-                (Ok(best), _) => Ok(best),
-                (Err(_), outcome) => outcome,
-            };
-            if interrupted {
-                best.iter_mut().for_each(|best| best.history.stop = Stop::Interrupted);
-                break;
-            }
-        }
-        let best = best?;
-        let location = |&state: &usize| best.model().emissions()[state].location();
-        let mut order = Vec::from_iter(0..states);
-        order.sort_by(|a, b| location(a).total_cmp(&location(b)));
-        Ok(Fit { update: best.reordered(&order)?, ..best })
+        let fit = search.run(states, self.starts, &Climb::new(&self.iterations));
+        fit.map_err(|error| data.unsorted(error))
     }
 
     /// Fits from sequences whose states are known, one path for each.
@@ -198,20 +194,27 @@ impl<'a> BaumWelch<'a> {
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
         paths: &[impl Series<Item = usize>],
     ) -> Result<Fit<E>> {
-        let (mut starter, mut labels) = (self.starter(states)?, Vec::new());
+        self.check_states(states)?;
         check::count("paths", "sequences", sequences.len(), paths.len())?;
         for (index, (series, path)) in sequences.iter().zip(paths).enumerate() {
             let (series, path) = (series.steps(), path.steps());
             check::count("paths", "steps", series.len(), path.len())
                 .map_err(|e| e.in_series(index))?;
-            for (step, (y, &state)) in series.iter().zip(path).enumerate() {
+            for (step, &state) in path.iter().enumerate() {
                 check::index("paths", state, states)
                     .map_err(|e| e.at_step(step).in_series(index))?;
-                labels.extend(y.observed().map(|_| state));
             }
         }
-        let start = starter.model(&observed::<E>(sequences)?, &labels, states)?;
-        self.climb(start, |model, _| Sums::known(model, sequences, paths))
+        let data = Data::new::<E, _>(sequences, |index| paths[index].steps())?;
+        let (sequences, paths) = (data.sorted(sequences), data.sorted(paths));
+        let mut labels = Vec::new();
+        for (span, path) in data.spans.iter().zip(&paths) {
+            labels.extend(data.steps[span.clone()].iter().map(|&step| path.steps()[step]));
+        }
+        let mut starter = Starter::new::<E>(&data.values, self.seed, self.components, &self.rules)?;
+        let start = starter.model(&data, &labels, states)?;
+        let expect = |model: &Hmm<E>, _| Sums::known(model, &sequences, &paths);
+        self.ascend(start, &sequences, &expect).map_err(|error| data.unsorted(error))
     }
 
     /// One maximisation step, from counts that may have been merged from several shards.
@@ -220,7 +223,11 @@ impl<'a> BaumWelch<'a> {
     /// As for [`fit`](Self::fit).
     pub fn update<E: Learn>(&self, counts: &ExpectedCounts<E>) -> Result<Update<E>> {
         self.check()?;
-        Update::of(&counts.model, &counts.sums, &self.rules)
+        let ExpectedCounts { model, sums, levels } = counts;
+        let survey = Survey::of(model.emissions(), &sums.visits, &sums.emissions);
+        let constants = levels.constants(&survey, &self.rules);
+        let rules = Rules { constants, ..self.rules.to(Task::Fit) };
+        Refit::of(model, sums, rules).map(|refit| refit.update)
     }
 
     fn check(&self) -> Result<()> {
@@ -229,37 +236,22 @@ impl<'a> BaumWelch<'a> {
         self.iterations.check()
     }
 
-    fn starter(&self, states: usize) -> Result<Starter> {
+    fn check_states(&self, states: usize) -> Result<()> {
         self.check()?;
         if !self.rules.held.is_empty() {
             return Err(check::out_of_range("hold", "used with a start of your own"));
         }
         check::not_empty("states", states).and(check::not_empty("components", self.components))?;
-        check::holdable("states", [states, states.max(self.components), 8])?;
-        Ok(Starter::new(self.seed, self.components, &self.rules))
+        check::holdable("states", [states, states.max(self.components), 8])
     }
 
-    /// `expect` is told whether more than the log-likelihood is needed.
-    fn climb<E: Learn>(
+    fn ascend<E: Learn>(
         &self,
         start: Hmm<E>,
-        expect: impl Fn(&Hmm<E>, bool) -> Result<Sums>,
+        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        expect: &dyn Fn(&Hmm<E>, bool) -> Result<Sums>,
     ) -> Result<Fit<E>> {
-        self.check()?;
-        let (parameters, mut sums) = (free_parameters(&start, &self.rules), expect(&start, true)?);
-        let (mut update, mut history, observations) =
-            (Update::none(start), Vec::new(), sums.observations);
-        check::not_empty("observations", observations)?;
-        loop {
-            history.push(sums.log_likelihood.value());
-            if let Some(stop) = self.iterations.verdict(&history) {
-                return Ok(Fit {
-                    update,
-                    history: History { values: history, stop, parameters, observations },
-                });
-            }
-            update = Update::of(update.model(), &sums, &self.rules)?;
-            sums = expect(update.model(), history.len() < self.iterations.cap)?;
-        }
+        let ascent = Ascent { rules: self.rules.clone(), sequences, expect, shuns_collapse: false };
+        ascent.run(start, Climb::new(&self.iterations)).map(|outcome| outcome.fit)
     }
 }

@@ -1,6 +1,6 @@
 //! The expectation step.
 
-use super::{Learn, add, merge_all};
+use super::{Learn, Levels, add, survey};
 use crate::pass::{Backward, Forward, Record, block_len};
 use crate::{AsObservation, Hmm, Result, Series, path_log_probability};
 use linalg_types::internal::kernel::elementwise::sum_over;
@@ -10,6 +10,8 @@ use linalg_types::internal::{LogSum, check};
 const SHARDS: usize = 64;
 /// The fewest steps that are worth a shard of their own.
 const SHARD_STEPS: usize = 2048;
+/// The most numbers that the shards hold between them.
+const SHARD_NUMBERS: usize = 1 << 27;
 
 /// All that one iteration of Baum-Welch needs to know of some sequences.
 ///
@@ -32,27 +34,31 @@ const SHARD_STEPS: usize = 2048;
 pub struct ExpectedCounts<E> {
     pub(super) model: Hmm<E>,
     pub(super) sums: Sums,
+    pub(super) levels: Levels,
 }
 
 /// The expected counts of the states, the moves and the emissions' statistics in some sequences.
 ///
 /// # Errors
 /// As for [`filter`](crate::filter). The error names the sequence and the step. Also if a sum
-/// overflows.
+/// overflows, or there are too many states to hold a count for each pair.
 pub fn expected_counts<E: Learn>(
     model: &Hmm<E>,
     sequences: &[impl Series<Item: AsObservation<E::Observation>>],
 ) -> Result<ExpectedCounts<E>> {
     let sums = Sums::expected(model, sequences, true)?;
-    check::representable("observations", &sums.emissions)?;
-    Ok(ExpectedCounts { sums, model: model.clone() })
+    sums.check("observations")?;
+    let data = sequences.iter().flat_map(Series::steps).filter_map(AsObservation::observed);
+    let levels = Levels::of(model.emissions(), &sums.visits, &sums.emissions, data);
+    Ok(ExpectedCounts { sums, levels, model: model.clone() })
 }
 
 impl<E: Learn> ExpectedCounts<E> {
     /// Adds the counts of other sequences.
     ///
     /// # Errors
-    /// If they were taken under another model, or a sum overflows.
+    /// If they were taken under another model, or a sum overflows. Also if a family of your own alters the
+    /// sums of a built-in normal law before it refits that law, since they can then not be found.
     pub fn merge(&mut self, other: &Self) -> Result<()>
     where
         E: PartialEq,
@@ -60,9 +66,16 @@ impl<E: Learn> ExpectedCounts<E> {
         if self.model != other.model {
             return Err(check::out_of_range("other", "counted under the same model"));
         }
-        let mut sums = self.sums.clone();
-        sums.merge(self.model.emissions(), &other.sums);
-        check::representable("other", &sums.emissions).map(|()| self.sums = sums)
+        let sums = Sums::merged(self.model.emissions(), &[&self.sums, &other.sums]);
+        let sums = sums.ok_or(check::out_of_range("sums", "passed on unchanged, to be merged"))?;
+        sums.check("other")?;
+        if self.sums.observations == 0 {
+            self.levels = other.levels.clone();
+        } else if other.sums.observations > 0 {
+            self.levels.merge(&other.levels);
+        }
+        self.sums = sums;
+        Ok(())
     }
 
     /// The log-likelihood of the sequences under the model that they were counted with.
@@ -74,6 +87,8 @@ impl<E: Learn> ExpectedCounts<E> {
 #[derive(Clone, Debug)]
 pub struct Sums {
     pub log_likelihood: LogSum,
+    /// Whether there is more than the log-likelihood.
+    pub is_complete: bool,
     /// The steps that are not wholly missing.
     pub observations: usize,
     /// For each state, the sequences that start in it, and the observations that it emits.
@@ -86,25 +101,44 @@ pub struct Sums {
 }
 
 impl Sums {
-    fn new<E: Learn>(model: &Hmm<E>) -> Self {
-        let states = model.states();
-        Self {
+    fn new<E: Learn>(model: &Hmm<E>) -> Result<Self> {
+        let (states, statistics) = (model.states(), statistics(model));
+        check::holdable("states", [states; 2]).and(check::holdable("statistics", [statistics]))?;
+        Ok(Self {
             log_likelihood: LogSum::default(),
+            is_complete: true,
             observations: 0,
             starts: vec![0.0; states],
             visits: vec![0.0; states],
             moves: vec![0.0; states * states],
-            emissions: vec![0.0; model.emissions().iter().map(E::statistics).sum()],
-        }
+            emissions: vec![0.0; statistics],
+        })
     }
 
-    fn merge<E: Learn>(&mut self, laws: &[E], other: &Self) {
-        self.log_likelihood.add(other.log_likelihood.value());
-        self.observations = self.observations.saturating_add(other.observations);
-        add(&mut self.starts, &other.starts);
-        add(&mut self.visits, &other.visits);
-        add(&mut self.moves, &other.moves);
-        merge_all(laws, &mut self.emissions, &other.emissions);
+    fn check(&self, name: &'static str) -> Result<()> {
+        let all = [
+            &[self.log_likelihood.value()],
+            &self.starts[..],
+            &self.visits,
+            &self.moves,
+            &self.emissions,
+        ];
+        all.into_iter().try_for_each(|sums| check::representable(name, sums))
+    }
+
+    /// The sums of one or more shards together, unless the family hides where its normal laws keep theirs.
+    fn merged<E: Learn>(laws: &[E], shards: &[&Self]) -> Option<Self> {
+        let mut total = shards[0].clone();
+        for shard in &shards[1..] {
+            total.log_likelihood.add(shard.log_likelihood.value());
+            total.observations = total.observations.saturating_add(shard.observations);
+            add(&mut total.starts, &shard.starts);
+            add(&mut total.visits, &shard.visits);
+            add(&mut total.moves, &shard.moves);
+        }
+        let emissions = Vec::from_iter(shards.iter().map(|shard| &shard.emissions[..]));
+        total.emissions = survey::merged(laws, &total.visits, &emissions)?;
+        Some(total)
     }
 
     /// The sums given the observations alone. Unless `complete`, it has only the log-likelihood.
@@ -114,21 +148,24 @@ impl Sums {
         complete: bool,
     ) -> Result<Self> {
         let steps: usize = sequences.iter().map(|sequence| sequence.steps().len()).sum();
-        let len = sequences.len().div_ceil((steps / SHARD_STEPS).clamp(1, SHARDS)).max(1);
+        let numbers = model.states().saturating_pow(2).saturating_add(statistics(model));
+        let count = (steps / SHARD_STEPS).min(SHARD_NUMBERS / numbers).clamp(1, SHARDS);
+        let len = sequences.len().div_ceil(count);
+        let whole = || Self::of_shard(model, 0, sequences, complete);
+        if len == sequences.len() {
+            return whole();
+        }
         let shard = |(index, sequences)| Self::of_shard(model, index * len, sequences, complete);
         #[cfg(feature = "rayon")]
         let shards = {
             use rayon::prelude::*;
-            sequences.par_chunks(len).enumerate().map(shard).collect::<Vec<_>>()
+            sequences.par_chunks(len).enumerate().map(shard).collect::<Vec<_>>().into_iter()
         };
         #[cfg(not(feature = "rayon"))]
         let shards = sequences.chunks(len).enumerate().map(shard);
 
-        let mut total = Self::new(model);
-        for shard in shards {
-            total.merge(model.emissions(), &shard?);
-        }
-        Ok(total)
+        let shards: Vec<Self> = shards.collect::<Result<_>>()?;
+        Self::merged(model.emissions(), &Vec::from_iter(&shards)).map_or_else(whole, Ok)
     }
 
     fn of_shard<E: Learn>(
@@ -137,7 +174,8 @@ impl Sums {
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
         complete: bool,
     ) -> Result<Self> {
-        let (mut sums, mut record, states) = (Self::new(model), Record::default(), model.states());
+        let (mut sums, mut record, states) = (Self::new(model)?, Record::default(), model.states());
+        sums.is_complete = complete;
         let mut forward = Forward::new(model);
         let mut backward = Backward::new(model, model.transitions().steps().is_none());
         for (index, sequence) in (first..).zip(sequences) {
@@ -166,7 +204,7 @@ impl Sums {
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
         paths: &[impl Series<Item = usize>],
     ) -> Result<Self> {
-        let mut sums = Self::new(model);
+        let mut sums = Self::new(model)?;
         for (index, (series, path)) in sequences.iter().zip(paths).enumerate() {
             let (series, path) = (series.steps(), path.steps());
             let score = path_log_probability(
@@ -209,6 +247,10 @@ impl Sums {
     }
 }
 
+fn statistics<E: Learn>(model: &Hmm<E>) -> usize {
+    model.emissions().iter().map(E::statistics).fold(0, usize::saturating_add)
+}
+
 /// An observation that has been borrowed from an item of any type.
 pub struct Seen<'a, O: ?Sized>(pub Option<&'a O>);
 
@@ -230,7 +272,14 @@ linalg_types::stored! {
         moves: List<List<f64>> = Vec::from_iter(this.sums.moves.chunks(this.model.states())),
         statistics: List<List<f64>> =
             Vec::from_iter(super::parts(this.model.emissions(), &this.sums.emissions).map(|(_, sums)| sums)),
+    } formats {
+        [2..=2] unvarying_components: List<(usize, Option<super::constant::Level>)> =
+            Some(&this.levels.0).filter(|list| !list.is_empty()),
     } => {
+        let levels = Levels(unvarying_components.map_or(Vec::new(), |list| list.0));
+        expect(levels.0.is_sorted_by(|a, b| a.0 < b.0), "unvarying_components", "in rising order")?;
+        levels.0.iter().flat_map(|(_, level)| level).try_for_each(|level| check::finite("unvarying_components", level))?;
+        check::finite("log_likelihood", &[log_likelihood.value()])?;
         let states = model.states();
         check::count("moves", "rows", states, moves.len())?;
         check::count("statistics", "rows", states, statistics.len())?;
@@ -240,12 +289,13 @@ linalg_types::stored! {
         let moves = moves.0.into_iter().map(|row| row.amounts("moves", states));
         let sums = Sums {
             log_likelihood,
+            is_complete: true,
             observations: observed_steps,
             starts: starts.amounts("starts", states)?,
             visits: visits.amounts("visits", states)?,
             moves: moves.collect::<Result<Vec<_>>>()?.concat(),
             emissions: statistics.0.into_iter().flat_map(|sums| sums.0).collect(),
         };
-        Ok(Self { model, sums })
+        Ok(Self { model, sums, levels })
     }
 }

@@ -1,18 +1,29 @@
 //! Fitting a model to data.
 
+mod ascent;
 mod baum_welch;
+mod cluster;
+mod constant;
 mod counts;
+mod data;
 mod fit;
 mod rules;
+mod search;
 mod start;
+mod survey;
+mod task;
 
 pub use baum_welch::{BaumWelch, fit};
+use constant::Levels;
+pub(crate) use constant::NEUTRAL_VARIANCE;
 pub use counts::{ExpectedCounts, Seen, expected_counts};
+use data::Data;
 pub use fit::{Fit, Update};
 pub use rules::{Parameters, Rules};
 pub(crate) use start::Starter;
+use survey::{Piece, Survey};
+pub(crate) use task::Task;
 
-use crate::emission::Moments;
 use crate::{AsObservation, Emission, Error, ErrorKind, Result};
 
 /// An expected count below this says nothing: it is near the limit of the smoothed laws' accuracy.
@@ -23,6 +34,12 @@ pub(crate) const NEGLIGIBLE_WEIGHT: f64 = 1e-120;
 /// The family names a few sums over the observations, and says how its parameters follow from them.
 /// These methods are for the fit to call, with as many `sums` as [`statistics`](Self::statistics)
 /// asks for, and with observations that [`log_density`](Emission::log_density) has accepted.
+///
+/// Sums of your own must add: those of two sets of data are merged by adding them. A family may also hold
+/// built-in laws, and give each a stretch of the sums. Pass that stretch and the rules on to its
+/// `accumulate` and `refit`, and it keeps its accuracy, its floors and its reports. The numbers in that
+/// stretch are its own affair. `refit` may be called more than once in an iteration, and its result may be
+/// dropped, so it should have no other effect.
 ///
 /// ```
 /// # use hmm::{BaumWelch, Emission, Hmm, Learn, ProbabilityVector, Result, Rules, StochasticMatrix};
@@ -68,16 +85,6 @@ pub trait Learn: Emission + Clone + Send + Sync {
     /// The number of parameters that a refit may change, for AIC and BIC.
     fn parameters(&self, rules: &Rules) -> usize;
 
-    /// Takes in the sums of other data.
-    #[doc(hidden)]
-    fn merge(&self, sums: &mut [f64], other: &[f64]) {
-        add(sums, other);
-    }
-
-    /// Adds to the moments of each component of the data, which give variance floors their scale.
-    #[doc(hidden)]
-    fn pool(&self, _sums: &[f64], _pooled: &mut Vec<Moments>) {}
-
     /// `accumulate` for a block of observations. The weights and the sums go law after law.
     #[doc(hidden)]
     fn accumulate_block(
@@ -97,6 +104,8 @@ pub trait Learn: Emission + Clone + Send + Sync {
 /// An emission family that can be fitted with no start, as by [`fit`].
 pub trait Guess: Learn {
     /// Any law that could have produced all of this data. It is refitted to each state's share.
+    ///
+    /// A [`Mixture`](crate::Mixture) of one law within it then gets all its components.
     ///
     /// # Errors
     /// If there is no such law.
@@ -141,9 +150,4 @@ pub(crate) fn parts_mut<'a, E: Learn>(
     mut sums: &'a mut [f64],
 ) -> impl Iterator<Item = (&'a E, &'a mut [f64])> {
     laws.iter().map_while(move |law| Some((law, sums.split_off_mut(..law.statistics())?)))
-}
-
-pub(crate) fn merge_all<E: Learn>(laws: &[E], sums: &mut [f64], other: &[f64]) {
-    let pairs = parts_mut(laws, sums).zip(parts(laws, other));
-    pairs.for_each(|((law, sums), (_, other))| law.merge(sums, other));
 }

@@ -1,8 +1,10 @@
 //! What the options of a fit mean for each refit.
 
-use super::{Learn, NEGLIGIBLE_WEIGHT, parts, unbounded};
+use super::task::Notes;
+use super::{NEGLIGIBLE_WEIGHT, Survey, Task, unbounded};
 use crate::{ProbabilityVector, Result};
 use linalg_types::internal::check;
+use std::sync::{Arc, Mutex};
 
 /// A group of parameters that a fit can [hold](crate::BaumWelch::hold) fixed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,9 +31,11 @@ pub struct Rules {
     pub(super) pseudo_count: f64,
     pub(super) relative_floor: Option<f64>,
     /// The variance of each component over all the data, or zero if it is constant.
-    variances: Vec<f64>,
-    /// Whether a floor has been hit since this was last cleared.
-    pub(super) hit: bool,
+    pub(super) variances: Vec<f64>,
+    /// The components that are set aside, with their values.
+    pub(super) constants: Vec<(usize, f64)>,
+    pub(crate) task: Task,
+    pub(super) notes: Arc<Mutex<Notes>>,
 }
 
 impl Rules {
@@ -41,7 +45,9 @@ impl Rules {
             pseudo_count: 0.0,
             relative_floor: None,
             variances: vec![],
-            hit: false,
+            constants: vec![],
+            task: Task::Fit,
+            notes: Arc::default(),
         }
     }
 
@@ -60,56 +66,74 @@ impl Rules {
         let weight =
             |(&p, count): (&f64, &f64)| if p > 0.0 { count + self.pseudo_count } else { 0.0 };
         let weights: Vec<f64> = current.iter().zip(counts).map(weight).collect();
-        match weights.iter().sum() {
-            0.0..NEGLIGIBLE_WEIGHT => ProbabilityVector::new(current),
-            _ => ProbabilityVector::from_weights(weights),
+        let total: f64 = weights.iter().sum();
+        if (0.0..NEGLIGIBLE_WEIGHT).contains(&total) || self.only_sets_aside() {
+            return ProbabilityVector::new(current);
         }
+        let law = ProbabilityVector::from_weights(weights)?;
+        if !matches!(self.task, Task::Lift { .. }) {
+            return Ok(law);
+        }
+        let lifted =
+            current.iter().zip(law.iter()).map(|(&old, &new)| self.lifted(old, new, total));
+        ProbabilityVector::from_weights(Vec::from_iter(lifted))
     }
 
     pub(crate) fn unless_held(&self, group: Parameters, parameters: usize) -> usize {
         if self.holds(group) { 0 } else { parameters }
     }
 
-    /// These rules, with floors on the scale of the data that the laws have gathered between them.
-    pub(super) fn scaled_to<E: Learn>(&self, laws: &[E], sums: &[f64]) -> Result<Self> {
-        check::representable("observations", sums)?;
-        let mut pooled = Vec::new();
-        parts(laws, sums).for_each(|(law, sums)| law.pool(sums, &mut pooled));
+    /// Puts the floors on the scale of the data that the surveyed laws have gathered between them.
+    pub(super) fn scale_to(&mut self, survey: &Survey) -> Result<()> {
         let variance = |[weight, mean, scatter]: [f64; 3]| match scatter / weight {
             variance if variance > rounding(mean) => variance,
             _ => 0.0,
         };
-        let variances: Vec<f64> = pooled.into_iter().map(variance).collect();
-        check::representable("observations", &variances)?;
-        Ok(Self { variances, ..self.clone() })
+        self.variances = survey.pooled().into_iter().map(variance).collect();
+        check::representable("observations", &self.variances)
     }
 
-    /// Refits a law, unless no data bear on it.
-    pub(crate) fn refit<E: Learn>(&mut self, law: &E, weight: f64, sums: &[f64]) -> Result<E> {
-        if weight < NEGLIGIBLE_WEIGHT { Ok(law.clone()) } else { law.refit(sums, self) }
+    /// The value of a component that is set aside.
+    pub(crate) fn constant(&self, component: usize) -> Option<f64> {
+        self.constants.iter().find(|(j, _)| *j == component).map(|&(_, value)| value)
     }
 
-    fn floor(&self, component: usize, own: f64) -> f64 {
+    /// The floor of a component with this variance of its own, given a fraction or by default.
+    fn floor(&self, fraction: Option<f64>, component: usize, own: f64) -> f64 {
         let all = self.variances.get(component).copied().unwrap_or(0.0);
         // The default always stays far below a state's own variance, unless that has collapsed.
-        self.relative_floor
-            .map_or((1e-6 * own).clamp(1e-24 * all, 1e-12 * all), |fraction| fraction * all)
+        fraction.map_or((1e-6 * own).clamp(1e-24 * all, 1e-12 * all), |fraction| fraction * all)
     }
 
     /// The least variance of a component, given the others, if its own mean and variance are these.
     pub(crate) fn least_variance(&self, component: usize, mean: f64, variance: f64) -> f64 {
-        self.floor(component, variance).max(rounding(mean))
+        self.floor(self.relative_floor, component, variance).max(rounding(mean))
     }
 
-    /// Notes a collapse. With no floor to stop it, the likelihood has no maximum.
-    pub(crate) fn hit_floor(&mut self, component: usize) -> Result<()> {
-        self.hit = true;
-        if self.floor(component, 0.0) > 0.0 { Ok(()) } else { Err(unbounded()) }
+    /// The same by default. Anything less is a collapse, whatever the floor.
+    pub(crate) fn vanishing_variance(&self, component: usize, mean: f64, variance: f64) -> f64 {
+        self.floor(None, component, variance).max(rounding(mean))
     }
 
-    pub(crate) fn floored(&mut self, component: usize, mean: f64, variance: f64) -> Result<f64> {
+    /// Notes that a variance is too small. With no floor to stop it, the likelihood has no maximum.
+    pub(crate) fn hit_floor(&self, component: usize, collapsed: bool) -> Result<()> {
+        let mut notes = self.notes();
+        notes.floors_hit += 1;
+        notes.collapsed |= collapsed;
+        if self.floor(self.relative_floor, component, 0.0) > 0.0 {
+            Ok(())
+        } else {
+            Err(unbounded())
+        }
+    }
+
+    pub(crate) fn floored(&self, component: usize, mean: f64, variance: f64) -> Result<f64> {
         let least = self.least_variance(component, mean, variance);
-        if variance > least { Ok(variance) } else { self.hit_floor(component).map(|()| least) }
+        if variance > least {
+            return Ok(variance);
+        }
+        let collapsed = variance <= self.vanishing_variance(component, mean, variance);
+        self.hit_floor(component, collapsed).map(|()| least)
     }
 }
 

@@ -2,7 +2,10 @@
 #![allow(dead_code)]
 
 use hmm::rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
-use hmm::{Emission, Hmm, ProbabilityVector, Schedule, StochasticMatrix};
+use hmm::{
+    Emission, Guess, Hmm, Learn, Normal, ProbabilityVector, Result, Rules, Schedule,
+    StochasticMatrix,
+};
 
 pub type Rng = Xoshiro256PlusPlus;
 
@@ -94,4 +97,66 @@ pub fn close(found: f64, expected: f64, tolerance: f64) {
     let near =
         (found - expected).abs() <= tolerance * expected.abs().max(1.0) && expected.is_finite();
     assert!(found == expected || near, "{found} is not {expected}");
+}
+
+/// A generator whose numbers are easy to repeat in another language.
+pub struct Lcg(pub u64);
+
+impl Lcg {
+    pub fn uniform(&mut self) -> f64 {
+        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        ((self.0 >> 11) as f64 + 0.5) / (1_u64 << 53) as f64
+    }
+
+    pub fn normal(&mut self) -> f64 {
+        (0..12).map(|_| self.uniform()).sum::<f64>() - 6.0
+    }
+}
+
+/// A family of a user's own that forwards every documented method.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wrapped<E>(pub E);
+
+impl<E: Emission> Emission for Wrapped<E> {
+    type Observation = E::Observation;
+
+    fn log_density(&self, y: &E::Observation) -> Result<f64> {
+        self.0.log_density(y)
+    }
+}
+
+impl<E: Learn> Learn for Wrapped<E> {
+    fn statistics(&self) -> usize {
+        self.0.statistics()
+    }
+
+    fn parameters(&self, rules: &Rules) -> usize {
+        self.0.parameters(rules)
+    }
+
+    fn accumulate(&self, y: &E::Observation, weight: f64, sums: &mut [f64]) {
+        self.0.accumulate(y, weight, sums)
+    }
+
+    fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
+        self.0.refit(sums, rules).map(Self)
+    }
+}
+
+impl<E: Guess> Guess for Wrapped<E> {
+    fn guess(data: &[&E::Observation]) -> Result<Self> {
+        E::guess(data).map(Self)
+    }
+
+    fn location(&self) -> f64 {
+        self.0.location()
+    }
+}
+
+pub fn alone<E: Emission>(law: E) -> Hmm<E> {
+    chain([1.0], [[1.0]], [law])
+}
+
+pub fn normal(mean: f64, variance: f64) -> Normal {
+    Normal::new(mean, variance).unwrap()
 }

@@ -1,45 +1,24 @@
-use super::check;
+//! The options and the record of an expectation-maximisation loop.
+
+use super::{Callback, check};
 use crate::{Progress, Result, Stop};
 use core::{fmt, ops::ControlFlow};
-use std::sync::{Arc, Mutex, PoisonError};
-
-type Callback<'a> = Arc<Mutex<dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a>>;
 
 /// When an expectation-maximisation loop ends, and who hears of its progress.
 #[derive(Clone)]
 pub struct Iterations<'a> {
     pub cap: usize,
     pub tolerance: f64,
-    callback: Option<Callback<'a>>,
+    pub(super) callback: Option<Callback<'a, Progress>>,
 }
 
 impl<'a> Iterations<'a> {
     pub fn listen(&mut self, callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) {
-        self.callback = Some(Arc::new(Mutex::new(callback)));
+        self.callback = Some(Callback::new(callback));
     }
 
     pub fn check(&self) -> Result<()> {
         check::non_negative("tolerance", self.tolerance)
-    }
-
-    /// Whether to stop, given the log-likelihood of the start and of each model since.
-    pub fn verdict(&self, history: &[f64]) -> Option<Stop> {
-        let iteration = history.len() - 1;
-        if let &[.., before, log_likelihood] = history {
-            let change = log_likelihood - before;
-            let heard = self.callback.as_ref().map(|callback| {
-                let mut callback = callback.lock().unwrap_or_else(PoisonError::into_inner);
-                callback(Progress { iteration, log_likelihood, change })
-            });
-            if heard.is_some_and(|flow| flow.is_break()) {
-                return Some(Stop::Interrupted);
-            }
-            let rounding = 4.0 * f64::EPSILON * log_likelihood.abs();
-            if self.tolerance > 0.0 && change.abs() <= self.tolerance.max(rounding) {
-                return Some(Stop::Converged);
-            }
-        }
-        (iteration >= self.cap).then_some(Stop::ReachedCap)
     }
 }
 
@@ -68,14 +47,24 @@ macro_rules! iteration_options {
             self
         }
 
-        /// The fit has converged when an iteration changes the log-likelihood by no more than this. The
-        /// default is 1e-8. With 0, every iteration is run.
+        /// The fit has converged when no more than this seems left to gain in the log-likelihood. The
+        /// default is 1e-8.
+        ///
+        /// The last change must be this small, and so must the sum of those to come at the present rate.
+        /// Before it stops, and when it crawls, the fit also tries long steps, such as a far larger value
+        /// for a tiny variance or probability. If one gains more than this, it is the next iteration. With
+        /// 0, every iteration is run, and each is a plain update.
         pub fn tolerance(mut self, tolerance: f64) -> Self {
             self.iterations.tolerance = tolerance;
             self
         }
 
         /// Calls a function after each iteration. It can stop the fit by returning `Break`.
+        ///
+        /// Fits that share these options take turns in the function, which may itself use threads or start
+        /// a fit. A fit does not wait for a call that may be waiting for it: one on its own thread, or one
+        /// that has kept it waiting for half a second. It goes on, and its progress is delivered in order
+        /// when that call ends. A `Break` then stops it late, if it is still running.
         pub fn on_iteration(
             mut self,
             callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a,
@@ -105,11 +94,9 @@ impl History {
         let prices = [2.0, (self.observations as f64).ln()];
         prices.map(|price| price * self.parameters as f64 - 2.0 * self.log_likelihood())
     }
-}
 
-impl fmt::Display for History {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [aic, bic] = self.criteria();
+    /// The summary of a fit with these criteria.
+    pub fn summary(&self, [aic, bic]: [f64; 2], f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{} after {} iterations", self.stop, self.values.len() - 1)?;
         write!(f, "log-likelihood {:.4}, AIC {aic:.2}, BIC {bic:.2}", self.log_likelihood())
     }
@@ -143,16 +130,6 @@ macro_rules! history_methods {
         /// The number p of parameters that were fitted.
         pub fn free_parameters(&self) -> usize {
             self.history.parameters
-        }
-
-        /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
-        pub fn aic(&self) -> f64 {
-            self.history.criteria()[0]
-        }
-
-        /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
-        pub fn bic(&self) -> f64 {
-            self.history.criteria()[1]
         }
     };
 }

@@ -1,7 +1,11 @@
 //! What the estimation crates share and users do not call. Nothing here is a stable API.
 #![allow(missing_docs, clippy::missing_errors_doc)]
 
+#[cfg(feature = "std")]
+mod callback;
 pub mod check;
+#[cfg(feature = "std")]
+mod climb;
 pub mod decompose;
 #[cfg(feature = "std")]
 mod iterations;
@@ -19,6 +23,10 @@ mod temp;
 
 #[cfg(feature = "alloc")]
 pub use crate::probability::{draw, most_probable};
+#[cfg(feature = "std")]
+pub use callback::{Callback, Caller};
+#[cfg(feature = "std")]
+pub use climb::{Bar, Climb, Next};
 #[cfg(feature = "std")]
 pub use iterations::{History, Iterations};
 pub use kernel::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};

@@ -1,9 +1,9 @@
 use super::{Errors, Study, Sweep, Tally, Trial};
 use crate::Result;
 use crate::rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
-use linalg_types::internal::check;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::{fmt, ops::Range};
+use linalg_types::internal::{Callback, check};
+use std::fmt;
+use std::ops::{ControlFlow, Range};
 
 /// The generator of a run: xoshiro256++, which gives the same numbers on every platform.
 pub type Generator = Xoshiro256PlusPlus;
@@ -13,8 +13,6 @@ pub type Generator = Xoshiro256PlusPlus;
 const BLOCK: u64 = 16;
 /// The blocks that are in memory at once.
 const WAVE: u64 = 256;
-
-type Callback<'a> = Arc<Mutex<dyn FnMut(u64, u64) + Send + 'a>>;
 
 /// Repeats an experiment, each run with a generator of its own.
 ///
@@ -26,7 +24,7 @@ type Callback<'a> = Arc<Mutex<dyn FnMut(u64, u64) + Send + 'a>>;
 pub struct MonteCarlo<'a> {
     runs: Range<u64>,
     seed: u64,
-    callback: Option<Callback<'a>>,
+    callback: Option<Callback<'a, (u64, u64)>>,
 }
 
 impl<'a> MonteCarlo<'a> {
@@ -46,8 +44,16 @@ impl<'a> MonteCarlo<'a> {
     }
 
     /// Calls a function now and then with the number of runs that are done, and the number in all.
-    pub fn on_progress(self, callback: impl FnMut(u64, u64) + Send + 'a) -> Self {
-        Self { callback: Some(Arc::new(Mutex::new(callback))), ..self }
+    ///
+    /// Studies that share these options take turns in the function, which may itself use threads or start
+    /// a study. A study does not wait for a call that may be waiting for it: one on its own thread, or one
+    /// that has kept it waiting for half a second. Its progress is delivered in order when that call ends.
+    pub fn on_progress(self, mut callback: impl FnMut(u64, u64) + Send + 'a) -> Self {
+        let callback = Callback::new(move |(done, all)| {
+            callback(done, all);
+            ControlFlow::Continue(())
+        });
+        Self { callback: Some(callback), ..self }
     }
 
     /// The generator that a run gets. Pass it to the experiment to replay that run.
@@ -121,6 +127,7 @@ impl<'a> MonteCarlo<'a> {
         );
         // A short study takes smaller waves, so that its progress can be seen.
         let len = ((blocks.end - blocks.start) / 16).clamp(WAVE / 8, WAVE);
+        let caller = self.callback.as_ref().map(Callback::caller);
         for first in blocks.clone().step_by(len as usize) {
             let wave = first..(first + len).min(blocks.end);
             #[cfg(feature = "rayon")]
@@ -133,8 +140,8 @@ impl<'a> MonteCarlo<'a> {
             for part in parts {
                 whole.absorb(&part?)?;
             }
-            if let Some(callback) = &self.callback {
-                callback.lock().unwrap_or_else(PoisonError::into_inner)(whole.runs(), end - start);
+            if let Some(caller) = &caller {
+                caller.tell((whole.runs(), end - start));
             }
         }
         Ok(whole)

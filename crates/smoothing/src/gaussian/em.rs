@@ -1,13 +1,16 @@
 //! Expectation-maximisation for linear models.
 
+mod leaps;
+
 use super::Chain;
 use super::chain::{Affine, Joint};
 use super::regression::{Free, Regression, residual};
 use crate::nalgebra::U1;
-use crate::{Gaussian, Progress, Result, Series, Size};
+use crate::{ErrorKind, Gaussian, Progress, Result, Series, Size};
 use kalman::internal::Run;
 use kalman::{AsSlice, AsVector, LinearModel, Schedule, Sensor, Transition};
-use linalg_types::internal::{History, Iterations, Temp, check, decompose, mul};
+use leaps::Search;
+use linalg_types::internal::{Climb, History, Iterations, Next, Temp, check, decompose, mul};
 use std::{fmt, ops::ControlFlow};
 
 /// A group of parameters of a [`LinearModel`].
@@ -39,7 +42,8 @@ use Parameters::*;
 /// Each iteration regresses the smoothed states on each other, and the observations on them, which
 /// never lowers the likelihood. A missing component counts with its law given the rest. A variance
 /// that starts at zero stays zero, and its row of the matrix and the offset then cannot move either.
-/// Convergence is slow near the maximum: for a few parameters,
+/// Where the updates crawl, as from a noise that is far too small, it takes [long steps](Self::tolerance).
+/// Convergence is still slow near the maximum: for a few parameters,
 /// `kalman::MaximumLikelihood` is faster and gives standard errors.
 ///
 /// ```
@@ -102,20 +106,26 @@ impl<'a> Em<'a> {
         let own = free[0].count(n, n) + free[1].count(m, n) + free[2].count(n, 0);
         let parameters = own + start.diffuse_count() * series.len();
 
-        let (mut model, mut values) = (start.clone(), Vec::new());
+        let likelihood = |model: &LinearModel<f64, N, M>| {
+            series.iter().map(|one| kalman::log_likelihood(model, one.steps())).sum()
+        };
+        let update = |model: &LinearModel<f64, N, M>| Sums::of(model, free, series)?.0.maximise();
+        let (mut model, mut climb) = (start.clone(), Climb::new(&self.iterations));
         loop {
-            let (mut sums, mut total) = (Sums::new(&model, free), 0.0);
-            for (index, one) in series.iter().enumerate() {
-                total += sums.add(one.steps()).map_err(|error| error.in_series(index))?;
-            }
-            values.push(total);
-            if let Some(stop) = self.iterations.verdict(&values) {
-                return Ok(Fit {
-                    model,
-                    history: History { values, stop, parameters, observations },
-                });
-            }
-            model = sums.maximise()?;
+            let (sums, log_likelihood) = Sums::of(&model, free, series)?;
+            let look = |bar| Search::leap(&model, free, bar, &likelihood, &update);
+            model = match climb.after(log_likelihood, look) {
+                // A noise that starts below the rounding of the data looks like one that has collapsed.
+                Next::Update => sums.maximise().or_else(|error| match error.kind() {
+                    ErrorKind::Unbounded => climb.bar().and_then(look).ok_or(error),
+                    _ => Err(error),
+                })?,
+                Next::Leap(model) => model,
+                Next::Stop(stop) => {
+                    let history = History { values: climb.values, stop, parameters, observations };
+                    return Ok(Fit { model, history });
+                }
+            };
         }
     }
 
@@ -176,10 +186,21 @@ struct Sums<'a, N: Size, M: Size> {
 }
 
 impl<'a, N: Size, M: Size> Sums<'a, N, M> {
-    fn new(model: &'a LinearModel<f64, N, M>, free: [Free; 3]) -> Self {
+    /// The sums of all the series, and their log-likelihood.
+    fn of(
+        model: &'a LinearModel<f64, N, M>,
+        free: [Free; 3],
+        series: &[impl Series<Item: AsVector<f64, M>>],
+    ) -> Result<(Self, f64)> {
         let (n, m) = model.sizes();
         let [transition, prior] = [free[0], free[2]].map(|free| Regression::new(free, n, n));
-        Self { model, free, transition, sensor: Regression::new(free[1], n, m), prior }
+        let mut sums =
+            Self { model, free, transition, sensor: Regression::new(free[1], n, m), prior };
+        let mut total = 0.0;
+        for (index, one) in series.iter().enumerate() {
+            total += sums.add(one.steps()).map_err(|error| error.in_series(index))?;
+        }
+        Ok((sums, total))
     }
 
     /// Adds a series, and returns its log-likelihood.
@@ -286,12 +307,22 @@ impl<N: Size, M: Size> Fit<N, M> {
     }
 
     linalg_types::history_methods!();
+
+    /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
+    pub fn aic(&self) -> f64 {
+        self.history.criteria()[0]
+    }
+
+    /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
+    pub fn bic(&self) -> f64 {
+        self.history.criteria()[1]
+    }
 }
 
 /// Prints a summary.
 impl<N: Size, M: Size> fmt::Display for Fit<N, M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.history.fmt(f)
+        self.history.summary(self.history.criteria(), f)
     }
 }
 
