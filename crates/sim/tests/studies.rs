@@ -227,3 +227,28 @@ fn a_figure_prints_the_digits_that_its_error_supports() -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(feature = "rayon")]
+#[test]
+fn a_shared_callback_may_use_threads_and_hears_every_study() {
+    for threads in [1, 3] {
+        let mut heard = Vec::new();
+        let options = MonteCarlo::new(1024).on_progress(|done, _| {
+            rayon::yield_now();
+            heard.push(done);
+        });
+        let study = || options.tally(Means::default(), |_| Ok(vec![1.0])).unwrap().runs();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        assert_eq!(pool.install(|| rayon::join(study, study)), (1024, 1024));
+        drop(options);
+        heard.sort_unstable();
+        assert_eq!(heard, [512, 512, 1024, 1024]);
+    }
+}
+
+#[test]
+fn a_comparison_with_too_many_pairs_is_refused() {
+    let names = (0..200_000).map(|k: u32| k.to_string());
+    let error = MonteCarlo::new(1).tally(Comparison::new(names), |_| Ok(Vec::new())).unwrap_err();
+    assert!(matches!(error.kind(), sim::ErrorKind::TooLarge { .. }));
+}

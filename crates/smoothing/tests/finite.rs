@@ -134,3 +134,14 @@ fn draws_survive_underflow_and_an_impossible_series_names_its_first_step() -> Re
     assert!(Chain::forward(&model, [0; 0])?.smoothed().is_empty());
     Ok(())
 }
+
+#[test]
+fn a_record_too_large_to_hold_is_refused() {
+    let laws = vec![hmm::Poisson::new(1.0).unwrap(); 200_000];
+    let initial = ProbabilityVector::uniform(laws.len()).unwrap();
+    let model = Hmm::new(initial, Vec::<StochasticMatrix>::new(), laws).unwrap();
+    let error = finite::BackwardFunction::new(&model, 0..1_000_000).unwrap_err();
+    assert!(matches!(error.kind(), smoothing::ErrorKind::TooLarge { .. }));
+    let smoothed = finite::forward_kernel(&model, [1]).unwrap();
+    assert!((smoothed.at(0).unwrap()[7] - 5e-6).abs() < 1e-15);
+}

@@ -153,3 +153,13 @@ fn bad_weights_name_their_step_and_change_nothing() -> Result<()> {
     assert!(filtered.smooth(&model).is_err() && filtered.sample_paths(&model, 1, rng).is_err());
     Ok(())
 }
+
+#[test]
+fn a_log_likelihood_that_would_overflow_is_refused_and_leaves_the_filter_alone() {
+    use smoothing::particles::{Bootstrap, Closures, Generator};
+    let model = Closures::<f64, f64, _, _, _>::new(|_| 0.0, |_, x, _| *x, |_, _, y| *y);
+    let mut filter = Bootstrap::new(2).start(&model, &mut Generator::seed_from_u64(1)).unwrap();
+    filter.update(&model, -1e308).unwrap();
+    assert_eq!(filter.update(&model, -1e308).unwrap_err().kind(), smoothing::ErrorKind::Overflow);
+    assert_eq!(filter.log_likelihood(), -1e308);
+}

@@ -32,7 +32,7 @@ impl Faults {
     }
 
     /// With this probability, an observation that is not missing has each component moved up or down
-    /// by `size`. A count is only moved up.
+    /// by `size`. A count is only moved up, and no further than `usize::MAX`.
     ///
     /// # Errors
     /// If the probability is outside [0, 1], or the size is negative or not finite.

@@ -34,10 +34,12 @@ struct Entry {
 }
 
 impl Comparison {
-    /// For the estimators with these names.
+    /// For the estimators with these names. If there are too many to hold a difference for each pair, the
+    /// study fails with [`TooLarge`](crate::ErrorKind::TooLarge).
     pub fn new(names: impl IntoIterator<Item: Into<String>>) -> Self {
         let names: Vec<String> = names.into_iter().map(Into::into).collect();
-        let differences = vec![Means::default(); names.len()];
+        let pairs = holdable(names.len()).map_or(0, |()| names.len());
+        let differences = vec![Means::default(); pairs];
         let entry = |name| Entry {
             name,
             errors: Errors::default(),
@@ -86,10 +88,15 @@ impl Comparison {
     }
 }
 
+fn holdable(estimators: usize) -> Result<()> {
+    check::holdable("names", [estimators, estimators, 8])
+}
+
 impl Tally for Comparison {
     type Outcome = Vec<Result<Trial>>;
 
     fn add(&mut self, trials: Self::Outcome) -> Result<()> {
+        holdable(self.0.len())?;
         check::count("outcome", "trials", self.0.len(), trials.len())?;
         let trials =
             Vec::from_iter(trials.into_iter().map(|trial| {

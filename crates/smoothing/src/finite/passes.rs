@@ -110,7 +110,8 @@ impl BackwardFunction {
         model: &Hmm<E>,
         observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
     ) -> Result<Self> {
-        let (series, states) = (Vec::from_iter(observations), model.states());
+        let states = model.states();
+        let series = check::listed(observations, states)?;
         let mut logs = vec![0.0; series.len() * states];
         backward(model, &series, |step, function, _, scale| {
             let slots = logs[step * states..].iter_mut().zip(function.values());

@@ -111,9 +111,7 @@ impl Bootstrap {
             visit(&filter)?;
             steps += 1;
         }
-        model
-            .check_length(steps)
-            .and(check::representable("observations", &[filter.log_likelihood()]))?;
+        model.check_length(steps)?;
         Ok(filter.log_likelihood())
     }
 }
@@ -174,7 +172,7 @@ impl<S: Clone> ParticleFilter<S> {
     /// earlier ones.
     ///
     /// # Errors
-    /// If the model fails or gives NaN or +∞. If every weight becomes zero, it is an
+    /// If the model fails or gives NaN or +∞, or the log-likelihood overflows. If every weight becomes zero, it is an
     /// [`ImpossibleObservation`](ErrorKind::ImpossibleObservation), which more particles may cure. The error
     /// names the step.
     pub fn update<D: StateSpace<State = S>>(
@@ -193,8 +191,11 @@ impl<S: Clone> ParticleFilter<S> {
         if new.log_total == f64::NEG_INFINITY {
             return Err(here(Error::new("observation", ErrorKind::ImpossibleObservation)));
         }
+        let mut total = self.log_likelihood;
+        total.add(new.log_total);
+        check::representable("observations", &[total.value()]).map_err(here)?;
         std::mem::swap(&mut self.weights, new);
-        self.log_likelihood.add(self.weights.log_total);
+        self.log_likelihood = total;
         Ok(self.weights.log_total)
     }
 
@@ -241,6 +242,7 @@ linalg_types::stored! {
     } => {
         let (plain, logs) = (weights.amounts("weights", particles.len())?, Vec::from_iter(log_weights.iter().map(|log| log.0)));
         check::count("log_weights", "entries", plain.len(), logs.len())?;
+        check::finite("log_total", &[log_total]).and(check::finite("log_likelihood", &[log_likelihood.value()]))?;
         let mut again = plain.clone();
         let agree = (normalise("log_weights", &logs, &mut again)? - log_total).abs() <= 1e-9 * log_total.abs().max(1.0)
             && again.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-9);
