@@ -141,7 +141,7 @@ impl<'a> BaumWelch<'a> {
     ///
     /// It starts from several seeded clusterings of the data, and keeps the likeliest result in which no
     /// state has collapsed onto repeated values. In place of starts that collapse it tries up to 250 more,
-    /// each first fitted under a high variance floor. A collapsed fit is returned only if those fail too, or
+    /// most first fitted under a high variance floor. A collapsed fit is returned only if those fail too, or
     /// if a state is truly constant, so that no other fit is better than a single state.
     /// [`Update::floored_states`] then says so. To fit a constant state among others, give a start.
     ///

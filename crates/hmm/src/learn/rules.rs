@@ -24,7 +24,7 @@ pub enum Parameters {
     MixtureWeights,
 }
 
-/// The options of a fit, as [`Learn::refit`] sees them.
+/// The options of a fit, as [`Learn::refit`](crate::Learn::refit) sees them.
 #[derive(Clone, Debug)]
 pub struct Rules {
     pub(super) held: Vec<Parameters>,

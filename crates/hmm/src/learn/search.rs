@@ -47,17 +47,20 @@ impl<E: Guess, S: Series<Item: AsObservation<E::Observation>>> Search<'_, E, S> 
         let (mut sound, mut has_collapsed) = (0, false);
         for attempt in 0..starts.saturating_add(LAST_STARTS) {
             let is_further = attempt >= starts;
-            let has_tried = sound > 0 && attempt >= starts.saturating_add(FURTHER_STARTS);
+            let is_late = attempt >= starts.saturating_add(FURTHER_STARTS);
+            let has_tried = is_late && sound > 0;
             let is_done = is_further && (!has_collapsed || sound >= starts || has_tried);
             if is_done || climb.is_interrupted() {
                 break;
             }
-            let labels = match is_further {
+            // With very few distinct values, only starts from windows keep the states off them.
+            let settles = is_further && !(is_late && attempt % 2 == 1);
+            let labels = match settles {
                 false => self.starter.labels(self.data, states, attempt),
                 true => self.starter.rough_labels(self.data, states),
             };
             let outcome = self.starter.model(self.data, &labels, states).and_then(|start| {
-                let start = if is_further { self.settled(start, climb)? } else { start };
+                let start = if settles { self.settled(start, climb)? } else { start };
                 self.ascend(start, self.rules, climb.clone(), is_further)
             });
             match outcome {
