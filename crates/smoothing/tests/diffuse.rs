@@ -2,8 +2,8 @@
 #![cfg(feature = "kalman")]
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
-use smoothing::gaussian::{self, Chain};
-use smoothing::kalman::{self, LinearModel, Sensor, Transition};
+use smoothing::gaussian::{self, Chain, Em, Parameters};
+use smoothing::kalman::{self, Component, LinearModel, Sensor, Transition};
 use smoothing::nalgebra::{DMatrix, DVector, Dyn};
 use smoothing::{Covariance, ErrorKind, Gaussian, Real, Result, Smoothed};
 use std::f64::consts::TAU;
@@ -220,6 +220,17 @@ fn paths_through_the_diffuse_phase_have_the_joint_law() -> Result<()> {
     let mean = (0..4000).map(|_| product(chain.sample(rng))).sum::<f64>() / 4000.0;
     let std_error = (2.0 * exact.covariance[(1, 1)] * exact.covariance[(9, 9)] / 4000.0).sqrt();
     near(mean, exact.covariance[(1, 9)], 4.0 * std_error);
+    Ok(())
+}
+
+#[test]
+fn em_learns_a_noise_with_a_day_that_is_never_observed() -> Result<()> {
+    // Two means are fitted to four readings, which leaves two degrees of freedom.
+    let start = (Component::level(0.0)? + Component::seasonal(3, 0.0)?).model(1.0)?;
+    let series = [[9.0, 5.0, f64::NAN, 11.0, 9.0, f64::NAN]];
+    let fit = Em::new([Parameters::SensorNoise]).fit(&start, &series)?;
+    near(fit.model().sensors().values()[0].noise()[(0, 0)], 5.0, 1e-2);
+    assert!(Em::new([Parameters::SensorMatrix]).fit(&start, &series).is_err());
     Ok(())
 }
 

@@ -168,7 +168,17 @@ fn chains() -> anyhow::Result<Vec<Sample>> {
     let mut particles = Bootstrap::new(4).start(&levels()?, &mut Generator::seed_from_u64(1))?;
     particles.update(&levels()?, 2.0)?;
     let counts = hmm::expected_counts(&levels()?, &[SERIES])?;
+    let flat = [[[0.3, 7.0], [1.9, 7.0], [2.7, f64::NAN]]];
+    let flat_fit = hmm::fit::<DiagonalNormal>(1, &flat)?;
+    let flat_counts = hmm::expected_counts(flat_fit.model(), &flat)?;
     samples! {
+        "hmm-update-constant": BaumWelch::new().update(&flat_counts)?, |it| Ok(vec![it.constant_components().len() as f64]);
+        "expected-counts-constant": flat_counts, |mut it| {
+            it.merge(&it.clone())?;
+            Ok(vec![hmm::log_likelihood(BaumWelch::new().update(&it)?.model(), [[1.0, 7.0]])?])
+        };
+        "hmm-fit-floored": BaumWelch::new().variance_floor(0.9).max_iterations(2).fit(&levels()?, &[SERIES])?,
+            |it| Ok(vec![it.aic(), it.bic()]);
         "categorical": Categorical::new([0.25, 0.75])?, |it| Ok(vec![it.log_density(&1)?]);
         "poisson": Poisson::new(2.5)?, |it| Ok(vec![it.log_density(&3)?]);
         "normal": Normal::new(1.0, 3.0)?, |it| Ok(vec![it.log_density(&2.0)?]);

@@ -126,8 +126,10 @@ impl BackwardFunction {
     /// If the series has no such step, or the law is not one on the model's states.
     pub fn log_expectation(&self, step: usize, law: &[f64]) -> Result<f64> {
         check::index("step", step, self.logs.len() / self.states)?;
-        check::count("law", "states", self.states, crate::ProbabilityVector::new(law)?.len())?;
-        let terms = self.logs[step * self.states..].iter().zip(law).map(|(log, p)| log + p.ln());
+        let law = crate::ProbabilityVector::new(law)?;
+        check::count("law", "states", self.states, law.len())?;
+        let terms =
+            self.logs[step * self.states..].iter().zip(law.iter()).map(|(log, p)| log + p.ln());
         let top = terms.clone().fold(f64::MIN, f64::max);
         Ok(top + terms.map(|term| (term - top).exp()).sum::<f64>().ln())
     }

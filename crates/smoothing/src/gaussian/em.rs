@@ -110,7 +110,9 @@ impl<'a> Em<'a> {
             series.iter().map(|one| kalman::log_likelihood(model, one.steps())).sum()
         };
         let update = |model: &LinearModel<f64, N, M>| Sums::of(model, free, series)?.0.maximise();
-        let (mut model, mut climb) = (start.clone(), Climb::new(&self.iterations));
+        // A model of fixed size is large, and a debug build keeps a copy for each move.
+        let mut model = Box::new(start.clone());
+        let mut climb = Climb::new(&self.iterations);
         loop {
             let (sums, log_likelihood) = Sums::of(&model, free, series)?;
             let look = |bar| Search::leap(&model, free, bar, &likelihood, &update);
@@ -123,7 +125,7 @@ impl<'a> Em<'a> {
                 Next::Leap(model) => model,
                 Next::Stop(stop) => {
                     let history = History { values: climb.values, stop, parameters, observations };
-                    return Ok(Fit { model, history });
+                    return Ok(Fit { model: *model, history });
                 }
             };
         }
@@ -205,7 +207,13 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
 
     /// Adds a series, and returns its log-likelihood.
     fn add(&mut self, series: &[impl AsVector<f64, M>]) -> Result<f64> {
-        let chain = Chain::backward(self.model, series)?;
+        let filtered = kalman::filter(self.model, series)?;
+        // The residuals are defined even if part of a diffuse start is never seen, but the states are not.
+        if self.free.iter().any(|free| free.matrix) {
+            filtered.summary().check_defined()?;
+        }
+        let chain = Chain::from(&filtered);
+        drop(filtered);
         chain.walk(|step, state, joint| {
             let y = series[step].entries();
             if let Some(joint) = joint.filter(|_| self.free[0].any()) {
@@ -268,28 +276,36 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
         self.sensor.add_sources::<N>(&state.factor, &sources);
     }
 
-    fn maximise(&self) -> Result<LinearModel<f64, N, M>> {
-        macro_rules! changed {
-            ($part:ident, $parts:expr, $sums:expr, $name:literal) => {{
-                let parts = $parts;
-                let change = $sums.solve($name, parts.values().first().map($part::noise))?;
-                Schedule::try_from_fn(parts.steps(), |k| {
-                    let old = &parts.values()[k];
-                    $part::new(change.matrix(old.matrix()), change.noise(old.noise()))?
-                        .with_offset(change.offset(old.offset()))
-                })?
-            }};
-        }
-        let transitions =
-            changed!(Transition, self.model.transitions(), self.transition, "transitions");
-        let sensors = changed!(Sensor, self.model.sensors(), self.sensor, "sensors");
+    fn maximise(&self) -> Result<Box<LinearModel<f64, N, M>>> {
+        let (transitions, sensors) = (self.transitions()?, self.sensors()?);
+        Ok(Box::new(self.model.with_parts(self.prior()?, transitions, sensors)))
+    }
+
+    fn transitions(&self) -> Result<Schedule<Transition<f64, N>>> {
+        let all = self.model.transitions();
+        let change =
+            self.transition.solve("transitions", all.values().first().map(Transition::noise))?;
+        Schedule::try_from_fn(all.steps(), |k| {
+            let old = &all.values()[k];
+            Transition::new(change.matrix(old.matrix()), change.noise(old.noise()))?
+                .with_offset(change.offset(old.offset()))
+        })
+    }
+
+    fn sensors(&self) -> Result<Schedule<Sensor<f64, N, M>>> {
+        let all = self.model.sensors();
+        let change = self.sensor.solve("sensors", all.values().first().map(Sensor::noise))?;
+        Schedule::try_from_fn(all.steps(), |k| {
+            let old = &all.values()[k];
+            Sensor::new(change.matrix(old.matrix()), change.noise(old.noise()))?
+                .with_offset(change.offset(old.offset()))
+        })
+    }
+
+    fn prior(&self) -> Result<Gaussian<f64, N>> {
         let old = self.model.prior();
         let change = self.prior.solve("prior", Some(old.covariance()))?;
-        Ok(self.model.with_parts(
-            Gaussian::new(change.offset(old.mean()), change.noise(old.covariance()))?,
-            transitions,
-            sensors,
-        ))
+        Gaussian::new(change.offset(old.mean()), change.noise(old.covariance()))
     }
 }
 

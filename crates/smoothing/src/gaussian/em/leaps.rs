@@ -27,7 +27,7 @@ pub struct Search<'a, N: Size, M: Size> {
     model: &'a LinearModel<f64, N, M>,
     free: [Free; 3],
     log_likelihood: Ask<'a, N, M, f64>,
-    update: Ask<'a, N, M, LinearModel<f64, N, M>>,
+    update: Ask<'a, N, M, Box<LinearModel<f64, N, M>>>,
     bar: Bar,
     best: Point,
     height: f64,
@@ -40,8 +40,8 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
         free: [Free; 3],
         bar: Bar,
         log_likelihood: Ask<'a, N, M, f64>,
-        update: Ask<'a, N, M, LinearModel<f64, N, M>>,
-    ) -> Option<LinearModel<f64, N, M>> {
+        update: Ask<'a, N, M, Box<LinearModel<f64, N, M>>>,
+    ) -> Option<Box<LinearModel<f64, N, M>>> {
         let (here, height) = (point(model), log_likelihood(model).ok()?);
         let next = update(model).map_or_else(|_| here.clone(), |next| point(&next));
         let step: Point = each(|part, group| &next[part][group] - &here[part][group]);
@@ -149,7 +149,7 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
     }
 
     /// The model with what is learned taken from a point.
-    fn build(&self, point: &Point) -> Result<LinearModel<f64, N, M>> {
+    fn build(&self, point: &Point) -> Result<Box<LinearModel<f64, N, M>>> {
         let [transition, sensor, prior] = [0, 1, 2].map(|p| Part(self.free[p], &point[p]));
         let (transitions, sensors) = (self.model.transitions(), self.model.sensors());
         let transitions = Schedule::try_from_fn(transitions.steps(), |k| {
@@ -165,7 +165,7 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
         let old = self.model.prior();
         let prior =
             Gaussian::new(prior.offset(old.mean().as_slice()), prior.noise(old.covariance())?)?;
-        Ok(self.model.with_parts(prior, transitions, sensors))
+        Ok(Box::new(self.model.with_parts(prior, transitions, sensors)))
     }
 }
 
