@@ -51,6 +51,7 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
     ///
     /// # Errors
     /// - If the model at the start cannot be built or cannot take the data, or nothing is observed.
+    /// - If the series are so short that a diffuse start takes all that they hold.
     /// - If a sensor has a gate, which would reward a model for rejecting data. Mark outliers as missing.
     /// - If the start is outside the bounds, or the likelihood has no maximum.
     pub fn fit<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
@@ -88,8 +89,22 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
             _ => error,
         })?;
         let model = (self.model)(fit.parameters().as_slice())?;
+        check_enough(model.diffuse_count(), series)?;
         let parameters = fit.parameters().len() + model.diffuse_count() * series.len();
         Ok(Fit { fit, model, parameters, observations })
+    }
+}
+
+/// Refuses series that fall short of a diffuse start, unless some series has data left for the parameters.
+fn check_enough(unknowns: usize, series: &[impl Series<Item: AsSlice<f64>>]) -> Result<()> {
+    let observed = series.iter().map(|series| {
+        series.steps().iter().flat_map(AsSlice::entries).filter(|y| !y.is_nan()).count()
+    });
+    match observed.clone().enumerate().find(|&(_, count)| count < unknowns) {
+        Some((index, count)) if observed.max() <= Some(unknowns) => {
+            Err(check::rank_deficient("observations", count, unknowns).in_series(index))
+        }
+        _ => Ok(()),
     }
 }
 

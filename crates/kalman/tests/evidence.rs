@@ -178,6 +178,8 @@ fn a_fit_pools_series_and_survives_invalid_models() -> Result<()> {
         search.fit([-1.0], &series).unwrap_err().kind(),
         ErrorKind::NotACovariance { .. }
     ));
+    // A series with nothing in it adds nothing.
+    close(search.fit([1.0], &[[1.0, 3.0], [NAN; 2]])?.parameters().as_slice(), &[2.0], 1e-6);
     assert_eq!(search.fit([1.0], &[[1.0], [NAN]]).unwrap_err().series(), Some(1));
     assert_eq!(
         search.bound(0, 0.0..).fit([1.0], &[[2.0; 4]]).unwrap_err().kind(),
