@@ -3,7 +3,7 @@
 use crate::diffuse::Frame;
 use crate::nalgebra::{Dyn, MatrixView, U1};
 use crate::nonlinear::Angles;
-use crate::recursion::{Diffuse, Link, State, Trace};
+use crate::recursion::{Diffuse, DiffuseLink, Link, State, Trace};
 use crate::series::Hear;
 use crate::unknowns::Loadings;
 use crate::{AsVector, Gaussian, Innovation, Model, Real, Result, Size, Trajectory, Vector};
@@ -287,10 +287,10 @@ impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
 
     fn hold(&mut self, diffuse: &Diffuse<T, N>) {
         self.sink.hold(diffuse);
-        self.frame = Some(Frame::new(diffuse, self.open.as_mut().zip(self.loadings.as_ref())));
+        self.frame = Some(Frame::new(diffuse, self.diffuse_link()));
     }
 
-    fn diffuse_link(&mut self) -> Option<(&mut Link<T, N>, &mut Temp<T, N, N>)> {
+    fn diffuse_link(&mut self) -> Option<DiffuseLink<'_, T, N>> {
         self.open.as_mut().zip(self.loadings.as_mut())
     }
 

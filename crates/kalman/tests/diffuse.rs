@@ -204,7 +204,8 @@ fn a_series_is_read_and_gated_before_another_starts() -> Result<()> {
 #[test]
 fn regressors_in_raw_units_keep_their_digits() -> Result<()> {
     let y = Vec::from_iter((0..90).map(|k| wobble(k) + f64::from(k > 60)));
-    let regressors: [(fn(f64) -> f64, f64); 5] = [
+    type Regressor = fn(f64) -> f64;
+    let regressors: [(Regressor, f64); 5] = [
         (|k| 2.46e6 + k, 1e-9),
         (|k| 1.7e9 + 60.0 * k, 1e-8),
         (|k| 1.0 / (1.0 + (120.0 - 2.0 * k).exp()), 1e-13),

@@ -5,7 +5,7 @@
 //! proper law once c is known. Later ones bear on c alone. So the link into the step can do without r.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Diffuse, Link};
+use crate::recursion::{Diffuse, DiffuseLink, Link};
 use crate::{Real, Size};
 use linalg_types::internal::{Spread, Temp, add_mul, decompose, mul, mul_t, sub_mul_t};
 
@@ -18,7 +18,7 @@ pub struct Frame<T: Real, N: Size> {
 
 impl<T: Real, N: Size> Frame<T, N> {
     /// The frame of a step. The link into it, which also has loadings on δ, is rewritten in terms of c.
-    pub fn new(diffuse: &Diffuse<T, N>, link: Option<(&mut Link<T, N>, &Temp<T, N, N>)>) -> Self {
+    pub fn new(diffuse: &Diffuse<T, N>, link: Option<DiffuseLink<T, N>>) -> Self {
         let (n, units) = (diffuse.open.rows(), units(diffuse));
         let mut basis = diffuse.state.spread.clone();
         let mut u = Split { on_c: Temp::identity(n), on_r: Temp::zeros(n, n) };

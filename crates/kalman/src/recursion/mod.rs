@@ -64,6 +64,9 @@ pub struct Link<T: Real, N: Size> {
     pub noise: Temp<T, N, N>,
 }
 
+/// A link whose noise is a triangle, with its loadings on the unknowns of a diffuse start.
+pub type DiffuseLink<'a, T, N> = (&'a mut Link<T, N>, &'a mut Temp<T, N, N>);
+
 /// What the recursion tells a smoother.
 pub trait Trace<T: Real, N: Size> {
     fn is_on(&self) -> bool;
@@ -74,8 +77,8 @@ pub trait Trace<T: Real, N: Size> {
 
     /// Comes before `advance` if the step ends with unknowns in it.
     fn hold(&mut self, _: &Diffuse<T, N>) {}
-    /// In the diffuse phase, the link with its loadings on the unknowns. Its noise is a triangle.
-    fn diffuse_link(&mut self) -> Option<(&mut Link<T, N>, &mut Temp<T, N, N>)> {
+    /// The same link as `link`, in the diffuse phase.
+    fn diffuse_link(&mut self) -> Option<DiffuseLink<'_, T, N>> {
         None
     }
     /// Tells, for each step from the first, how its state depends on the unknowns that are never seen.
