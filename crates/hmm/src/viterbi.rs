@@ -3,7 +3,8 @@
 use crate::emission::checked_log_density;
 use crate::pass::{Evidence, Operator, Scale, impossible, in_blocks};
 use crate::{AsObservation, Emission, Hmm, Result};
-use linalg_types::internal::kernel::chain::{Aligned, BEST, Chain, padded};
+use linalg_types::internal::kernel::Aligned;
+use linalg_types::internal::kernel::chain::{BEST, Chain, padded};
 use linalg_types::internal::kernel::{reserve, trace_back};
 use linalg_types::internal::{LogSum, check, most_probable};
 

@@ -1,6 +1,6 @@
 //! Each instruction set's kernels against nalgebra's arithmetic, at sizes on and off the vector width.
 
-use linalg_types::internal::kernel::{InstructionSet, crop, padded, trace_back};
+use linalg_types::internal::kernel::{InstructionSet, crop, decorrelate, padded, trace_back};
 use linalg_types::internal::{Isa, Temp};
 use linalg_types::nalgebra::{Const, DMatrix, DVector, Dyn, SMatrix};
 use linalg_types::{Real, dispatch};
@@ -67,7 +67,7 @@ fn decorrelation_diagonalises() {
     for (set, n) in InstructionSet::available().flat_map(|set| (1..=13).map(move |n| (set, n))) {
         let root = entries::<f64>(n, n, 0);
         let s = &root * root.transpose() + DMatrix::identity(n, n) * 50.0;
-        let found = set.force(|| dispatch!(|isa| isa.decorrelate(&s)));
+        let found = set.force(|| dispatch!(|isa| decorrelate(isa, &s)));
         let diagonal = found.transform.transpose() * &s * &*found.transform;
         approx::assert_abs_diff_eq!(
             diagonal,

@@ -8,7 +8,8 @@ use super::{Operator, Record, Scale, block_len};
 use crate::weights::Weights;
 use crate::{Hmm, Result};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::chain::{Aligned, BACKWARD, Chain, padded};
+use linalg_types::internal::kernel::Aligned;
+use linalg_types::internal::kernel::chain::{BACKWARD, Chain, padded};
 use linalg_types::internal::kernel::{add_mul_t_slices, mul_slices};
 use std::ops::Range;
 

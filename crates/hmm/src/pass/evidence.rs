@@ -2,7 +2,8 @@ use super::{MODERATE, Scale, is_moderate};
 use crate::emission::{log_densities, unknown_symbol};
 use crate::{AsObservation, Emission, Hmm, Observation, Result};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::chain::{Aligned, padded};
+use linalg_types::internal::kernel::Aligned;
+use linalg_types::internal::kernel::chain::padded;
 use linalg_types::internal::kernel::elementwise::{exp, sum_over};
 use std::{fmt, ops::Range, sync::OnceLock};
 

@@ -5,7 +5,7 @@ use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
 use crate::{Innovation, Matrix, Real, Size, Vector};
-use linalg_types::internal::kernel::Decorrelation;
+use linalg_types::internal::kernel::{Decorrelation, decorrelate};
 use linalg_types::internal::{Isa, Temp, check};
 
 /// A bound on the magnification of a predicted covariance that costs one dot product.
@@ -131,7 +131,7 @@ impl<T: Real, N: Size> State<T, N> {
             return false;
         }
         if loose || trace.is_on() {
-            let decorrelated = isa.decorrelate(&predicted);
+            let decorrelated = decorrelate(isa, &predicted);
             if loose {
                 magnification = measure_prediction(isa, transition, p, &decorrelated);
                 if !(magnification <= prediction_budget()) {
@@ -168,7 +168,7 @@ impl<T: Real, N: Size> State<T, N> {
             cross.zero_columns(|j| y[j].is_missing());
             s = masked(&s, y, T::one());
         }
-        let Decorrelation { transform, mut variances, reciprocals } = isa.decorrelate(&s);
+        let Decorrelation { transform, mut variances, reciprocals } = decorrelate(isa, &s);
         let z = isa.mul_upper(&cross, &transform);
         let gain = isa.scale_columns(&z, &reciprocals);
         let posterior = isa.sub_mul_t(p, &gain, &z);
@@ -213,7 +213,7 @@ impl<T: Real, N: Size> State<T, N> {
         let p = &self.spread.matrix;
         isa.run(
             #[inline(always)]
-            |isa| magnification(isa, &isa.decorrelate(p), &diagonal(p)),
+            |isa| magnification(isa, &decorrelate(isa, p), &diagonal(p)),
         )
     }
 }

@@ -1,7 +1,7 @@
 //! One number from each of several independent problems.
 
-use super::isa::Registers;
 use super::lanes::Lanes;
+use super::registers::Registers;
 use crate::Real;
 use core::ops::{Add, Mul, Sub};
 

@@ -2,10 +2,8 @@
 //!
 //! Unlike the other kernels, this one works on vectors that are padded to whole registers.
 
-use super::isa::Registers;
 use super::lanes::Lanes;
-use alloc::vec::Vec;
-use core::ops::{Deref, DerefMut};
+use super::registers::Registers;
 
 /// The padded length of a vector over this many states. It is the same on every instruction set.
 pub const fn padded(states: usize) -> usize {
@@ -13,46 +11,6 @@ pub const fn padded(states: usize) -> usize {
         0..=2 => 2,
         3..=4 => 4,
         _ => states.next_multiple_of(8),
-    }
-}
-
-/// Numbers that start on a cache line, so that no register's load straddles two.
-#[derive(Clone, Debug, Default)]
-pub struct Aligned {
-    lines: Vec<Line>,
-    len: usize,
-}
-
-#[derive(Clone, Copy, Debug)]
-#[repr(C, align(64))]
-struct Line([f64; 8]);
-
-impl Aligned {
-    /// Sets the length. Entries that are new to the buffer are `value`.
-    #[inline]
-    pub fn resize(&mut self, len: usize, value: f64) {
-        if self.lines.len() * 8 < len {
-            self.lines.resize(len.div_ceil(8), Line([value; 8]));
-        }
-        self.len = len;
-    }
-}
-
-impl Deref for Aligned {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        // SAFETY: the lines are plain numbers with no gaps, and hold at least `len` of them.
-        unsafe { core::slice::from_raw_parts(self.lines.as_ptr().cast(), self.len) }
-    }
-}
-
-impl DerefMut for Aligned {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        // SAFETY: as in `deref`.
-        unsafe { core::slice::from_raw_parts_mut(self.lines.as_mut_ptr().cast(), self.len) }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Matrix-vector products in doubled precision, where a number is a sum `high + low`.
 
-use super::isa::Registers;
 use super::lanes::Lanes;
+use super::registers::Registers;
 use crate::Real;
 use alloc::{vec, vec::Vec};
 

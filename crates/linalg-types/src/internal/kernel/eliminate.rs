@@ -1,9 +1,9 @@
-//! Operations on whole columns, and the symmetric elimination that is built from them.
+//! Symmetric elimination in vector registers, with no square root and no pivoting.
 
-use super::isa::Registers;
 use super::lanes::Lanes;
+use super::registers::Registers;
 use crate::internal::Temp;
-use crate::{Matrix, Real, Size, Vector};
+use crate::{Matrix, Real, Size};
 use nalgebra::U1;
 
 /// W' S W = diag(d), with W unit upper triangular, so that S⁻¹ = W diag(1/d) W'.
@@ -15,54 +15,17 @@ pub struct Decorrelation<T: Real, N: Size> {
     pub reciprocals: Temp<T, N, U1>,
 }
 
+/// Diagonalises a symmetric matrix. The caller must judge the result.
 #[inline(always)]
-pub fn scale_columns<I: Registers, T: Real, R: Size, C: Size>(
-    _: I,
-    a: &Matrix<T, R, C>,
-    scale: &Vector<T, C>,
-) -> Temp<T, R, C> {
-    #[inline(always)]
-    unsafe fn piece<T, V: Lanes<T>>(out: *mut T, a: *const T, by: T) {
-        // SAFETY: the caller supplies a register's worth at both pointers.
-        unsafe { V::load(a).mul(V::splat(by)).store(out) }
-    }
-    let (rows, columns) = a.shape_generic();
-    let mut out = Temp::<T, R, C>::unset(rows, columns);
-    for j in 0..columns.value() {
-        let (to, from) = (out.col_mut(j).as_mut_ptr(), a.as_slice()[j * rows.value()..].as_ptr());
-        // SAFETY: both columns have `rows` entries, and `I` vouches for the instructions.
-        unsafe { cover!(I, T, R, 0, rows.value(), |i| piece(to.add(i), from.add(i), scale[j])) }
-    }
-    out
-}
-
-#[inline(always)]
-pub fn add_row_squares<I: Registers, T: Real, R: Size, C: Size>(
-    _: I,
-    c: &Vector<T, R>,
-    a: &Matrix<T, R, C>,
-    weights: &Vector<T, C>,
-) -> Temp<T, R, U1> {
-    #[inline(always)]
-    unsafe fn piece<T, V: Lanes<T>>(sum: *mut T, a: *const T, weight: T) {
-        // SAFETY: the caller supplies a register's worth at both pointers.
-        unsafe { V::load(sum).add_product(V::load(a).mul(V::splat(weight)), V::load(a)).store(sum) }
-    }
-    let (mut out, rows) = (Temp::copy(c), a.nrows());
-    assert!(c.len() == rows);
-    for j in 0..a.ncols() {
-        let (to, from) = (out.as_mut_slice().as_mut_ptr(), a.as_slice()[j * rows..].as_ptr());
-        // SAFETY: both columns have `rows` entries, and `I` vouches for the instructions.
-        unsafe { cover!(I, T, R, 0, rows, |i| piece(to.add(i), from.add(i), weights[j])) }
-    }
-    out
-}
-
-#[inline(always)]
-pub fn decorrelate<I: Registers, T: Real, N: Size>(
-    _: I,
+pub fn decorrelate<T: Real, N: Size>(
+    isa: impl Registers,
     s: &Matrix<T, N, N>,
 ) -> Decorrelation<T, N> {
+    apart_if_debug!(isa, |isa| eliminate(isa, s))
+}
+
+#[inline(always)]
+fn eliminate<I: Registers, T: Real, N: Size>(_: I, s: &Matrix<T, N, N>) -> Decorrelation<T, N> {
     /// From the piece at row i of column k, subtracts a multiple of each earlier column's, in both
     /// matrices.
     #[inline(always)]

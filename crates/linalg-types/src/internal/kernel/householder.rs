@@ -1,7 +1,7 @@
 //! QR of a tall matrix, one cache-sized block of rows at a time.
 
-use super::isa::Registers;
 use super::lanes::Lanes;
+use super::registers::Registers;
 use crate::Real;
 use crate::internal::Temp;
 use alloc::vec;

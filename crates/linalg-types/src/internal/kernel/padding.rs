@@ -1,7 +1,7 @@
 //! Copies between a small matrix of run-time size and the top left corner of one of fixed size.
 
-use super::isa::Registers;
 use super::lanes::Lanes;
+use super::registers::Registers;
 use crate::internal::Temp;
 use crate::{Real, Size};
 

@@ -1,7 +1,7 @@
 //! Matrix products: columns of the left operand in registers, entries of the right one broadcast.
 
-use super::isa::{Isa, Portable, Registers};
 use super::lanes::{Lanes, may_use};
+use super::registers::Registers;
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size};
 
@@ -258,29 +258,4 @@ fn on_slices<const MODE: u8, const LAYOUT: u8>(out: &mut [f64], a: &[f64], b: &[
     let operands = Operands { out, start: out, a: a.as_ptr(), b: b.as_ptr(), shape };
     // SAFETY: the shape comes from the lengths. A tile reads its start before it writes.
     crate::dispatch!(|isa| unsafe { on::<_, MODE, LAYOUT>(isa, operands) });
-}
-
-macro_rules! standalone {
-    ($($name:ident($($c:ident)?) $b:ty;)*) => {$(
-        /// The method of [`Isa`] with this name, for code that is not inside a dispatch.
-        pub fn $name<T: Real, R: Size, K: Size, C: Size>(
-            $($c: &Matrix<T, R, C>,)?
-            a: &Matrix<T, R, K>,
-            b: &$b,
-        ) -> Temp<T, R, C> {
-            if const { R::FIXED.is_some() } {
-                Portable.$name($($c,)? a, b)
-            } else {
-                crate::dispatch!(|isa| isa.$name($($c,)? a, b))
-            }
-        }
-    )*};
-}
-standalone! {
-    mul() Matrix<T, K, C>;
-    mul_t() Matrix<T, C, K>;
-    add_mul(c) Matrix<T, K, C>;
-    add_mul_t(c) Matrix<T, C, K>;
-    sub_mul(c) Matrix<T, K, C>;
-    sub_mul_t(c) Matrix<T, C, K>;
 }

@@ -1,7 +1,7 @@
 //! AVX2 and AVX-512 registers.
 
-use super::isa::Registers;
 use super::lanes::{Element, Lanes, Pack};
+use super::registers::Registers;
 use crate::Real;
 use core::arch::x86_64::*;
 

@@ -1,0 +1,100 @@
+//! The choice of an instruction set at run time.
+
+use super::registers::Portable;
+#[cfg(all(feature = "std", target_arch = "x86_64"))]
+use super::x86::{Avx2, Avx512};
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub enum InstructionSet {
+    Portable(Portable),
+    #[cfg(all(feature = "std", target_arch = "x86_64"))]
+    Avx2(Avx2),
+    #[cfg(all(feature = "std", target_arch = "x86_64"))]
+    Avx512(Avx512),
+}
+
+#[cfg(feature = "std")]
+thread_local! {
+    static CURRENT: core::cell::Cell<Option<InstructionSet>> = const { core::cell::Cell::new(None) };
+}
+
+impl InstructionSet {
+    /// The sets that this processor has, best first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        [
+            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            Avx512::detect().map(Self::Avx512),
+            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            Avx2::detect().map(Self::Avx2),
+            Some(Self::Portable(Portable)),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Portable(_) => "portable",
+            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            Self::Avx2(_) => "avx2",
+            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            Self::Avx512(_) => "avx512",
+        }
+    }
+
+    /// The set that kernels on this thread use.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub fn current() -> Self {
+        #[cold]
+        fn choose() -> InstructionSet {
+            CURRENT.set(InstructionSet::available().next());
+            CURRENT.get().unwrap_or(InstructionSet::Portable(Portable))
+        }
+        CURRENT.get().unwrap_or_else(choose)
+    }
+
+    /// Runs `work` with this set in place of the best one, for tests and benchmarks.
+    #[cfg(feature = "std")]
+    pub fn force<O>(self, work: impl FnOnce() -> O) -> O {
+        let before = CURRENT.replace(Some(self));
+        let out = work();
+        CURRENT.set(before);
+        out
+    }
+}
+
+/// Evaluates an expression with `isa` bound to the best instruction set of this processor.
+///
+/// Only code that is inlined into the expression is compiled for that set.
+#[cfg(all(feature = "std", target_arch = "x86_64"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! dispatch {
+    (|$isa:ident| $body:expr) => {{
+        use $crate::internal::kernel::{InstructionSet, Registers};
+        match InstructionSet::current() {
+            InstructionSet::Avx512(isa) => isa.run(
+                #[inline(always)]
+                |$isa| $body,
+            ),
+            InstructionSet::Avx2(isa) => isa.run(
+                #[inline(always)]
+                |$isa| $body,
+            ),
+            InstructionSet::Portable(isa) => isa.run(|$isa| $body),
+        }
+    }};
+}
+
+/// Evaluates an expression with `isa` bound to the portable kernels.
+#[cfg(not(all(feature = "std", target_arch = "x86_64")))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! dispatch {
+    (|$isa:ident| $body:expr) => {{
+        use $crate::internal::kernel::{Portable, Registers};
+        Portable.run(|$isa| $body)
+    }};
+}
