@@ -5,7 +5,8 @@
 use hmm::{BaumWelch, Hmm, MultivariateNormal, Normal, ProbabilityVector, StochasticMatrix};
 use kalman::nalgebra::{DMatrix, Dyn, U1, U3, U5};
 use kalman::{Covariance, Gaussian, LinearModel, Real, Result, Sensor, Size, Transition};
-use linalg_types::internal::{Temp, kernel::InstructionSet};
+use linalg_types::internal::Temp;
+use linalg_types::internal::simd::InstructionSet;
 
 fn wave(i: usize, j: usize) -> f64 {
     ((7 * i * i + 3 * j * j + 5 * i * j + 1) as f64).sin()

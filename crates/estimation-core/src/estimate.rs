@@ -2,7 +2,8 @@ use crate::nalgebra::{DVector, Dyn};
 use crate::optimise::Differences;
 use crate::{AsSlice, Covariance, Ellipsoid, Gaussian, Real, Result};
 use core::fmt;
-use linalg_types::internal::{check, quantile};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::quantile;
 
 /// Estimated parameters with their covariance. It prints as a table.
 ///

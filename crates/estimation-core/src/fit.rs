@@ -4,7 +4,8 @@ use crate::nalgebra::{DMatrix, DVector, Dyn};
 use crate::noise::Whitener;
 use crate::{AsSlice, Covariance, Estimate, Gaussian, Real, Result, Stop};
 use core::{fmt, ops::Deref};
-use linalg_types::internal::{Temp, check, quantile};
+use linalg_types::internal::fitting::quantile;
+use linalg_types::internal::{Temp, check};
 
 /// A least-squares fit, linear or not. It prints as a table.
 ///

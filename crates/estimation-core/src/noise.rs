@@ -1,7 +1,7 @@
 use crate::measurement::observed_part;
 use crate::nalgebra::Dyn;
 use crate::{AsSlice, Covariance, Real, Result, Size};
-use linalg_types::internal::kernel::doubled::Doubled;
+use linalg_types::internal::dense::doubled::Doubled;
 use linalg_types::internal::{LogSum, Temp, check, decompose};
 use std::borrow::Cow;
 

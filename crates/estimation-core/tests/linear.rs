@@ -8,7 +8,7 @@ use estimation_core::{
     Covariance, ErrorKind, Gaussian, LeastSquares, Measurement, Noise, RecursiveLeastSquares,
     Result, gauss_markov,
 };
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use std::f64::consts::TAU;
 

@@ -1,4 +1,4 @@
-use linalg_types::internal::kernel::elementwise::{LN_2_PARTS, exp};
+use linalg_types::internal::dense::elementwise::{LN_2_PARTS, exp};
 use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::{Add, Div, Mul};
 

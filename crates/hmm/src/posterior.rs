@@ -6,7 +6,7 @@ use crate::weights::Weights;
 use crate::{
     AsObservation, Emission, ErrorKind, Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix,
 };
-use linalg_types::internal::kernel::chain::padded;
+use linalg_types::internal::markov::padded;
 use linalg_types::internal::{check, most_probable};
 use std::ops::Deref;
 

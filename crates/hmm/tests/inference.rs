@@ -8,7 +8,7 @@ use hmm::{
     AsObservation, Categorical, Emission, ErrorKind, Hmm, HmmFilter, Normal, Poisson,
     ProbabilityVector, StochasticMatrix,
 };
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 
 /// Ordinary entries, structural zeros, and entries whose products underflow.
 const SMALL: [f64; 4] = [1.0, 0.0, 1e-60, 1e-250];

@@ -1,7 +1,7 @@
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition};
 use linalg_types::internal::decompose::{self, Regression};
-use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul, sub_mul};
+use linalg_types::internal::{Isa, Portable, Temp, check, mul, sub_mul};
 
 /// A transition whose noise W is correlated with the noise V of the observation *before* it:
 /// Cov(W, V) = S.

@@ -17,7 +17,8 @@
 
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Size};
 use core::{fmt, iter::Sum};
-use linalg_types::internal::{check, quantile};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::quantile;
 #[cfg(feature = "alloc")]
 use {
     crate::nalgebra::ComplexField,

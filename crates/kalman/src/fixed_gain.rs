@@ -1,6 +1,6 @@
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Real, Result, Sensor, Size, Transition, Vector};
-use linalg_types::internal::{Temp, add_mul, check, kernel::Portable};
+use linalg_types::internal::{Portable, Temp, add_mul, check};
 
 /// A filter for small devices, which keeps a mean and no covariance.
 ///

@@ -1,5 +1,6 @@
 use crate::{Real, Result};
-use linalg_types::internal::{check, quantile};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::quantile;
 
 /// The test that an observation's NIS must pass.
 #[derive(Clone, Copy, Debug, PartialEq)]

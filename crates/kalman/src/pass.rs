@@ -8,8 +8,7 @@ use crate::settled::{Settled, Watch};
 use crate::unknowns::Loadings;
 use crate::{AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Real, Result, Size};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::Portable;
-use linalg_types::internal::{Isa, LogSum, Temp, add_mul, check};
+use linalg_types::internal::{Isa, LogSum, Portable, Temp, add_mul, check};
 
 impl<T: Real, N: Size, M: Size> Model<T, N, M> for LinearModel<T, N, M> {}
 

@@ -8,7 +8,8 @@ use crate::series::Hear;
 use crate::unknowns::Loadings;
 use crate::{AsVector, Gaussian, Innovation, Model, Real, Result, Size, Trajectory, Vector};
 use alloc::vec::Vec;
-use linalg_types::internal::{Spread, Stack, Temp, check};
+use linalg_types::internal::storage::Stack;
+use linalg_types::internal::{Spread, Temp, check};
 
 /// A filtered series: at each step k, the law of the state given observations 0 to k.
 ///

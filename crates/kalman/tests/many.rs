@@ -7,7 +7,7 @@ use kalman::nalgebra::{self, U4, matrix};
 use kalman::{
     Component, Covariance, Gaussian, LinearModel, Real, Result, Sensor, Size, Transition,
 };
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 
 /// A forced instruction set holds for one thread, so the shards must stay on that thread.
 fn forced<O: Send>(set: InstructionSet, work: impl FnOnce() -> O + Send) -> O {

@@ -4,7 +4,7 @@
 use approx::assert_relative_eq;
 use kalman::nalgebra::{self, DMatrix, DVector, Dyn, dmatrix};
 use kalman::{Covariance, Gaussian, KalmanFilter, Result, Sensor, Transition};
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 
 fn entries(rows: usize, columns: usize, seed: usize) -> DMatrix<f64> {
     DMatrix::from_fn(rows, columns, |i, j| ((i * i * 3 + j * 5 + i * j + seed) as f64).sin() / 3.0)

@@ -55,7 +55,7 @@ impl<T: Copy, R: Dim, C: Dim, S: RawStorage<T, R, C>> AsMatrix<T, R, C>
     }
 
     fn column_major(&self) -> Option<&[T]> {
-        crate::internal::kernel::column_major(self)
+        crate::internal::storage::column_major(self)
     }
 }
 

@@ -1,4 +1,5 @@
-use crate::internal::{Temp, add_mul, check, decompose, quantile, sub_mul};
+use crate::internal::fitting::quantile;
+use crate::internal::{Temp, add_mul, check, decompose, sub_mul};
 use crate::{
     AsMatrix, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Matrix, Real, Result, Size, Vector,
 };

@@ -1,4 +1,5 @@
-use crate::internal::{Defect, check, rounded};
+use crate::internal::dense::rounded;
+use crate::internal::{Defect, check};
 use crate::{AsSlice, Result, StochasticMatrix};
 use alloc::{vec, vec::Vec};
 use core::{fmt, ops::Deref};

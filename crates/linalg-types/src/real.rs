@@ -1,4 +1,5 @@
-use crate::internal::{kernel::Element, pool::Pooled};
+use crate::internal::simd::Element;
+use crate::internal::storage::pool::Pooled;
 use nalgebra::RealField;
 
 /// `f32` or `f64`. The trait is sealed.

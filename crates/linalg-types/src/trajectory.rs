@@ -1,4 +1,5 @@
-use crate::internal::{Spread, Stack, Temp, check};
+use crate::internal::storage::Stack;
+use crate::internal::{Spread, Temp, check};
 use crate::{AsVector, Gaussian, Matrix, Real, Result, Size, Vector};
 use alloc::vec::Vec;
 use nalgebra::{Dyn, MatrixView, U1};

@@ -1,7 +1,7 @@
 //! Finite laws and chains, against closed forms.
 
 use approx::assert_relative_eq;
-use linalg_types::internal::kernel::elementwise::exp;
+use linalg_types::internal::dense::elementwise::exp;
 use linalg_types::{ErrorKind, ProbabilityVector, StochasticMatrix};
 use rand::{SeedableRng, rngs::StdRng};
 

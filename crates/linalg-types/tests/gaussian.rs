@@ -1,7 +1,7 @@
 //! Covariances and Gaussian laws against closed forms.
 
 use approx::{assert_abs_diff_eq, assert_relative_eq};
-use linalg_types::internal::quantile;
+use linalg_types::internal::fitting::quantile;
 use linalg_types::nalgebra::{self, DMatrix, Dyn, Matrix2, U2, dmatrix, matrix, vector};
 use linalg_types::{Covariance, ErrorKind, Gaussian, Result};
 use rand::{RngExt, SeedableRng, rngs::StdRng};

@@ -1,6 +1,8 @@
 //! Each instruction set's kernels against nalgebra's arithmetic, at sizes on and off the vector width.
 
-use linalg_types::internal::kernel::{InstructionSet, crop, decorrelate, padded, trace_back};
+use linalg_types::internal::decompose::decorrelate;
+use linalg_types::internal::dense::{crop, padded};
+use linalg_types::internal::simd::InstructionSet;
 use linalg_types::internal::{Isa, Temp};
 use linalg_types::nalgebra::{Const, DMatrix, DVector, Dyn, SMatrix};
 use linalg_types::{Real, dispatch};
@@ -103,28 +105,5 @@ fn padding_touches_the_corner_alone() {
             there_and_back::<f32, 4>();
             there_and_back::<f32, 8>();
         });
-    }
-}
-
-#[test]
-fn the_walk_back_is_that_of_a_plain_loop_even_if_paths_never_meet() {
-    for (width, steps) in
-        [2, 4, 8, 24].into_iter().flat_map(|w| [1, 3, 4, 41].map(|steps| (w, steps)))
-    {
-        let cycle = DMatrix::from_fn(width, width, |i, j| f64::from((i + 1) % width == j).ln());
-        for arrivals in [entries(width, width, 5), cycle] {
-            let scores = entries::<f64>(width, steps, 2);
-            let (mut expected, mut state) = (vec![0; steps], 1);
-            for k in (0..steps).rev() {
-                state = (scores.column(k) + arrivals.column(state)).argmax().0;
-                expected[k] = state;
-            }
-            for set in InstructionSet::available() {
-                let mut path = vec![1; steps];
-                let first =
-                    set.force(|| trace_back(arrivals.as_slice(), scores.as_slice(), 1, &mut path));
-                assert_eq!((first, &path), (state, &expected));
-            }
-        }
     }
 }

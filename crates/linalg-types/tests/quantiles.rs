@@ -1,6 +1,6 @@
 //! Quantiles and tails at huge and tiny arguments, against closed forms and mpmath.
 
-use linalg_types::internal::quantile::{chi_squared, chi_squared_tail, studentised};
+use linalg_types::internal::fitting::quantile::{chi_squared, chi_squared_tail, studentised};
 use std::f64::consts::FRAC_PI_2;
 
 #[track_caller]

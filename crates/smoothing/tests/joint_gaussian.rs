@@ -1,7 +1,7 @@
 //! Random models against one dense joint Gaussian, which shares no recursion with the library.
 #![cfg(feature = "kalman")]
 
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use smoothing::gaussian::{self, BackwardFunction, Chain, FixedLagSmoother, FixedPointSmoother};
 use smoothing::kalman::{self, LinearModel, Sensor, Transition};

@@ -4,7 +4,7 @@ use crate::across::decay;
 use crate::lab::RUNS;
 use crate::{Lab, Mark, Plot};
 use hmm::{BaumWelch, BinaryDetector, Hmm, Normal, ProbabilityVector, StochasticMatrix};
-use linalg_types::internal::quantile::chi_squared_tail;
+use linalg_types::internal::fitting::quantile::chi_squared_tail;
 use sim::rand::RngExt;
 use sim::{Changing, Errors, Generator, Means, Result, Roc, Trial};
 use smoothing::gaussian::{Em, Parameters};

@@ -1,7 +1,7 @@
 //! What a route computes, and its distance from what a case expects.
 
 use anyhow::{Context, Result, bail, ensure};
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 use linalg_types::{ErrorKind, Matrix, Size, Vector};
 use serde_json::{Value, json};
 

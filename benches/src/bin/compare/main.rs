@@ -16,7 +16,7 @@ mod threads;
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use contest::Row;
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 use std::path::PathBuf;
 
 #[derive(Parser)]

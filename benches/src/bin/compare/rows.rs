@@ -5,7 +5,7 @@ use crate::{
     careful, dynamic, filters, finite, learning, least_squares, nonlinear, particles, threads,
 };
 use anyhow::Result;
-use linalg_types::internal::kernel::InstructionSet;
+use linalg_types::internal::simd::InstructionSet;
 
 pub struct Entry {
     pub name: String,

@@ -4,7 +4,7 @@ use crate::information::Information;
 use crate::nalgebra::{Dyn, U1};
 use crate::noise::Whitener;
 use crate::{Real, Result};
-use linalg_types::internal::{Temp, check, kernel};
+use linalg_types::internal::{Temp, check, decompose};
 
 /// The information in H θ ≈ z, where z has at least one entry and H is given column by column.
 pub(crate) fn reduce<T: Real>(
@@ -29,7 +29,7 @@ pub(crate) fn reduce<T: Real>(
         whitened.chunks(rows).collect()
     };
 
-    let joint = kernel::triangle_of_columns(&columns);
+    let joint = decompose::triangle_of_columns(&columns);
     let mut information = Information {
         triangle: Temp::from_fn(Dyn(n), Dyn(n), |i, j| joint[(i, j)]),
         moment: Temp::from_fn(U1, Dyn(n), |_, j| joint[(n, j)]),

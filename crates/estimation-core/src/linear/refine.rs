@@ -6,7 +6,7 @@ use crate::information::Information;
 use crate::nalgebra::{Dyn, U1};
 use crate::noise::Whitener;
 use crate::{Real, Result};
-use linalg_types::internal::kernel::doubled::{self, Doubled};
+use linalg_types::internal::dense::doubled::{self, Doubled};
 use linalg_types::internal::{Temp, decompose, mul, mul_t, sub_mul};
 
 /// Each pass gains at least two digits.

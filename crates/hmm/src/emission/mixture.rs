@@ -4,7 +4,8 @@ use crate::{
     AsObservation, AsSlice, Emission, Guess, Learn, Parameters, ProbabilityVector, Result, Rules,
 };
 use linalg_types::dispatch;
-use linalg_types::internal::{check, kernel::elementwise::exp};
+use linalg_types::internal::check;
+use linalg_types::internal::dense::elementwise::exp;
 
 /// An observation that comes from one of several laws of a family, chosen afresh at each step.
 #[derive(Clone, Debug, PartialEq)]

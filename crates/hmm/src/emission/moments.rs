@@ -3,7 +3,7 @@
 //! Nothing here subtracts one large sum from another. The mean is kept relative to that of the law
 //! which gathered it, so that its rounding does not depend on the origin either.
 
-use linalg_types::internal::kernel::elementwise::sum_over;
+use linalg_types::internal::dense::elementwise::sum_over;
 
 /// The statistics of one component.
 pub(crate) type Moments = [f64; 3];

@@ -6,7 +6,8 @@ use crate::{
     Parameters, Result, Rules, Size,
 };
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::{elementwise::sum_over, mul_upper_slices};
+use linalg_types::internal::dense::elementwise::sum_over;
+use linalg_types::internal::dense::mul_upper_slices;
 use linalg_types::internal::{Temp, check, decompose};
 use std::f64::consts::TAU;
 

@@ -4,7 +4,8 @@ use super::counts::Sums;
 use super::fit::{Refit, free_parameters};
 use super::{Fit, Learn, Levels, Rules, Survey, Task, Update, unbounded};
 use crate::{AsObservation, Hmm, Observation, Result, Series};
-use linalg_types::internal::{Bar, Climb, History, Next, check};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::{Bar, Climb, History, Next};
 
 /// What stays the same from one iteration to the next.
 pub(super) struct Ascent<'a, E, S> {

@@ -6,7 +6,8 @@ use super::{
     Data, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Starter, Survey, Task, Update,
 };
 use crate::{AsObservation, Hmm, Progress, Result, Series};
-use linalg_types::internal::{Climb, Iterations, check};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::{Climb, Iterations};
 use std::ops::ControlFlow;
 
 /// Fits a model with this many states to one or more sequences, from the data alone.

@@ -3,7 +3,7 @@
 use super::{Learn, Levels, add, survey};
 use crate::pass::{Backward, Forward, Record, block_len};
 use crate::{AsObservation, Hmm, Result, Series, path_log_probability};
-use linalg_types::internal::kernel::elementwise::sum_over;
+use linalg_types::internal::dense::elementwise::sum_over;
 use linalg_types::internal::{LogSum, check};
 
 /// The sequences are split into at most this many shards, whatever the number of threads.

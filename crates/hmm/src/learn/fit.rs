@@ -3,7 +3,8 @@
 use super::counts::Sums;
 use super::{Learn, NEGLIGIBLE_WEIGHT, Parameters, Rules, Survey, free_probabilities};
 use crate::{Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix};
-use linalg_types::internal::{History, check};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::History;
 use std::{fmt, ops::Deref};
 
 /// A refitted model, with what the data could not settle.

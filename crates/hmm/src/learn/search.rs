@@ -8,7 +8,8 @@ use super::ascent::{Ascent, Outcome};
 use super::counts::Sums;
 use super::{Data, Fit, Guess, Rules, Starter, Survey, unbounded};
 use crate::{AsObservation, ErrorKind, Hmm, Result, Series, Stop};
-use linalg_types::internal::{Climb, Iterations, check};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::{Climb, Iterations};
 use std::{f64::consts::TAU, ops::Range};
 
 /// The most starts that are added in place of collapsed ones, and the most while there is no sound fit.

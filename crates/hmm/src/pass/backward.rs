@@ -8,9 +8,9 @@ use super::{Operator, Record, Scale, block_len};
 use crate::weights::Weights;
 use crate::{Hmm, Result};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::Aligned;
-use linalg_types::internal::kernel::chain::{BACKWARD, Chain, padded};
-use linalg_types::internal::kernel::{add_mul_t_slices, mul_slices};
+use linalg_types::internal::dense::{add_mul_t_slices, mul_slices};
+use linalg_types::internal::markov::{BACKWARD, Chain, padded};
+use linalg_types::internal::storage::Aligned;
 use std::ops::Range;
 
 /// The backward pass of one model, with buffers that serve any number of series.

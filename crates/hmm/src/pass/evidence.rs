@@ -2,9 +2,9 @@ use super::{MODERATE, Scale, is_moderate};
 use crate::emission::{log_densities, unknown_symbol};
 use crate::{AsObservation, Emission, Hmm, Observation, Result};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::Aligned;
-use linalg_types::internal::kernel::chain::padded;
-use linalg_types::internal::kernel::elementwise::{exp, sum_over};
+use linalg_types::internal::dense::elementwise::{exp, sum_over};
+use linalg_types::internal::markov::padded;
+use linalg_types::internal::storage::Aligned;
 use std::{fmt, ops::Range, sync::OnceLock};
 
 /// The densities of a block of observations, one padded vector for each step.

@@ -8,8 +8,8 @@ use super::record::normalise;
 use super::{Evidence, Operator, Record, Scale, impossible, in_blocks};
 use crate::weights::{FLOOR, Weights};
 use crate::{AsObservation, Emission, Hmm, Result};
-use linalg_types::internal::kernel::Aligned;
-use linalg_types::internal::kernel::chain::{Chain, FORWARD, padded};
+use linalg_types::internal::markov::{Chain, FORWARD, padded};
+use linalg_types::internal::storage::Aligned;
 use linalg_types::internal::{LogSum, check};
 
 /// The forward pass of one model, with buffers that serve any number of series.

@@ -13,7 +13,7 @@ pub use operator::Operator;
 pub use record::{Record, normalise};
 
 use crate::{Error, ErrorKind, Hmm, Result};
-use linalg_types::internal::kernel::chain::padded;
+use linalg_types::internal::markov::padded;
 
 /// Factors of at least this size cannot take a number from `FLOOR` to underflow in one step.
 const MODERATE: f64 = 1e-75;

@@ -1,7 +1,7 @@
 use super::{Scale, is_moderate};
 use crate::{Hmm, Result};
-use linalg_types::internal::kernel::Aligned;
-use linalg_types::internal::kernel::chain::padded;
+use linalg_types::internal::markov::padded;
+use linalg_types::internal::storage::Aligned;
 
 /// The transition matrix of one step, laid out for the kernels.
 ///

@@ -1,6 +1,7 @@
 use crate::extended::Extended;
 use crate::weights::Weights;
-use linalg_types::internal::kernel::{chain::padded, reserve};
+use linalg_types::internal::markov::padded;
+use linalg_types::internal::storage::reserve;
 
 /// What the forward pass leaves: for each step, a multiple of the filtered law.
 ///

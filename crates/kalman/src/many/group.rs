@@ -9,7 +9,7 @@ use crate::series::from_deviance;
 use crate::{AsVector, LinearModel, Real, Size};
 use alloc::{boxed::Box, vec, vec::Vec};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::{Batch, prefetch};
+use linalg_types::internal::simd::{Batch, prefetch};
 use linalg_types::internal::{Isa, Temp};
 
 /// The steps that are gathered from the series at a time.

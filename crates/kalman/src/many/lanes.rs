@@ -8,7 +8,7 @@ use crate::innovation::LN_TWO_PI;
 use crate::recursion::{State, budget, prediction_budget};
 use crate::{Real, Sensor, Size, Transition, Vector};
 use alloc::{vec, vec::Vec};
-use linalg_types::internal::kernel::Batch;
+use linalg_types::internal::simd::Batch;
 use linalg_types::internal::{Isa, LogSum};
 
 pub struct Lanes<I: Isa, T: Real, N: Size, M: Size> {

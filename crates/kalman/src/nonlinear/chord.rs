@@ -7,7 +7,7 @@ use super::Angles;
 use super::function::Map;
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size};
-use linalg_types::internal::{Isa, Temp, kernel::Portable};
+use linalg_types::internal::{Isa, Portable, Temp};
 
 /// The most times that the first look may move closer to the mean.
 const RETREATS: usize = 6;

@@ -4,7 +4,7 @@ use crate::nalgebra::U1;
 use crate::recursion::{NoTrace, State, Trace};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::dispatch;
-use linalg_types::internal::{Temp, check, kernel::Portable};
+use linalg_types::internal::{Portable, Temp, check};
 
 /// The extended Kalman filter. See [`NonlinearFilter`].
 pub type ExtendedFilter<T, N> = NonlinearFilter<T, N, Extended>;

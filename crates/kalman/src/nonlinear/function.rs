@@ -11,7 +11,7 @@ use crate::{
     AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector,
 };
 use core::{fmt, marker::PhantomData};
-use linalg_types::internal::{Isa, Temp, check, kernel::Portable, mul};
+use linalg_types::internal::{Isa, Portable, Temp, check, mul};
 
 /// A function of the state, plus noise.
 pub trait Map<T: Real, N: Size, M: Size>: Sized {

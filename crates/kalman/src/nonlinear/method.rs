@@ -8,7 +8,7 @@ use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
 use crate::recursion::State;
 use crate::{Real, Result, Size, Vector};
-use linalg_types::internal::{Isa, Temp, check, decompose, kernel::Portable};
+use linalg_types::internal::{Isa, Portable, Temp, check, decompose};
 
 /// Near the estimate, the function is `value` + `matrix` (X − m) plus noise.
 pub struct Linearised<T: Real, N: Size, M: Size> {

@@ -13,7 +13,7 @@ use crate::{
     AsSlice, AsVector, Error, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
     Vector,
 };
-use linalg_types::internal::{LogSum, Temp, check, kernel::Portable};
+use linalg_types::internal::{LogSum, Portable, Temp, check};
 
 /// A transition or a sensor of any kind, or a `Vec` with one for each step.
 pub trait IntoSchedule {

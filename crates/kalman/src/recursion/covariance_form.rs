@@ -5,7 +5,7 @@ use crate::gate::Gate;
 use crate::nalgebra::U1;
 use crate::noise::{Linear, Noise};
 use crate::{Innovation, Matrix, Real, Size, Vector};
-use linalg_types::internal::kernel::{Decorrelation, decorrelate};
+use linalg_types::internal::decompose::{Decorrelation, decorrelate};
 use linalg_types::internal::{Isa, Temp, check};
 
 /// A bound on the magnification of a predicted covariance that costs one dot product.

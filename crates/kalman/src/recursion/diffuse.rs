@@ -12,8 +12,7 @@ use crate::nalgebra::U1;
 use crate::noise::Linear;
 use crate::unknowns::{Loading, Loadings, Row, Waiting};
 use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Sensor, Size, Vector};
-use linalg_types::internal::kernel::Portable;
-use linalg_types::internal::{LogSum, Temp, add_mul, check, decompose, mul, sub_mul};
+use linalg_types::internal::{LogSum, Portable, Temp, add_mul, check, decompose, mul, sub_mul};
 
 /// An estimate of which part of the start is still unknown.
 #[derive(Clone, Debug)]

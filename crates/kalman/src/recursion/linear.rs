@@ -8,7 +8,7 @@ use super::{NoTrace, State, Trace, budget, prediction_budget};
 use crate::nalgebra::{Const, U1};
 use crate::noise::Linear;
 use crate::{Innovation, Matrix, Real, Result, Sensor, Size, Transition, Vector};
-use linalg_types::internal::kernel::{crop, padded};
+use linalg_types::internal::dense::{crop, padded};
 use linalg_types::internal::{Isa, Spread, Temp};
 
 impl<T: Real, N: Size> State<T, N> {

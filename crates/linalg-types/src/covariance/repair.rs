@@ -2,7 +2,7 @@
 
 use super::Covariance;
 use crate::error::Defect;
-use crate::internal::rounded::{self, Clipped};
+use crate::internal::dense::rounded::{self, Clipped};
 use crate::internal::{Temp, check};
 use crate::{AsMatrix, Error, Matrix, Real, Result, Size};
 use nalgebra::U1;

@@ -1,7 +1,8 @@
 use super::{Errors, Study, Sweep, Tally, Trial};
 use crate::Result;
 use crate::rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
-use linalg_types::internal::{Callback, check};
+use linalg_types::internal::check;
+use linalg_types::internal::fitting::Callback;
 use std::fmt;
 use std::ops::{ControlFlow, Range};
 

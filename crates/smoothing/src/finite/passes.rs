@@ -38,7 +38,7 @@ pub fn forward<E: Emission>(
 ) -> Result<(Vec<f64>, f64)> {
     let (mut law, mut scale, mut logs) =
         (Weights::new(model.initial()), LogSum::default(), Vec::new());
-    linalg_types::internal::kernel::reserve(
+    linalg_types::internal::storage::reserve(
         &mut logs,
         observations.size_hint().0.saturating_mul(model.states()),
     );

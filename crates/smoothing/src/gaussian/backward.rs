@@ -4,7 +4,8 @@ use crate::nalgebra::U1;
 use crate::{Gaussian, Real, Result, Size};
 use kalman::internal::{Link, Run, filter_to};
 use kalman::{AsSlice, AsVector, DiffuseFilter, Information, LinearModel, Transition};
-use linalg_types::internal::{Stack, Temp, add_mul, check, decompose, mul, sub_mul};
+use linalg_types::internal::storage::Stack;
+use linalg_types::internal::{Temp, add_mul, check, decompose, mul, sub_mul};
 
 /// vₖ(x), the density of the observations after step k given that the state there is x.
 ///

@@ -10,7 +10,8 @@ use crate::{ErrorKind, Gaussian, Progress, Result, Series, Size};
 use kalman::internal::Run;
 use kalman::{AsSlice, AsVector, LinearModel, Schedule, Sensor, Transition};
 use leaps::Search;
-use linalg_types::internal::{Climb, History, Iterations, Next, Temp, check, decompose, mul};
+use linalg_types::internal::fitting::{Climb, History, Iterations, Next};
+use linalg_types::internal::{Temp, check, decompose, mul};
 use std::{fmt, ops::ControlFlow};
 
 /// A group of parameters of a [`LinearModel`].

@@ -5,7 +5,8 @@ use crate::nalgebra::U1;
 use crate::{Real, Result, Size, Smoothed, Vector};
 use kalman::internal::{Link, Sink, filter_to};
 use kalman::{AsVector, Model};
-use linalg_types::internal::{Spread, Stack, check};
+use linalg_types::internal::storage::Stack;
+use linalg_types::internal::{Spread, check};
 
 /// Filters and smooths a series.
 ///

@@ -1,7 +1,8 @@
 use crate::{Matrix, Real, Result, Size, Trajectory};
 use core::ops::Deref;
 use kalman::internal::Summary;
-use linalg_types::internal::{Stack, check};
+use linalg_types::internal::check;
+use linalg_types::internal::storage::Stack;
 
 /// A smoothed series: at each step, the law of the state given all the observations.
 ///

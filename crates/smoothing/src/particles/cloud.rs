@@ -1,6 +1,6 @@
 use crate::{Error, ErrorKind, Result};
 use linalg_types::dispatch;
-use linalg_types::internal::kernel::elementwise::{exp, sum_over};
+use linalg_types::internal::dense::elementwise::{exp, sum_over};
 
 /// Weighted particles that stand for the law of one step's state.
 #[derive(Debug)]

@@ -8,7 +8,8 @@ use super::Free;
 use crate::nalgebra::{DMatrix, Dyn};
 use crate::{Covariance, Gaussian, Matrix, Result, Size};
 use kalman::{LinearModel, Schedule, Sensor, Transition};
-use linalg_types::internal::{Bar, Temp, decompose};
+use linalg_types::internal::fitting::Bar;
+use linalg_types::internal::{Temp, decompose};
 
 /// For the transition, the sensor and the prior: the matrix, the offset and the factor of the noise.
 type Point = [[DMatrix<f64>; 3]; 3];

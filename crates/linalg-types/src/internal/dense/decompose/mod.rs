@@ -9,6 +9,11 @@
 mod axes;
 mod cholesky;
 mod eigen;
+#[allow(unsafe_code)]
+mod eliminate;
+#[cfg(feature = "alloc")]
+#[allow(unsafe_code)]
+mod householder;
 mod regress;
 mod rotate;
 mod solve;
@@ -16,6 +21,9 @@ mod solve;
 pub use axes::principal_axes;
 pub use cholesky::{cholesky, cholesky_of_definite};
 pub use eigen::symmetric_eigen;
+pub use eliminate::{Decorrelation, decorrelate};
+#[cfg(feature = "alloc")]
+pub use householder::triangle_of_columns;
 pub use regress::{Regression, regress};
 pub use rotate::{
     Conditioned, Rotation, absorb, clean, condition, is_singular, propagate, triangle, without_rows,

@@ -1,4 +1,5 @@
-use super::{Temp, kernel};
+use super::{Temp, reserve};
+use crate::internal::simd::prefetch;
 use crate::{Matrix, Real, Size};
 use alloc::vec::Vec;
 
@@ -15,14 +16,14 @@ impl<T: Real, R: Size, C: Size> Stack<T, R, C> {
         self.shape = (rows, columns);
         self.entries.clear();
         let len = count.saturating_mul(self.stride());
-        kernel::reserve(&mut self.entries, len);
+        reserve(&mut self.entries, len);
     }
 
     /// Holds `count` matrices with arbitrary entries.
     pub fn resize(&mut self, rows: R, columns: C, count: usize) {
         self.shape = (rows, columns);
         let len = count * self.stride();
-        kernel::reserve(&mut self.entries, len);
+        reserve(&mut self.entries, len);
         self.entries.resize(len, T::zero());
     }
 
@@ -54,7 +55,7 @@ impl<T: Real, R: Size, C: Size> Stack<T, R, C> {
     /// Like `get`, for a reader that goes backwards, which the processor does not foresee.
     #[inline(always)]
     pub fn get_going_back(&self, index: usize) -> Temp<T, R, C> {
-        kernel::prefetch(&self.entries[index.saturating_sub(2) * self.stride()..][..self.stride()]);
+        prefetch(&self.entries[index.saturating_sub(2) * self.stride()..][..self.stride()]);
         self.get(index)
     }
 

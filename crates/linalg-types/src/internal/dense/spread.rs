@@ -1,4 +1,5 @@
-use super::{Temp, decompose, mul_t};
+use super::{decompose, mul_t};
+use crate::internal::Temp;
 use crate::{Covariance, Real, Size};
 
 /// A covariance in the form that a recursion holds it in.

@@ -174,7 +174,7 @@ macro_rules! cover {
         cover!(@ $t, $n, $len, $i, <$isa::Quarter<$t>>::WIDTH, $isa::One<$t>, $body($($argument),*) $(, $generic)*);
     }};
     (@ $t:ident, $n:ident, $len:expr, $i:ident, $wider:expr, $v:ty, $body:ident($($argument:expr),*) $(, $generic:tt)*) => {
-        if const { super::lanes::may_use($n::FIXED, $wider, <$v>::WIDTH) } {
+        if const { $crate::internal::simd::may_use($n::FIXED, $wider, <$v>::WIDTH) } {
             while $i + <$v>::WIDTH <= $len {
                 $body::<$t, $v $(, $generic)*>($($argument),*);
                 $i += <$v>::WIDTH;

@@ -1,8 +1,7 @@
 //! Matrix products: columns of the left operand in registers, entries of the right one broadcast.
 
-use super::lanes::{Lanes, may_use};
-use super::registers::Registers;
 use crate::internal::Temp;
+use crate::internal::simd::{Lanes, Registers, may_use};
 use crate::{Matrix, Real, Size};
 
 /// What is done with the product.

@@ -1,8 +1,7 @@
 //! Copies between a small matrix of run-time size and the top left corner of one of fixed size.
 
-use super::lanes::Lanes;
-use super::registers::Registers;
 use crate::internal::Temp;
+use crate::internal::simd::{Lanes, Registers};
 use crate::{Real, Size};
 
 /// A copy, with more rows and columns, of a matrix that has this shape.

@@ -1,9 +1,8 @@
 //! QR of a tall matrix, one cache-sized block of rows at a time.
 
-use super::lanes::Lanes;
-use super::registers::Registers;
 use crate::Real;
 use crate::internal::Temp;
+use crate::internal::simd::{Lanes, Registers};
 use alloc::vec;
 use nalgebra::Dyn;
 
@@ -35,7 +34,9 @@ fn by_blocks<I: Registers, T: Real>(_: I, columns: &[&[T]]) -> Temp<T, Dyn, Dyn>
             }
         }
         for j in 0..n {
-            super::prefetch(columns[j].get(first + height..first + 2 * height).unwrap_or_default());
+            crate::internal::simd::prefetch(
+                columns[j].get(first + height..first + 2 * height).unwrap_or_default(),
+            );
             // SAFETY: both slices hold n − j columns' worth, and `I` vouches for the instructions.
             unsafe { reflect::<T, I::Wide<T>>(&mut l.col_mut(j)[j..], &mut block[j * height..]) };
         }

@@ -1,12 +1,14 @@
 //! The most probable path.
 
+mod trace_back;
+
 use crate::emission::checked_log_density;
 use crate::pass::{Evidence, Operator, Scale, impossible, in_blocks};
 use crate::{AsObservation, Emission, Hmm, Result};
-use linalg_types::internal::kernel::Aligned;
-use linalg_types::internal::kernel::chain::{BEST, Chain, padded};
-use linalg_types::internal::kernel::{reserve, trace_back};
+use linalg_types::internal::markov::{BEST, Chain, padded};
+use linalg_types::internal::storage::{Aligned, reserve};
 use linalg_types::internal::{LogSum, check, most_probable};
+use trace_back::trace_back;
 
 /// Scores that fall this far within a block would have lost digits that decide between paths.
 const DEEP: f64 = -1e5;

@@ -73,7 +73,7 @@ impl InstructionSet {
 #[macro_export]
 macro_rules! dispatch {
     (|$isa:ident| $body:expr) => {{
-        use $crate::internal::kernel::{InstructionSet, Registers};
+        use $crate::internal::simd::{InstructionSet, Registers};
         match InstructionSet::current() {
             InstructionSet::Avx512(isa) => isa.run(
                 #[inline(always)]
@@ -94,7 +94,7 @@ macro_rules! dispatch {
 #[macro_export]
 macro_rules! dispatch {
     (|$isa:ident| $body:expr) => {{
-        use $crate::internal::kernel::{Portable, Registers};
+        use $crate::internal::simd::{Portable, Registers};
         Portable.run(|$isa| $body)
     }};
 }

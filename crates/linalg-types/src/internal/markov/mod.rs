@@ -2,8 +2,7 @@
 //!
 //! Unlike the other kernels, this one works on vectors that are padded to whole registers.
 
-use super::lanes::Lanes;
-use super::registers::Registers;
+use crate::internal::simd::{Lanes, Registers};
 
 /// The padded length of a vector over this many states. It is the same on every instruction set.
 pub const fn padded(states: usize) -> usize {

@@ -2,7 +2,7 @@
 
 use super::{cholesky, inverse};
 use crate::error::Defect;
-use crate::internal::rounded::{self, Clipped};
+use crate::internal::dense::rounded::{self, Clipped};
 use crate::internal::{Temp, add_mul, check, mul, mul_t, sub_mul_t};
 use crate::{Covariance, Matrix, Real, Size};
 use nalgebra::ComplexField;

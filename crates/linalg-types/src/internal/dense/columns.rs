@@ -1,8 +1,7 @@
 //! Operations on each column of a matrix. [`Isa`](super::Isa) says what they compute.
 
-use super::lanes::Lanes;
-use super::registers::Registers;
 use crate::internal::Temp;
+use crate::internal::simd::{Lanes, Registers};
 use crate::{Matrix, Real, Size, Vector};
 use nalgebra::U1;
 

@@ -4,8 +4,8 @@ use super::columns;
 use super::product::{
     ADD, PLAIN, SET, SUBTRACT, SYMMETRIC, TRANSPOSED, UPPER, UPPER_TRANSPOSED, product,
 };
-use super::registers::{Portable, Registers};
-use crate::internal::Temp;
+use crate::internal::simd::Registers;
+use crate::internal::{Portable, Temp};
 use crate::{Matrix, Real, Size, Vector};
 use nalgebra::U1;
 

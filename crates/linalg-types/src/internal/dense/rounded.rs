@@ -1,6 +1,7 @@
 //! How far input that went through `f32`, or was printed to 7 digits, may be from valid.
 
-use super::{Temp, decompose};
+use super::decompose;
+use crate::internal::Temp;
 use crate::{Matrix, Real, Size};
 use nalgebra::{ComplexField, U1};
 

@@ -1,8 +1,7 @@
 //! Matrix-vector products in doubled precision, where a number is a sum `high + low`.
 
-use super::lanes::Lanes;
-use super::registers::Registers;
 use crate::Real;
+use crate::internal::simd::{Lanes, Registers};
 use alloc::{vec, vec::Vec};
 
 /// A vector in doubled precision.
@@ -79,7 +78,9 @@ pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
                 let mut sum = Pair(V::load(high), V::splat(T::zero()));
                 for (j, (&high, &low)) in x.high.iter().zip(&x.low).enumerate() {
                     // There are more columns than the processor follows by itself.
-                    super::prefetch(a.get(j * len + i + 64..j * len + i + 65).unwrap_or_default());
+                    crate::internal::simd::prefetch(
+                        a.get(j * len + i + 64..j * len + i + 65).unwrap_or_default(),
+                    );
                     let column = V::load(a.as_ptr().add(j * len + i));
                     sum = sum.add_product(column, Pair(V::splat(-high), V::splat(-low)));
                 }

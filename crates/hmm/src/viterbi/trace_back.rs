@@ -1,14 +1,15 @@
 //! The second half of Viterbi's algorithm.
 
 use core::hint::select_unpredictable;
+use linalg_types::dispatch;
 
-/// Walks back through the vectors that [`BEST`](super::chain::BEST) stored, from the state that follows the last of them.
+/// Walks back through the vectors that the forward pass stored, from the state that follows the last of them.
 ///
 /// `arrivals` is M transposed. It fills `path`, and returns the state at the first step. Of equal
 /// predecessors it takes the first.
 pub fn trace_back(arrivals: &[f64], scores: &[f64], mut state: usize, path: &mut [usize]) -> usize {
     let Some(width) = scores.len().checked_div(path.len()) else { return state };
-    crate::dispatch!(|_isa| match width {
+    dispatch!(|_isa| match width {
         2 => state = among_few::<2>(arrivals, scores, state, path),
         4 => state = among_few::<4>(arrivals, scores, state, path),
         _ => state = in_stretches(arrivals, scores, state, path),
@@ -86,4 +87,41 @@ fn among_many(arrivals: &[f64], scores: &[f64], state: usize) -> usize {
         let hits = (0..8).fold(0_u8, |hits, i| hits | u8::from(a[i] + b[i] == top[0]) << i);
         select_unpredictable(hits != 0, piece * 8 + hits.trailing_zeros() as usize, from)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::trace_back;
+    use crate::nalgebra::DMatrix;
+    use linalg_types::internal::simd::InstructionSet;
+
+    /// Small integers, so that paths tie.
+    fn entries(rows: usize, columns: usize, seed: usize) -> DMatrix<f64> {
+        DMatrix::from_fn(rows, columns, |i, j| {
+            ((i * 7 + j * j * 3 + i * j + seed) % 11) as f64 - 5.0
+        })
+    }
+
+    #[test]
+    fn the_walk_back_is_that_of_a_plain_loop_even_if_paths_never_meet() {
+        for (width, steps) in
+            [2, 4, 8, 24].into_iter().flat_map(|w| [1, 3, 4, 41].map(|steps| (w, steps)))
+        {
+            let cycle = DMatrix::from_fn(width, width, |i, j| f64::from((i + 1) % width == j).ln());
+            for arrivals in [entries(width, width, 5), cycle] {
+                let scores = entries(width, steps, 2);
+                let (mut expected, mut state) = (vec![0; steps], 1);
+                for k in (0..steps).rev() {
+                    state = (scores.column(k) + arrivals.column(state)).argmax().0;
+                    expected[k] = state;
+                }
+                for set in InstructionSet::available() {
+                    let mut path = vec![1; steps];
+                    let first = set
+                        .force(|| trace_back(arrivals.as_slice(), scores.as_slice(), 1, &mut path));
+                    assert_eq!((first, &path), (state, &expected));
+                }
+            }
+        }
+    }
 }

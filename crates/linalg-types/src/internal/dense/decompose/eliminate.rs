@@ -1,8 +1,7 @@
 //! Symmetric elimination in vector registers, with no square root and no pivoting.
 
-use super::lanes::Lanes;
-use super::registers::Registers;
 use crate::internal::Temp;
+use crate::internal::simd::{Lanes, Registers};
 use crate::{Matrix, Real, Size};
 use nalgebra::U1;
 

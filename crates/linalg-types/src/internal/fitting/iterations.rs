@@ -1,6 +1,7 @@
 //! The options and the record of an expectation-maximisation loop.
 
-use super::{Callback, check};
+use super::Callback;
+use crate::internal::check;
 use crate::{Progress, Result, Stop};
 use core::{fmt, ops::ControlFlow};
 
