@@ -81,67 +81,43 @@
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
-mod build;
-mod correlated;
+// Each layer knows only those that are listed before it.
+mod recursion;
+
+mod model;
+
+mod series;
+
 pub mod diagnostics;
-mod diffuse;
 #[cfg(feature = "fit")]
 mod fit;
-mod fixed_gain;
-#[cfg(feature = "alloc")]
-mod forecast;
-mod gate;
-mod information;
-mod innovation;
-#[cfg(feature = "alloc")]
-mod many;
-mod model;
-mod noise;
 mod nonlinear;
 mod online;
-mod pass;
-#[cfg(feature = "alloc")]
-mod record;
-mod recursion;
-mod sensor;
-mod series;
-mod settled;
-mod steady;
-mod transition;
-mod unknowns;
 
-pub use build::ContinuousModel;
-pub use correlated::CorrelatedTransition;
-pub use diffuse::DiffuseFilter;
-pub use fixed_gain::FixedGainFilter;
-pub use information::Information;
-pub use innovation::Innovation;
 pub use linalg_types::{
     AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real,
     Result, Schedule, Series, Size, Vector, nalgebra, rand,
 };
-pub use model::LinearModel;
+pub use model::{
+    ContinuousModel, CorrelatedTransition, LinearModel, Sensor, SteadyState, Transition,
+};
 pub use nonlinear::{
     Dynamics, Extended, ExtendedFilter, IntoSchedule, Method, NonlinearFilter, NonlinearModel,
     NonlinearSensor, NonlinearTransition, Observer, Unscented, UnscentedFilter,
 };
-pub use online::KalmanFilter;
-pub use sensor::Sensor;
+pub use online::{DiffuseFilter, FixedGainFilter, Information, KalmanFilter};
+pub use recursion::Innovation;
 pub use series::{Model, log_likelihood};
-pub use steady::SteadyState;
-pub use transition::Transition;
-#[cfg(feature = "alloc")]
-pub use {
-    build::Component,
-    forecast::{Forecast, forecast},
-    linalg_types::Trajectory,
-    many::{filter_many, log_likelihood_many},
-    record::{Filtered, filter, filter_into},
-};
 #[cfg(feature = "fit")]
 pub use {
     estimation_core::{Estimate, LikelihoodFit, Stop},
     fit::{Fit, MaximumLikelihood},
+};
+#[cfg(feature = "alloc")]
+pub use {
+    linalg_types::Trajectory,
+    model::Component,
+    series::{Filtered, Forecast, filter, filter_into, filter_many, forecast, log_likelihood_many},
 };
 
 /// What the smoothers need of the filter. Nothing here is a stable API.
@@ -149,7 +125,6 @@ pub use {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::nonlinear::recording::{Ended, Recording};
-    pub use crate::record::{Sink, Summary, filter_to};
     pub use crate::recursion::Link;
-    pub use crate::series::Run;
+    pub use crate::series::{Run, Sink, Summary, filter_to};
 }

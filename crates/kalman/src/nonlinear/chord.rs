@@ -3,9 +3,9 @@
 //! A function may wrap its own angles, so its value at a sigma point gives their change only up to
 //! whole turns. Those are counted by following the function out from the mean.
 
-use super::Angles;
 use super::function::Map;
 use crate::nalgebra::U1;
+use crate::recursion::Angles;
 use crate::{Real, Result, Size};
 use linalg_types::internal::{Isa, Portable, Temp};
 

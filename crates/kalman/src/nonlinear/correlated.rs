@@ -2,11 +2,10 @@
 
 use super::chord::{Changes, Chord};
 use super::function::Map;
-use super::{Angles, Dynamics, Observer};
-use crate::correlated::{observed_only, regression};
+use super::{Dynamics, Observer};
+use crate::model::{observed_only, regression};
 use crate::nalgebra::U1;
-use crate::noise::Noise;
-use crate::recursion::State;
+use crate::recursion::{Angles, Noise, State};
 use crate::{Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Temp, add_mul, check, sub_mul};
 

@@ -1,7 +1,7 @@
 use super::method::Linearised;
-use super::{Angles, Dynamics, Extended, Method, Observer, Unscented};
+use super::{Dynamics, Extended, Method, Observer, Unscented};
 use crate::nalgebra::U1;
-use crate::recursion::{NoTrace, State, Trace};
+use crate::recursion::{Angles, NoTrace, State, Trace};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::dispatch;
 use linalg_types::internal::{Portable, Temp, check};

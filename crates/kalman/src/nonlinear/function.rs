@@ -1,12 +1,9 @@
 //! The parts of a nonlinear model.
 
-use super::Angles;
 use super::chord::{Changes, Chord};
 use super::correlated::Given;
-use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::noise::Noise;
-use crate::recursion::State;
+use crate::recursion::{Angles, Gate, Noise, State};
 use crate::{
     AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector,
 };

@@ -1,12 +1,11 @@
 //! The two ways to replace a function by a matrix and a noise.
 
 use super::chord::{Changes, Chord};
+use super::differences;
 use super::function::Map;
 use super::stencil::Function;
-use super::{Angles, differences};
 use crate::nalgebra::U1;
-use crate::noise::{Linear, Noise};
-use crate::recursion::State;
+use crate::recursion::{Angles, Linear, Noise, State};
 use crate::{Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Portable, Temp, check, decompose};
 

@@ -3,7 +3,6 @@
 //! Each replaces a function by a matrix and a noise around the current estimate, and hands those to
 //! the one recursion. So both share its two forms, its gate and its record.
 
-mod angles;
 mod chord;
 mod correlated;
 mod differences;
@@ -15,7 +14,6 @@ mod model;
 pub mod recording;
 mod stencil;
 
-pub use angles::Angles;
 pub use filter::{ExtendedFilter, NonlinearFilter, UnscentedFilter};
 pub use function::{Dynamics, NonlinearSensor, NonlinearTransition, Observer};
 pub use method::{Extended, Method, Unscented};

@@ -1,13 +1,13 @@
 use super::function::Map;
 use super::{
-    Angles, Dynamics, Extended, Method, NonlinearFilter, NonlinearSensor, NonlinearTransition,
-    Observer, Unscented,
+    Dynamics, Extended, Method, NonlinearFilter, NonlinearSensor, NonlinearTransition, Observer,
+    Unscented,
 };
 use crate::model::{List, check_lists, entry, steps_of};
 use crate::rand::Rng;
+use crate::recursion::{Angles, State, Trace};
 
 use crate::nalgebra::U1;
-use crate::recursion::{State, Trace};
 use crate::series::{Listener, Model, Outcome, Run, exact_len, from_deviance};
 use crate::{
     AsSlice, AsVector, Error, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,

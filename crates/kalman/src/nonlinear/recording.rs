@@ -3,8 +3,8 @@
 
 use super::{Dynamics, Method, NonlinearFilter, Observer};
 use crate::nalgebra::U1;
-use crate::record::Summary;
 use crate::recursion::{Link, Trace};
+use crate::series::Summary;
 use crate::{AsVector, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{Spread, Temp, check};
 

@@ -1,7 +1,7 @@
 //! One estimate of a function's slope along a component, from central differences at two steps.
 
-use super::Angles;
 use crate::nalgebra::U1;
+use crate::recursion::Angles;
 use crate::{Real, Result, Size, Vector};
 use linalg_types::internal::Temp;
 

@@ -1,9 +1,7 @@
 //! The fast form. Each step commits only if it has passed its test, and says whether it did.
 
-use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
-use crate::gate::Gate;
+use super::{Gate, Linear, Link, Noise, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
-use crate::noise::{Linear, Noise};
 use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::decompose::{Decorrelation, decorrelate};
 use linalg_types::internal::{Isa, Temp, check};

@@ -1,9 +1,7 @@
 //! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
 
-use super::{Link, State, Trace, budget, prediction_budget, shrinkage};
-use crate::gate::Gate;
+use super::{Gate, Linear, Link, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
-use crate::noise::Linear;
 use crate::{Error, ErrorKind, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
 

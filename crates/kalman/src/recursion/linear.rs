@@ -4,9 +4,8 @@
 //! covariance form runs on a copy that is padded to a fixed size, with components of unit variance
 //! that nothing is correlated with.
 
-use super::{NoTrace, State, Trace, budget, prediction_budget};
+use super::{Linear, NoTrace, State, Trace, budget, prediction_budget};
 use crate::nalgebra::{Const, U1};
-use crate::noise::Linear;
 use crate::{Innovation, Matrix, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::internal::dense::{crop, padded};
 use linalg_types::internal::{Isa, Spread, Temp};

@@ -6,19 +6,31 @@
 //! rounding errors would be magnified past [`budget`]. Every measure of magnification is a ratio
 //! of variances of one component, so none depends on units.
 
+mod angles;
 mod covariance_form;
 mod diffuse;
 mod factored_form;
+mod gate;
+mod innovation;
+#[cfg(feature = "alloc")]
+mod lanes;
 mod linear;
+mod noise;
 
+pub use angles::Angles;
 pub use covariance_form::Bound;
-pub use diffuse::Diffuse;
+#[cfg(feature = "serde")]
+pub use diffuse::Waiting;
+pub use diffuse::{Diffuse, Loadings};
+pub use gate::Gate;
+pub use innovation::Innovation;
+pub(crate) use innovation::LN_TWO_PI;
+#[cfg(feature = "alloc")]
+pub use lanes::Lanes;
+pub use noise::{Linear, Noise};
 
-use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::noise::Linear;
-use crate::unknowns::Loadings;
-use crate::{Covariance, Gaussian, Innovation, Real, Result, Size, Vector};
+use crate::{Covariance, Gaussian, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Spread, Temp, check, decompose};
 
 /// The most that the covariance form may magnify ε: about 2e-11 in `f64` and 1e-4 in `f32`, as a

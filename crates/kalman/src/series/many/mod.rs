@@ -1,7 +1,6 @@
 //! Many series under one model.
 
 mod group;
-mod lanes;
 
 use crate::{
     AsSlice, AsVector, Filtered, LinearModel, Model, Real, Result, Series, Size, filter,

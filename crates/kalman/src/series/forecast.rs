@@ -1,5 +1,5 @@
+use super::Listener;
 use crate::recursion::{Diffuse, NoTrace, State};
-use crate::series::Listener;
 use crate::{AsSlice, AsVector, Innovation, Model, Real, Result, Sensor, Size, Trajectory};
 use core::cell::Cell;
 use linalg_types::internal::{Spread, Temp, check};

@@ -1,5 +1,5 @@
-use crate::innovation::LN_TWO_PI;
 use crate::nalgebra::U1;
+use crate::recursion::LN_TWO_PI;
 use crate::{
     AsVector, Covariance, DiffuseFilter, Error, ErrorKind, Gaussian, Matrix, Real, Result, Sensor,
     Size, Transition, Vector,

@@ -1,6 +1,5 @@
-use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::noise::{Linear, Noise};
+use crate::recursion::{Gate, Linear, Noise};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Temp, check};
 

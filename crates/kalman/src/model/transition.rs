@@ -1,6 +1,5 @@
 use crate::nalgebra::U1;
-use crate::noise::{Linear, Noise};
-use crate::recursion::Bound;
+use crate::recursion::{Bound, Linear, Noise};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 

@@ -1,11 +1,9 @@
 //! The record of a filtered series.
 
-use crate::diffuse::Frame;
+use super::Hear;
+use super::frame::Frame;
 use crate::nalgebra::{Dyn, MatrixView, U1};
-use crate::nonlinear::Angles;
-use crate::recursion::{Diffuse, DiffuseLink, Link, State, Trace};
-use crate::series::Hear;
-use crate::unknowns::Loadings;
+use crate::recursion::{Angles, Diffuse, DiffuseLink, Link, Loadings, State, Trace};
 use crate::{AsVector, Gaussian, Innovation, Model, Real, Result, Size, Trajectory, Vector};
 use alloc::vec::Vec;
 use linalg_types::internal::storage::Stack;

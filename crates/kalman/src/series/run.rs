@@ -1,7 +1,6 @@
 //! What all models do with a whole series.
 
-use crate::nonlinear::Angles;
-use crate::recursion::{Diffuse, NoTrace, State, Trace};
+use crate::recursion::{Angles, Diffuse, NoTrace, State, Trace};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size};
 use linalg_types::internal::{LogSum, check};
 

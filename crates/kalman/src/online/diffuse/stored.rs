@@ -2,8 +2,7 @@
 
 use super::DiffuseFilter;
 use crate::nalgebra::U1;
-use crate::recursion::{Diffuse, State, mask};
-use crate::unknowns::{Loadings, Waiting};
+use crate::recursion::{Diffuse, Loadings, State, Waiting, mask};
 use crate::{Real, Result, Size};
 use linalg_types::internal::stored::{List, expect};
 use linalg_types::internal::{LogSum, Temp, check, decompose};

@@ -1,7 +1,7 @@
 //! The components of a vector that live on a circle, and what a matrix makes of them.
 
+use super::mask;
 use crate::nalgebra::U1;
-use crate::recursion::mask;
 use crate::{Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, check};
 

@@ -4,8 +4,7 @@
 //! It has no factored form to fall back on. It records the worst magnification that each lane has met,
 //! by the tests of the ordinary recursion, and disowns a lane that went over the budget.
 
-use crate::innovation::LN_TWO_PI;
-use crate::recursion::{State, budget, prediction_budget};
+use super::{LN_TWO_PI, State, budget, prediction_budget};
 use crate::{Real, Sensor, Size, Transition, Vector};
 use alloc::{vec, vec::Vec};
 use linalg_types::internal::simd::Batch;

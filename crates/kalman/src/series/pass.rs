@@ -1,11 +1,9 @@
 //! The loop of a linear model over a series.
 
+use super::settled::{Settled, Watch};
+use super::{Listener, Model, Outcome, Run, exact_len, from_deviance};
 use crate::nalgebra::U1;
-use crate::nonlinear::Angles;
-use crate::recursion::{Diffuse, State, Trace};
-use crate::series::{Listener, Model, Outcome, Run, exact_len, from_deviance};
-use crate::settled::{Settled, Watch};
-use crate::unknowns::Loadings;
+use crate::recursion::{Angles, Diffuse, Loadings, State, Trace};
 use crate::{AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Real, Result, Size};
 use linalg_types::dispatch;
 use linalg_types::internal::{Isa, LogSum, Portable, Temp, add_mul, check};
@@ -76,7 +74,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         Self {
             model,
             state: State::new(model.prior()),
-            diffuse: crate::diffuse::start(model),
+            diffuse: model.diffuse_start(),
             unseen: None,
             deviance: LogSum::default(),
             step: 0,

@@ -1,8 +1,10 @@
 //! The online filter with a diffuse start.
 
-use crate::recursion::{Diffuse, NoTrace, State, mask};
+#[cfg(feature = "serde")]
+mod stored;
+
+use crate::recursion::{Diffuse, Loadings, NoTrace, State, mask};
 use crate::series::from_deviance;
-use crate::unknowns::Loadings;
 use crate::{
     AsVector, Gaussian, Innovation, KalmanFilter, LinearModel, Real, Result, Sensor, Size,
     Transition,
@@ -35,9 +37,9 @@ pub struct DiffuseFilter<T: Real, N: Size> {
     /// The estimate. While there is a `start`, it is a copy for reading, and holds only for what is determined.
     filter: KalmanFilter<T, N>,
     is_identified: bool,
-    pub(super) start: Option<Diffuse<T, N>>,
+    start: Option<Diffuse<T, N>>,
     /// −2 times the log-likelihood, once there is no `start`.
-    pub(super) deviance: LogSum,
+    deviance: LogSum,
 }
 
 impl<T: Real, N: Size> DiffuseFilter<T, N> {
@@ -54,12 +56,12 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
         Ok(filter)
     }
 
-    pub(super) fn proper(state: State<T, N>, deviance: LogSum) -> Self {
+    fn proper(state: State<T, N>, deviance: LogSum) -> Self {
         Self { filter: KalmanFilter { state }, is_identified: true, start: None, deviance }
     }
 
     /// Takes this as the estimate, and ends the diffuse phase if it can.
-    pub(super) fn commit(&mut self, diffuse: &Diffuse<T, N>) -> Result<()> {
+    fn commit(&mut self, diffuse: &Diffuse<T, N>) -> Result<()> {
         let mut resolved = diffuse.clone();
         resolved.resolve()?;
         self.is_identified = resolved.is_proper();
@@ -73,7 +75,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
 
     /// The state that carries on.
     #[cfg(feature = "serde")]
-    pub(super) fn state(&self) -> &State<T, N> {
+    fn state(&self) -> &State<T, N> {
         self.start.as_ref().map_or(&self.filter.state, |start| &start.state)
     }
 
@@ -192,7 +194,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
 impl<T: Real, N: Size, M: Size> From<&LinearModel<T, N, M>> for DiffuseFilter<T, N> {
     fn from(model: &LinearModel<T, N, M>) -> Self {
         let mut filter = Self::proper(State::new(model.prior()), LogSum::default());
-        filter.start = super::start(model);
+        filter.start = model.diffuse_start();
         filter.is_identified = filter.start.is_none();
         filter.start.iter().for_each(|start| filter.filter.state.clone_from(&start.state));
         filter

@@ -1,7 +1,7 @@
 //! The shortcut for a constant model whose covariance has stopped changing.
 
-use crate::innovation::LN_TWO_PI;
 use crate::nalgebra::U1;
+use crate::recursion::LN_TWO_PI;
 use crate::{Matrix, Real, Sensor, Size, Vector};
 use linalg_types::internal::{Isa, Spread, Temp, decompose, mul, sub_mul};
 

@@ -5,14 +5,18 @@
 //! problem in δ. An unknown is *folded* into m and L once all the rows so far determine it well, so
 //! nothing is ever divided by a weak loading that later rows would have strengthened.
 
-use super::{NoTrace, State, Trace, budget};
-use crate::gate::Gate;
-use crate::innovation::LN_TWO_PI;
+mod loadings;
+mod waiting;
+
+pub use loadings::Loadings;
+pub use waiting::Waiting;
+
+use super::{Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget};
 use crate::nalgebra::U1;
-use crate::noise::Linear;
-use crate::unknowns::{Loading, Loadings, Row, Waiting};
 use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Sensor, Size, Vector};
 use linalg_types::internal::{LogSum, Portable, Temp, add_mul, check, decompose, mul, sub_mul};
+use loadings::Loading;
+use waiting::Row;
 
 /// An estimate of which part of the start is still unknown.
 #[derive(Clone, Debug)]

@@ -1,7 +1,8 @@
 use crate::nalgebra::U1;
-use crate::recursion::mask;
+use crate::recursion::{Diffuse, mask};
 use crate::{
-    CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
+    AsSlice, CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size,
+    Transition,
 };
 use linalg_types::internal::{Isa, Temp, check};
 
@@ -98,7 +99,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         control_matrix: impl crate::AsMatrix<T, N, U>,
         inputs: impl IntoIterator<Item: crate::AsVector<T, U>>,
     ) -> Result<Self> {
-        use crate::{AsSlice, transition::add_control};
+        use super::transition::add_control;
         let zero = Temp::zeros(self.prior.covariance().size(), U1);
         let control_matrix = &check::shaped("control matrix", control_matrix, zero.len(), None)?;
         let inputs = inputs.into_iter();
@@ -183,6 +184,18 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
             *offset = Temp::vector(offset.rows(), |i| offset[i] + control[i]);
         }
         Ok(transition)
+    }
+
+    /// The start, if it is diffuse, with all the sensors known in advance.
+    pub(crate) fn diffuse_start(&self) -> Option<Diffuse<T, N>> {
+        self.diffuse_components().next()?;
+        let mut start = Diffuse::new(self.prior(), &self.diffuse);
+        for (step, sensor) in self.sensors().values().iter().enumerate() {
+            let before = self.transitions().get(step.saturating_sub(1));
+            let variance = |i| before.map_or(T::zero(), |transition| transition.noise()[(i, i)]);
+            start.learn(sensor, &Temp::vector(self.diffuse.rows(), variance));
+        }
+        Some(start)
     }
 
     /// The transition of a constant model after a complete observation.

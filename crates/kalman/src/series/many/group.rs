@@ -1,11 +1,9 @@
 //! Takes one register's worth of series through the lanes.
 
-use super::lanes::Lanes;
-use crate::gate::Gate;
 use crate::nalgebra::U1;
-use crate::pass::Pass;
-use crate::recursion::{NoTrace, State};
+use crate::recursion::{Gate, Lanes, NoTrace, State};
 use crate::series::from_deviance;
+use crate::series::pass::Pass;
 use crate::{AsVector, LinearModel, Real, Size};
 use alloc::{boxed::Box, vec, vec::Vec};
 use linalg_types::dispatch;

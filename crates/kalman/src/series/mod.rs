@@ -1,0 +1,22 @@
+//! The loop over a whole series, and what it leaves: a likelihood, a record or a forecast.
+
+#[cfg(feature = "alloc")]
+mod forecast;
+#[cfg(feature = "alloc")]
+mod frame;
+#[cfg(feature = "alloc")]
+mod many;
+mod pass;
+#[cfg(feature = "alloc")]
+mod record;
+mod run;
+mod settled;
+
+pub use run::{Listener, Model, Outcome, Run, exact_len, from_deviance, log_likelihood};
+#[cfg(feature = "alloc")]
+pub use {
+    forecast::{Forecast, forecast},
+    many::{filter_many, log_likelihood_many},
+    record::{Filtered, Sink, Summary, filter, filter_into, filter_to},
+    run::Hear,
+};
