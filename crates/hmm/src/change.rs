@@ -1,6 +1,6 @@
 //! The time at which one model gave way to another.
 
-use crate::extended::Extended;
+use crate::extended::ExtendedRange;
 use crate::pass::impossible;
 use crate::weights::Weights;
 use crate::{AsObservation, AsSlice, Emission, Hmm, ProbabilityVector, Result};
@@ -130,8 +130,8 @@ fn total(terms: impl Iterator<Item = f64>) -> f64 {
     sum.value()
 }
 
-fn log_dot(a: &[Extended], b: &[Extended]) -> f64 {
-    a.iter().zip(b).map(|(&a, &b)| a * b).sum::<Extended>().ln()
+fn log_dot(a: &[ExtendedRange], b: &[ExtendedRange]) -> f64 {
+    a.iter().zip(b).map(|(&a, &b)| a * b).sum::<ExtendedRange>().ln()
 }
 
 /// Follows the states that are possible before a change, and after one, until there are none.
@@ -154,8 +154,8 @@ fn first_impossible_step<E: Emission, C: Emission<Observation = E::Observation>>
             [before.weigh(nominal.emissions(), y)?, after.weigh(changed.emissions(), y)?];
         match possible.map(f64::is_finite) {
             [false, false] => return Ok(step),
-            [false, _] => before.set(std::iter::repeat(Extended::ZERO)),
-            [_, false] => after.set(std::iter::repeat(Extended::ZERO)),
+            [false, _] => before.set(std::iter::repeat(ExtendedRange::ZERO)),
+            [_, false] => after.set(std::iter::repeat(ExtendedRange::ZERO)),
             _ => {}
         }
     }

@@ -6,7 +6,7 @@ use std::ops::{Add, Div, Mul};
 ///
 /// Unlike a logarithm, it keeps all its digits however small it gets.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Extended {
+pub struct ExtendedRange {
     /// In [1, 2), or zero.
     pub(crate) mantissa: f64,
     /// A whole power of two, or −∞ for zero.
@@ -19,7 +19,7 @@ fn power_of_two(n: f64) -> f64 {
     f64::from_bits(((n as i64 + 1023) as u64) << 52)
 }
 
-impl Extended {
+impl ExtendedRange {
     pub const ZERO: Self = Self { mantissa: 0.0, exponent: f64::NEG_INFINITY };
 
     /// value × 2^exponent.
@@ -71,14 +71,14 @@ impl Extended {
     }
 }
 
-impl From<f64> for Extended {
+impl From<f64> for ExtendedRange {
     #[inline]
     fn from(value: f64) -> Self {
         Self::new(value, 0.0)
     }
 }
 
-impl Add for Extended {
+impl Add for ExtendedRange {
     type Output = Self;
 
     #[inline]
@@ -94,7 +94,7 @@ impl Add for Extended {
     }
 }
 
-impl Mul for Extended {
+impl Mul for ExtendedRange {
     type Output = Self;
 
     #[inline]
@@ -104,7 +104,7 @@ impl Mul for Extended {
 }
 
 /// Anything over zero is zero, which is what conditioning on an impossible event needs.
-impl Div for Extended {
+impl Div for ExtendedRange {
     type Output = Self;
 
     #[inline]
@@ -116,7 +116,7 @@ impl Div for Extended {
     }
 }
 
-impl std::iter::Sum for Extended {
+impl std::iter::Sum for ExtendedRange {
     #[inline]
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
         terms.fold(Self::ZERO, Add::add)

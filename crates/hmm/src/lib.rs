@@ -102,7 +102,7 @@ pub use viterbi::{Path, path_log_probability, viterbi};
 /// The forward and backward steps, for the smoothers. Nothing here is a stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::extended::Extended;
+    pub use crate::extended::ExtendedRange;
     pub use crate::learn::Seen;
     pub use crate::weights::Weights;
 }

@@ -93,7 +93,7 @@ linalg_types::stored! {
         check::count("binary_exponents", "entries", plain.len(), binary_exponents.len())?;
         let whole = binary_exponents.iter().all(|&Number(n)| n < 1000.0 && n == n.floor());
         expect(whole, "binary_exponents", "whole numbers below 1,000")?;
-        filter.law.set(plain.iter().zip(&binary_exponents[..]).map(|(&m, n)| crate::extended::Extended::new(m, n.0)));
+        filter.law.set(plain.iter().zip(&binary_exponents[..]).map(|(&m, n)| crate::extended::ExtendedRange::new(m, n.0)));
         filter.law.write_to(&mut plain);
         let total = normalise(&mut plain);
         let agree = plain.iter().zip(&filter.probabilities).all(|(a, b)| (a - b).abs() < 1e-7);

@@ -6,7 +6,7 @@ use crate::weights::Weights;
 use crate::{
     AsObservation, Emission, ErrorKind, Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix,
 };
-use linalg_types::internal::markov::padded;
+use linalg_types::internal::markov::padded_len;
 use linalg_types::internal::{check, most_probable};
 use std::ops::Deref;
 
@@ -109,7 +109,7 @@ impl Marginals {
     /// If the series has no such step.
     pub fn at(&self, step: usize) -> Result<&[f64]> {
         check::index("step", step, self.len()).map_err(|error| error.at_step(step))?;
-        Ok(&self.values[step * padded(self.states)..][..self.states])
+        Ok(&self.values[step * padded_len(self.states)..][..self.states])
     }
 
     /// The law at the last step, if there is one. It is where a
@@ -120,14 +120,14 @@ impl Marginals {
 
     /// The laws, in order.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[f64]> + ExactSizeIterator {
-        self.values.chunks_exact(padded(self.states)).map(|law| &law[..self.states])
+        self.values.chunks_exact(padded_len(self.states)).map(|law| &law[..self.states])
     }
 
     /// The probabilities, one column for each step, without a copy.
     pub fn probabilities(&self) -> DMatrixView<'_, f64> {
         use crate::nalgebra::{Dyn, U1};
         let (rows, columns) = (Dyn(if self.is_empty() { 0 } else { self.states }), Dyn(self.len()));
-        let stride = Dyn(padded(self.states));
+        let stride = Dyn(padded_len(self.states));
         DMatrixView::from_slice_with_strides_generic(&self.values, rows, columns, U1, stride)
     }
 
@@ -157,11 +157,11 @@ pub struct Smoothed(Marginals);
 #[doc(hidden)]
 impl Smoothed {
     pub fn zeros(states: usize, steps: usize, log_likelihood: f64) -> Self {
-        Self(Marginals { values: vec![0.0; steps * padded(states)], states, log_likelihood })
+        Self(Marginals { values: vec![0.0; steps * padded_len(states)], states, log_likelihood })
     }
 
     pub fn at_mut(&mut self, step: usize) -> &mut [f64] {
-        &mut self.0.values[step * padded(self.0.states)..][..self.0.states]
+        &mut self.0.values[step * padded_len(self.0.states)..][..self.0.states]
     }
 }
 

@@ -1,7 +1,7 @@
 //! The forward and backward steps, in arithmetic that cannot underflow.
 
 use crate::emission::checked_log_density;
-use crate::extended::Extended;
+use crate::extended::ExtendedRange;
 use crate::{Emission, Result, StochasticMatrix};
 use std::{f64::consts::LN_2, ops::Range};
 
@@ -11,8 +11,8 @@ pub(crate) const FLOOR: f64 = 1e-150;
 /// A weight of at most about 1 for each state: a forward variable p or a backward variable v.
 #[derive(Clone, Debug)]
 pub struct Weights {
-    values: Vec<Extended>,
-    next: Vec<Extended>,
+    values: Vec<ExtendedRange>,
+    next: Vec<ExtendedRange>,
     plain: Vec<f64>,
 }
 
@@ -22,11 +22,11 @@ impl Weights {
         Self { next: values.clone(), plain: vec![0.0; values.len()], values }
     }
 
-    pub fn values(&self) -> &[Extended] {
+    pub fn values(&self) -> &[ExtendedRange] {
         &self.values
     }
 
-    pub fn set(&mut self, values: impl IntoIterator<Item = Extended>) {
+    pub fn set(&mut self, values: impl IntoIterator<Item = ExtendedRange>) {
         self.values.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
     }
 
@@ -49,13 +49,13 @@ impl Weights {
             return Ok(shift);
         }
         for ((next, &value), log) in self.next.iter_mut().zip(&self.values).zip(&self.plain) {
-            *next = value * Extended::exp(log - shift);
+            *next = value * ExtendedRange::exp(log - shift);
         }
         // A huge exponent would swallow the carries of the sum, so it is set aside.
         let top = self.next.iter().map(|next| next.exponent).fold(f64::MIN, f64::max);
         let top = if top < -1e9 { top } else { 0.0 };
         self.next.iter_mut().for_each(|next| next.exponent -= top);
-        let total: Extended = self.next.iter().copied().sum();
+        let total: ExtendedRange = self.next.iter().copied().sum();
         self.values.iter_mut().zip(&self.next).for_each(|(value, &next)| *value = next / total);
         Ok(shift + top * LN_2 + total.ln())
     }

@@ -1,7 +1,7 @@
 //! Each instruction set's kernels against nalgebra's arithmetic, at sizes on and off the vector width.
 
 use linalg_types::internal::decompose::decorrelate;
-use linalg_types::internal::dense::{crop, padded};
+use linalg_types::internal::dense::{crop, pad};
 use linalg_types::internal::simd::InstructionSet;
 use linalg_types::internal::{Isa, Temp};
 use linalg_types::nalgebra::{Const, DMatrix, DVector, Dyn, SMatrix};
@@ -88,7 +88,7 @@ fn there_and_back<T: Real, const P: usize>() {
         let mut back = Temp::<T, Dyn, Dyn>::zeros(Dyn(rows), Dyn(columns));
         dispatch!(|isa| {
             let large =
-                padded(isa, (Const::<P>, Const::<P>), (small.as_slice(), small.shape()), T::one());
+                pad(isa, (Const::<P>, Const::<P>), (small.as_slice(), small.shape()), T::one());
             assert_eq!(*large, expected);
             crop(isa, &large, &mut back);
         });

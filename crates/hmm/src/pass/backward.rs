@@ -9,7 +9,7 @@ use crate::weights::Weights;
 use crate::{Hmm, Result};
 use linalg_types::dispatch;
 use linalg_types::internal::dense::{add_mul_t_slices, mul_slices};
-use linalg_types::internal::markov::{BACKWARD, Chain, padded};
+use linalg_types::internal::markov::{BACKWARD, Stretch, padded_len};
 use linalg_types::internal::storage::Aligned;
 use std::ops::Range;
 
@@ -33,7 +33,7 @@ impl<'a, E> Backward<'a, E> {
     /// Only a constant model can count its moves.
     pub fn new(model: &'a Hmm<E>, count_moves: bool) -> Self {
         let (mut state, mut products) = (Aligned::default(), Aligned::default());
-        let width = padded(model.states());
+        let width = padded_len(model.states());
         state.resize(2 * width, 0.0);
         products.resize(if count_moves { width * width } else { 0 }, 0.0);
         Self {
@@ -52,7 +52,7 @@ impl<'a, E> Backward<'a, E> {
 
     /// The expected number of moves from i to j in all the series so far, if they were counted.
     pub fn moves(&self, i: usize, j: usize) -> f64 {
-        let (at, transitions) = (i * padded(self.model.states()) + j, self.model.transitions());
+        let (at, transitions) = (i * padded_len(self.model.states()) + j, self.model.transitions());
         self.pairs
             .get(at)
             .map_or(0.0, |sum| sum + self.products[at] * transitions.values()[0][(i, j)])
@@ -108,7 +108,7 @@ impl<'a, E> Backward<'a, E> {
 
         state[..width].copy_from_slice(&next[..width]);
         let matrix = &self.backward.entries;
-        Chain { states, matrix, state, weights, out: ratios }.run::<BACKWARD>((0.0, 0.0));
+        Stretch { states, matrix, state, weights, out: ratios }.run::<BACKWARD>((0.0, 0.0));
         if !self.products.is_empty() {
             add_mul_t_slices(&mut self.products, ratios, laws, width);
         }

@@ -3,7 +3,7 @@ use crate::emission::{log_densities, unknown_symbol};
 use crate::{AsObservation, Emission, Hmm, Observation, Result};
 use linalg_types::dispatch;
 use linalg_types::internal::dense::elementwise::{exp, sum_over};
-use linalg_types::internal::markov::padded;
+use linalg_types::internal::markov::padded_len;
 use linalg_types::internal::storage::Aligned;
 use std::{fmt, ops::Range, sync::OnceLock};
 
@@ -36,7 +36,7 @@ impl Evidence {
         first: usize,
         block: &[impl AsObservation<E::Observation>],
     ) -> Result<()> {
-        let width = padded(model.states());
+        let width = padded_len(model.states());
         self.values.resize(block.len() * width, self.scale.of(0.0));
         if let Some(table) = model.tables.get(model.emissions(), self.scale) {
             self.moderate = table.moderate;
@@ -88,7 +88,8 @@ struct Table {
 
 impl Table {
     fn new(laws: &[&[f64]], scale: Scale) -> Self {
-        let (symbols, width, mut values) = (laws[0].len(), padded(laws.len()), Aligned::default());
+        let (symbols, width, mut values) =
+            (laws[0].len(), padded_len(laws.len()), Aligned::default());
         values.resize((symbols + 1) * width, scale.of(0.0));
         for (state, law) in laws.iter().enumerate() {
             let column = values.chunks_exact_mut(width).zip(law.iter().chain(&[1.0]));

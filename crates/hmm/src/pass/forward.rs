@@ -8,7 +8,7 @@ use super::record::normalise;
 use super::{Evidence, Operator, Record, Scale, impossible, in_blocks};
 use crate::weights::{FLOOR, Weights};
 use crate::{AsObservation, Emission, Hmm, Result};
-use linalg_types::internal::markov::{Chain, FORWARD, padded};
+use linalg_types::internal::markov::{FORWARD, Stretch, padded_len};
 use linalg_types::internal::storage::Aligned;
 use linalg_types::internal::{LogSum, check};
 
@@ -29,7 +29,7 @@ pub struct Forward<'a, E> {
 impl<'a, E: Emission> Forward<'a, E> {
     pub fn new(model: &'a Hmm<E>) -> Self {
         let mut plain = Aligned::default();
-        plain.resize(2 * padded(model.states()), 0.0);
+        plain.resize(2 * padded_len(model.states()), 0.0);
         Self {
             model,
             is_plain: false,
@@ -50,7 +50,7 @@ impl<'a, E: Emission> Forward<'a, E> {
     ) -> Result<f64> {
         let model = self.model;
         if let Some(record) = &mut record {
-            check::recordable(&observations, padded(model.states()))?;
+            check::recordable(&observations, padded_len(model.states()))?;
             record.reset(model.states(), observations.size_hint().0);
         }
         self.scale = LogSum::default();
@@ -95,11 +95,11 @@ impl<'a, E: Emission> Forward<'a, E> {
 
     /// Takes up to `most` steps from place `from` of the block at step `first`, and counts them.
     fn plain_steps(&mut self, first: usize, from: usize, most: usize) -> Result<usize> {
-        let (states, width) = (self.model.states(), padded(self.model.states()));
+        let (states, width) = (self.model.states(), padded_len(self.model.states()));
         self.transition.load(self.model, first + from)?;
         self.filtered.resize(most * width, 0.0);
         let zeros_are_true = self.evidence.moderate && self.transition.moderate;
-        let chain = Chain {
+        let chain = Stretch {
             states,
             matrix: &self.transition.entries,
             state: &mut self.plain,

@@ -13,7 +13,7 @@ pub use operator::Operator;
 pub use record::{Record, normalise};
 
 use crate::{Error, ErrorKind, Hmm, Result};
-use linalg_types::internal::markov::padded;
+use linalg_types::internal::markov::padded_len;
 
 /// Factors of at least this size cannot take a number from `FLOOR` to underflow in one step.
 const MODERATE: f64 = 1e-75;
@@ -38,7 +38,7 @@ fn is_moderate(probabilities: &[f64]) -> bool {
 
 /// The number of steps in a block, whose tables should stay in cache.
 pub fn block_len(states: usize) -> usize {
-    (4096 / padded(states)).clamp(64, 256)
+    (4096 / padded_len(states)).clamp(64, 256)
 }
 
 pub fn impossible(step: usize) -> Error {

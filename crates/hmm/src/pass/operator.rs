@@ -1,6 +1,6 @@
 use super::{Scale, is_moderate};
 use crate::{Hmm, Result};
-use linalg_types::internal::markov::padded;
+use linalg_types::internal::markov::padded_len;
 use linalg_types::internal::storage::Aligned;
 
 /// The transition matrix of one step, laid out for the kernels.
@@ -29,7 +29,7 @@ impl Operator {
         let index = Some(model.transitions().steps().map_or(0, |_| step));
         if self.loaded != index {
             let (matrix, states) = (model.transition(step)?, model.states());
-            let width = padded(states);
+            let width = padded_len(states);
             self.entries.resize(width * width, self.scale.of(0.0));
             for (i, row) in self.entries.chunks_exact_mut(width).take(states).enumerate() {
                 for j in 0..states {

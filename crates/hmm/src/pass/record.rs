@@ -1,6 +1,6 @@
-use crate::extended::Extended;
+use crate::extended::ExtendedRange;
 use crate::weights::Weights;
-use linalg_types::internal::markov::padded;
+use linalg_types::internal::markov::padded_len;
 use linalg_types::internal::storage::reserve;
 
 /// What the forward pass leaves: for each step, a multiple of the filtered law.
@@ -26,7 +26,7 @@ impl Record {
         self.values.clear();
         self.extended.clear();
         self.exponents.clear();
-        reserve(&mut self.values, steps.saturating_mul(padded(states)));
+        reserve(&mut self.values, steps.saturating_mul(padded_len(states)));
         reserve(&mut self.extended, steps);
     }
 
@@ -35,7 +35,7 @@ impl Record {
     }
 
     pub fn width(&self) -> usize {
-        padded(self.states)
+        padded_len(self.states)
     }
 
     pub fn push_plain(&mut self, vectors: &[f64]) {
@@ -63,7 +63,7 @@ impl Record {
     }
 
     pub fn at_mut(&mut self, step: usize) -> &mut [f64] {
-        &mut self.values[step * padded(self.states)..][..self.states]
+        &mut self.values[step * padded_len(self.states)..][..self.states]
     }
 
     /// Puts the vector of a step of either kind in `law`.
@@ -73,7 +73,10 @@ impl Record {
             false => 0.0,
         };
         law.set(
-            self.at(step).iter().enumerate().map(|(i, &value)| Extended::new(value, exponent(i))),
+            self.at(step)
+                .iter()
+                .enumerate()
+                .map(|(i, &value)| ExtendedRange::new(value, exponent(i))),
         );
     }
 

@@ -5,7 +5,7 @@ mod trace_back;
 use crate::emission::checked_log_density;
 use crate::pass::{Evidence, Operator, Scale, impossible, in_blocks};
 use crate::{AsObservation, Emission, Hmm, Result};
-use linalg_types::internal::markov::{BEST, Chain, padded};
+use linalg_types::internal::markov::{BEST, Stretch, padded_len};
 use linalg_types::internal::storage::{Aligned, reserve};
 use linalg_types::internal::{LogSum, check, most_probable};
 use trace_back::trace_back;
@@ -43,7 +43,7 @@ pub fn viterbi<E: Emission>(
     let (observations, mut decoder) = (observations.into_iter(), Decoder::new(model));
     check::recordable(&observations, 1)?;
     reserve(&mut decoder.path, observations.size_hint().0);
-    let (mut evidence, width) = (Evidence::new(Scale::Log), padded(model.states()));
+    let (mut evidence, width) = (Evidence::new(Scale::Log), padded_len(model.states()));
     let last = in_blocks(model, observations, |first, block| {
         evidence.load(model, first, block)?;
         for (k, logs) in evidence.values.chunks(model.stretch(block.len()) * width).enumerate() {
@@ -115,7 +115,7 @@ struct Decoder<'a, E> {
 impl<'a, E> Decoder<'a, E> {
     fn new(model: &'a Hmm<E>) -> Self {
         let mut best = Aligned::default();
-        best.resize(2 * padded(model.states()), f64::NEG_INFINITY);
+        best.resize(2 * padded_len(model.states()), f64::NEG_INFINITY);
         best.iter_mut().zip(model.initial().iter()).for_each(|(best, p)| *best = p.ln());
         Self {
             model,
@@ -131,13 +131,14 @@ impl<'a, E> Decoder<'a, E> {
 
     /// Takes the steps from `first` that have these log-densities and share a transition.
     fn advance(&mut self, first: usize, logs: &[f64]) -> Result<()> {
-        let (states, width) = (self.model.states(), padded(self.model.states()));
+        let (states, width) = (self.model.states(), padded_len(self.model.states()));
         self.forward.load(self.model, first)?;
         let held = self.scores.len();
         self.scores.resize(held + logs.len(), 0.0);
         let before = if logs.len() > width { self.best.to_vec() } else { Vec::new() };
         let (matrix, out) = (&self.forward.entries, &mut self.scores[held..]);
-        Chain { states, matrix, state: &mut self.best, weights: logs, out }.run::<BEST>((0.0, 0.0));
+        Stretch { states, matrix, state: &mut self.best, weights: logs, out }
+            .run::<BEST>((0.0, 0.0));
 
         let top = self.best[most_probable(&self.best[..states])];
         if top < DEEP && logs.len() > width {
@@ -156,7 +157,7 @@ impl<'a, E> Decoder<'a, E> {
 
     /// Moves the steps on which all surviving paths agree out of `scores`, which so stays small.
     fn settle(&mut self) -> Result<()> {
-        let width = padded(self.model.states());
+        let width = padded_len(self.model.states());
         if self.scores.len() < self.patience.max(16384).max(1024 * width) {
             return Ok(());
         }
@@ -182,7 +183,7 @@ impl<'a, E> Decoder<'a, E> {
 
     /// Adds the first rows of `scores` to the path, given the state that follows them.
     fn emit(&mut self, rows: usize, mut state: usize) -> Result<()> {
-        let (first, width) = (self.path.len(), padded(self.model.states()));
+        let (first, width) = (self.path.len(), padded_len(self.model.states()));
         self.path.resize(first + rows, 0);
         let len = self.model.stretch(rows).max(1);
         let stretches = self.path[first..].chunks_mut(len).zip(self.scores.chunks(len * width));

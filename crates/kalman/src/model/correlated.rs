@@ -120,7 +120,7 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
                 &partial
             }
         };
-        let mut centred = self.sensor.centred(y);
+        let mut centred = self.sensor.affine.centred(y);
         centred.zero_rows(|i| y[i].is_missing());
         let offset = rewritten.offset(Portable, &centred);
         check::representable("observation", offset.as_slice())?;

@@ -175,7 +175,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
                 *offset = Temp::copy(transition.offset());
             } else {
                 transition = &correlated.complete.transition;
-                let centred = self.sensor(step)?.centred(y.as_slice());
+                let centred = self.sensor(step)?.affine.centred(y.as_slice());
                 *offset = correlated.complete.offset(isa, &centred);
             }
         }
@@ -193,7 +193,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         for (step, sensor) in self.sensors().values().iter().enumerate() {
             let before = self.transitions().get(step.saturating_sub(1));
             let variance = |i| before.map_or(T::zero(), |transition| transition.noise()[(i, i)]);
-            start.learn(sensor, &Temp::vector(self.diffuse.rows(), variance));
+            start.learn(&sensor.affine, &Temp::vector(self.diffuse.rows(), variance));
         }
         Some(start)
     }

@@ -1,15 +1,13 @@
 use crate::nalgebra::U1;
-use crate::recursion::{Gate, Linear, Noise};
+use crate::recursion::{Affine, Gate, NoiseTerm};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
-use linalg_types::internal::{Isa, Temp, check};
+use linalg_types::internal::{Temp, check};
 
 /// How M numbers are observed from a state of N: Y = H X + h + V, where V has mean zero and
 /// covariance R.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sensor<T: Real, N: Size, M: Size> {
-    matrix: Temp<T, M, N>,
-    offset: Temp<T, M, U1>,
-    pub(crate) noise: Noise<T, M>,
+    pub(crate) affine: Affine<T, N, M>,
     pub(crate) gate: Gate<T>,
 }
 
@@ -23,12 +21,8 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     }
 
     pub(crate) fn from_parts(matrix: Temp<T, M, N>, noise: Covariance<T, M>) -> Self {
-        Self {
-            matrix,
-            offset: Temp::zeros(noise.size(), U1),
-            noise: Noise::new(noise),
-            gate: Gate::OPEN,
-        }
+        let offset = Temp::zeros(noise.size(), U1);
+        Self { affine: Affine { matrix, offset, noise: NoiseTerm::new(noise) }, gate: Gate::OPEN }
     }
 
     /// The same sensor with a gate that a good observation passes with this probability.
@@ -59,7 +53,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// # Errors
     /// If the offset has the wrong length or is not finite.
     pub fn with_offset(mut self, offset: impl AsVector<T, M>) -> Result<Self> {
-        self.offset = check::vector("sensor offset", offset.entries(), self.noise().size())?;
+        self.affine.offset = check::vector("sensor offset", offset.entries(), self.noise().size())?;
         Ok(self)
     }
 
@@ -72,24 +66,24 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// The matrix H.
     #[inline(always)]
     pub fn matrix(&self) -> &Matrix<T, M, N> {
-        &self.matrix
+        &self.affine.matrix
     }
 
     /// The offset h.
     #[inline(always)]
     pub fn offset(&self) -> &Vector<T, M> {
-        &self.offset
+        &self.affine.offset
     }
 
     /// The covariance R.
     #[inline(always)]
     pub fn noise(&self) -> &Covariance<T, M> {
-        &self.noise.covariance
+        self.affine.covariance()
     }
 
     #[inline(always)]
     pub(crate) fn check_state(&self, n: usize) -> Result<()> {
-        check::count("sensor", "columns", n, self.matrix.ncols())
+        check::count("sensor", "columns", n, self.affine.matrix.ncols())
     }
 
     pub(crate) fn check_no_gate(&self) -> Result<()> {
@@ -99,30 +93,13 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
             Err(check::out_of_range("sensor", "without a gate"))
         }
     }
-
-    #[inline(always)]
-    pub(crate) fn linear(&self) -> Linear<'_, T, N, M> {
-        self.noise.after(&self.matrix)
-    }
-
-    /// y − h, for an observation of the right length.
-    #[inline(always)]
-    pub(crate) fn centred(&self, y: &[T]) -> Temp<T, M, U1> {
-        Temp::vector(self.noise().size(), |i| y[i] - self.offset[i])
-    }
-
-    /// y − h − H x.
-    #[inline(always)]
-    pub(crate) fn residual(&self, isa: impl Isa, y: &[T], x: &Vector<T, N>) -> Temp<T, M, U1> {
-        isa.sub_mul(&self.centred(y), &self.matrix, x)
-    }
 }
 
 #[cfg(feature = "serde")]
 linalg_types::stored! {
     [N: Size, M: Size] [T: Real] Sensor<T, N, M>, |this| {
-        matrix: Temp<T, M, N> = &this.matrix,
-        offset: List<T> = this.offset.as_slice(),
+        matrix: Temp<T, M, N> = &this.affine.matrix,
+        offset: List<T> = this.offset().as_slice(),
         noise: Covariance<T, M> = this.noise(),
         gate: Option<T> = (!this.gate.is_open()).then_some(this.gate.probability),
     } => gate.into_iter().try_fold(Self::new(matrix, noise)?.with_offset(&offset[..])?, Self::with_gate)

@@ -1,14 +1,12 @@
 use crate::nalgebra::U1;
-use crate::recursion::{Bound, Linear, Noise};
+use crate::recursion::{Affine, Bound, NoiseTerm};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 
 /// One step of the state: X ← F X + f + W, where W has mean zero and covariance Q.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Transition<T: Real, N: Size> {
-    matrix: Temp<T, N, N>,
-    offset: Temp<T, N, U1>,
-    pub(crate) noise: Noise<T, N>,
+    pub(crate) affine: Affine<T, N, N>,
     pub(crate) bound: Bound<T, N>,
 }
 
@@ -27,13 +25,8 @@ impl<T: Real, N: Size> Transition<T, N> {
         offset: Temp<T, N, U1>,
         noise: Covariance<T, N>,
     ) -> Self {
-        let noise = Noise::new(noise);
-        Self { bound: Bound::new(&matrix, &noise), matrix, offset, noise }
-    }
-
-    #[inline(always)]
-    pub(crate) fn linear(&self) -> Linear<'_, T, N, N> {
-        self.noise.after(&self.matrix)
+        let noise = NoiseTerm::new(noise);
+        Self { bound: Bound::new(&matrix, &noise), affine: Affine { matrix, offset, noise } }
     }
 
     /// The same transition with the offset f.
@@ -41,7 +34,8 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// # Errors
     /// If the offset has the wrong length or is not finite.
     pub fn with_offset(mut self, offset: impl AsVector<T, N>) -> Result<Self> {
-        self.offset = check::vector("transition offset", offset.entries(), self.noise().size())?;
+        self.affine.offset =
+            check::vector("transition offset", offset.entries(), self.noise().size())?;
         Ok(self)
     }
 
@@ -65,13 +59,15 @@ impl<T: Real, N: Size> Transition<T, N> {
         input: impl AsVector<T, U>,
     ) -> Result<Self> {
         let matrix = check::shaped("control matrix", control_matrix, self.dim(), None)?;
-        let offset = add_control(&self.offset, &matrix, input.entries())?;
+        let offset = add_control(&self.affine.offset, &matrix, input.entries())?;
         Ok(self.shifted(offset))
     }
 
     /// A copy with another offset, which the caller has checked.
     pub(crate) fn shifted(&self, offset: Temp<T, N, U1>) -> Self {
-        Self { offset, ..self.clone() }
+        let mut shifted = self.clone();
+        shifted.affine.offset = offset;
+        shifted
     }
 
     /// The number of components of the state.
@@ -83,19 +79,19 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// The matrix F.
     #[inline(always)]
     pub fn matrix(&self) -> &Matrix<T, N, N> {
-        &self.matrix
+        &self.affine.matrix
     }
 
     /// The offset f.
     #[inline(always)]
     pub fn offset(&self) -> &Vector<T, N> {
-        &self.offset
+        &self.affine.offset
     }
 
     /// The covariance Q.
     #[inline(always)]
     pub fn noise(&self) -> &Covariance<T, N> {
-        &self.noise.covariance
+        self.affine.covariance()
     }
 }
 
@@ -112,8 +108,8 @@ pub(crate) fn add_control<T: Real, N: Size, U: Size>(
 #[cfg(feature = "serde")]
 linalg_types::stored! {
     [N: Size] [T: Real] Transition<T, N>, |this| {
-        matrix: Temp<T, N, N> = &this.matrix,
-        offset: List<T> = this.offset.as_slice(),
+        matrix: Temp<T, N, N> = &this.affine.matrix,
+        offset: List<T> = this.offset().as_slice(),
         noise: Covariance<T, N> = this.noise(),
     } => Self::new(matrix, noise)?.with_offset(&offset[..])
 }

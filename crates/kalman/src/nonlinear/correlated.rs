@@ -5,7 +5,7 @@ use super::function::Map;
 use super::{Dynamics, Observer};
 use crate::model::{observed_only, regression};
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, Noise, State};
+use crate::recursion::{Angles, NoiseTerm, State};
 use crate::{Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Temp, add_mul, check, sub_mul};
 
@@ -15,7 +15,7 @@ pub struct Given<'a, T: Real, N: Size, M: Size, D, S> {
     sensor: &'a S,
     y: Temp<T, M, U1>,
     gain: Temp<T, N, M>,
-    noise: Noise<T, N>,
+    noise: NoiseTerm<T, N>,
 }
 
 impl<'a, T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>>
@@ -28,7 +28,7 @@ impl<'a, T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>>
         if y.iter().any(|y| y.is_missing()) {
             split = observed_only(&split.loading, &split.rest, r, y);
         }
-        let noise = Noise::new(Covariance::from_triangle(&split.rest));
+        let noise = NoiseTerm::new(Covariance::from_triangle(&split.rest));
         Ok(Self {
             transition,
             sensor,
@@ -67,7 +67,7 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, 
         Ok(both)
     }
 
-    fn noise(&self) -> &Noise<T, N> {
+    fn noise(&self) -> &NoiseTerm<T, N> {
         &self.noise
     }
 

@@ -3,7 +3,7 @@
 use super::chord::{Changes, Chord};
 use super::correlated::Given;
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, Gate, Noise, State};
+use crate::recursion::{Angles, Gate, NoiseTerm, State};
 use crate::{
     AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition, Vector,
 };
@@ -27,7 +27,7 @@ pub trait Map<T: Real, N: Size, M: Size>: Sized {
     ) -> Result<()>;
     /// Says whether there is one, or it has to be found by differences.
     fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool>;
-    fn noise(&self) -> &Noise<T, M>;
+    fn noise(&self) -> &NoiseTerm<T, M>;
 
     /// The matrix, if this is a [`Transition`] or a [`Sensor`].
     #[inline(always)]
@@ -104,13 +104,13 @@ type NoJacobian<T, N, M> = fn(&Vector<T, N>) -> Matrix<T, M, N>;
 struct Closures<T: Real, N: Size, M: Size, F, J> {
     function: F,
     jacobian: Option<J>,
-    noise: Noise<T, M>,
+    noise: NoiseTerm<T, M>,
     state: PhantomData<N>,
 }
 
 impl<T: Real, N: Size, M: Size, F, J> Closures<T, N, M, F, J> {
     fn new(function: F, noise: Covariance<T, M>) -> Self {
-        Self { function, jacobian: None, noise: Noise::new(noise), state: PhantomData }
+        Self { function, jacobian: None, noise: NoiseTerm::new(noise), state: PhantomData }
     }
 
     fn with_jacobian<K>(self, jacobian: K) -> Closures<T, N, M, F, K> {
@@ -229,7 +229,7 @@ macro_rules! maps {
             }
 
             #[inline(always)]
-            fn noise(&self) -> &Noise<T, $m> {
+            fn noise(&self) -> &NoiseTerm<T, $m> {
                 &self.0.noise
             }
         }
@@ -258,8 +258,8 @@ macro_rules! maps {
             }
 
             #[inline(always)]
-            fn noise(&self) -> &Noise<T, $m> {
-                &self.noise
+            fn noise(&self) -> &NoiseTerm<T, $m> {
+                &self.affine.noise
             }
 
             #[inline(always)]
@@ -297,7 +297,7 @@ impl<T: Real, N: Size, M: Size> Observer<T, N, M> for Sensor<T, N, M> {
         }
         self.check_state(state.mean.len())?;
         check::observation("observation", y, self.dim())?;
-        let residual = self.residual(Portable, y, &state.mean);
+        let residual = self.affine.residual(Portable, y, &state.mean);
         let variance = |i: usize| {
             mul(self.matrix(), &state.spread.factor()).row_squares()[i] + self.noise()[(i, i)]
         };

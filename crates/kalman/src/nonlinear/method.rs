@@ -5,7 +5,7 @@ use super::differences;
 use super::function::Map;
 use super::stencil::Function;
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, Linear, Noise, State};
+use crate::recursion::{Angles, Linear, NoiseTerm, State};
 use crate::{Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Portable, Temp, check, decompose};
 
@@ -27,7 +27,7 @@ impl<T: Real, N: Size, M: Size> Linearised<T, N, M> {
     }
 
     #[inline(always)]
-    pub fn with<'a>(&'a self, base: &'a Noise<T, M>) -> Linear<'a, T, N, M> {
+    pub fn with<'a>(&'a self, base: &'a NoiseTerm<T, M>) -> Linear<'a, T, N, M> {
         let noise = self.noise.as_deref().unwrap_or(base.covariance.matrix());
         Linear { noise, extra: self.extra.as_ref(), ..base.after(&self.matrix) }
     }

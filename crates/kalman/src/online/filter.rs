@@ -26,8 +26,9 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
     #[inline]
     pub fn predict(&mut self, transition: &Transition<T, N>) -> Result<()> {
         check::count("transition", "rows", self.mean().len(), transition.dim())?;
+        let Transition { affine, bound } = transition;
         let state = &mut self.state;
-        dispatch!(|isa| state.predict_linear(isa, transition, transition.offset(), &mut NoTrace))
+        dispatch!(|isa| state.predict_linear(isa, affine, bound, &affine.offset, &mut NoTrace))
     }
 
     /// Takes in an observation: with K = P H' S⁻¹, m ← m + K e and P ← P − K H P. A NaN in the
@@ -53,8 +54,9 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         sensor: &Sensor<T, N, M>,
         y: &[T],
     ) -> Result<Innovation<T, M>> {
+        let Sensor { affine, gate } = sensor;
         let state = &mut self.state;
-        dispatch!(|isa| state.update_linear(isa, sensor, &y[..sensor.dim()], &mut NoTrace))
+        dispatch!(|isa| state.update_linear(isa, affine, gate, &y[..sensor.dim()], &mut NoTrace))
     }
 
     /// The law of what the sensor would read now, noise included.
@@ -63,7 +65,8 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
     /// If the sensor is for a state of another size, or the result overflows.
     pub fn expected<M: Size>(&self, sensor: &Sensor<T, N, M>) -> Result<Gaussian<T, M>> {
         sensor.check_state(self.mean().len())?;
-        self.state.image(sensor.linear(), &add_mul(sensor.offset(), sensor.matrix(), self.mean()))
+        self.state
+            .image(sensor.affine.linear(), &add_mul(sensor.offset(), sensor.matrix(), self.mean()))
     }
 
     /// The mean of the estimate. It costs nothing to read.

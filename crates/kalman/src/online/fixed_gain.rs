@@ -58,7 +58,7 @@ impl<T: Real, N: Size, M: Size> FixedGainFilter<T, N, M> {
         sensor.check_state(self.mean.len()).and(sensor.check_no_gate())?;
         check::count("sensor", "rows", self.gain.ncols(), sensor.dim())?;
         check::observation("observation", y, sensor.dim())?;
-        let mut residual = sensor.residual(Portable, y, &self.mean);
+        let mut residual = sensor.affine.residual(Portable, y, &self.mean);
         residual.zero_rows(|i| y[i].is_missing());
         self.move_to("observation", add_mul(&self.mean, &self.gain, &residual))
             .map(|()| residual.to_matrix())

@@ -161,7 +161,7 @@ impl<T: Real, N: Size> Information<T, N> {
         self.add_whitened(
             &noise,
             Temp::copy(sensor.matrix()),
-            sensor.centred(y),
+            sensor.affine.centred(y),
             -0.5 * LN_TWO_PI * seen,
         )
     }

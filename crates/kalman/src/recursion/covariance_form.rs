@@ -1,6 +1,6 @@
 //! The fast form. Each step commits only if it has passed its test, and says whether it did.
 
-use super::{Gate, Linear, Link, Noise, State, Trace, budget, prediction_budget, shrinkage};
+use super::{Gate, Linear, Link, NoiseTerm, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
 use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::decompose::{Decorrelation, decorrelate};
@@ -18,7 +18,10 @@ pub struct Bound<T: Real, N: Size> {
 }
 
 impl<T: Real, N: Size> Bound<T, N> {
-    pub fn new(f: &Temp<T, N, N>, Noise { covariance: q, precisions }: &Noise<T, N>) -> Self {
+    pub fn new(
+        f: &Temp<T, N, N>,
+        NoiseTerm { covariance: q, precisions }: &NoiseTerm<T, N>,
+    ) -> Self {
         let n = q.dim();
         let mean = |term: &dyn Fn(usize) -> T| {
             let sum = (0..n).fold(T::zero(), |sum, i| sum + term(i) * precisions[i]);

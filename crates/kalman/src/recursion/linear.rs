@@ -4,10 +4,10 @@
 //! covariance form runs on a copy that is padded to a fixed size, with components of unit variance
 //! that nothing is correlated with.
 
-use super::{Linear, NoTrace, State, Trace, budget, prediction_budget};
+use super::{Affine, Bound, Gate, Linear, NoTrace, State, Trace, budget, prediction_budget};
 use crate::nalgebra::{Const, U1};
-use crate::{Innovation, Matrix, Real, Result, Sensor, Size, Transition, Vector};
-use linalg_types::internal::dense::{crop, padded};
+use crate::{Innovation, Matrix, Real, Result, Size, Vector};
+use linalg_types::internal::dense::{crop, pad};
 use linalg_types::internal::{Isa, Spread, Temp};
 
 impl<T: Real, N: Size> State<T, N> {
@@ -16,28 +16,23 @@ impl<T: Real, N: Size> State<T, N> {
     pub fn predict_linear(
         &mut self,
         isa: impl Isa,
-        transition: &Transition<T, N>,
+        transition: &Affine<T, N, N>,
+        bound: &Bound<T, N>,
         offset: &Vector<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
         if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
             let done = match self.mean.len() {
-                1..=4 => self.predict_padded(isa, Const::<4>, transition, offset),
-                5..=8 => self.predict_padded(isa, Const::<8>, transition, offset),
+                1..=4 => self.predict_padded(isa, Const::<4>, transition, bound, offset),
+                5..=8 => self.predict_padded(isa, Const::<8>, transition, bound, offset),
                 _ => false,
             };
             if done {
                 return Ok(());
             }
         }
-        let mean = isa.add_mul(offset, transition.matrix(), &self.mean);
-        self.predict(
-            isa,
-            transition.linear(),
-            transition.bound.at(&self.spread.matrix),
-            mean,
-            trace,
-        )
+        let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
+        self.predict(isa, transition.linear(), bound.at(&self.spread.matrix), mean, trace)
     }
 
     /// Takes in an observation of the sensor's length.
@@ -45,14 +40,15 @@ impl<T: Real, N: Size> State<T, N> {
     pub fn update_linear<M: Size>(
         &mut self,
         isa: impl Isa,
-        sensor: &Sensor<T, N, M>,
+        sensor: &Affine<T, N, M>,
+        gate: &Gate<T>,
         y: &[T],
         trace: &mut impl Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
         if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
             let done = match (self.mean.len(), y.len()) {
-                (1..=4, 1..=2) => self.update_padded(isa, Const::<4>, Const::<2>, sensor, y),
-                (1..=8, 1..=4) => self.update_padded(isa, Const::<8>, Const::<4>, sensor, y),
+                (1..=4, 1..=2) => self.update_padded(isa, Const::<4>, Const::<2>, sensor, gate, y),
+                (1..=8, 1..=4) => self.update_padded(isa, Const::<8>, Const::<4>, sensor, gate, y),
                 _ => None,
             };
             if let Some(innovation) = done {
@@ -60,7 +56,7 @@ impl<T: Real, N: Size> State<T, N> {
             }
         }
         let residual = sensor.residual(isa, y, &self.mean);
-        self.update(isa, sensor.linear(), &sensor.gate, y, residual, trace)
+        self.update(isa, sensor.linear(), gate, y, residual, trace)
     }
 
     /// A magnification is a mean over the components, so padding dilutes it by this factor.
@@ -73,9 +69,9 @@ impl<T: Real, N: Size> State<T, N> {
     #[inline(always)]
     fn padded<P: Size>(&self, isa: impl Isa, n: P) -> State<T, P> {
         State {
-            mean: padded(isa, (n, U1), whole(&self.mean), T::zero()),
+            mean: pad(isa, (n, U1), whole(&self.mean), T::zero()),
             spread: Spread {
-                matrix: padded(isa, (n, n), whole(&self.spread.matrix), T::one()),
+                matrix: pad(isa, (n, n), whole(&self.spread.matrix), T::one()),
                 factored: false,
             },
             magnification: self.magnification * self.dilution(n).0,
@@ -100,7 +96,8 @@ impl<T: Real, N: Size> State<T, N> {
         &mut self,
         isa: impl Isa,
         n: P,
-        transition: &Transition<T, N>,
+        transition: &Affine<T, N, N>,
+        bound: &Bound<T, N>,
         offset: &Vector<T, N>,
     ) -> bool {
         isa.run(
@@ -108,9 +105,9 @@ impl<T: Real, N: Size> State<T, N> {
             |isa| {
                 let (parts, mut state) =
                     (Parts::new(isa, n, n, transition.linear()), self.padded(isa, n));
-                let offset = padded(isa, (n, U1), whole(offset), T::zero());
+                let offset = pad(isa, (n, U1), whole(offset), T::zero());
                 let mean = isa.add_mul(&offset, &parts.matrix, &state.mean);
-                let bound = transition.bound.at(&self.spread.matrix) * self.dilution(n).0;
+                let bound = bound.at(&self.spread.matrix) * self.dilution(n).0;
                 state.predict_covariance(isa, parts.linear(), bound, &mean, &mut NoTrace)
                     && self.accept(isa, &state, prediction_budget())
             },
@@ -124,10 +121,11 @@ impl<T: Real, N: Size> State<T, N> {
         isa: impl Isa,
         n: P,
         m: Q,
-        sensor: &Sensor<T, N, M>,
+        sensor: &Affine<T, N, M>,
+        gate: &Gate<T>,
         y: &[T],
     ) -> Option<Innovation<T, M>> {
-        let size = sensor.noise().size();
+        let size = sensor.covariance().size();
         let (residual, variances) = (Temp::unset(size, U1), Temp::unset(size, U1));
         let covariance = Temp::unset(size, size);
         let mut own =
@@ -137,14 +135,14 @@ impl<T: Real, N: Size> State<T, N> {
             |isa| {
                 let (parts, mut state) =
                     (Parts::new(isa, m, n, sensor.linear()), self.padded(isa, n));
-                let y = padded(isa, (m, U1), (y, (y.len(), 1)), T::zero());
-                let offset = padded(isa, (m, U1), whole(sensor.offset()), T::zero());
+                let y = pad(isa, (m, U1), (y, (y.len(), 1)), T::zero());
+                let offset = pad(isa, (m, U1), whole(&sensor.offset), T::zero());
                 let centred = Temp::vector(m, |i| y[i] - offset[i]);
                 let residual = isa.sub_mul(&centred, &parts.matrix, &state.mean);
                 let step = state.update_covariance(
                     isa,
                     parts.linear(),
-                    &sensor.gate,
+                    gate,
                     None,
                     &residual,
                     &mut NoTrace,
@@ -180,11 +178,11 @@ impl<T: Real, N: Size, M: Size> Parts<T, N, M> {
     fn new<A: Size, B: Size>(isa: impl Isa, m: M, n: N, own: Linear<T, A, B>) -> Self {
         // The precisions are scaled so that a mean over the components keeps its value.
         let scale = T::of(m.value() as f64 / own.precisions.len() as f64);
-        let precisions = padded(isa, (m, U1), whole(own.precisions), T::zero());
+        let precisions = pad(isa, (m, U1), whole(own.precisions), T::zero());
         Self {
-            matrix: padded(isa, (m, n), whole(own.matrix), T::zero()),
-            noise: padded(isa, (m, m), whole(own.noise), T::one()),
-            factor: padded(isa, (m, m), whole(own.factor), T::one()),
+            matrix: pad(isa, (m, n), whole(own.matrix), T::zero()),
+            noise: pad(isa, (m, m), whole(own.noise), T::one()),
+            factor: pad(isa, (m, m), whole(own.factor), T::one()),
             precisions: Temp::vector(m, |i| precisions[i] * scale),
         }
     }

@@ -6,6 +6,7 @@
 //! rounding errors would be magnified past [`budget`]. Every measure of magnification is a ratio
 //! of variances of one component, so none depends on units.
 
+mod affine;
 mod angles;
 mod covariance_form;
 mod diffuse;
@@ -17,6 +18,7 @@ mod lanes;
 mod linear;
 mod noise;
 
+pub use affine::Affine;
 pub use angles::Angles;
 pub use covariance_form::Bound;
 #[cfg(feature = "serde")]
@@ -26,8 +28,8 @@ pub use gate::Gate;
 pub use innovation::Innovation;
 pub(crate) use innovation::LN_TWO_PI;
 #[cfg(feature = "alloc")]
-pub use lanes::Lanes;
-pub use noise::{Linear, Noise};
+pub use lanes::LaneFilter;
+pub use noise::{Linear, NoiseTerm};
 
 use crate::nalgebra::U1;
 use crate::{Covariance, Gaussian, Real, Result, Size, Vector};

@@ -6,12 +6,12 @@ use linalg_types::internal::{Temp, decompose};
 
 /// A covariance, with the diagonal of its inverse.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Noise<T: Real, M: Size> {
+pub struct NoiseTerm<T: Real, M: Size> {
     pub covariance: Covariance<T, M>,
     pub precisions: Temp<T, M, U1>,
 }
 
-impl<T: Real, M: Size> Noise<T, M> {
+impl<T: Real, M: Size> NoiseTerm<T, M> {
     pub fn new(covariance: Covariance<T, M>) -> Self {
         Self { precisions: covariance.precisions(), covariance }
     }

@@ -30,7 +30,7 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
 
     fn expected(&self, step: usize, state: &State<T, N>) -> Result<Gaussian<T, M>> {
         let sensor = self.sensor(step)?;
-        state.image(sensor.linear(), &add_mul(sensor.offset(), sensor.matrix(), &state.mean))
+        state.image(sensor.affine.linear(), &add_mul(sensor.offset(), sensor.matrix(), &state.mean))
     }
 
     fn run(
@@ -109,23 +109,23 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             let (mut offset, mut spare) = (diffuse.state.mean.clone(), None);
             model
                 .leaving(Portable, before, last, &mut offset, &mut spare)
-                .and_then(|transition| diffuse.predict(transition.linear(), &offset, trace))
+                .and_then(|transition| diffuse.predict(transition.affine.linear(), &offset, trace))
                 .map_err(|error| error.at_step(before))?;
         }
         let mut update = || {
             let sensor = model.sensor(*step)?;
             check::observation("observation", y, sensor.dim())?;
             if *step > 0 {
-                diffuse.learn(sensor, &diffuse.state.spread.matrix.row_squares());
+                diffuse.learn(&sensor.affine, &diffuse.state.spread.matrix.row_squares());
             }
             let innovation = match L::EVERY_STEP || !sensor.gate.is_open() {
-                true => diffuse.innovation(sensor, y)?,
+                true => diffuse.innovation(&sensor.affine, &sensor.gate, y)?,
                 false => None,
             };
             *last = Temp::from_slice(last.rows(), U1, y);
             match innovation.as_ref().is_some_and(Innovation::is_rejected) {
                 true => last.as_mut_slice().fill(T::of(f64::NAN)),
-                false => diffuse.update(sensor, y, trace)?,
+                false => diffuse.update(&sensor.affine, y, trace)?,
             }
             listener.hear_diffuse(*step, (diffuse, sensor), innovation.as_ref())
         };
@@ -180,7 +180,9 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                 let before = |error: Error| error.at_step(step - 1);
                 let transition =
                     model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
-                self.state.predict_linear(isa, transition, &offset, trace).map_err(before)?;
+                self.state
+                    .predict_linear(isa, &transition.affine, &transition.bound, &offset, trace)
+                    .map_err(before)?;
                 if let Some(watch) = &mut watch {
                     settled = watch.observe(
                         transition.matrix(),
@@ -192,8 +194,10 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             }
             // The links between factored steps turn with the factors, so they cannot be reused.
             settled &= !(trace.is_on() && self.state.spread.factored);
-            let innovation =
-                self.state.update_linear(isa, sensor, y.as_slice(), trace).map_err(here)?;
+            let innovation = self
+                .state
+                .update_linear(isa, &sensor.affine, &sensor.gate, y.as_slice(), trace)
+                .map_err(here)?;
             innovation.add_to(&mut self.deviance);
             settled &= !(trace.is_on() && self.state.spread.factored);
             listener.hear(step, &self.state, Some(&innovation)).map_err(here)?;

@@ -51,7 +51,7 @@ impl<T: Real, N: Size, M: Size> Settled<T, N, M> {
         y: &[T],
         mean: &Vector<T, N>,
     ) -> Step<T, N, M> {
-        let residual = isa.sub_mul(&sensor.residual(isa, y, offset), &self.ahead, mean);
+        let residual = isa.sub_mul(&sensor.affine.residual(isa, y, offset), &self.ahead, mean);
         Step {
             mean: isa.add_mul(&isa.add_mul(offset, f, mean), &self.gain, &residual),
             nis: isa.mul(&self.whitener, &residual).squared_norm(),

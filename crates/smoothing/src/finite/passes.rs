@@ -1,7 +1,7 @@
 //! The filter and the backward function, stored as logs.
 
 use crate::{AsObservation, Error, ErrorKind, Result};
-use hmm::internal::{Extended, Seen, Weights};
+use hmm::internal::{ExtendedRange, Seen, Weights};
 use hmm::{Emission, Hmm};
 use linalg_types::internal::{LogSum, check};
 
@@ -82,7 +82,7 @@ pub fn backward<E: Emission>(
             .iter()
             .zip(model.initial().iter())
             .map(|(&value, &p)| value * p.into());
-        scale.add(terms.sum::<Extended>().ln());
+        scale.add(terms.sum::<ExtendedRange>().ln());
         checked(&scale)
     };
     // Only a forward pass can say at which step the trouble starts.

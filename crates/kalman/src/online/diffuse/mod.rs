@@ -87,7 +87,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
         let Some(start) = &self.start else { return self.filter.predict(transition) };
         check::count("transition", "rows", self.filter.mean().len(), transition.dim())?;
         let mut next = start.clone();
-        next.predict(transition.linear(), transition.offset(), &mut NoTrace)?;
+        next.predict(transition.affine.linear(), transition.offset(), &mut NoTrace)?;
         self.commit(&next)
     }
 
@@ -109,11 +109,11 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
         let y = observation.entries();
         sensor.check_state(self.filter.mean().len())?;
         check::observation("observation", y, sensor.dim())?;
-        let innovation = start.innovation(sensor, y)?;
+        let innovation = start.innovation(&sensor.affine, &sensor.gate, y)?;
         if !innovation.as_ref().is_some_and(Innovation::is_rejected) {
             let mut next = start.clone();
-            next.learn(sensor, &start.state.spread.matrix.row_squares());
-            next.update(sensor, y, &mut NoTrace)?;
+            next.learn(&sensor.affine, &start.state.spread.matrix.row_squares());
+            next.update(&sensor.affine, y, &mut NoTrace)?;
             self.commit(&next)?;
         }
         Ok(innovation)

@@ -11,9 +11,9 @@ mod waiting;
 pub use loadings::Loadings;
 pub use waiting::Waiting;
 
-use super::{Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget};
+use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget};
 use crate::nalgebra::U1;
-use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Sensor, Size, Vector};
+use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{LogSum, Portable, Temp, add_mul, check, decompose, mul, sub_mul};
 use loadings::Loading;
 use waiting::Row;
@@ -56,11 +56,11 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     }
 
     /// Notes how strongly a sensor sees each component, when the components have these `variances`.
-    pub fn learn<M: Size>(&mut self, sensor: &Sensor<T, N, M>, variances: &Vector<T, N>) {
-        let h = sensor.matrix();
+    pub fn learn<M: Size>(&mut self, sensor: &Affine<T, N, M>, variances: &Vector<T, N>) {
+        let h = &sensor.matrix;
         for i in 0..h.nrows() {
             let terms = (0..h.ncols()).map(|j| h[(i, j)] * h[(i, j)] * variances[j]);
-            let unit = terms.fold(sensor.noise()[(i, i)], |sum, term| sum + term).sqrt();
+            let unit = terms.fold(sensor.covariance()[(i, i)], |sum, term| sum + term).sqrt();
             for j in (0..h.ncols()).filter(|_| unit > T::zero()) {
                 self.reach[j] = self.reach[j].max(h[(i, j)].abs() / unit).min(T::TINY.recip());
             }
@@ -123,22 +123,23 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// Takes in a checked observation, with A ← A − K H A, and folds what is now well determined.
     pub fn update<M: Size>(
         &mut self,
-        sensor: &Sensor<T, N, M>,
+        sensor: &Affine<T, N, M>,
         y: &[T],
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        let (m, n) = sensor.matrix().shape_generic();
+        let (m, n) = sensor.matrix.shape_generic();
         let l = self.state.spread.matrix.clone();
         let mut turned = trace.link().map(|link| (Temp::zeros(n, m), link.gain.clone()));
-        let joint = decompose::condition(sensor.noise().factor(), sensor.matrix(), &l, y, |turn| {
-            turned.iter_mut().for_each(|(seen, gain)| turn.apply(seen, gain));
-        });
+        let joint =
+            decompose::condition(sensor.covariance().factor(), &sensor.matrix, &l, y, |turn| {
+                turned.iter_mut().for_each(|(seen, gain)| turn.apply(seen, gain));
+            });
         let root = &joint.innovation;
 
         // What is left of a row with no noise, given those before it, is a constraint on δ.
         for i in (0..y.len()).filter(|&i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
             let (white, rows) = self.whitened(sensor, y, root);
-            let mut rest = self.loadings.through(sensor.matrix());
+            let mut rest = self.loadings.through(&sensor.matrix);
             rest.add(-T::one(), root, &rows);
             let value = residual(sensor, y, &self.state)[i] - mul(root, &white)[i];
             self.constrain(Row::of(&rest, i, value), trace)?;
@@ -162,13 +163,13 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// The innovation is e − H A δ. This is e and H A, whitened by the triangle of its covariance given δ.
     fn whitened<M: Size>(
         &self,
-        sensor: &Sensor<T, N, M>,
+        sensor: &Affine<T, N, M>,
         y: &[T],
         root: &Temp<T, M, M>,
     ) -> (Temp<T, M, U1>, Loadings<T, M, N>) {
         let mut white = residual(sensor, y, &self.state);
         decompose::solve(root, white.as_mut_slice());
-        (white, self.loadings.through(sensor.matrix()).through(&decompose::inverse(root)))
+        (white, self.loadings.through(&sensor.matrix).through(&decompose::inverse(root)))
     }
 
     /// The largest loading on δⱼ that a whitened row could have.
@@ -293,18 +294,19 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// The innovation of a checked observation, if it is defined. The gate judges it.
     pub fn innovation<M: Size>(
         &self,
-        sensor: &Sensor<T, N, M>,
+        sensor: &Affine<T, N, M>,
+        gate: &Gate<T>,
         y: &[T],
     ) -> Result<Option<Innovation<T, M>>> {
         let mut resolved = self.clone();
         resolved.resolve()?;
-        let loads = resolved.loadings.through(sensor.matrix());
+        let loads = resolved.loadings.through(&sensor.matrix);
         let defined = (0..y.len()).all(|i| loads.is_free(i) || y[i].is_missing());
         if !(defined && (0..y.len()).any(|i| loads.is_free(i))) {
             return Ok(None);
         }
         let e = residual(sensor, y, &resolved.state);
-        resolved.state.update_factored(sensor.linear(), &sensor.gate, y, e, &mut NoTrace).map(Some)
+        resolved.state.update_factored(sensor.linear(), gate, y, e, &mut NoTrace).map(Some)
     }
 
     /// The error for a value that depends on an unknown.
@@ -324,7 +326,7 @@ const TOO_WEAK: Error = Error::new("the diffuse start", ErrorKind::IllConditione
 
 /// y − h − H m, and zero where y is missing.
 fn residual<T: Real, N: Size, M: Size>(
-    sensor: &Sensor<T, N, M>,
+    sensor: &Affine<T, N, M>,
     y: &[T],
     state: &State<T, N>,
 ) -> Temp<T, M, U1> {

@@ -1,7 +1,7 @@
 //! Takes one register's worth of series through the lanes.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Gate, Lanes, NoTrace, State};
+use crate::recursion::{Gate, LaneFilter, NoTrace, State};
 use crate::series::from_deviance;
 use crate::series::pass::Pass;
 use crate::{AsVector, LinearModel, Real, Size};
@@ -21,10 +21,9 @@ pub fn log_likelihoods<T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
     series: &[&[Y]],
 ) -> Vec<Option<T>> {
     let mut answers = vec![None; series.len()];
-    let exact =
-        model.sensors().values().iter().any(|sensor| {
-            sensor.dim() == 0 || sensor.noise.precisions.iter().any(|p| !p.is_finite())
-        });
+    let exact = model.sensors().values().iter().any(|sensor| {
+        sensor.dim() == 0 || sensor.affine.noise.precisions.iter().any(|p| !p.is_finite())
+    });
     if !(exact || model.is_correlated() || model.sensors().values().is_empty()) {
         dispatch!(|isa| in_groups(isa, model, series, &mut answers));
     }
@@ -40,7 +39,7 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
 ) {
     let (width, (m, n)) =
         (Batch::<I, T>::WIDTH, model.sensors().values()[0].matrix().shape_generic());
-    let (mut lanes, direct) = (Lanes::new(isa, n, m), direct_start(model));
+    let (mut lanes, direct) = (LaneFilter::new(isa, n, m), direct_start(model));
     let mut gathered = vec![T::zero(); 2 * BLOCK * m.value() * width];
     let (values, seen) = gathered.split_at_mut(BLOCK * m.value() * width);
     let (mut offset, unused) = (Temp::zeros(n, U1), Temp::zeros(m, U1));
@@ -80,12 +79,13 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
                     }
                     None => None,
                 };
-                lanes.step(transition, &offset, sensor, y, seen);
+                let transition = transition.map(|each| (&each.affine, &each.bound));
+                lanes.step(transition, &offset, (&sensor.affine, &sensor.gate), y, seen);
                 if model.sensors().steps().is_some() {
-                    lanes.flush(sensor);
+                    lanes.flush(&sensor.affine);
                 }
             }
-            lanes.flush(&model.sensors().values()[0]);
+            lanes.flush(&model.sensors().values()[0].affine);
         }
         passes.resize_with(series.len(), || None);
         for (lane, (answer, pass)) in answers.iter_mut().zip(passes).enumerate() {
@@ -121,7 +121,9 @@ fn direct_start<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> Opti
     let (sensor, mut state) = (model.sensor(0).ok()?, State::new(model.prior()));
     let (complete, residual) = (sensor.offset().as_slice(), Temp::zeros(sensor.noise().size(), U1));
     let mut updated = state.clone();
-    updated.update_factored(sensor.linear(), &Gate::OPEN, complete, residual, &mut NoTrace).ok()?;
+    updated
+        .update_factored(sensor.affine.linear(), &Gate::OPEN, complete, residual, &mut NoTrace)
+        .ok()?;
     (state.spread.matrix, state.spread.factored) = (state.spread.covariance(), false);
     (!updated.spread.factored).then_some(state)
 }

@@ -20,7 +20,7 @@ pub(crate) mod rounded;
 mod spread;
 
 pub use isa::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
-pub use padding::{crop, padded};
+pub use padding::{crop, pad};
 #[cfg(feature = "alloc")]
 pub use product::{add_mul_t_slices, mul_slices, mul_upper_slices};
 pub use spread::Spread;

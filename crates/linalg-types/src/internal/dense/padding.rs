@@ -7,7 +7,7 @@ use crate::{Real, Size};
 /// A copy, with more rows and columns, of a matrix that has this shape.
 /// New entries are zero, but for `one` on the diagonal of new columns.
 #[inline(always)]
-pub fn padded<I: Registers, T: Real, R: Size, C: Size>(
+pub fn pad<I: Registers, T: Real, R: Size, C: Size>(
     _: I,
     (rows, columns): (R, C),
     (entries, (height, width)): (&[T], (usize, usize)),

@@ -5,7 +5,7 @@
 use crate::internal::simd::{Lanes, Registers};
 
 /// The padded length of a vector over this many states. It is the same on every instruction set.
-pub const fn padded(states: usize) -> usize {
+pub const fn padded_len(states: usize) -> usize {
     match states {
         0..=2 => 2,
         3..=4 => 4,
@@ -14,7 +14,7 @@ pub const fn padded(states: usize) -> usize {
 }
 
 /// A stretch of steps. Each stores x = state ∘ weights in `out`, and then sets state ← x M.
-pub struct Chain<'a> {
+pub struct Stretch<'a> {
     /// The number of states. Every vector here has its padded length.
     pub states: usize,
     /// M, row by row, with padded rows as well as columns.
@@ -33,11 +33,11 @@ pub const BACKWARD: u8 = 1;
 /// Maxima of sums, from the first step to the last.
 pub const BEST: u8 = 2;
 
-impl Chain<'_> {
+impl Stretch<'_> {
     /// Returns the number of steps taken. `FORWARD` stops before a step that would leave an entry
     /// of the state strictly within the `forbidden` range.
     pub fn run<const MODE: u8>(self, forbidden: (f64, f64)) -> usize {
-        let width = padded(self.states);
+        let width = padded_len(self.states);
         assert!(self.matrix.len() == width * width && self.state.len() == 2 * width);
         assert!(self.weights.len() == self.out.len() && self.out.len().is_multiple_of(width));
         crate::dispatch!(|isa| self.run_on::<_, MODE>(isa, forbidden))
@@ -47,7 +47,7 @@ impl Chain<'_> {
     fn run_on<I: Registers, const MODE: u8>(self, _: I, forbidden: (f64, f64)) -> usize {
         // SAFETY: `run` has checked the lengths, and `I` vouches for the instructions.
         unsafe {
-            match padded(self.states) {
+            match padded_len(self.states) {
                 2 => self.narrow::<I, 2, MODE>(forbidden),
                 4 => self.narrow::<I, 4, MODE>(forbidden),
                 8 => self.narrow::<I, 8, MODE>(forbidden),
@@ -113,7 +113,7 @@ impl Chain<'_> {
 
     #[inline(always)]
     unsafe fn in_memory<V: Lanes<f64>, const MODE: u8>(self, (low, high): (f64, f64)) -> usize {
-        let width = padded(self.states);
+        let width = padded_len(self.states);
         let (steps, mut taken) = (self.out.len() / width, 0);
         let home = self.state.as_mut_ptr();
         // SAFETY: each offset is that of a register within a vector. The rows that a panel reads are

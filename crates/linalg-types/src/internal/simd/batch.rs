@@ -62,6 +62,12 @@ impl<I: Registers, T: Real> Batch<I, T> {
         unsafe { self.0.any_between(limit, T::INF) }
     }
 
+    /// self + a b, where a is the same in every lane.
+    #[inline(always)]
+    pub fn add_scaled(self, a: T, b: Self) -> Self {
+        self.add_product(Self::splat(self.1, a), b)
+    }
+
     operations! {
         /// self + a b.
         pub add_product(a, b);
@@ -86,4 +92,13 @@ impl<I: Registers, T: Real> Sub for Batch<I, T> {
 impl<I: Registers, T: Real> Mul for Batch<I, T> {
     type Output = Self;
     operations!(mul(other););
+}
+
+impl<I: Registers, T: Real> Mul<T> for Batch<I, T> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: T) -> Self {
+        self * Self::splat(self.1, factor)
+    }
 }

@@ -15,18 +15,13 @@ pub fn reserve<T>(buffer: &mut Vec<T>, len: usize) {
 
 #[cfg(all(feature = "std", target_os = "linux", not(miri)))]
 fn advise<T>(spare: &mut [T]) {
-    use core::ffi::{c_int, c_void};
     const HUGE_PAGE: usize = 2 << 20;
-    const MADV_HUGEPAGE: c_int = 14;
-    unsafe extern "C" {
-        fn madvise(address: *mut c_void, len: usize, advice: c_int) -> c_int;
-    }
     let start = spare.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(HUGE_PAGE);
     let len = size_of_val(spare).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
     if len > 0 {
         // SAFETY: the range lies within `spare`, and this advice never changes memory's contents.
-        unsafe { madvise(start.add(skipped).cast(), len, MADV_HUGEPAGE) };
+        unsafe { libc::madvise(start.add(skipped).cast(), len, libc::MADV_HUGEPAGE) };
     }
 }
 
