@@ -111,12 +111,23 @@ impl<T: Real> fmt::Display for Estimate<T> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [T: Real] Estimate<T>, |this| {
-        law: Gaussian<T, Dyn> = &this.law,
-        student_degrees_of_freedom: Option<usize> = this.student,
-    } => {
-        let student = student_degrees_of_freedom;
-        expect(student != Some(0), "student_degrees_of_freedom", "more than zero").map(|()| Self { law, student })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::expect;
+
+    linalg_types::stored! {
+        [] [T: Real] Estimate<T>, |this| {
+            law: Gaussian<T, Dyn> = &this.law,
+            student_degrees_of_freedom: Option<usize> = this.student,
+        } => struct Fields
+    }
+
+    impl<T: Real> Fields<T> {
+        fn load(self) -> Result<Estimate<T>> {
+            let Self { law, student_degrees_of_freedom } = self;
+            let student = student_degrees_of_freedom;
+            expect(student != Some(0), "student_degrees_of_freedom", "more than zero")
+                .map(|()| Estimate { law, student })
+        }
     }
 }

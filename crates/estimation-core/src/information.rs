@@ -159,17 +159,27 @@ pub(crate) fn covariance<T: Real, N: Size>(root: &Temp<T, N, N>) -> Result<Covar
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size] [T: Real] Information<T, N>, |this| {
-        factor: Temp<T, N, N> = &this.triangle,
-        values: List<T> = this.moment.as_slice(),
-        residual_sum_of_squares: T = this.leftover,
-        rows: f64 = this.rows,
-    } => {
-        linalg_types::internal::stored::lower("factor", &factor, factor.nrows())?;
-        check::non_negative("residual_sum_of_squares", residual_sum_of_squares)?;
-        check::non_negative("rows", rows)?;
-        let moment = Temp::transposed(&*values.vector("values", factor.rows())?);
-        Ok(Self { triangle: factor, moment, leftover: residual_sum_of_squares, rows })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, lower};
+
+    linalg_types::stored! {
+        [N: Size] [T: Real] Information<T, N>, |this| {
+            factor: Temp<T, N, N> = &this.triangle,
+            values: List<T> = this.moment.as_slice(),
+            residual_sum_of_squares: T = this.leftover,
+            rows: f64 = this.rows,
+        } => struct Fields
+    }
+
+    impl<T: Real, N: Size> Fields<T, N> {
+        fn load(self) -> Result<Information<T, N>> {
+            let Self { factor, values, residual_sum_of_squares, rows } = self;
+            lower("factor", &factor, factor.nrows())?;
+            check::non_negative("residual_sum_of_squares", residual_sum_of_squares)?;
+            check::non_negative("rows", rows)?;
+            let moment = Temp::transposed(&*values.vector("values", factor.rows())?);
+            Ok(Information { triangle: factor, moment, leftover: residual_sum_of_squares, rows })
+        }
     }
 }

@@ -70,15 +70,31 @@ impl<T: Real, N: Size, M: Size> LinearEstimator<T, N, M> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size, M: Size] [T: Real] LinearEstimator<T, N, M>, |this| {
-        parameter_mean: List<T> = this.mean.as_slice(),
-        data_mean: List<T> = this.expected.as_slice(),
-        gain: Temp<T, N, M> = &this.gain,
-        error_covariance: Covariance<T, N> = &this.error,
-    } => {
-        let ((n, m), error) = (gain.shape_generic(), error_covariance);
-        check::count("gain", "rows", error.dim(), n.value())?;
-        Ok(Self { mean: parameter_mean.vector("parameter_mean", n)?, expected: data_mean.vector("data_mean", m)?, gain, error })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::List;
+
+    linalg_types::stored! {
+        [N: Size, M: Size] [T: Real] LinearEstimator<T, N, M>, |this| {
+            parameter_mean: List<T> = this.mean.as_slice(),
+            data_mean: List<T> = this.expected.as_slice(),
+            gain: Temp<T, N, M> = &this.gain,
+            error_covariance: Covariance<T, N> = &this.error,
+        } => struct Fields
+    }
+
+    impl<T: Real, N: Size, M: Size> Fields<T, N, M> {
+        fn load(self) -> Result<LinearEstimator<T, N, M>> {
+            let Self { parameter_mean, data_mean, gain, error_covariance } = self;
+            let (n, m) = gain.shape_generic();
+            let error = error_covariance;
+            check::count("gain", "rows", error.dim(), n.value())?;
+            Ok(LinearEstimator {
+                mean: parameter_mean.vector("parameter_mean", n)?,
+                expected: data_mean.vector("data_mean", m)?,
+                gain,
+                error,
+            })
+        }
     }
 }

@@ -182,22 +182,50 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size] [T: Real] RecursiveLeastSquares<T, N>, |this| {
-        recent: Information<T, N> = &this.recent,
-        older: Information<T, N> = &this.older,
-        root_of_older_weight: T = this.due,
-        prior: Option<Gaussian<T, N>> = &this.prior,
-        root_of_forgetting: T = this.keep,
-        root_of_oldest_weight: T = this.kept,
-        blocks: u64 = this.blocks,
-    } => {
-        let (due, keep, kept) = (root_of_older_weight, root_of_forgetting, root_of_oldest_weight);
-        let n = recent.size().value();
-        check::count("older", "parameters", n, older.size().value())?;
-        check::count("prior", "components", n, prior.as_ref().map_or(n, Gaussian::dim))?;
-        expect(keep > T::zero() && keep <= T::one(), "root_of_forgetting", "more than 0 and at most 1")?;
-        expect(kept >= T::zero() && kept <= due && due <= T::one(), "the weights", "in order, and between 0 and 1")?;
-        Ok(Self { recent, older, due, prior, keep, kept, blocks })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::expect;
+
+    linalg_types::stored! {
+        [N: Size] [T: Real] RecursiveLeastSquares<T, N>, |this| {
+            recent: Information<T, N> = &this.recent,
+            older: Information<T, N> = &this.older,
+            root_of_older_weight: T = this.due,
+            prior: Option<Gaussian<T, N>> = &this.prior,
+            root_of_forgetting: T = this.keep,
+            root_of_oldest_weight: T = this.kept,
+            blocks: u64 = this.blocks,
+        } => struct Fields
+    }
+
+    impl<T: Real, N: Size> Fields<T, N> {
+        fn load(self) -> Result<RecursiveLeastSquares<T, N>> {
+            let Self {
+                recent,
+                older,
+                root_of_older_weight,
+                prior,
+                root_of_forgetting,
+                root_of_oldest_weight,
+                blocks,
+            } = self;
+            let due = root_of_older_weight;
+            let keep = root_of_forgetting;
+            let kept = root_of_oldest_weight;
+            let n = recent.size().value();
+            check::count("older", "parameters", n, older.size().value())?;
+            check::count("prior", "components", n, prior.as_ref().map_or(n, Gaussian::dim))?;
+            expect(
+                keep > T::zero() && keep <= T::one(),
+                "root_of_forgetting",
+                "more than 0 and at most 1",
+            )?;
+            expect(
+                kept >= T::zero() && kept <= due && due <= T::one(),
+                "the weights",
+                "in order, and between 0 and 1",
+            )?;
+            Ok(RecursiveLeastSquares { recent, older, due, prior, keep, kept, blocks })
+        }
     }
 }

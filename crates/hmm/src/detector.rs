@@ -118,11 +118,28 @@ fn logs(name: &'static str, p: f64) -> Result<[f64; 2]> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [E: Emission] BinaryDetector<E>, |this| {
-        emissions: [E; 2] = &this.emissions,
-        persistence: [f64; 2] = this.persistence,
-        log_odds: Number = Number(this.log_odds),
-        started: bool = this.started,
-    } => Ok(Self { log_odds: log_odds.0, started, ..Self::new(emissions)?.with_persistence(persistence[0], persistence[1])? })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::Number;
+
+    linalg_types::stored! {
+        [] [E: Emission] BinaryDetector<E>, |this| {
+            emissions: [E; 2] = &this.emissions,
+            persistence: [f64; 2] = this.persistence,
+            log_odds: Number = Number(this.log_odds),
+            started: bool = this.started,
+        } => struct Fields
+    }
+
+    impl<E: Emission> Fields<E> {
+        fn load(self) -> Result<BinaryDetector<E>> {
+            let Self { emissions, persistence, log_odds, started } = self;
+            Ok(BinaryDetector {
+                log_odds: log_odds.0,
+                started,
+                ..BinaryDetector::new(emissions)?
+                    .with_persistence(persistence[0], persistence[1])?
+            })
+        }
+    }
 }

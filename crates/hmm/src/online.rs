@@ -82,21 +82,37 @@ impl HmmFilter {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] HmmFilter, |this| {
-        probabilities: List<f64> = &this.probabilities,
-        mantissas: List<f64> = Vec::from_iter(this.law.values().iter().map(|value| value.mantissa)),
-        binary_exponents: List<Number> = Vec::from_iter(this.law.values().iter().map(|value| Number(value.exponent))),
-    } => {
-        let mut filter = Self::new(ProbabilityVector::new(probabilities)?);
-        let mut plain = mantissas.amounts("mantissas", filter.probabilities.len())?;
-        check::count("binary_exponents", "entries", plain.len(), binary_exponents.len())?;
-        let whole = binary_exponents.iter().all(|&Number(n)| n < 1000.0 && n == n.floor());
-        expect(whole, "binary_exponents", "whole numbers below 1,000")?;
-        filter.law.set(plain.iter().zip(&binary_exponents[..]).map(|(&m, n)| crate::extended::ExtendedRange::new(m, n.0)));
-        filter.law.write_to(&mut plain);
-        let total = normalise(&mut plain);
-        let agree = plain.iter().zip(&filter.probabilities).all(|(a, b)| (a - b).abs() < 1e-7);
-        expect(agree && (1e-9..1e9).contains(&total), "mantissas", "those of the probabilities").map(|()| filter)
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, Number, expect};
+
+    linalg_types::stored! {
+        [] HmmFilter, |this| {
+            probabilities: List<f64> = &this.probabilities,
+            mantissas: List<f64> = Vec::from_iter(this.law.values().iter().map(|value| value.mantissa)),
+            binary_exponents: List<Number> = Vec::from_iter(this.law.values().iter().map(|value| Number(value.exponent))),
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<HmmFilter> {
+            let Self { probabilities, mantissas, binary_exponents } = self;
+            let mut filter = HmmFilter::new(ProbabilityVector::new(probabilities)?);
+            let mut plain = mantissas.amounts("mantissas", filter.probabilities.len())?;
+            check::count("binary_exponents", "entries", plain.len(), binary_exponents.len())?;
+            let whole = binary_exponents.iter().all(|&Number(n)| n < 1000.0 && n == n.floor());
+            expect(whole, "binary_exponents", "whole numbers below 1,000")?;
+            filter.law.set(
+                plain
+                    .iter()
+                    .zip(&binary_exponents[..])
+                    .map(|(&m, n)| crate::extended::ExtendedRange::new(m, n.0)),
+            );
+            filter.law.write_to(&mut plain);
+            let total = normalise(&mut plain);
+            let agree = plain.iter().zip(&filter.probabilities).all(|(a, b)| (a - b).abs() < 1e-7);
+            expect(agree && (1e-9..1e9).contains(&total), "mantissas", "those of the probabilities")
+                .map(|()| filter)
+        }
     }
 }

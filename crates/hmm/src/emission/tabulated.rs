@@ -25,9 +25,20 @@ impl Emission for Tabulated {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Tabulated, |this| {
-        state: usize = this.state,
-        states: usize = this.states,
-    } => check::index("state", state, states).map(|()| Self { state, states })
+mod stored {
+    use super::*;
+
+    linalg_types::stored! {
+        [] Tabulated, |this| {
+            state: usize = this.state,
+            states: usize = this.states,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<Tabulated> {
+            let Self { state, states } = self;
+            check::index("state", state, states).map(|()| Tabulated { state, states })
+        }
+    }
 }

@@ -205,27 +205,39 @@ impl<E> fmt::Display for Fit<E> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [E: crate::Emission] Update<E>, |this| {
-        model: Hmm<E> = &this.model,
-        floored_states: List<usize> = &this.floored,
-        unvisited_states: List<usize> = &this.unvisited,
-    } formats {
-        [2..=2] constant_components: List<usize> = Some(&this.constant).filter(|list| !list.is_empty()),
-    } => {
-        floored_states.iter().chain(&unvisited_states[..]).try_for_each(|&state| check::index("state", state, model.states()))?;
-        let constant = constant_components.map_or(Vec::new(), |list| list.0);
-        expect(constant.is_sorted_by(|a, b| a < b), "constant_components", "in rising order")?;
-        Ok(Self { model, floored: floored_states.0, unvisited: unvisited_states.0, constant })
-    }
-}
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, expect};
 
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [E: crate::Emission] Fit<E>, |this| {
-        result: Update<E> = &this.update,
-        history: History = &this.history,
-    } formats {
-        [2..=2] on_chosen_floor: bool = this.on_chosen_floor.then_some(true),
-    } => Ok(Self { update: result, history, on_chosen_floor: on_chosen_floor == Some(true) })
+    linalg_types::stored! {
+        [] [E: crate::Emission] Update<E>, |this| {
+            model: Hmm<E> = &this.model,
+            floored_states: List<usize> = &this.floored,
+            unvisited_states: List<usize> = &this.unvisited,
+        } formats {
+            [2..=2] constant_components: List<usize> = Some(&this.constant).filter(|list| !list.is_empty()),
+        } => struct Fields
+    }
+
+    impl<E: crate::Emission> Fields<E> {
+        fn load(self) -> Result<Update<E>> {
+            let Self { model, floored_states, unvisited_states, constant_components } = self;
+            floored_states
+                .iter()
+                .chain(&unvisited_states[..])
+                .try_for_each(|&state| check::index("state", state, model.states()))?;
+            let constant = constant_components.map_or(Vec::new(), |list| list.0);
+            expect(constant.is_sorted_by(|a, b| a < b), "constant_components", "in rising order")?;
+            Ok(Update { model, floored: floored_states.0, unvisited: unvisited_states.0, constant })
+        }
+    }
+
+    linalg_types::stored! {
+        [] [E: crate::Emission] Fit<E>, |this| {
+            result: Update<E> = &this.update,
+            history: History = &this.history,
+        } formats {
+            [2..=2] on_chosen_floor: bool = this.on_chosen_floor.then_some(true),
+        } => Ok(Self { update: result, history, on_chosen_floor: on_chosen_floor == Some(true) })
+    }
 }

@@ -164,14 +164,28 @@ impl<D> fmt::Display for Fit<D> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [D: Sized] Fit<D>, |this| {
-        search: LikelihoodFit = &this.fit,
-        model: D = &this.model,
-        free_parameters: usize = this.parameters,
-        observed_steps: usize = this.observations,
-    } => {
-        check::not_empty("observed_steps", observed_steps)?;
-        Ok(Self { fit: search, model, parameters: free_parameters, observations: observed_steps })
+mod stored {
+    use super::*;
+
+    linalg_types::stored! {
+        [] [D: Sized] Fit<D>, |this| {
+            search: LikelihoodFit = &this.fit,
+            model: D = &this.model,
+            free_parameters: usize = this.parameters,
+            observed_steps: usize = this.observations,
+        } => struct Fields
+    }
+
+    impl<D> Fields<D> {
+        fn load(self) -> Result<Fit<D>> {
+            let Self { search, model, free_parameters, observed_steps } = self;
+            check::not_empty("observed_steps", observed_steps)?;
+            Ok(Fit {
+                fit: search,
+                model,
+                parameters: free_parameters,
+                observations: observed_steps,
+            })
+        }
     }
 }

@@ -1,3 +1,6 @@
+#[cfg(feature = "serde")]
+mod stored;
+
 use crate::nalgebra::U1;
 use crate::recursion::{Diffuse, mask};
 use crate::{
@@ -277,29 +280,4 @@ pub(crate) fn entry<'a, V>(
 ) -> Result<&'a V> {
     let too_short = || check::dimension(name, "steps", step + 1, schedule.values().len());
     schedule.get(step).ok_or_else(too_short)
-}
-
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size, M: Size] [T: Real] LinearModel<T, N, M>, |this| {
-        prior: Gaussian<T, N> = &this.prior,
-        diffuse_components: List<usize> = alloc::vec::Vec::from_iter(this.diffuse_components()),
-        transitions: Schedule<Transition<T, N>> = &this.transitions,
-        sensors: Schedule<Sensor<T, N, M>> = &this.sensors,
-        cross_covariances: Option<Schedule<Temp<T, N, M>>> =
-            this.correlations.as_ref().map(|all| all.map(|each| Temp::<T, N, M>::copy(each.cross_covariance()))),
-        control_offsets: Option<List<List<T>>> =
-            this.controls.as_ref().map(|all| alloc::vec::Vec::from_iter(all.values().iter().map(|each| each.as_slice()))),
-    } => {
-        let n = prior.covariance().size();
-        let mut model = Self::new(prior, transitions, sensors)?.with_diffuse_start(diffuse_components.0)?;
-        if let Some(offsets) = control_offsets {
-            let offsets = offsets.iter().map(|offset| offset.vector("control_offsets", n));
-            model.controls = Some(Schedule::PerStep(offsets.collect::<Result<_>>()?));
-        }
-        match cross_covariances {
-            Some(cross) => model.with_correlation(cross.map(Temp::to_matrix)),
-            None => model.consistent(),
-        }
-    }
 }

@@ -96,11 +96,24 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size, M: Size] [T: Real] Sensor<T, N, M>, |this| {
-        matrix: Temp<T, M, N> = &this.affine.matrix,
-        offset: List<T> = this.offset().as_slice(),
-        noise: Covariance<T, M> = this.noise(),
-        gate: Option<T> = (!this.gate.is_open()).then_some(this.gate.probability),
-    } => gate.into_iter().try_fold(Self::new(matrix, noise)?.with_offset(&offset[..])?, Self::with_gate)
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::List;
+
+    linalg_types::stored! {
+        [N: Size, M: Size] [T: Real] Sensor<T, N, M>, |this| {
+            matrix: Temp<T, M, N> = &this.affine.matrix,
+            offset: List<T> = this.offset().as_slice(),
+            noise: Covariance<T, M> = this.noise(),
+            gate: Option<T> = (!this.gate.is_open()).then_some(this.gate.probability),
+        } => struct Fields
+    }
+
+    impl<T: Real, N: Size, M: Size> Fields<T, N, M> {
+        fn load(self) -> Result<Sensor<T, N, M>> {
+            let Self { matrix, offset, noise, gate } = self;
+            gate.into_iter()
+                .try_fold(Sensor::new(matrix, noise)?.with_offset(&offset[..])?, Sensor::with_gate)
+        }
+    }
 }

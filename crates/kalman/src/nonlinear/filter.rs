@@ -209,10 +209,27 @@ pub(super) fn expected<T: Real, N: Size, M: Size>(
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size] [T: Real, K: Method] NonlinearFilter<T, N, K>, |this| {
-        estimate: State<T, N> = &this.state,
-        angles: List<usize> = this.angles.listed(),
-        method: K = &this.method,
-    } => Ok(Self { angles: Angles::new(estimate.mean.rows(), angles.0)?, state: estimate.proper()?, method, has_crossed: false })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::List;
+
+    linalg_types::stored! {
+        [N: Size] [T: Real, K: Method] NonlinearFilter<T, N, K>, |this| {
+            estimate: State<T, N> = &this.state,
+            angles: List<usize> = this.angles.listed(),
+            method: K = &this.method,
+        } => struct Fields
+    }
+
+    impl<T: Real, K: Method, N: Size> Fields<T, K, N> {
+        fn load(self) -> Result<NonlinearFilter<T, N, K>> {
+            let Self { estimate, angles, method } = self;
+            Ok(NonlinearFilter {
+                angles: Angles::new(estimate.mean.rows(), angles.0)?,
+                state: estimate.proper()?,
+                method,
+                has_crossed: false,
+            })
+        }
+    }
 }

@@ -221,15 +221,25 @@ impl<T: Real, N: Size> Information<T, N> {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size] [T: Real] Information<T, N>, |this| {
-        factor: Temp<T, N, N> = &this.root,
-        values: List<T> = this.values.as_slice(),
-        log_scale: Number = Number(this.log_scale),
-    } => {
-        linalg_types::internal::stored::triangle("factor", &factor, factor.nrows())?;
-        let values = Temp::transposed(&*values.vector("values", factor.rows())?);
-        let loaded = Self { root: factor, values, log_scale: log_scale.0 };
-        check::representable("values", loaded.vector().as_slice()).map(|()| loaded)
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, Number, triangle};
+
+    linalg_types::stored! {
+        [N: Size] [T: Real] Information<T, N>, |this| {
+            factor: Temp<T, N, N> = &this.root,
+            values: List<T> = this.values.as_slice(),
+            log_scale: Number = Number(this.log_scale),
+        } => struct Fields
+    }
+
+    impl<T: Real, N: Size> Fields<T, N> {
+        fn load(self) -> Result<Information<T, N>> {
+            let Self { factor, values, log_scale } = self;
+            triangle("factor", &factor, factor.nrows())?;
+            let values = Temp::transposed(&*values.vector("values", factor.rows())?);
+            let loaded = Information { root: factor, values, log_scale: log_scale.0 };
+            check::representable("values", loaded.vector().as_slice()).map(|()| loaded)
+        }
     }
 }

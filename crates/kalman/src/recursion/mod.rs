@@ -17,6 +17,8 @@ mod innovation;
 mod lanes;
 mod linear;
 mod noise;
+#[cfg(feature = "serde")]
+mod stored;
 
 pub use affine::Affine;
 pub use angles::Angles;
@@ -130,19 +132,6 @@ impl<T: Real, N: Size> State<T, N> {
         Gaussian::from_parts(&self.mean, self.spread.to_covariance())
     }
 
-    /// Checks a loaded estimate whose start is not diffuse.
-    #[cfg(feature = "serde")]
-    pub fn proper(self) -> Result<Self> {
-        if self.spread.factored {
-            linalg_types::internal::stored::triangle(
-                "factor",
-                &self.spread.matrix,
-                self.mean.len(),
-            )?;
-        }
-        Ok(self)
-    }
-
     /// The law of an observation whose mean is given.
     pub fn image<M: Size>(
         &self,
@@ -226,34 +215,4 @@ fn shrinkage<T: Real, M: Size>(s: &Temp<T, M, M>, precisions: &Vector<T, M>) -> 
     let mean = sum * T::of(1.0 / s.nrows() as f64);
     // Unlike `max`, this keeps a NaN, which then fails the test.
     if mean < T::one() { T::one() } else { mean }
-}
-
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [N: Size] [T: Real] State<T, N>, |this| {
-        mean: List<T> = this.mean.as_slice(),
-        covariance: Option<Temp<T, N, N>> = (!this.spread.factored).then_some(&this.spread.matrix),
-        factor: Option<Temp<T, N, N>> = this.spread.factored.then_some(&this.spread.matrix),
-        rounding_magnification: Number = Number(this.magnification.as_f64()),
-        largest_terms: List<Number> = alloc::vec::Vec::from_iter(this.extent.iter().map(|term| Number(term.as_f64()))),
-    } => {
-        let spread = match (covariance, factor) {
-            (Some(matrix), None) => Spread { matrix, factored: false },
-            (None, Some(matrix)) => Spread { matrix, factored: true },
-            _ => return Err(check::out_of_range("estimate", "given by either a covariance or a factor")),
-        };
-        let (p, n) = (spread.covariance(), spread.matrix.rows());
-        check::count("estimate", "columns", n.value(), spread.matrix.ncols())?;
-        check::representable("factor", p.as_slice())?;
-        if !spread.factored {
-            // The recursion lets the two halves differ by its own rounding.
-            let close = |i, j| (p[(i, j)] - p[(j, i)]).abs() <= T::EPS.cbrt() * p[(i, i)].sqrt() * p[(j, j)].sqrt();
-            let symmetric = (0..n.value()).all(|i| (0..=i).all(|j| close(i, j)));
-            expect(symmetric && !decompose::is_singular(&spread.factor()), "covariance", "symmetric and definite")?;
-        }
-        check::count("largest_terms", "entries", n.value(), largest_terms.len())?;
-        let (extent, magnification) = (Temp::vector(n, |i| T::of(largest_terms[i].0)), T::of(rounding_magnification.0));
-        expect(magnification > T::zero(), "rounding_magnification", "more than zero")?;
-        Ok(Self { mean: mean.vector("mean", n)?, spread, magnification, extent })
-    }
 }

@@ -255,12 +255,23 @@ impl<T: Real, N: Size> fmt::Display for Covariance<T, N> {
 }
 
 #[cfg(feature = "serde")]
-crate::stored! {
-    [N: Size] [T: Real] Covariance<T, N>, |this| {
-        matrix: Temp<T, N, N> = &this.matrix,
-        factor: Option<Temp<T, N, N>> = Some(&this.factor),
-    } => match factor {
-        Some(factor) => Self::paired(matrix, factor),
-        None => Self::new(&matrix),
+mod stored {
+    use super::*;
+
+    crate::stored! {
+        [N: Size] [T: Real] Covariance<T, N>, |this| {
+            matrix: Temp<T, N, N> = &this.matrix,
+            factor: Option<Temp<T, N, N>> = Some(&this.factor),
+        } => struct Fields
+    }
+
+    impl<T: Real, N: Size> Fields<T, N> {
+        fn load(self) -> Result<Covariance<T, N>> {
+            let Self { matrix, factor } = self;
+            match factor {
+                Some(factor) => Covariance::paired(matrix, factor),
+                None => Covariance::new(&matrix),
+            }
+        }
     }
 }

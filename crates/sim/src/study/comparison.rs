@@ -156,23 +156,39 @@ impl fmt::Display for Comparison {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Entry, |this| {
-        name: String = &this.name,
-        errors: Errors = &this.errors,
-        failed: u64 = this.failed,
-        first_failure: Option<String> = &this.first_failure,
-        squared_error_differences: List<Means> = &this.differences,
-    } => Ok(Self { name, errors, failed, first_failure, differences: squared_error_differences.0 })
-}
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::List;
 
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Comparison, |this| {
-        estimators: List<Entry> = &this.0,
-    } => {
-        let count = |entry: &Entry| check::count("squared_error_differences", "entries", estimators.len(), entry.differences.len());
-        estimators.iter().try_for_each(count)?;
-        Ok(Self(estimators.0))
+    linalg_types::stored! {
+        [] Entry, |this| {
+            name: String = &this.name,
+            errors: Errors = &this.errors,
+            failed: u64 = this.failed,
+            first_failure: Option<String> = &this.first_failure,
+            squared_error_differences: List<Means> = &this.differences,
+        } => Ok(Self { name, errors, failed, first_failure, differences: squared_error_differences.0 })
+    }
+
+    linalg_types::stored! {
+        [] Comparison, |this| {
+            estimators: List<Entry> = &this.0,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<Comparison> {
+            let Self { estimators } = self;
+            let count = |entry: &Entry| {
+                check::count(
+                    "squared_error_differences",
+                    "entries",
+                    estimators.len(),
+                    entry.differences.len(),
+                )
+            };
+            estimators.iter().try_for_each(count)?;
+            Ok(Comparison(estimators.0))
+        }
     }
 }

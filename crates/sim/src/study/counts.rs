@@ -173,29 +173,44 @@ impl Tally for Roc {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Bins, |this| {
-        edges: List<f64> = Vec::from_iter(this.edges.iter().map(|bin| bin.0)),
-        counts: List<u64> = Vec::from_iter([this.below].into_iter().chain(this.edges.iter().map(|bin| bin.1))),
-    } => {
-        check::count("counts", "entries", edges.len() + 1, counts.len())?;
-        let mut bins = Self { below: counts[0], ..Self::new("edges", edges.0)? };
-        bins.edges.iter_mut().zip(&counts[1..]).for_each(|(bin, &count)| bin.1 = count);
-        Ok(bins)
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::List;
+
+    linalg_types::stored! {
+        [] Bins, |this| {
+            edges: List<f64> = Vec::from_iter(this.edges.iter().map(|bin| bin.0)),
+            counts: List<u64> = Vec::from_iter([this.below].into_iter().chain(this.edges.iter().map(|bin| bin.1))),
+        } => struct BinsFields
     }
-}
 
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Histogram, |this| {
-        bins: Bins = &this.0,
-    } => Ok(Self(bins))
-}
+    impl BinsFields {
+        fn load(self) -> Result<Bins> {
+            let Self { edges, counts } = self;
+            check::count("counts", "entries", edges.len() + 1, counts.len())?;
+            let mut bins = Bins { below: counts[0], ..Bins::new("edges", edges.0)? };
+            bins.edges.iter_mut().zip(&counts[1..]).for_each(|(bin, &count)| bin.1 = count);
+            Ok(bins)
+        }
+    }
 
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Roc, |this| {
-        absent: Bins = &this.absent,
-        present: Bins = &this.present,
-    } => absent.clone().merge(&present).map(|()| Self { absent, present })
+    linalg_types::stored! {
+        [] Histogram, |this| {
+            bins: Bins = &this.0,
+        } => Ok(Self(bins))
+    }
+
+    linalg_types::stored! {
+        [] Roc, |this| {
+            absent: Bins = &this.absent,
+            present: Bins = &this.present,
+        } => struct RocFields
+    }
+
+    impl RocFields {
+        fn load(self) -> Result<Roc> {
+            let Self { absent, present } = self;
+            absent.clone().merge(&present).map(|()| Roc { absent, present })
+        }
+    }
 }

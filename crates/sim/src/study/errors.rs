@@ -234,20 +234,38 @@ impl fmt::Display for Errors {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Errors, |this| {
-        errors: Means = &this.errors,
-        squared_errors: Means = &this.squares,
-        pairs: List<Moments> = &this.pairs,
-        interval_coverage: Means = &this.intervals,
-        region_coverage: Means = &this.region,
-    } => {
-        let (n, squares, intervals, region) = (errors.len(), squared_errors, interval_coverage, region_coverage);
-        check::count("squared_errors", "entries", n + n.min(1), squares.len())?;
-        check::count("pairs", "entries", n.saturating_mul(n + 1) / 2, pairs.len())?;
-        expect([0, n].contains(&intervals.len()) && region.len() <= 1, "coverage", "given for all components or none")?;
-        let same = [&squares, &intervals, &region].iter().all(|part| part.count() == errors.count());
-        expect(same, "count", "the same in every part")?;
-        Ok(Self { errors, squares, pairs: pairs.0, intervals, region })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, expect};
+
+    linalg_types::stored! {
+        [] Errors, |this| {
+            errors: Means = &this.errors,
+            squared_errors: Means = &this.squares,
+            pairs: List<Moments> = &this.pairs,
+            interval_coverage: Means = &this.intervals,
+            region_coverage: Means = &this.region,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<Errors> {
+            let Self { errors, squared_errors, pairs, interval_coverage, region_coverage } = self;
+            let n = errors.len();
+            let squares = squared_errors;
+            let intervals = interval_coverage;
+            let region = region_coverage;
+            check::count("squared_errors", "entries", n + n.min(1), squares.len())?;
+            check::count("pairs", "entries", n.saturating_mul(n + 1) / 2, pairs.len())?;
+            expect(
+                [0, n].contains(&intervals.len()) && region.len() <= 1,
+                "coverage",
+                "given for all components or none",
+            )?;
+            let same =
+                [&squares, &intervals, &region].iter().all(|part| part.count() == errors.count());
+            expect(same, "count", "the same in every part")?;
+            Ok(Errors { errors, squares, pairs: pairs.0, intervals, region })
+        }
     }
 }

@@ -153,15 +153,28 @@ impl fmt::Display for Means {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Means, |this| {
-        count: u64 = this.count,
-        means: List<f64> = Vec::from_iter(this.terms.iter().map(|term| term[0])),
-        squared_deviations: List<f64> = Vec::from_iter(this.terms.iter().map(|term| term[1])),
-    } => {
-        summable("means", &means, 2)?;
-        expect(count > 0 || means.is_empty(), "means", "empty if nothing was counted")?;
-        let scatters = squared_deviations.amounts("squared_deviations", means.len())?;
-        Ok(Self { count, terms: means.iter().zip(scatters).map(|(&mean, scatter)| [mean, scatter]).collect() })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, expect};
+
+    linalg_types::stored! {
+        [] Means, |this| {
+            count: u64 = this.count,
+            means: List<f64> = Vec::from_iter(this.terms.iter().map(|term| term[0])),
+            squared_deviations: List<f64> = Vec::from_iter(this.terms.iter().map(|term| term[1])),
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<Means> {
+            let Self { count, means, squared_deviations } = self;
+            summable("means", &means, 2)?;
+            expect(count > 0 || means.is_empty(), "means", "empty if nothing was counted")?;
+            let scatters = squared_deviations.amounts("squared_deviations", means.len())?;
+            Ok(Means {
+                count,
+                terms: means.iter().zip(scatters).map(|(&mean, scatter)| [mean, scatter]).collect(),
+            })
+        }
     }
 }

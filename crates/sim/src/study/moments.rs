@@ -37,12 +37,26 @@ impl Moments {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Moments, |this| {
-        means: [f64; 2] = this.means,
-        central_sums: [[f64; 3]; 3] = this.sums,
-    } => {
-        super::means::summable("means", &means, 4).and(check::finite("central_sums", central_sums.as_flattened()))?;
-        check::positive("central_sums", central_sums[0][0]).map(|()| Self { means, sums: central_sums })
+mod stored {
+    use super::*;
+    use crate::Result;
+    use crate::study::means::summable;
+    use linalg_types::internal::check;
+
+    linalg_types::stored! {
+        [] Moments, |this| {
+            means: [f64; 2] = this.means,
+            central_sums: [[f64; 3]; 3] = this.sums,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<Moments> {
+            let Self { means, central_sums } = self;
+            summable("means", &means, 4)
+                .and(check::finite("central_sums", central_sums.as_flattened()))?;
+            check::positive("central_sums", central_sums[0][0])
+                .map(|()| Moments { means, sums: central_sums })
+        }
     }
 }

@@ -160,25 +160,39 @@ impl fmt::Display for Sweep {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [T: Sized] Study<T>, |this| {
-        seed: u64 = this.seed,
-        runs: List<Range<u64>> = &this.ranges,
-        failed: u64 = this.failed,
-        first_failures: List<(u64, String)> = &this.failures,
-        tally: T = &this.tally,
-    } => {
-        let ends = runs.iter().flat_map(|range| [range.start, range.end]);
-        expect(!runs.is_empty() && ends.is_sorted_by(|a, b| a < b), "runs", "in order, with gaps between them")?;
-        let study = Self { seed, ranges: runs.0, failed, failures: first_failures.0, tally };
-        let fits = failed <= study.runs() && study.failures.len() as u64 == failed.min(KEPT as u64);
-        expect(fits, "failed", "at most the runs, with the first ten listed").map(|()| study)
-    }
-}
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, expect};
 
-#[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Sweep, |this| {
-        studies: List<(usize, Study<Errors>)> = &this.0,
-    } => Ok(Self(studies.0))
+    linalg_types::stored! {
+        [] [T: Sized] Study<T>, |this| {
+            seed: u64 = this.seed,
+            runs: List<Range<u64>> = &this.ranges,
+            failed: u64 = this.failed,
+            first_failures: List<(u64, String)> = &this.failures,
+            tally: T = &this.tally,
+        } => struct Fields
+    }
+
+    impl<T> Fields<T> {
+        fn load(self) -> Result<Study<T>> {
+            let Self { seed, runs, failed, first_failures, tally } = self;
+            let ends = runs.iter().flat_map(|range| [range.start, range.end]);
+            expect(
+                !runs.is_empty() && ends.is_sorted_by(|a, b| a < b),
+                "runs",
+                "in order, with gaps between them",
+            )?;
+            let study = Study { seed, ranges: runs.0, failed, failures: first_failures.0, tally };
+            let fits =
+                failed <= study.runs() && study.failures.len() as u64 == failed.min(KEPT as u64);
+            expect(fits, "failed", "at most the runs, with the first ten listed").map(|()| study)
+        }
+    }
+
+    linalg_types::stored! {
+        [] Sweep, |this| {
+            studies: List<(usize, Study<Errors>)> = &this.0,
+        } => Ok(Self(studies.0))
+    }
 }

@@ -91,13 +91,24 @@ impl fmt::Display for Tracking {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] Tracking, |this| {
-        squared_errors: Means = &this.squares,
-        nees: Means = &this.nees,
-    } => {
-        check::count("nees", "steps", squared_errors.len(), nees.len())?;
-        (0..nees.len()).try_for_each(|step| check::non_negative("squared_errors", squared_errors.mean(step)?.value))?;
-        Ok(Self { squares: squared_errors, nees })
+mod stored {
+    use super::*;
+
+    linalg_types::stored! {
+        [] Tracking, |this| {
+            squared_errors: Means = &this.squares,
+            nees: Means = &this.nees,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<Tracking> {
+            let Self { squared_errors, nees } = self;
+            check::count("nees", "steps", squared_errors.len(), nees.len())?;
+            (0..nees.len()).try_for_each(|step| {
+                check::non_negative("squared_errors", squared_errors.mean(step)?.value)
+            })?;
+            Ok(Tracking { squares: squared_errors, nees })
+        }
     }
 }

@@ -229,29 +229,61 @@ fn systematic(weights: &[f64], shift: f64, parents: &mut Vec<usize>) {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] [S: Clone] ParticleFilter<S>, |this| {
-        particles: List<S> = &this.particles,
-        weights: List<f64> = &this.weights.plain,
-        log_weights: List<Number> = Vec::from_iter(this.weights.logs.iter().copied().map(Number)),
-        log_total: f64 = this.weights.log_total,
-        resample_below: f64 = this.threshold,
-        step: usize = this.step,
-        log_likelihood: LogSum = this.log_likelihood,
-        generator: Generator = &this.rng,
-    } => {
-        let (plain, logs) = (weights.amounts("weights", particles.len())?, Vec::from_iter(log_weights.iter().map(|log| log.0)));
-        check::count("log_weights", "entries", plain.len(), logs.len())?;
-        check::finite("log_total", &[log_total]).and(check::finite("log_likelihood", &[log_likelihood.value()]))?;
-        let mut again = plain.clone();
-        let agree = (normalise("log_weights", &logs, &mut again)? - log_total).abs() <= 1e-9 * log_total.abs().max(1.0)
-            && again.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-9);
-        expect(agree, "weights", "those that their logs give")?;
-        expect((0.0..=1.0).contains(&resample_below), "resample_below", "between 0 and 1")?;
-        let mut probe = generator.clone();
-        expect((0..4).any(|_| probe.next_u64() != 0), "generator", "not all zeros")?;
-        let weights = Weights { logs, log_total, plain };
-        let (spare, threshold) = ((Vec::new(), weights.clone()), resample_below);
-        Ok(Self { particles: particles.0, weights, spare, parents: Vec::new(), threshold, step, log_likelihood, rng: generator })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, Number, expect};
+
+    linalg_types::stored! {
+        [] [S: Clone] ParticleFilter<S>, |this| {
+            particles: List<S> = &this.particles,
+            weights: List<f64> = &this.weights.plain,
+            log_weights: List<Number> = Vec::from_iter(this.weights.logs.iter().copied().map(Number)),
+            log_total: f64 = this.weights.log_total,
+            resample_below: f64 = this.threshold,
+            step: usize = this.step,
+            log_likelihood: LogSum = this.log_likelihood,
+            generator: Generator = &this.rng,
+        } => struct Fields
+    }
+
+    impl<S: Clone> Fields<S> {
+        fn load(self) -> Result<ParticleFilter<S>> {
+            let Self {
+                particles,
+                weights,
+                log_weights,
+                log_total,
+                resample_below,
+                step,
+                log_likelihood,
+                generator,
+            } = self;
+            let plain = weights.amounts("weights", particles.len())?;
+            let logs = Vec::from_iter(log_weights.iter().map(|log| log.0));
+            check::count("log_weights", "entries", plain.len(), logs.len())?;
+            check::finite("log_total", &[log_total])
+                .and(check::finite("log_likelihood", &[log_likelihood.value()]))?;
+            let mut again = plain.clone();
+            let agree = (normalise("log_weights", &logs, &mut again)? - log_total).abs()
+                <= 1e-9 * log_total.abs().max(1.0)
+                && again.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-9);
+            expect(agree, "weights", "those that their logs give")?;
+            expect((0.0..=1.0).contains(&resample_below), "resample_below", "between 0 and 1")?;
+            let mut probe = generator.clone();
+            expect((0..4).any(|_| probe.next_u64() != 0), "generator", "not all zeros")?;
+            let weights = Weights { logs, log_total, plain };
+            let spare = (Vec::new(), weights.clone());
+            let threshold = resample_below;
+            Ok(ParticleFilter {
+                particles: particles.0,
+                weights,
+                spare,
+                parents: Vec::new(),
+                threshold,
+                step,
+                log_likelihood,
+                rng: generator,
+            })
+        }
     }
 }

@@ -219,22 +219,49 @@ impl fmt::Display for LikelihoodFit {
 }
 
 #[cfg(feature = "serde")]
-linalg_types::stored! {
-    [] LikelihoodFit, |this| {
-        parameters: List<f64> = this.parameters.as_slice(),
-        log_likelihood: f64 = this.log_likelihood,
-        covariance: Option<crate::Covariance<f64, Dyn>> = this.estimate.as_ref().map(Estimate::covariance),
-        rank: usize = this.rank,
-        on_bound: List<bool> = &this.on_bound,
-        stop: Stop = this.stop,
-        iterations: usize = this.iterations,
-    } => {
-        let n = parameters.len();
-        check::finite("parameters", &parameters).and(check::finite("log_likelihood", &[log_likelihood]))?;
-        check::count("on_bound", "entries", n, on_bound.len())?;
-        expect(rank == n || rank < n && covariance.is_none(), "rank", "full if there is a covariance")?;
-        let law = covariance.map(|covariance| Gaussian::new(&parameters[..], covariance)).transpose()?;
-        let (parameters, estimate) = (parameters.0.into(), law.map(|law| Estimate { law, student: None }));
-        Ok(Self { parameters, log_likelihood, estimate, rank, on_bound: on_bound.0, stop, iterations })
+mod stored {
+    use super::*;
+    use linalg_types::internal::stored::{List, expect};
+
+    linalg_types::stored! {
+        [] LikelihoodFit, |this| {
+            parameters: List<f64> = this.parameters.as_slice(),
+            log_likelihood: f64 = this.log_likelihood,
+            covariance: Option<crate::Covariance<f64, Dyn>> = this.estimate.as_ref().map(Estimate::covariance),
+            rank: usize = this.rank,
+            on_bound: List<bool> = &this.on_bound,
+            stop: Stop = this.stop,
+            iterations: usize = this.iterations,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<LikelihoodFit> {
+            let Self { parameters, log_likelihood, covariance, rank, on_bound, stop, iterations } =
+                self;
+            let n = parameters.len();
+            check::finite("parameters", &parameters)
+                .and(check::finite("log_likelihood", &[log_likelihood]))?;
+            check::count("on_bound", "entries", n, on_bound.len())?;
+            expect(
+                rank == n || rank < n && covariance.is_none(),
+                "rank",
+                "full if there is a covariance",
+            )?;
+            let law = covariance
+                .map(|covariance| Gaussian::new(&parameters[..], covariance))
+                .transpose()?;
+            let parameters = parameters.0.into();
+            let estimate = law.map(|law| Estimate { law, student: None });
+            Ok(LikelihoodFit {
+                parameters,
+                log_likelihood,
+                estimate,
+                rank,
+                on_bound: on_bound.0,
+                stop,
+                iterations,
+            })
+        }
     }
 }

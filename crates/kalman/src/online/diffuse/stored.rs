@@ -14,9 +14,16 @@ linalg_types::stored! {
         [1..=1] start: InfiniteColumns<T, N> = None::<()>,
         [2..=2] deviance: LogSum = Some(this.start.as_ref().map_or(this.deviance, |start| start.deviance)),
         [2..=2] unknowns: Option<Unknowns<T, N>> = Some(this.start.as_ref().map(Unknowns::of)),
-    } => match start {
-        Some(start) => start.migrate(estimate),
-        None => load(estimate, deviance.unwrap_or_default(), unknowns.flatten()),
+    } => struct DiffuseFilterFields
+}
+
+impl<T: Real, N: Size> DiffuseFilterFields<T, N> {
+    fn load(self) -> Result<DiffuseFilter<T, N>> {
+        let Self { estimate, start, deviance, unknowns } = self;
+        match start {
+            Some(start) => start.migrate(estimate),
+            None => load(estimate, deviance.unwrap_or_default(), unknowns.flatten()),
+        }
     }
 }
 
@@ -69,11 +76,24 @@ linalg_types::stored! {
         waiting_rows: Loadings<T, N, N> = &this.waiting.loadings,
         waiting_values: List<T> = this.waiting.values.as_slice(),
         strongest_loadings: List<T> = this.reach.as_slice(),
-    } => {
+    } => struct UnknownsFields
+}
+
+impl<T: Real, N: Size> UnknownsFields<T, N> {
+    fn load(self) -> Result<Unknowns<T, N>> {
+        let Self { open, of_state, of_start, waiting_rows, waiting_values, strongest_loadings } =
+            self;
         let n = of_state.values.rows();
-        let waiting = Waiting { loadings: waiting_rows, values: waiting_values.vector("waiting_values", n)? };
+        let waiting =
+            Waiting { loadings: waiting_rows, values: waiting_values.vector("waiting_values", n)? };
         let reach = strongest_loadings.vector("strongest_loadings", n)?;
-        Ok(Self { open: mask(n, open.0)?, loadings: of_state, origin: of_start, waiting, reach })
+        Ok(Unknowns {
+            open: mask(n, open.0)?,
+            loadings: of_state,
+            origin: of_start,
+            waiting,
+            reach,
+        })
     }
 }
 

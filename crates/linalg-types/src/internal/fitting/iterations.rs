@@ -136,16 +136,31 @@ macro_rules! history_methods {
 }
 
 #[cfg(feature = "serde")]
-crate::stored! {
-    [] History, |this| {
-        log_likelihoods: List<f64> = &this.values,
-        stop: Stop = this.stop,
-        free_parameters: usize = this.parameters,
-        observed_steps: usize = this.observations,
-    } => {
-        check::not_empty("log_likelihoods", log_likelihoods.len())?;
-        check::finite("log_likelihoods", &log_likelihoods)?;
-        check::not_empty("observed_steps", observed_steps)?;
-        Ok(Self { values: log_likelihoods.0, stop, parameters: free_parameters, observations: observed_steps })
+mod stored {
+    use super::*;
+    use crate::internal::stored::List;
+
+    crate::stored! {
+        [] History, |this| {
+            log_likelihoods: List<f64> = &this.values,
+            stop: Stop = this.stop,
+            free_parameters: usize = this.parameters,
+            observed_steps: usize = this.observations,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<History> {
+            let Self { log_likelihoods, stop, free_parameters, observed_steps } = self;
+            check::not_empty("log_likelihoods", log_likelihoods.len())?;
+            check::finite("log_likelihoods", &log_likelihoods)?;
+            check::not_empty("observed_steps", observed_steps)?;
+            Ok(History {
+                values: log_likelihoods.0,
+                stop,
+                parameters: free_parameters,
+                observations: observed_steps,
+            })
+        }
     }
 }

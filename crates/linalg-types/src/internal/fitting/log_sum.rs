@@ -46,13 +46,25 @@ impl LogSum {
 }
 
 #[cfg(feature = "serde")]
-crate::stored! {
-    [] LogSum, |this| {
-        sum: Number = Number(this.sum),
-        correction: f64 = if this.sum.is_finite() { this.lost } else { 0.0 },
-        plus_log_of: f64 = this.product,
-    } => {
-        check::finite("correction", &[correction]).and(check::positive("plus_log_of", plus_log_of))?;
-        Ok(Self { product: plus_log_of, sum: sum.0, lost: correction })
+mod stored {
+    use super::*;
+    use crate::internal::stored::Number;
+    use crate::{Result, internal::check};
+
+    crate::stored! {
+        [] LogSum, |this| {
+            sum: Number = Number(this.sum),
+            correction: f64 = if this.sum.is_finite() { this.lost } else { 0.0 },
+            plus_log_of: f64 = this.product,
+        } => struct Fields
+    }
+
+    impl Fields {
+        fn load(self) -> Result<LogSum> {
+            let Self { sum, correction, plus_log_of } = self;
+            check::finite("correction", &[correction])
+                .and(check::positive("plus_log_of", plus_log_of))?;
+            Ok(LogSum { product: plus_log_of, sum: sum.0, lost: correction })
+        }
     }
 }

@@ -4,8 +4,10 @@ use serde::de::{Error, SeqAccess};
 use serde::{Deserialize, Deserializer};
 
 /// Gives a type its stored form: each field's name, the type that it is read as and the value that is
-/// written, and then how the fields make a checked value. A second bracket names the type parameters that
-/// must themselves be stored.
+/// written. A second bracket names the type parameters that must themselves be stored.
+///
+/// After `=>` comes the call of a constructor. If loading takes more, write `=> struct Fields`. That declares
+/// a struct of the fields, whose method `load` is then written outside the macro, and checks them.
 ///
 /// Fields that only some formats have come last, as `formats { [2..=2] name: Read = written, }`. Each is
 /// written from an `Option` and read into one. A record takes the lowest format that has what it writes.
@@ -16,12 +18,30 @@ macro_rules! stored {
         [$($generics:tt)*] $([$($held:ident: $bound:path),*])? $name:ident $(<$($argument:ty),*>)?,
         |$this:ident| { $($field:ident: $read:ty = $written:expr,)* }
         $(formats { $([$first:literal..=$last:literal] $some:ident: $some_read:ty = $some_written:expr,)* })?
+        => struct $fields:ident
+    ) => {
+        struct $fields<$($($held: $bound,)*)? $($generics)*> {
+            $($field: $read,)*
+            $($($some: Option<$some_read>,)*)?
+        }
+
+        $crate::stored! {
+            [$($generics)*] $([$($held: $bound),*])? $name $(<$($argument),*>)?,
+            |$this| { $($field: $read = $written,)* }
+            $(formats { $([$first..=$last] $some: $some_read = $some_written,)* })?
+            => $fields { $($field,)* $($($some,)*)? }.load()
+        }
+    };
+    (
+        [$($generics:tt)*] $([$($held:ident: $bound:path),*])? $name:ident $(<$($argument:ty),*>)?,
+        |$this:ident| { $($field:ident: $read:ty = $written:expr,)* }
+        $(formats { $([$first:literal..=$last:literal] $some:ident: $some_read:ty = $some_written:expr,)* })?
         => $build:expr
     ) => {
         #[allow(dead_code, non_camel_case_types, unused_imports, unused_mut, clippy::redundant_closure_call)]
         const _: () = {
-            use $crate::internal::stored::{List, Number, expect, serde};
-            use $crate::internal::{Temp, check};
+            use $crate::internal::Temp;
+            use $crate::internal::stored::{List, Number, serde};
 
             mod form {
                 use ::core::{fmt, marker::PhantomData};

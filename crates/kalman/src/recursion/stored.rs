@@ -1,0 +1,63 @@
+//! The stored form of an estimate.
+
+use super::State;
+use crate::{Real, Result, Size};
+use linalg_types::internal::stored::{List, Number, expect, triangle};
+use linalg_types::internal::{Spread, Temp, check, decompose};
+
+linalg_types::stored! {
+    [N: Size] [T: Real] State<T, N>, |this| {
+        mean: List<T> = this.mean.as_slice(),
+        covariance: Option<Temp<T, N, N>> = (!this.spread.factored).then_some(&this.spread.matrix),
+        factor: Option<Temp<T, N, N>> = this.spread.factored.then_some(&this.spread.matrix),
+        rounding_magnification: Number = Number(this.magnification.as_f64()),
+        largest_terms: List<Number> = alloc::vec::Vec::from_iter(this.extent.iter().map(|term| Number(term.as_f64()))),
+    } => struct Fields
+}
+
+impl<T: Real, N: Size> Fields<T, N> {
+    fn load(self) -> Result<State<T, N>> {
+        let Self { mean, covariance, factor, rounding_magnification, largest_terms } = self;
+        let spread = match (covariance, factor) {
+            (Some(matrix), None) => Spread { matrix, factored: false },
+            (None, Some(matrix)) => Spread { matrix, factored: true },
+            _ => {
+                return Err(check::out_of_range(
+                    "estimate",
+                    "given by either a covariance or a factor",
+                ));
+            }
+        };
+        let p = spread.covariance();
+        let n = spread.matrix.rows();
+        check::count("estimate", "columns", n.value(), spread.matrix.ncols())?;
+        check::representable("factor", p.as_slice())?;
+        if !spread.factored {
+            // The recursion lets the two halves differ by its own rounding.
+            let close = |i, j| {
+                (p[(i, j)] - p[(j, i)]).abs() <= T::EPS.cbrt() * p[(i, i)].sqrt() * p[(j, j)].sqrt()
+            };
+            let symmetric = (0..n.value()).all(|i| (0..=i).all(|j| close(i, j)));
+            expect(
+                symmetric && !decompose::is_singular(&spread.factor()),
+                "covariance",
+                "symmetric and definite",
+            )?;
+        }
+        check::count("largest_terms", "entries", n.value(), largest_terms.len())?;
+        let extent = Temp::vector(n, |i| T::of(largest_terms[i].0));
+        let magnification = T::of(rounding_magnification.0);
+        expect(magnification > T::zero(), "rounding_magnification", "more than zero")?;
+        Ok(State { mean: mean.vector("mean", n)?, spread, magnification, extent })
+    }
+}
+
+impl<T: Real, N: Size> State<T, N> {
+    /// Checks a loaded estimate whose start is not diffuse.
+    pub fn proper(self) -> Result<Self> {
+        if self.spread.factored {
+            triangle("factor", &self.spread.matrix, self.mean.len())?;
+        }
+        Ok(self)
+    }
+}
