@@ -3,11 +3,10 @@
 //! A function may wrap its own angles, so its value at a sigma point gives their change only up to
 //! whole turns. Those are counted by following the function out from the mean.
 
-use super::function::Map;
 use crate::nalgebra::U1;
 use crate::recursion::Angles;
-use crate::{Real, Result, Size};
-use linalg_types::internal::{Isa, Portable, Temp};
+use crate::{Real, Size};
+use linalg_types::internal::Temp;
 
 /// The most times that the first look may move closer to the mean.
 const RETREATS: usize = 6;
@@ -36,54 +35,23 @@ impl<T: Real, M: Size> Changes<T, M> {
 }
 
 impl<T: Real, N: Size> Chord<'_, T, N> {
-    /// The changes of a function that has this value at the centre, and these angles among its outputs.
+    /// centre + `part` · half.
     #[inline(always)]
-    pub fn follow<M: Size>(
-        &self,
-        isa: impl Isa,
-        map: &impl Map<T, N, M>,
-        angles: &Angles<T, M>,
-        value: &Temp<T, M, U1>,
-        out: &mut Changes<T, M>,
-    ) -> Result<()> {
-        self.change(isa, map, value, T::one(), &mut out.up)?;
-        self.change(isa, map, value, -T::one(), &mut out.down)?;
-        if !angles.is_none() {
-            self.count_turns(map, angles, value, out);
-        }
-        Ok(())
-    }
-
-    /// f(centre + `part` · half) − f(centre).
-    #[inline(always)]
-    fn change<M: Size>(
-        &self,
-        isa: impl Isa,
-        map: &impl Map<T, N, M>,
-        value: &Temp<T, M, U1>,
-        part: T,
-        out: &mut Temp<T, M, U1>,
-    ) -> Result<()> {
-        let point = Temp::vector(self.centre.rows(), |i| self.centre[i] + part * self.half[i]);
-        map.value(isa, self.angles, &point, out)?;
-        (0..value.len()).for_each(|i| out[i] -= value[i]);
-        Ok(())
+    pub fn point(&self, part: T) -> Temp<T, N, U1> {
+        Temp::vector(self.centre.rows(), |i| self.centre[i] + part * self.half[i])
     }
 
     /// Gives each change of an angle the turns that the function makes on the way. Where it cannot be
     /// followed, the change goes the short way round.
-    fn count_turns<M: Size>(
+    ///
+    /// `look` gives the change from the centre to a [`point`](Self::point), if the function is defined there.
+    pub fn count_turns<M: Size>(
         &self,
-        map: &impl Map<T, N, M>,
         angles: &Angles<T, M>,
-        value: &Temp<T, M, U1>,
+        look: impl Fn(T) -> Option<Temp<T, M, U1>>,
         changes: &mut Changes<T, M>,
     ) {
-        let look = |part: T| {
-            let mut change = value.clone();
-            self.change(Portable, map, value, part, &mut change).ok().map(|()| change)
-        };
-        let start = self.first_look(angles, look);
+        let start = self.first_look(angles, &look);
         for (end, side) in [(&mut changes.up, T::one()), (&mut changes.down, -T::one())] {
             let expected = start.as_ref().and_then(|(part, change)| {
                 march(angles, *part, times(side, change), |part| look(side * part))

@@ -1,24 +1,25 @@
 //! Correlated noise, as a rewrite of any transition.
 
 use super::chord::{Changes, Chord};
-use super::function::Map;
-use super::{Dynamics, Observer};
+use super::map::{Map, follow};
+use super::sensor::Observer;
 use crate::model::{observed_only, regression};
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, NoiseTerm, State};
+use crate::recursion::{Angles, NoiseTerm};
 use crate::{Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Temp, add_mul, check, sub_mul};
 
 /// X ← f(X) + J (y − h(X)) + what is left of W.
 pub struct Given<'a, T: Real, N: Size, M: Size, D, S> {
-    transition: &'a D,
-    sensor: &'a S,
-    y: Temp<T, M, U1>,
+    pub(super) transition: &'a D,
+    pub(super) sensor: &'a S,
+    pub(super) y: Temp<T, M, U1>,
+    /// J.
     gain: Temp<T, N, M>,
     noise: NoiseTerm<T, N>,
 }
 
-impl<'a, T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>>
+impl<'a, T: Real, N: Size, M: Size, D: Map<T, N, N>, S: Observer<T, N, M>>
     Given<'a, T, N, M, D, S>
 {
     pub fn new(transition: &'a D, sensor: &'a S, cross: &Matrix<T, N, M>, y: &[T]) -> Result<Self> {
@@ -39,7 +40,7 @@ impl<'a, T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>>
     }
 }
 
-impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, N, N>
+impl<T: Real, N: Size, M: Size, D: Map<T, N, N>, S: Observer<T, N, M>> Map<T, N, N>
     for Given<'_, T, N, M, D, S>
 {
     const IS_LINEAR: bool = D::IS_LINEAR && S::IS_LINEAR;
@@ -82,7 +83,7 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, 
     ) -> Result<()> {
         let sensed = self.sensor.angles(chord.angles);
         if sensed.is_none() {
-            return chord.follow(isa, self, angles, value, out);
+            return follow(isa, self, chord, angles, value, out);
         }
         let mut next = value.clone();
         self.transition.value(isa, chord.angles, chord.centre, &mut next)?;
@@ -95,14 +96,5 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Map<T, 
         out.up = sub_mul(&out.up, &self.gain, &seen.up);
         out.down = sub_mul(&out.down, &self.gain, &seen.down);
         Ok(())
-    }
-}
-
-impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>> Dynamics<T, N>
-    for Given<'_, T, N, M, D, S>
-{
-    fn check_turns(&self, angles: &Angles<T, N>, state: &State<T, N>) -> Result<()> {
-        self.transition.check_turns(angles, state)?;
-        self.sensor.check_turns(angles, state, self.y.as_slice())
     }
 }

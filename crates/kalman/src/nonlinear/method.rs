@@ -2,7 +2,7 @@
 
 use super::chord::{Changes, Chord};
 use super::differences;
-use super::function::Map;
+use super::map::Map;
 use super::stencil::Function;
 use crate::nalgebra::U1;
 use crate::recursion::{Angles, Linear, NoiseTerm, State};

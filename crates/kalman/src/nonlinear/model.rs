@@ -1,4 +1,4 @@
-use super::function::Map;
+use super::map::Map;
 use super::{
     Dynamics, Extended, Method, NonlinearFilter, NonlinearSensor, NonlinearTransition, Observer,
     Unscented,

@@ -1,0 +1,84 @@
+//! What a nonlinear filter needs of any transition or sensor: values, slopes and a noise.
+
+use super::chord::{Changes, Chord};
+use crate::nalgebra::U1;
+use crate::recursion::{Angles, NoiseTerm};
+use crate::{Matrix, Real, Result, Size, Vector};
+use linalg_types::internal::{Isa, Portable, Temp};
+
+/// A function of the state, plus noise.
+pub trait Map<T: Real, N: Size, M: Size>: Sized {
+    /// Whether the Jacobian is exact everywhere.
+    const IS_LINEAR: bool = false;
+
+    // Both write in place. A matrix that travels in a `Result` is stored in odd pieces, and the
+    // wide loads that follow then stall.
+    /// The value at a state that has these angles.
+    fn value(
+        &self,
+        isa: impl Isa,
+        angles: &Angles<T, N>,
+        x: &Vector<T, N>,
+        out: &mut Temp<T, M, U1>,
+    ) -> Result<()>;
+    /// Says whether there is one, or it has to be found by differences.
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool>;
+    fn noise(&self) -> &NoiseTerm<T, M>;
+
+    /// The matrix, if this is a [`Transition`](crate::Transition) or a [`Sensor`](crate::Sensor).
+    #[inline(always)]
+    fn loadings(&self) -> Option<&Matrix<T, M, N>> {
+        None
+    }
+
+    /// As [`follow`].
+    #[inline(always)]
+    fn changes(
+        &self,
+        isa: impl Isa,
+        chord: &Chord<T, N>,
+        angles: &Angles<T, M>,
+        value: &Temp<T, M, U1>,
+        out: &mut Changes<T, M>,
+    ) -> Result<()> {
+        follow(isa, self, chord, angles, value, out)
+    }
+}
+
+/// The changes along a chord of a function that has this value at its centre, and these angles among
+/// its outputs.
+#[inline(always)]
+pub fn follow<T: Real, N: Size, M: Size>(
+    isa: impl Isa,
+    map: &impl Map<T, N, M>,
+    chord: &Chord<T, N>,
+    angles: &Angles<T, M>,
+    value: &Temp<T, M, U1>,
+    out: &mut Changes<T, M>,
+) -> Result<()> {
+    change(isa, map, chord, value, T::one(), &mut out.up)?;
+    change(isa, map, chord, value, -T::one(), &mut out.down)?;
+    if !angles.is_none() {
+        let look = |part: T| {
+            let mut found = value.clone();
+            change(Portable, map, chord, value, part, &mut found).ok().map(|()| found)
+        };
+        chord.count_turns(angles, look, out);
+    }
+    Ok(())
+}
+
+/// f(centre + `part` · half) − f(centre).
+#[inline(always)]
+fn change<T: Real, N: Size, M: Size>(
+    isa: impl Isa,
+    map: &impl Map<T, N, M>,
+    chord: &Chord<T, N>,
+    value: &Temp<T, M, U1>,
+    part: T,
+    out: &mut Temp<T, M, U1>,
+) -> Result<()> {
+    map.value(isa, chord.angles, &chord.point(part), out)?;
+    (0..value.len()).for_each(|i| out[i] -= value[i]);
+    Ok(())
+}
