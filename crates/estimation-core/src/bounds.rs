@@ -1,3 +1,5 @@
+//! Fisher information, and the Cramér-Rao bounds that follow from it.
+
 use crate::information::{Information, covariance};
 use crate::linear::reduce;
 use crate::nalgebra::{DMatrix, Dyn, U1};

@@ -1,3 +1,5 @@
+//! Estimated parameters with their covariance, and the intervals that follow.
+
 use crate::nalgebra::{DVector, Dyn};
 use crate::optimise::Differences;
 use crate::{AsSlice, Covariance, Ellipsoid, Gaussian, Real, Result};

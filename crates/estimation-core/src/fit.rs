@@ -1,3 +1,5 @@
+//! The result of a least-squares fit, and what can be read from it.
+
 #[cfg(feature = "serde")]
 mod stored;
 

@@ -1,3 +1,5 @@
+//! The best linear estimator, from means and covariances alone.
+
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Covariance, Gaussian, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check, decompose};

@@ -1,3 +1,5 @@
+//! One block of linear measurements of the parameters.
+
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Covariance, Error, Matrix, Real, Result, Size};
 use linalg_types::internal::{Temp, check, decompose};

@@ -1,3 +1,5 @@
+//! The noise on a list of measurements, and how it whitens them.
+
 use crate::measurement::observed_part;
 use crate::nalgebra::Dyn;
 use crate::{AsSlice, Covariance, Real, Result, Size};

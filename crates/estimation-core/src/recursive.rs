@@ -1,3 +1,5 @@
+//! Least squares that takes its rows as they come, and can forget old ones.
+
 use crate::information::Information;
 use crate::{Error, ErrorKind, Gaussian, Measurement, Real, Result, Size};
 use linalg_types::internal::check;

@@ -1,3 +1,5 @@
+//! The online choice between two states, from their odds.
+
 use crate::emission::{check_alike, checked_log_density, log_add};
 use crate::{AsObservation, Emission, Error, ErrorKind, Normal, Result};
 use linalg_types::internal::check;

@@ -1,3 +1,5 @@
+//! Numbers of extended range, for probabilities that a double cannot hold.
+
 use linalg_types::internal::dense::elementwise::{LN_2_PARTS, exp};
 use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::{Add, Div, Mul};

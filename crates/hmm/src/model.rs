@@ -1,3 +1,5 @@
+//! The hidden Markov model, checked when it is built.
+
 use crate::pass::SymbolTables;
 use crate::{Emission, ProbabilityVector, Result, Schedule, StochasticMatrix, Tabulated};
 use linalg_types::internal::check;

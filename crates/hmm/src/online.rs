@@ -1,3 +1,5 @@
+//! The filter of a finite state, one call at a time.
+
 use crate::pass::normalise;
 use crate::weights::Weights;
 use crate::{

@@ -1,3 +1,5 @@
+//! The forms in which a caller may pass a matrix.
+
 use crate::internal::Temp;
 use crate::{Real, Result};
 use nalgebra::{Const, Dim, RawStorage};

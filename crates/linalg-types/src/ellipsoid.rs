@@ -1,3 +1,5 @@
+//! The confidence region of a Gaussian law.
+
 use crate::internal::{Temp, decompose};
 use crate::{AsVector, Gaussian, Matrix, Real, Result, Size, Vector};
 

@@ -1,3 +1,5 @@
+//! The one error type of all the crates, and how it prints.
+
 use core::fmt;
 
 /// The result of any call in the estimation crates.

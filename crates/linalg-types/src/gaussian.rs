@@ -1,3 +1,5 @@
+//! The normal law of a vector, and the exact operations on it.
+
 use crate::internal::fitting::quantile;
 use crate::internal::{Temp, add_mul, check, decompose, sub_mul};
 use crate::{
@@ -206,7 +208,7 @@ impl<T: Real, N: Size> Gaussian<T, N> {
         let white = decompose::whiten(&joint.innovation, &residual, slack)
             .ok_or(Error::new(name, ErrorKind::ImpossibleObservation))?;
         let factor = decompose::triangle(&joint.posterior);
-        let mean = add_mul(&self.mean, &joint.gain, &white);
+        let mean = add_mul(&self.mean, &joint.cross, &white);
         Self::checked(name, &mean, Covariance::from_triangle(&factor))
     }
 

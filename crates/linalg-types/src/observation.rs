@@ -1,3 +1,5 @@
+//! The types that can be observed, and how each says that it is missing.
+
 use alloc::vec::Vec;
 use nalgebra::{Dim, IsContiguous, RawStorage, Vector};
 

@@ -1,3 +1,5 @@
+//! The law of a finite state.
+
 use crate::internal::dense::rounded;
 use crate::internal::{Defect, check};
 use crate::{AsSlice, Result, StochasticMatrix};

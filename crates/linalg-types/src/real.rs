@@ -1,3 +1,5 @@
+//! The two number types, and the constants that depend on their precision.
+
 use crate::internal::simd::Element;
 use crate::internal::storage::pool::Pooled;
 use nalgebra::RealField;

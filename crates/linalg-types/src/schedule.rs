@@ -1,3 +1,5 @@
+//! A part of a model that may change from step to step.
+
 use crate::Real;
 #[cfg(feature = "alloc")]
 use alloc::vec::Vec;

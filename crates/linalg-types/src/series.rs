@@ -1,3 +1,5 @@
+//! The forms in which a caller may pass one of several series.
+
 use nalgebra::{Dim, IsContiguous, RawStorage, Vector};
 
 /// One of several series of observations: a slice, an array, a `Vec`, an nalgebra vector of numbers, or a

@@ -1,3 +1,5 @@
+//! Fixed and run-time sizes under one bound, and the forms in which a caller may pass a vector.
+
 use crate::Real;
 #[cfg(feature = "alloc")]
 use alloc::vec::Vec;

@@ -1,3 +1,5 @@
+//! The transition matrix of a finite Markov chain.
+
 use crate::internal::{Defect, check};
 use crate::probability::{is_one, is_rounded_one, total};
 use crate::{AsMatrix, AsSlice, ProbabilityVector, Result};

@@ -1,3 +1,5 @@
+//! What an iterative fit reports as it runs, and why it stopped.
+
 use core::fmt;
 
 /// Why an iterative fit stopped.

@@ -1,3 +1,5 @@
+//! A series of Gaussian estimates.
+
 use crate::internal::storage::Stack;
 use crate::internal::{Spread, Temp, check};
 use crate::{AsVector, Gaussian, Matrix, Real, Result, Size, Vector};

@@ -1,3 +1,5 @@
+//! The emission of a symbol from a finite alphabet.
+
 use crate::{AsSlice, Emission, Error, Guess, Learn, ProbabilityVector, Result, Rules};
 use linalg_types::internal::check;
 

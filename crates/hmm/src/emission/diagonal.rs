@@ -1,3 +1,5 @@
+//! The emission of a vector of independent normal components.
+
 use super::{columns, moments};
 use crate::learn::{NEUTRAL_VARIANCE, unbounded};
 use crate::{AsObservation, AsSlice, Emission, Guess, Learn, Normal, Result, Rules};

@@ -1,3 +1,5 @@
+//! The emission of a mixture of laws from one family.
+
 use super::{check_alike, checked_log_density, log_add, log_densities};
 use crate::learn::{self, Starter, Task, parts_mut};
 use crate::{

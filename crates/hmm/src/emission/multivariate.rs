@@ -1,3 +1,5 @@
+//! The emission of a normal vector with a full covariance.
+
 use super::{columns, moments};
 use crate::learn::{NEUTRAL_VARIANCE, parts_mut, unbounded};
 use crate::nalgebra::{DMatrix, DVector, Dyn};

@@ -1,3 +1,5 @@
+//! The emission of one normal number.
+
 use super::{columns, moments};
 use crate::learn::{NEGLIGIBLE_WEIGHT, NEUTRAL_VARIANCE, unbounded};
 use crate::{AsObservation, Emission, Guess, Learn, Parameters, Result, Rules};

@@ -1,3 +1,5 @@
+//! The emission of a Poisson count.
+
 use crate::{AsObservation, Emission, Guess, Learn, Result, Rules};
 use linalg_types::internal::check;
 use std::{f64::consts::TAU, sync::LazyLock};

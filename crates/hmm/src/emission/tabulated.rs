@@ -1,3 +1,5 @@
+//! The emission whose log-densities the caller has worked out.
+
 use crate::{Emission, Result};
 use linalg_types::internal::check;
 

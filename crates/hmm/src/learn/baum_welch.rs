@@ -1,3 +1,5 @@
+//! The calls that fit a model by Baum-Welch, and their options.
+
 use super::ascent::Ascent;
 use super::counts::Sums;
 use super::fit::Refit;

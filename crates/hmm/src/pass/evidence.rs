@@ -1,3 +1,5 @@
+//! The densities of a block of observations, laid out for the kernels.
+
 use super::{MODERATE, Scale, is_moderate};
 use crate::emission::{log_densities, unknown_symbol};
 use crate::{AsObservation, Emission, Hmm, Observation, Result};

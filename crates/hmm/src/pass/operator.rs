@@ -1,3 +1,5 @@
+//! A transition matrix, laid out for the kernels.
+
 use super::{Scale, is_moderate};
 use crate::{Hmm, Result};
 use linalg_types::internal::markov::padded_len;

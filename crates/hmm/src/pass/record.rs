@@ -1,3 +1,5 @@
+//! What the forward pass leaves for the backward one.
+
 use crate::extended::ExtendedRange;
 use crate::weights::Weights;
 use linalg_types::internal::markov::padded_len;

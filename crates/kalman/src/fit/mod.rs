@@ -1,7 +1,12 @@
+//! The search for the parameters under which a model is likeliest.
+
+mod result;
+
+pub use result::Fit;
+
 use crate::{AsSlice, AsVector, ErrorKind, Model, Result, Series, Size, log_likelihood};
 use core::fmt;
-use core::ops::{Bound, Deref, RangeBounds};
-use estimation_core::LikelihoodFit;
+use core::ops::{Bound, RangeBounds};
 use linalg_types::internal::check;
 
 /// Fits the parameters of a model by maximum likelihood, on one or many series.
@@ -111,81 +116,5 @@ fn check_enough(unknowns: usize, series: &[impl Series<Item: AsSlice<f64>>]) -> 
 impl<F> fmt::Debug for MaximumLikelihood<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MaximumLikelihood").field("bounds", &self.bounds).finish_non_exhaustive()
-    }
-}
-
-/// The result of [`MaximumLikelihood`]. It prints as a table.
-///
-/// It dereferences to a [`LikelihoodFit`], for the parameters, the log-likelihood and why the search
-/// stopped. Its [`estimate`](LikelihoodFit::estimate) has their standard errors and intervals.
-#[derive(Clone, Debug)]
-pub struct Fit<D> {
-    fit: LikelihoodFit,
-    model: D,
-    parameters: usize,
-    observations: usize,
-}
-
-impl<D> Fit<D> {
-    /// The model at the best parameters.
-    pub fn model(&self) -> &D {
-        &self.model
-    }
-
-    /// The number p of parameters. Following Durbin and Koopman, each diffuse component of each
-    /// series counts as one.
-    pub fn free_parameters(&self) -> usize {
-        self.parameters
-    }
-
-    /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
-    pub fn aic(&self) -> f64 {
-        2.0 * (self.parameters as f64 - self.log_likelihood())
-    }
-
-    /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
-    pub fn bic(&self) -> f64 {
-        self.parameters as f64 * (self.observations as f64).ln() - 2.0 * self.log_likelihood()
-    }
-}
-
-impl<D> Deref for Fit<D> {
-    type Target = LikelihoodFit;
-
-    fn deref(&self) -> &LikelihoodFit {
-        &self.fit
-    }
-}
-
-impl<D> fmt::Display for Fit<D> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}\nAIC {:.2}, BIC {:.2}", self.fit, self.aic(), self.bic())
-    }
-}
-
-#[cfg(feature = "serde")]
-mod stored {
-    use super::*;
-
-    linalg_types::stored! {
-        [] [D: Sized] Fit<D>, |this| {
-            search: LikelihoodFit = &this.fit,
-            model: D = &this.model,
-            free_parameters: usize = this.parameters,
-            observed_steps: usize = this.observations,
-        } => struct Fields
-    }
-
-    impl<D> Fields<D> {
-        fn load(self) -> Result<Fit<D>> {
-            let Self { search, model, free_parameters, observed_steps } = self;
-            check::not_empty("observed_steps", observed_steps)?;
-            Ok(Fit {
-                fit: search,
-                model,
-                parameters: free_parameters,
-                observations: observed_steps,
-            })
-        }
     }
 }

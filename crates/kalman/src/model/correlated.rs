@@ -1,3 +1,5 @@
+//! Correlated noise, as a rewrite of a linear transition.
+
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Transition};
 use linalg_types::internal::decompose::{self, Regression};

@@ -1,3 +1,5 @@
+//! A whole linear model, and which of its parts applies at each step.
+
 #[cfg(feature = "serde")]
 mod stored;
 

@@ -1,3 +1,5 @@
+//! The observation equation, Y = H X + h + V.
+
 use crate::nalgebra::U1;
 use crate::recursion::{Affine, Gate, NoiseTerm};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};

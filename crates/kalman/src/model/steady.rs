@@ -182,12 +182,12 @@ struct Riccati<'a, T: Real, N: Size, M: Size> {
 }
 
 impl<T: Real, N: Size, M: Size> Riccati<'_, T, N, M> {
-    /// A complete update from a predicted factor, and its gain.
+    /// A complete update from a predicted factor, and its gain K = P H' Σ⁻¹.
     fn update(&self, factor: &Temp<T, N, N>) -> (Conditioned<T, N, M>, Temp<T, N, M>) {
         let (h, noise, complete) =
             (self.sensor.matrix(), self.sensor.noise().factor(), self.sensor.offset());
         let joint = decompose::condition(noise, h, factor, complete.as_slice(), |_| {});
-        let gain = mul(&joint.gain, &decompose::inverse(&joint.innovation));
+        let gain = mul(&joint.cross, &decompose::inverse(&joint.innovation));
         (joint, gain)
     }
 

@@ -1,3 +1,5 @@
+//! The state equation, X ← F X + f + W.
+
 use crate::nalgebra::U1;
 use crate::recursion::{Affine, Bound, NoiseTerm};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};

@@ -1,3 +1,5 @@
+//! The extended and unscented filters, one call at a time.
+
 use super::method::Linearised;
 use super::{Dynamics, Extended, Method, Observer, Unscented};
 use crate::nalgebra::U1;

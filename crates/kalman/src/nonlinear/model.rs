@@ -1,3 +1,5 @@
+//! A whole nonlinear model, and its loop over a series.
+
 use super::map::Map;
 use super::{
     Dynamics, Extended, Method, NonlinearFilter, NonlinearSensor, NonlinearTransition, Observer,

@@ -1,3 +1,5 @@
+//! The Kalman filter, one call at a time.
+
 use crate::recursion::{NoTrace, State};
 use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::dispatch;

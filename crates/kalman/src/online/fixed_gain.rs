@@ -1,3 +1,5 @@
+//! The filter that is given its gain K, and keeps no covariance.
+
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Real, Result, Sensor, Size, Transition, Vector};
 use linalg_types::internal::{Portable, Temp, add_mul, check};

@@ -1,3 +1,5 @@
+//! The information form: observations of one state, summed in any order.
+
 use crate::nalgebra::U1;
 use crate::recursion::LN_TWO_PI;
 use crate::{

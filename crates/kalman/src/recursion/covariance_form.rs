@@ -1,4 +1,4 @@
-//! The fast form. Each step commits only if it has passed its test, and says whether it did.
+//! The fast form, on P itself. Each step commits only if it has passed its test, and says whether it did.
 
 use super::{Gate, Linear, Link, NoiseTerm, State, Trace, budget, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
@@ -114,6 +114,7 @@ impl<T: Real, N: Size> State<T, N> {
             * (room * T::of(n as f64)).recip()
     }
 
+    /// P ← F P F' + Q, and m ← `mean`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn predict_covariance(
         &mut self,
@@ -145,10 +146,15 @@ impl<T: Real, N: Size> State<T, N> {
             }
         }
         self.mean.as_mut_slice().copy_from_slice(mean.as_slice());
-        (self.spread.matrix, self.magnification) = (predicted, magnification);
+        self.spread.matrix = predicted;
+        self.magnification = magnification;
         true
     }
 
+    /// The update with K = P H' S⁻¹: m ← m + K e and P ← P − K H P.
+    ///
+    /// K is never formed. With S⁻¹ = W D⁻¹ W' and Z = P H' W, K e = Z D⁻¹ (W' e) and K H P = Z D⁻¹ Z'.
+    ///
     /// `gaps` is the observation, if part of it is missing.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn update_covariance<M: Size>(
@@ -157,29 +163,32 @@ impl<T: Real, N: Size> State<T, N> {
         sensor: Linear<T, N, M>,
         gate: &Gate<T>,
         gaps: Option<&[T]>,
-        residual: &Temp<T, M, U1>,
+        e: &Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Option<Innovation<T, M>> {
-        let (h, p, m) = (sensor.matrix, &self.spread.matrix, residual.rows());
+        let (h, r, p) = (sensor.matrix, sensor.noise, &self.spread.matrix);
+        // P H', and S = H P H' + R.
         let mut cross = isa.mul_t(p, h);
-        let mut s = isa.add_mul(sensor.noise, h, &cross);
+        let mut s = isa.add_mul(r, h, &cross);
         let shrinkage = shrinkage(&s, sensor.precisions);
         if let Some(y) = gaps {
             // A missing component becomes a unit variance that nothing is correlated with.
             cross.zero_columns(|j| y[j].is_missing());
             s = masked(&s, y, T::one());
         }
-        let Decorrelation { transform, mut variances, reciprocals } = decorrelate(isa, &s);
-        let z = isa.mul_upper(&cross, &transform);
-        let gain = isa.scale_columns(&z, &reciprocals);
-        let posterior = isa.sub_mul_t(p, &gain, &z);
+        let Decorrelation { transform: w, variances: mut d, reciprocals } = decorrelate(isa, &s);
 
-        let independent = Temp::vector(m, |j| {
-            (0..j).fold(residual[j], |sum, i| sum + transform[(i, j)] * residual[i])
-        });
-        let nis = (0..m.value())
+        // Z, Z D⁻¹, and P − K H P.
+        let z = isa.mul_upper(&cross, &w);
+        let scaled = isa.scale_columns(&z, &reciprocals);
+        let posterior = isa.sub_mul_t(p, &scaled, &z);
+
+        // W' e, the NIS e' S⁻¹ e, and m + K e.
+        let independent =
+            Temp::vector(e.rows(), |j| (0..j).fold(e[j], |sum, i| sum + w[(i, j)] * e[i]));
+        let nis = (0..e.len())
             .fold(T::zero(), |sum, j| sum + independent[j] * reciprocals[j] * independent[j]);
-        let mean = isa.add_mul(&self.mean, &gain, &independent);
+        let mean = isa.add_mul(&self.mean, &scaled, &independent);
 
         let mut magnification = self.magnification * shrinkage;
         if !(magnification <= budget()) {
@@ -192,20 +201,16 @@ impl<T: Real, N: Size> State<T, N> {
             return None;
         }
         if let Some(link) = trace.link() {
-            link.offset = isa.add_mul(&link.offset, &link.gain, &isa.mul(&gain, &independent));
+            link.offset = isa.add_mul(&link.offset, &link.gain, &isa.mul(&scaled, &independent));
         }
-        (self.mean, self.spread.matrix, self.magnification) = (mean, posterior, magnification);
+        self.mean = mean;
+        self.spread.matrix = posterior;
+        self.magnification = magnification;
         if let Some(y) = gaps {
-            variances.zero_rows(|i| y[i].is_missing());
+            d.zero_rows(|i| y[i].is_missing());
             s = masked(&s, y, T::zero());
         }
-        Some(Innovation {
-            residual: residual.clone(),
-            covariance: s,
-            variances,
-            nis,
-            rejected: false,
-        })
+        Some(Innovation { residual: e.clone(), covariance: s, variances: d, nis, rejected: false })
     }
 
     #[cold]

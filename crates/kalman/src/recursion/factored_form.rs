@@ -18,6 +18,7 @@ impl<T: Real, N: Size> State<T, N> {
         }
     }
 
+    /// P ← F P F' + Q, by the rotations [√Q  F L] → [L  0], and m ← `mean`.
     #[cold]
     #[inline(never)]
     pub(super) fn predict_factored(
@@ -51,6 +52,7 @@ impl<T: Real, N: Size> State<T, N> {
         Ok(())
     }
 
+    /// The update on factors, after which the estimate takes whichever form is safe.
     #[cold]
     #[inline(never)]
     pub fn update_factored<M: Size>(
@@ -70,6 +72,9 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     /// The update from this estimate's factor `l`, which stays in the factored form.
+    ///
+    /// [`decompose::condition`] gives Λ and C with K = P H' S⁻¹ = C Λ⁻¹, and a factor of P − K H P. Then
+    /// m ← m + K e is m + C (Λ⁻¹ e).
     pub(super) fn update_factor<M: Size>(
         &mut self,
         l: &Temp<T, N, N>,
@@ -106,7 +111,7 @@ impl<T: Real, N: Size> State<T, N> {
                 .map(|()| innovation);
         }
         let white = white.ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
-        let mut mean = add_mul(&self.mean, &joint.gain, &white);
+        let mut mean = add_mul(&self.mean, &joint.cross, &white);
         if (0..y.len()).any(|i| joint.innovation[(i, i)] == T::zero() && !y[i].is_missing()) {
             mean = self.realign(
                 sensor,
@@ -121,7 +126,7 @@ impl<T: Real, N: Size> State<T, N> {
 
         let terms = add_mul(
             &Temp::magnitudes(&self.mean),
-            &Temp::magnitudes(&joint.gain),
+            &Temp::magnitudes(&joint.cross),
             &Temp::magnitudes(&white),
         );
         (self.mean, self.spread) = (mean, Spread { matrix: joint.posterior, factored: true });
@@ -145,7 +150,7 @@ impl<T: Real, N: Size> State<T, N> {
         let joint = decompose::condition(&sensor.noise_factor(), sensor.matrix, &doubt, y, |_| {});
         let mut white = gap.clone();
         decompose::solve(&joint.innovation, white.as_mut_slice());
-        add_mul(mean, &joint.gain, &white)
+        add_mul(mean, &joint.cross, &white)
     }
 
     /// Drops to the covariance form if the update from `predicted` would have been safe in it, with

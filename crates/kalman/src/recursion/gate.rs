@@ -1,3 +1,5 @@
+//! The χ² gate that rejects outliers.
+
 use crate::{Real, Result};
 use linalg_types::internal::check;
 use linalg_types::internal::fitting::quantile;

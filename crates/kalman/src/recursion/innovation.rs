@@ -1,3 +1,5 @@
+//! What an update reports: the residual e, its covariance S, and its likelihood.
+
 use crate::nalgebra::U1;
 use crate::{Covariance, Real, Size, Vector};
 use linalg_types::internal::{LogSum, Temp, decompose};

@@ -1,4 +1,4 @@
-//! The steps of a linear model.
+//! The two steps with a matrix that is given, which also moves the mean.
 //!
 //! At a small run-time size, loops and temporaries cost more than the arithmetic. There a step in the
 //! covariance form runs on a copy that is padded to a fixed size, with components of unit variance

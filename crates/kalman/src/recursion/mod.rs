@@ -1,10 +1,19 @@
-//! The one recursion behind every filter.
+//! The two steps of the Kalman filter, in every form. Nothing here knows of a model or of a series.
 //!
-//! It has two forms. The covariance form is fast, but rounds P entry by entry, and a rounding that
+//! ```text
+//! predict   m ← F m + f          P ← F P F' + Q
+//! update    e = y − h − H m      S = H P H' + R      K = P H' S⁻¹
+//!           m ← m + K e          P ← P − K H P
+//! ```
+//!
+//! A [`State`] moves between two forms. The covariance form is fast, but rounds P entry by entry, and a rounding that
 //! is small beside the variances can be large beside a thin direction. The factored form has no
 //! such loss. A covariance step is computed, judged, and thrown away for a factored one if its
 //! rounding errors would be magnified past [`budget`]. Every measure of magnification is a ratio
 //! of variances of one component, so none depends on units.
+//!
+//! [`Diffuse`] carries unknowns through the factored form. `lanes` writes the covariance form out a
+//! second time, for one series in each lane of a register.
 
 mod affine;
 mod angles;

@@ -1,3 +1,5 @@
+//! Forecasts, as the filter of a series that ends in missing observations.
+
 use super::Listener;
 use crate::recursion::{Diffuse, NoTrace, State};
 use crate::{AsSlice, AsVector, Innovation, Model, Real, Result, Sensor, Size, Trajectory};

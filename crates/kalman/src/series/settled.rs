@@ -7,7 +7,7 @@ use linalg_types::internal::{Isa, Spread, Temp, decompose, mul, sub_mul};
 
 /// The constants of a step with nothing missing.
 pub(crate) struct Settled<T: Real, N: Size, M: Size> {
-    /// K.
+    /// K = P H' S⁻¹.
     gain: Temp<T, N, M>,
     /// H F, so that the residual does not wait for the prediction.
     ahead: Temp<T, M, N>,
@@ -37,11 +37,11 @@ impl<T: Real, N: Size, M: Size> Settled<T, N, M> {
         let logs = (0..sensor.dim()).map(|i| joint.innovation[(i, i)].ln().as_f64());
         let volume: f64 = logs.map(|log| 2.0 * log + LN_TWO_PI).sum();
         let whitener = decompose::inverse(&joint.innovation);
-        let gain = mul(&joint.gain, &whitener);
+        let gain = mul(&joint.cross, &whitener);
         volume.is_finite().then(|| Self { gain, ahead: mul(h, f), whitener, volume })
     }
 
-    /// From one filtered mean to the next.
+    /// From one filtered mean to the next: m ← F m + f + K e, where e = y − h − H f − H F m.
     #[inline(always)]
     pub fn step(
         &self,

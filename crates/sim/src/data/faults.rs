@@ -1,3 +1,5 @@
+//! Gaps and outliers, put into simulated observations.
+
 use super::probability;
 use crate::nalgebra::{self, Dim, RawStorageMut};
 use crate::rand::{Rng, RngExt};

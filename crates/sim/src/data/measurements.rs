@@ -1,3 +1,5 @@
+//! Simulated measurements of a fixed parameter.
+
 use crate::nalgebra::{DMatrix, DVector, Dim};
 use crate::rand::{Rng, RngExt};
 use crate::{AsMatrix, AsSlice, Covariance, Result, Size};

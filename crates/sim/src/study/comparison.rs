@@ -1,3 +1,5 @@
+//! The tally that compares several estimators on the same draws.
+
 use super::{Errors, Means, Measured, Tally, Trial};
 use crate::Result;
 use linalg_types::internal::check;

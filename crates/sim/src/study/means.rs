@@ -1,3 +1,5 @@
+//! Running means, and the Monte Carlo error of each.
+
 use super::Tally;
 use crate::{Error, ErrorKind, Result};
 use linalg_types::internal::check;

@@ -1,3 +1,5 @@
+//! The running joint moments of two numbers.
+
 use super::Measured;
 
 /// Σ (x − x̄)ᵖ (y − ȳ)^q for p and q up to 2: a covariance, and what its standard error needs.

@@ -1,3 +1,5 @@
+//! Runs the experiments of a study, each from its own seed.
+
 use super::{Errors, Study, Sweep, Tally, Trial};
 use crate::Result;
 use crate::rand::{SeedableRng, rngs::Xoshiro256PlusPlus};

@@ -1,3 +1,5 @@
+//! The tally of a filter's or a smoother's errors, step by step.
+
 use super::{Means, Measured, Tally};
 use crate::{AsSlice, Gaussian, Result, Size};
 use linalg_types::internal::check;

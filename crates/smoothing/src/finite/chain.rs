@@ -1,3 +1,5 @@
+//! The posterior law of a finite path, as a Markov chain.
+
 use super::Smoothed;
 use super::passes::{self, from_logs};
 use crate::rand::Rng;

@@ -1,3 +1,5 @@
+//! The fixed-lag smoother of a finite state.
+
 use super::Smoothed;
 use super::passes::weigh;
 use crate::{AsObservation, ProbabilityVector, Result, StochasticMatrix};

@@ -144,7 +144,7 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
         let (mut seen, mut residual) = (mul(h, f), sub_mul(&z, h, transition.offset()));
         (0..f.ncols()).for_each(|j| decompose::solve(&joint.innovation, seen.col_mut(j)));
         decompose::solve(&joint.innovation, residual.as_mut_slice());
-        let offset = add_mul(transition.offset(), &joint.gain, &residual);
-        Ok(Link { gain: sub_mul(f, &joint.gain, &seen), offset, noise: joint.posterior })
+        let offset = add_mul(transition.offset(), &joint.cross, &residual);
+        Ok(Link { gain: sub_mul(f, &joint.cross, &seen), offset, noise: joint.posterior })
     }
 }

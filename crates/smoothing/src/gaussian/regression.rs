@@ -1,5 +1,7 @@
-//! The maximisation step. The transition, the sensor and the prior are each one regression of the
-//! current residual on the state and on 1, so nothing large is ever subtracted.
+//! The maximisation step.
+//!
+//! The transition, the sensor and the prior are each one regression of the current residual on the
+//! state and on 1, so nothing large is ever subtracted.
 
 use crate::nalgebra::{DMatrix, Dyn, U1};
 use crate::{Covariance, Error, ErrorKind, Matrix, Result, Size, Vector};

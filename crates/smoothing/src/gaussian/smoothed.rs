@@ -1,3 +1,5 @@
+//! The result of a Gaussian smoother.
+
 use crate::{Matrix, Real, Result, Size, Trajectory};
 use core::ops::Deref;
 use kalman::internal::Summary;

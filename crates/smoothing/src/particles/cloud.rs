@@ -1,3 +1,5 @@
+//! Weighted particles, and the scaling of their weights.
+
 use crate::{Error, ErrorKind, Result};
 use linalg_types::dispatch;
 use linalg_types::internal::dense::elementwise::{exp, sum_over};

@@ -1,3 +1,5 @@
+//! What a particle filter needs of a model.
+
 use crate::{Observation, Result};
 use std::{fmt, marker::PhantomData};
 

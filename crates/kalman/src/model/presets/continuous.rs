@@ -1,3 +1,5 @@
+//! A model in continuous time, and its exact transition over any interval.
+
 use crate::nalgebra::U1;
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Transition};
 use linalg_types::internal::{Temp, add_mul, add_mul_t, check, mul};

@@ -1,3 +1,5 @@
+//! The transitions of a random walk, and of constant velocity and acceleration.
+
 use crate::{AsSlice, Covariance, Real, Result, Size, Transition};
 use linalg_types::internal::{Temp, check};
 

@@ -1,3 +1,5 @@
+//! Levels, trends, seasons and ARMA parts, which add up to a model of a time series.
+
 use crate::nalgebra::{DMatrix, DVector, Dyn, RowDVector, U1};
 use crate::{AsSlice, Covariance, Gaussian, LinearModel, Real, Result, Sensor, Transition};
 use alloc::{vec, vec::Vec};

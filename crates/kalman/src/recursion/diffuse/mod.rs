@@ -148,7 +148,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let (white, rows) = self.whitened(sensor, y, root);
         let e = residual(sensor, y, &self.state);
         self.state.update_factor(&l, sensor.linear(), &Gate::OPEN, y, e, &mut NoTrace)?;
-        self.loadings.add(-T::one(), &joint.gain, &rows);
+        self.loadings.add(-T::one(), &joint.cross, &rows);
         if let Some(((seen, gain), (link, loadings))) = turned.zip(trace.diffuse_link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
             *loadings = sub_mul(loadings, &seen, &rows.values);

@@ -1,3 +1,5 @@
+//! A covariance that is held either as P or as a factor.
+
 use super::{decompose, mul_t};
 use crate::internal::Temp;
 use crate::{Covariance, Real, Size};

@@ -1,3 +1,5 @@
+//! The running sum behind every log-likelihood.
+
 use nalgebra::ComplexField;
 
 /// A long sum of logarithms and plain terms.

@@ -1,3 +1,5 @@
+//! One matrix for each step of a series, in one buffer.
+
 use super::{Temp, reserve};
 use crate::internal::simd::prefetch;
 use crate::{Matrix, Real, Size};

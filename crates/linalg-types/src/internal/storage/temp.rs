@@ -1,3 +1,5 @@
+//! The working matrix that fixed and run-time sizes share.
+
 use super::pool;
 use crate::{Matrix, Real, Size, size::Buffer};
 use core::fmt;

@@ -1,3 +1,5 @@
+//! The principal axes of a covariance, by Jacobi's rotations of its factor.
+
 use super::eigen::sort_descending;
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size};

@@ -1,3 +1,5 @@
+//! The Cholesky factor of a covariance, which may be singular.
+
 use super::rotate::triangularise;
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size, Vector};

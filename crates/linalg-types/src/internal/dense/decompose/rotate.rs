@@ -156,13 +156,20 @@ pub fn without_rows<T: Real, M: Size>(
     followed_triangle(kept, follow)
 }
 
-/// The joint factor [Λ 0; C D] of an observation and a state.
+/// The joint factor of an observation and a state, after the rotations
+///
+/// ```text
+/// [ √R  H L ]      [ Λ  0  ]
+/// [ 0    L  ]  →   [ C  L⁺ ]
+/// ```
+///
+/// Both sides have the same square. So Λ Λ' = S and C Λ' = P H', and the gain is K = P H' S⁻¹ = C Λ⁻¹.
 pub struct Conditioned<T: Real, N: Size, M: Size> {
-    /// Λ, the triangle of the innovation.
+    /// Λ, the triangle of the innovation's covariance S = H P H' + R.
     pub innovation: Temp<T, M, M>,
-    /// C, which turns the whitened innovation Λ⁻¹ e into the change of the mean.
-    pub gain: Temp<T, N, M>,
-    /// D, a factor of the state given the observation.
+    /// C, the covariance of the state with the whitened innovation Λ⁻¹ e.
+    pub cross: Temp<T, N, M>,
+    /// L⁺, a factor of P − K H P.
     pub posterior: Temp<T, N, N>,
 }
 
@@ -177,7 +184,7 @@ pub fn condition<T: Real, N: Size, M: Size>(
     mut follow: impl FnMut(Rotation<T>),
 ) -> Conditioned<T, N, M> {
     let (m, n) = h.shape_generic();
-    let (mut gain, mut posterior) = (Temp::zeros(n, m), Temp::copy(l));
+    let (mut cross, mut posterior) = (Temp::zeros(n, m), Temp::copy(l));
     let (mut innovation, mut h, before) =
         (Temp::copy(noise), Temp::copy(h), posterior.row_lengths());
     if y.iter().any(|y| y.is_missing()) {
@@ -187,11 +194,11 @@ pub fn condition<T: Real, N: Size, M: Size>(
     let exact = (0..y.len()).any(|i| innovation[(i, i)] == T::zero() && !y[i].is_missing());
     let (image, terms) = image(&innovation, &h, l);
     triangularise(&mut innovation, image, terms.as_deref(), |rotation| {
-        rotation.apply(&mut gain, &mut posterior);
+        rotation.apply(&mut cross, &mut posterior);
         follow(rotation);
     });
     if exact {
         clean_rows(&mut posterior, &before);
     }
-    Conditioned { innovation, gain, posterior }
+    Conditioned { innovation, cross, posterior }
 }
