@@ -22,19 +22,17 @@ impl<'a, I: Isa, T: Real, N: Size> Estimate<'a, I, T, N> {
         Self { isa, n, mean: spare.take(n, 1), p: spare.take(n, n.value()) }
     }
 
-    /// Becomes the prediction from `last`: F m + f and F P F' + Q.
+    /// Becomes the prediction from `last`: F m + f and F P F' + Q. `row` is room for a row of F P.
     #[inline(always)]
     pub fn predict(
         &mut self,
         last: &Self,
         transition: &Affine<T, N, N>,
         offset: &Vector<T, N>,
-        spare: &mut Spare<I, T>,
+        row: &mut Grid<I, T, N>,
     ) {
         let (isa, n) = (self.isa, self.n.value());
         let (f, q) = (&transition.matrix, transition.covariance());
-        // Row j of F P.
-        let mut row = spare.take(self.n, 1);
         unrolled(
             self.n,
             #[inline(always)]
@@ -159,32 +157,36 @@ impl<'a, I: Isa, T: Real, N: Size, M: Size> Update<'a, I, T, N, M> {
         let (n, m, width) = (mean.nrows(), self.s.nrows(), Batch::<I, T>::WIDTH);
         let (h, r, precisions) = (&sensor.matrix, sensor.covariance(), &sensor.noise.precisions);
         let mut shrinkage = Batch::splat(*isa, T::zero());
-        for j in 0..m {
-            let weight = Batch::load(*isa, &seen[j * width..]);
-            let mut expected = Batch::splat(*isa, sensor.offset[j]);
-            for k in 0..n {
-                expected = expected.add_scaled(h[(j, k)], mean[k]);
-            }
-            self.residual[j] = (Batch::load(*isa, &y[j * width..]) - expected) * weight;
-
-            for i in 0..n {
-                let mut sum = p[(i, 0)] * h[(j, 0)];
-                for k in 1..n {
-                    sum = sum.add_scaled(h[(j, k)], p.symmetric(i, k));
-                }
-                self.cross[(i, j)] = sum * weight;
-            }
-            for i in j..m {
-                let mut sum = weight * r[(i, j)];
+        unrolled(
+            sensor.covariance().size(),
+            #[inline(always)]
+            |j| {
+                let weight = Batch::load(*isa, &seen[j * width..]);
+                let mut expected = Batch::splat(*isa, sensor.offset[j]);
                 for k in 0..n {
-                    sum = sum.add_scaled(h[(i, k)], self.cross[(k, j)]);
+                    expected = expected.add_scaled(h[(j, k)], mean[k]);
                 }
-                self.s[(i, j)] = sum * Batch::load(*isa, &seen[i * width..]);
-            }
-            let missing = Batch::splat(*isa, T::one()) - weight;
-            self.s[(j, j)] = self.s[(j, j)].add_scaled(precisions[j].recip(), missing);
-            shrinkage = shrinkage.add_scaled(precisions[j] / T::of(m as f64), self.s[(j, j)]);
-        }
+                self.residual[j] = (Batch::load(*isa, &y[j * width..]) - expected) * weight;
+
+                for i in 0..n {
+                    let mut sum = p[(i, 0)] * h[(j, 0)];
+                    for k in 1..n {
+                        sum = sum.add_scaled(h[(j, k)], p.symmetric(i, k));
+                    }
+                    self.cross[(i, j)] = sum * weight;
+                }
+                for i in j..m {
+                    let mut sum = weight * r[(i, j)];
+                    for k in 0..n {
+                        sum = sum.add_scaled(h[(i, k)], self.cross[(k, j)]);
+                    }
+                    self.s[(i, j)] = sum * Batch::load(*isa, &seen[i * width..]);
+                }
+                let missing = Batch::splat(*isa, T::one()) - weight;
+                self.s[(j, j)] = self.s[(j, j)].add_scaled(precisions[j].recip(), missing);
+                shrinkage = shrinkage.add_scaled(precisions[j] / T::of(m as f64), self.s[(j, j)]);
+            },
+        );
         shrinkage
     }
 

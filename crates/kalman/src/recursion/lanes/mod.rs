@@ -29,14 +29,26 @@ pub struct LaneFilter<I: Isa, T: Real, N: Size, M: Size> {
     deviances: Vec<LogSum>,
 }
 
+/// The registers that an update and a row of F P take.
+const fn update_room(n: usize, m: usize) -> usize {
+    m * (n + m + 3) + n
+}
+
+/// Those, two estimates, and the measurement of a prediction.
+const fn room(n: usize, m: usize) -> usize {
+    update_room(n, m) + 2 * n * (n + 1) + n * (n + 2)
+}
+
 impl<I: Isa, T: Real, N: Size, M: Size> LaneFilter<I, T, N, M> {
+    const IS_SMALL: bool = matches!((N::FIXED, M::FIXED), (Some(..=6), Some(..=3)));
+
     #[inline(always)]
     pub fn new(isa: I, n: N, m: M) -> Self {
         let zero = Batch::splat(isa, T::zero());
         Self {
             isa,
             sizes: (n, m),
-            registers: vec![zero; Self::registers(n, m)],
+            registers: vec![zero; room(n.value(), m.value())],
             worst: zero,
             nis: zero,
             volume: Batch::splat(isa, T::one()),
@@ -45,25 +57,18 @@ impl<I: Isa, T: Real, N: Size, M: Size> LaneFilter<I, T, N, M> {
         }
     }
 
-    /// Enough for two estimates, an update, and the measurement of a prediction.
-    #[inline(always)]
-    fn registers(n: N, m: M) -> usize {
-        let (n, m) = (n.value(), m.value());
-        3 * n * (n + 2) + m * (n + m + 3)
-    }
-
     /// Starts afresh from estimates in the covariance form. An empty lane gets a harmless one.
     #[inline(always)]
     pub fn load<'a>(&mut self, start: impl Fn(usize) -> Option<&'a State<T, N>>) {
         let (n, starts) =
             (self.sizes.0.value(), Vec::from_iter((0..Batch::<I, T>::WIDTH).map(start)));
-        let spare = starts.iter().flatten().next();
+        let other = starts.iter().flatten().next();
         for (at, register) in self.registers[..n + n * n].iter_mut().enumerate() {
             let entry = |state: &&State<T, N>| {
                 if at < n { state.mean[at] } else { state.spread.matrix[at - n] }
             };
             *register = Batch::from_fn(self.isa, |lane| {
-                starts[lane].as_ref().or(spare).map_or(T::zero(), entry)
+                starts[lane].as_ref().or(other).map_or(T::zero(), entry)
             });
         }
         self.worst = Batch::splat(self.isa, T::zero());
@@ -81,13 +86,18 @@ impl<I: Isa, T: Real, N: Size, M: Size> LaneFilter<I, T, N, M> {
         seen: &mut [T],
     ) {
         let (isa, (n, m), width) = (self.isa, self.sizes, Batch::<I, T>::WIDTH);
-        let spare = &mut Spare(&mut self.registers[..Self::registers(n, m)]);
-        let mut filtered = Estimate::new(isa, n, spare);
-        let mut predicted = Estimate::new(isa, n, spare);
+        let mut stack = [Batch::splat(isa, T::zero()); update_room(6, 3)];
+        let stack = &mut Spare(&mut stack);
+        let heap = &mut Spare(&mut self.registers[..room(n.value(), m.value())]);
+        let mut filtered = Estimate::new(isa, n, heap);
+        let mut predicted = Estimate::new(isa, n, heap);
+        // A wide store costs as much as several products. What is on the stack need never be stored.
+        let spare = if const { Self::IS_SMALL } { stack } else { &mut *heap };
         let mut update = Update::new(n, m, spare);
+        let mut row = spare.take(n, 1);
 
         let magnification = if let Some((transition, bound)) = transition {
-            predicted.predict(&filtered, transition, offset, spare);
+            predicted.predict(&filtered, transition, offset, &mut row);
             filtered.bound(bound)
         } else {
             // The prior has been judged before it was loaded.
@@ -109,7 +119,7 @@ impl<I: Isa, T: Real, N: Size, M: Size> LaneFilter<I, T, N, M> {
         if let Some((transition, bound)) = transition
             && (used.any_above(T::one()) || !bound.base.is_finite())
         {
-            let measured = predicted.measure_prediction(&filtered, transition, spare);
+            let measured = predicted.measure_prediction(&filtered, transition, heap);
             used = part_of_budget(measured, shrinkage);
         }
         self.worst = self.worst.max(used);
