@@ -14,6 +14,10 @@ use grid::Spare;
 use linalg_types::internal::simd::Batch;
 use linalg_types::internal::{Isa, LogSum};
 
+/// A transition with its bound.
+type Bounded<'a, T, N> = (&'a Affine<T, N, N>, &'a Bound<T, N>);
+
+/// As many filters as a register has lanes, under one model.
 pub struct LaneFilter<I: Isa, T: Real, N: Size, M: Size> {
     isa: I,
     sizes: (N, M),
@@ -79,7 +83,7 @@ impl<I: Isa, T: Real, N: Size, M: Size> LaneFilter<I, T, N, M> {
     #[inline(always)]
     pub fn step(
         &mut self,
-        transition: Option<(&Affine<T, N, N>, &Bound<T, N>)>,
+        transition: Option<Bounded<T, N>>,
         offset: &Vector<T, N>,
         (sensor, gate): (&Affine<T, N, M>, &Gate<T>),
         y: &[T],
