@@ -84,8 +84,9 @@ pub fn consistency(lab: &mut Lab) -> Result<()> {
 }
 
 fn nees_plot(tracking: &Tracking, runs: u64) -> Result<Plot> {
-    let [low, high] = [0.025, 0.975]
-        .map(|p| linalg_types::internal::quantile::chi_squared(2.0 * runs as f64, p) / runs as f64);
+    let [low, high] = [0.025, 0.975].map(|p| {
+        linalg_types::internal::fitting::quantile::chi_squared(2.0 * runs as f64, p) / runs as f64
+    });
     let points = (0..STEPS)
         .map(|step| Ok((step as f64, tracking.nees(step)?.value)))
         .collect::<Result<Vec<_>>>()?;

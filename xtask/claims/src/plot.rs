@@ -1,3 +1,5 @@
+//! The pictures that claims hand to the report.
+
 /// How a list of points is drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mark {

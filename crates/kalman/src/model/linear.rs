@@ -6,8 +6,7 @@ mod stored;
 use crate::nalgebra::U1;
 use crate::recursion::{Diffuse, mask};
 use crate::{
-    AsSlice, CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size,
-    Transition,
+    CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
 };
 use linalg_types::internal::{Isa, Temp, check};
 
@@ -105,6 +104,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         inputs: impl IntoIterator<Item: crate::AsVector<T, U>>,
     ) -> Result<Self> {
         use super::transition::add_control;
+        use crate::AsSlice;
         let zero = Temp::zeros(self.prior.covariance().size(), U1);
         let control_matrix = &check::shaped("control matrix", control_matrix, zero.len(), None)?;
         let inputs = inputs.into_iter();
