@@ -33,7 +33,8 @@ pub fn same_answers(lab: &mut Lab) -> Result<()> {
         filter.predict(&still).and(filter.update(&Sensor::new(row, noise.clone())?, z))?;
         recursive.update(&Measurement::new(row, z, &noise)?)?;
         let (a, b) = (filter.estimate(), recursive.estimate()?);
-        worst = worst.max(
+        worst = crate::worst(
+            worst,
             (a.mean() - b.mean()).norm()
                 + (a.covariance().matrix() - b.covariance().matrix()).norm(),
         );
@@ -94,5 +95,5 @@ fn grid_error(points: usize, exact: &smoothing::Smoothed<f64, U1>) -> Result<f64
     Ok(means
         .zip(exact.means().iter())
         .map(|(found, exact)| (found - exact).abs())
-        .fold(0.0, f64::max))
+        .fold(0.0, crate::worst))
 }

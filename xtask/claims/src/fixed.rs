@@ -265,7 +265,7 @@ pub fn recursive(lab: &mut Lab) -> Result<()> {
         if k > 0 {
             let batch =
                 gauss_markov(design.rows(0, k + 1), z.rows(0, k + 1), Noise::variance(2.0))?;
-            worst = worst.max((running.estimate()?.mean() - batch.parameters()).norm());
+            worst = crate::worst(worst, (running.estimate()?.mean() - batch.parameters()).norm());
         }
     }
     lab.exact("equals-batch", worst, 1e-12, "the largest gap over 40 steps");

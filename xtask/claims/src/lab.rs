@@ -10,6 +10,11 @@ const LIMIT: f64 = 4.5;
 /// Enough to tell a variance that is 20% off.
 pub const RUNS: u64 = 6000;
 
+/// The larger of two errors. Unlike `f64::max`, it keeps a NaN, which then fails its check.
+pub fn worst(a: f64, b: f64) -> f64 {
+    if a.is_nan() || a > b { a } else { b }
+}
+
 /// One row of the table.
 #[derive(Debug)]
 pub struct Finding {
@@ -146,7 +151,7 @@ impl Lab {
             .expect("a figure");
         self.report(
             name,
-            ((-lowest.value).max(0.0), LIMIT * lowest.std_error),
+            (worst(-lowest.value, 0.0), LIMIT * lowest.std_error),
             format!("{what} {lowest}"),
             true,
         );

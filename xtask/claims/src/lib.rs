@@ -11,7 +11,7 @@ mod fixed;
 mod lab;
 mod plot;
 
-pub use lab::{Finding, Lab};
+pub use lab::{Finding, Lab, worst};
 pub use plot::{Mark, Plot};
 use sim::Result;
 

@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 pub enum Field {
     /// A number, a vector or a matrix.
     Whole(Value),
-    /// One of those for each step.
-    PerStep(Vec<Value>),
+    /// One of those for each step, or the error with which that step was refused.
+    PerStep(Vec<linalg_types::Result<Value>>),
 }
 
 /// The fields that one route computes.
@@ -36,6 +36,19 @@ impl Route {
         self.name.starts_with(INFORMATION_FORM) && self.outcome.as_ref().is_err_and(documented)
     }
 
+    /// Each error that it gave, with its step if only that step was refused.
+    pub fn errors(&self) -> Vec<(Option<usize>, linalg_types::Error)> {
+        let answer = match &self.outcome {
+            Ok(answer) => answer,
+            Err(error) => return vec![(None, *error)],
+        };
+        let lists = answer.iter().filter_map(|(_, field)| match field {
+            Field::Whole(_) => None,
+            Field::PerStep(steps) => Some(steps.iter().enumerate()),
+        });
+        lists.flatten().filter_map(|(k, step)| Some((Some(k), *step.as_ref().err()?))).collect()
+    }
+
     /// Runs a route once with each instruction set that the processor has.
     pub fn on_every_set(name: &str, run: impl Fn() -> linalg_types::Result<Answer>) -> Vec<Self> {
         let on = |set: InstructionSet| Self {
@@ -50,7 +63,22 @@ impl Route {
 pub fn leaves_the_state_undefined(answer: &Answer) -> bool {
     answer.iter().all(|(name, field)| match field {
         Field::Whole(_) => *name == "log_likelihood",
-        Field::PerStep(steps) => steps.last().is_none_or(Value::is_null),
+        Field::PerStep(steps) => steps.last().is_none_or(Result::is_err),
+    })
+}
+
+/// What a case file, or the list of refusals, calls this kind of error.
+pub fn kind_name(error: &linalg_types::Error) -> Option<&'static str> {
+    Some(match error.kind() {
+        ErrorKind::Dimension { .. } => "dimension",
+        ErrorKind::NotACovariance { .. } => "not-a-covariance",
+        ErrorKind::NotAProbability { .. } => "not-a-probability",
+        ErrorKind::OutOfRange { .. } => "out-of-range",
+        ErrorKind::RankDeficient { .. } => "rank-deficient",
+        ErrorKind::ImpossibleObservation => "impossible-observation",
+        ErrorKind::IllConditioned => "ill-conditioned",
+        ErrorKind::Overflow => "overflow",
+        _ => return None,
     })
 }
 
@@ -63,6 +91,17 @@ pub fn matrix<R: Size, C: Size>(matrix: &Matrix<f64, R, C>) -> Value {
 }
 
 impl Field {
+    /// Whether all that it gives is finite. JSON turns a NaN or an infinity into null.
+    pub fn is_finite(&self) -> bool {
+        fn finite(value: &Value) -> bool {
+            value.as_array().map_or(!value.is_null(), |list| list.iter().all(finite))
+        }
+        match self {
+            Self::Whole(value) => finite(value),
+            Self::PerStep(steps) => steps.iter().flatten().all(finite),
+        }
+    }
+
     /// The worst relative error, or `None` if `expected` holds no number.
     pub fn error(&self, expected: &Value, steps: Option<&[usize]>) -> Result<Option<f64>> {
         let ours = match self {
@@ -77,7 +116,9 @@ impl Field {
         ensure!(listed == computed, "the case lists {listed} steps where there are {computed}");
         let mut worst = None;
         for (&k, expected) in steps.into_iter().zip(expected) {
-            let error = relative_error(&ours[k], expected).with_context(|| format!("step {k}"))?;
+            // A refused step has no numbers, so it passes only where the case expects none.
+            let ours = ours[k].as_ref().unwrap_or(&Value::Null);
+            let error = relative_error(ours, expected).with_context(|| format!("step {k}"))?;
             worst = worse(worst, error);
         }
         Ok(worst)

@@ -1,9 +1,9 @@
 //! Reads a case, runs the routes of its kind, and judges them. `docs/cases.md` has the format.
 
-use super::answer::{Route, leaves_the_state_undefined, worse};
+use super::answer::{Route, kind_name, leaves_the_state_undefined, worse};
+use super::refusals::{self, Allowed};
 use super::{Row, finite, linear, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use linalg_types::ErrorKind;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use std::path::Path;
@@ -29,7 +29,8 @@ struct Refusal {
     step: Option<usize>,
 }
 
-pub fn check(path: &Path) -> Row {
+/// With a list of the refusals that are `allowed`, every route must answer in full but for those.
+pub fn check(path: &Path, allowed: Option<&[Allowed]>) -> Row {
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
     Row::of(&name, &path.file_name().unwrap_or_default().to_string_lossy(), |row| {
         let case: Case = serde_json::from_str(&crate::text::read(path)?).context("not a case")?;
@@ -43,17 +44,25 @@ pub fn check(path: &Path) -> Row {
             "change-point" => finite::change(&case.input),
             unknown => bail!("unknown kind `{unknown}`"),
         };
-        let (refusals, routes): (Vec<_>, Vec<_>) =
+        let (refused, routes): (Vec<_>, Vec<_>) =
             routes.context("input")?.into_iter().partition(Route::is_refusal);
-        (row.note, row.refusals) = (format!("{} routes", routes.len()), refusals.len());
+        (row.note, row.refusals) = (format!("{} routes", routes.len()), refused.len());
         if row.refusals > 0 {
-            row.note += &format!(", and {} refused", row.refusals);
+            let listed = if allowed.is_some() { " as listed" } else { "" };
+            row.note += &format!(", and {} refused{listed}", row.refusals);
         }
+        ensure!(!routes.is_empty(), "no route takes it");
         if case.expect.contains_key("error") {
-            expect_refusal(&Refusal::deserialize(&case.expect).context("expect")?, &routes)
+            expect_refusal(&Refusal::deserialize(&case.expect).context("expect")?, &routes)?;
         } else {
-            expect_numbers(&case, &routes, row)
+            expect_numbers(&case, &routes, row)?;
+            if allowed.is_some() {
+                routes.iter().try_for_each(|route| expect_full_answer(&case, route))?;
+            }
         }
+        // Any other route that failed whole has given the error that the case expects.
+        let judged = routes.iter().filter(|route| route.outcome.is_ok()).chain(&refused);
+        allowed.map_or(Ok(()), |allowed| refusals::check(&name, &Vec::from_iter(judged), allowed))
     })
 }
 
@@ -73,18 +82,9 @@ fn expect_refusal(expected: &Refusal, routes: &[Route]) -> Result<()> {
             }
             Ok(_) => bail!("expected the error {wanted}, got an answer ({name})"),
         };
-        let kind = match error.kind() {
-            ErrorKind::Dimension { .. } => Some("dimension"),
-            ErrorKind::NotACovariance { .. } => Some("not-a-covariance"),
-            ErrorKind::NotAProbability { .. } => Some("not-a-probability"),
-            ErrorKind::OutOfRange { .. } => Some("out-of-range"),
-            ErrorKind::RankDeficient { .. } => Some("rank-deficient"),
-            ErrorKind::ImpossibleObservation => Some("impossible-observation"),
-            _ => None,
-        };
         let placed = expected.step.is_none() || expected.step == error.step();
         ensure!(
-            kind == Some(&expected.error) && placed,
+            kind_name(error) == Some(&expected.error) && placed,
             "expected the error {wanted}, got `{error}` ({name})"
         );
     }
@@ -111,5 +111,18 @@ fn expect_numbers(case: &Case, routes: &[Route], row: &mut Row) -> Result<()> {
     }
     row.error = worst;
     ensure!(worst.context("`expect` holds no number to compare")? <= tolerance, culprit);
+    Ok(())
+}
+
+/// A route may not pass for want of a comparison, or hide a NaN where the case does not look.
+fn expect_full_answer(case: &Case, Route { name, outcome }: &Route) -> Result<()> {
+    let mut compared = false;
+    for (field, ours) in outcome.iter().flatten() {
+        ensure!(ours.is_finite(), "`{field}` is not finite ({name})");
+        if let Some(expected) = case.expect.get(*field) {
+            compared |= ours.error(expected, case.steps.as_deref())?.is_some();
+        }
+    }
+    ensure!(compared, "the route gives no number that the case expects ({name})");
     Ok(())
 }

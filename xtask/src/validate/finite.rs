@@ -15,7 +15,7 @@ fn whole(name: &'static str, value: impl serde::Serialize) -> (&'static str, Fie
 }
 
 fn laws(name: &'static str, laws: &Marginals) -> Answer {
-    let steps = laws.iter().map(|law| json!(law)).collect();
+    let steps = laws.iter().map(|law| Ok(json!(law))).collect();
     vec![(name, Field::PerStep(steps)), whole("log_likelihood", laws.log_likelihood())]
 }
 
@@ -67,7 +67,8 @@ impl Inference {
                 let rows =
                     (1..series.len()).map(|k| Ok(json!(pairs.at(k - 1)?.column_sum().as_slice())));
                 let last = pairs.smoothed().last().map(|law| Ok(json!(*law)));
-                Ok(vec![("smoothed", Field::PerStep(rows.chain(last).collect::<Result<_>>()?))])
+                let steps = rows.chain(last).map(|law| law.map(Ok)).collect::<Result<_>>()?;
+                Ok(vec![("smoothed", Field::PerStep(steps))])
             }),
             ("likelihood", &|| match hmm::log_likelihood(model, ys())? {
                 // It is right only if there is an impossible step to name.
@@ -101,7 +102,7 @@ fn online<E: Family>(model: &Hmm<E>, series: &[E::Item]) -> Result<Answer> {
             filter.predict(model.transition(k - 1)?)?;
         }
         total += filter.update(model.emissions(), y.clone()).map_err(|error| error.at_step(k))?;
-        laws.push(json!(filter.probabilities()));
+        laws.push(Ok(json!(filter.probabilities())));
     }
     Ok(vec![("filtered", Field::PerStep(laws)), whole("log_likelihood", total)])
 }

@@ -1,5 +1,6 @@
-//! `cargo xtask validate`.
+//! `cargo xtask validate`: gathers the checks, runs them, and writes their results.
 
+mod allowed;
 mod answer;
 mod case;
 mod families;
@@ -9,6 +10,7 @@ mod linear;
 mod nist;
 mod nist_models;
 mod page;
+mod refusals;
 mod regimes;
 mod report;
 mod state_space;
@@ -16,6 +18,8 @@ mod table;
 mod theory;
 mod tracking;
 
+pub use allowed::ALLOWED;
+pub use refusals::{Allowed, Extent, unknown_cases};
 pub use report::Row;
 
 use anyhow::{Context, Result, ensure};
@@ -48,9 +52,10 @@ type Check = Box<dyn FnOnce(&mut Vec<Plot>) -> Vec<Row>>;
 
 /// Runs the checks, prints the table, and says whether all passed.
 pub fn run(options: &Options) -> Result<bool> {
-    let built_in = crate::root().join("xtask/cases");
+    let built_in = built_in_folder();
     let mut checks = case_checks(options.cases.as_ref().unwrap_or(&built_in))?;
     if options.cases.is_none() {
+        checks.push(Box::new(|_| unknown_cases(ALLOWED)));
         checks.push(Box::new(move |plots| {
             tracking::nile(&built_in.join("state-space-nile.json"), plots)
         }));
@@ -81,9 +86,20 @@ pub fn run(options: &Options) -> Result<bool> {
     Ok(rows.iter().all(|row| row.passed))
 }
 
-/// Runs one case file.
+fn built_in_folder() -> PathBuf {
+    crate::root().join("xtask/cases")
+}
+
+/// Runs one case file. It is built in if it lies in `xtask/cases`, whatever its name.
 pub fn check_case(path: &Path) -> Row {
-    case::check(path)
+    let folder = path.parent().and_then(|folder| Path::new(".").join(folder).canonicalize().ok());
+    let is_built_in = folder.is_some() && folder == built_in_folder().canonicalize().ok();
+    case::check(path, is_built_in.then_some(ALLOWED))
+}
+
+/// Runs one case file as if it were built in, and these were the refusals allowed.
+pub fn check_case_allowing(path: &Path, allowed: &[Allowed]) -> Row {
+    case::check(path, Some(allowed))
 }
 
 fn case_checks(folder: &Path) -> Result<Vec<Check>> {

@@ -104,7 +104,7 @@ impl Set {
             (ours - certified).abs()
                 / [certified, value].into_iter().find(|&x| x != 0.0).map_or(1.0, f64::abs)
         });
-        errors.fold(0.0, f64::max)
+        errors.fold(0.0, claims::worst)
     }
 }
 

@@ -69,19 +69,17 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
     routes.extend(Route::on_every_set(&format!("smooth, {size}"), || {
         smoothed_if_any(smoothing::smooth(&model, series), series.len())
     }));
-    // These run on factors throughout, so the instruction set plays little part.
-    let others = [
-        (format!("{INFORMATION_FORM}, two filters"), gaussian::forward_backward(&model, series)),
-        (format!("{INFORMATION_FORM}, forward kernel"), gaussian::forward_kernel(&model, series)),
-    ];
-    routes.extend(others.map(|(name, found)| Route {
-        name: format!("{name}, {size}"),
-        outcome: found.and_then(|found| smoothed(&found)),
+    routes.extend(Route::on_every_set(&format!("{INFORMATION_FORM}, two filters, {size}"), || {
+        smoothed(&gaussian::forward_backward(&model, series)?)
     }));
-    let chain =
-        kalman::filter(&model, series).and_then(|filtered| Chain::from(&filtered).smoothed());
-    let outcome = smoothed_if_any(chain, series.len());
-    routes.push(Route { name: format!("backward chain, {size}"), outcome });
+    routes.extend(Route::on_every_set(
+        &format!("{INFORMATION_FORM}, forward kernel, {size}"),
+        || smoothed(&gaussian::forward_kernel(&model, series)?),
+    ));
+    routes.extend(Route::on_every_set(&format!("backward chain, {size}"), || {
+        let filtered = kalman::filter(&model, series);
+        smoothed_if_any(filtered.and_then(|it| Chain::from(&it).smoothed()), series.len())
+    }));
     routes.extend(Route::on_every_set(&format!("likelihood, {size}"), || {
         Ok(vec![("log_likelihood", Field::Whole(json!(kalman::log_likelihood(&model, series)?)))])
     }));
@@ -90,8 +88,9 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
         let each = kalman::log_likelihood_many(&model, &[&others[..], series, &[]]);
         Ok(vec![("log_likelihood", Field::Whole(json!(each[1]?)))])
     }));
-    // The online filter takes no lists, so it has no say on their lengths.
-    if model.steps().is_none_or(|steps| steps == series.len()) {
+    // The online filter takes no lists, so it has no say on lengths that the other routes refuse.
+    let suits = model.steps().is_none_or(|steps| steps == series.len());
+    if suits || routes.iter().any(|route| route.outcome.is_ok()) {
         routes.extend(Route::on_every_set(&format!("online, {size}"), || {
             online(given, &model, series)
         }));
@@ -180,13 +179,15 @@ impl Model {
     }
 }
 
-/// A step with no estimate has no numbers, so it passes only where the case expects none.
 fn moments<N: Size>(
     names: [&'static str; 2],
     laws: impl Iterator<Item = Result<Gaussian<f64, N>>>,
 ) -> Answer {
-    let both = |law: Gaussian<f64, N>| (vector(law.mean()), matrix(law.covariance().matrix()));
-    let (means, covariances) = laws.map(|law| law.map(both).unwrap_or_default()).unzip();
+    let both = |law: Result<Gaussian<f64, N>>| match law {
+        Ok(law) => (Ok(vector(law.mean())), Ok(matrix(law.covariance().matrix()))),
+        Err(error) => (Err(error), Err(error)),
+    };
+    let (means, covariances) = laws.map(both).unzip();
     names.into_iter().zip([Field::PerStep(means), Field::PerStep(covariances)]).collect()
 }
 
@@ -215,7 +216,7 @@ fn smoothed_if_any<N: Size>(found: Result<Smoothed<f64, N>>, steps: usize) -> Re
 }
 
 fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {
-    let lag_one = |k| smoothed.lag_one_covariance(k - 1).map(|it| matrix(&it)).unwrap_or_default();
+    let lag_one = |k| smoothed.lag_one_covariance(k - 1).map(|it| matrix(&it));
     let mut answer = moments(SMOOTHED, (0..smoothed.len()).map(|k| smoothed.at(k)));
     answer.push(("lag_one_covariance", Field::PerStep((1..smoothed.len()).map(lag_one).collect())));
     answer.push(("log_likelihood", Field::Whole(json!(smoothed.log_likelihood()))));

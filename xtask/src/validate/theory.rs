@@ -7,7 +7,11 @@ pub fn checks(seed: u64) -> impl Iterator<Item = Check> {
     CLAIMS.into_iter().enumerate().map(move |(index, (claim, run))| -> Check {
         Box::new(move |plots| {
             let mut lab = Lab::new(seed, index);
-            let whole = Row::of(&format!("claim/{claim}"), claim, |_| Ok(run(&mut lab)?));
+            let whole = Row::of(&format!("claim/{claim}"), claim, |_| {
+                run(&mut lab)?;
+                anyhow::ensure!(!lab.findings.is_empty(), "it judged nothing");
+                Ok(())
+            });
             plots.append(&mut lab.plots);
             let row = |finding: Finding| Row {
                 name: format!("claim/{claim}/{}", finding.name),

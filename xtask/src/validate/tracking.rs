@@ -23,7 +23,7 @@ pub fn nile(case: &Path, plots: &mut Vec<Plot>) -> Vec<Row> {
         ensure!(stop == Stop::Converged, "the fit {stop}");
         ensure!((found[2] + 633.46456).abs() <= 1e-5, "the maximum is off: {}", row.note);
         row.judge(
-            (found[0] / 15098.52 - 1.0).abs().max((found[1] / 1469.18 - 1.0).abs()),
+            claims::worst((found[0] / 15098.52 - 1.0).abs(), (found[1] / 1469.18 - 1.0).abs()),
             tolerance,
         )
     };
