@@ -5,6 +5,7 @@ pub mod bench;
 pub mod ci;
 pub mod packages;
 mod picture;
+pub mod promises;
 mod text;
 pub mod validate;
 

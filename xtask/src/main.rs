@@ -2,7 +2,7 @@
 
 use clap::Parser;
 use std::process::ExitCode;
-use xtask::{bench, ci, packages, validate};
+use xtask::{bench, ci, packages, promises, validate};
 
 /// Checks and measures the estimation crates.
 #[derive(Parser)]
@@ -18,6 +18,8 @@ enum Task {
     Soak,
     /// Use each crate from outside the checkout, by git URL and from its archive
     Packages,
+    /// Check that each release's programs still run, and that its API and stored samples are intact
+    Promises,
     /// Run rustfmt, clippy, the docs, the feature combinations, the `no_std` program, `packages` and `validate`
     Ci,
 }
@@ -29,6 +31,7 @@ fn main() -> ExitCode {
         Task::Chart => bench::chart::run().map(|()| true),
         Task::Soak => bench::soak().map(|()| true),
         Task::Packages => packages::run().map(|()| true),
+        Task::Promises => promises::run().map(|()| true),
         Task::Ci => ci::run(),
     };
     match passed {
