@@ -1,8 +1,8 @@
-//! `cargo bench -p estimation-benches --features criterion`
+//! The Kalman filter and smoother on dense models. An element is one step.
 #![allow(missing_docs)]
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use estimation_benches::state_space::Problem;
+use estimation_benches::problems::state_space::Problem;
 
 const STEPS: usize = 10_000;
 

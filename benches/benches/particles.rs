@@ -2,7 +2,7 @@
 #![allow(missing_docs)]
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use estimation_benches::volatility::{Problem, STEPS};
+use estimation_benches::problems::volatility::{Problem, STEPS};
 
 const PARTICLES: usize = 10_000;
 

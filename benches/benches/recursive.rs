@@ -2,7 +2,7 @@
 #![allow(missing_docs)]
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use estimation_benches::{generator, normal};
+use estimation_benches::problems::{generator, normal};
 use estimation_core::{Measurement, RecursiveLeastSquares, nalgebra::Const};
 
 fn at_size<const N: usize>(criterion: &mut Criterion) {

@@ -2,8 +2,9 @@
 //! allocations, which would slow the comparison's peers.
 
 use anyhow::{Result, ensure};
-use estimation_benches::{
-    STEPS, finite::Regimes, generator, normal, seconds, state_space::Problem,
+use estimation_benches::harness::seconds;
+use estimation_benches::problems::{
+    STEPS, finite::Regimes, generator, normal, state_space::Problem,
 };
 use estimation_core::nalgebra::{Const, DMatrix, DVector};
 use estimation_core::{Measurement, Noise, RecursiveLeastSquares, gauss_markov};

@@ -4,7 +4,7 @@
 //! to drift. The covariance must be valid, and the long run must need no more memory than a short one.
 
 use anyhow::{Result, ensure};
-use estimation_benches::{finite::Regimes, state_space::Problem};
+use estimation_benches::problems::{finite::Regimes, generator, state_space::Problem};
 use estimation_core::{Measurement, RecursiveLeastSquares};
 use hmm::{BinaryDetector, Hmm, HmmFilter, Normal};
 use kalman::nalgebra::{DMatrix, Dyn, SVector, U4, Vector4};
@@ -115,7 +115,7 @@ chains! {
         filter.smoothed().at(0)?.to_vec();
     detector: |model| BinaryDetector::new([model.emissions()[0], model.emissions()[1]])?.with_persistence(0.9, 0.8)?,
         |filter, y| filter.update(y), vec![filter.log_odds()];
-    particles: |model| (Bootstrap::new(32).start(&model, &mut estimation_benches::generator())?, 0.0),
+    particles: |model| (Bootstrap::new(32).start(&model, &mut generator())?, 0.0),
         |filter, y| filter.0.predict(&model).and(filter.0.update(&model, y)).map(|_| filter.1 += 1.0),
         vec![filter.0.log_likelihood() / filter.1];
 }

@@ -1,0 +1,55 @@
+//! The rows that are shaped like real jobs.
+
+use super::{Job, Peers};
+
+const STRUCTURES: &[&str] = &["monthly", "airline", "weekly", "factors"];
+
+/// Structured models, models that change at every step, fits, and sparse or short chains.
+pub const REAL: &[Job] = &[
+    Job::new("structured/likelihood", "structured", STRUCTURES)
+        .goals(&[5.0, 6.0, 6.0, 15.0])
+        .peers(Peers::Python(&["statsmodels"]))
+        .uneven("We build and check the model."),
+    Job::new("structured/smooth", "structured", STRUCTURES)
+        .goals(&[4.0, 4.0, 4.0, 20.0])
+        .peers(Peers::Python(&["statsmodels"]))
+        .uneven("We build the model, and a result with lag-one covariances. The peer reuses its arrays."),
+    Job::new("tracking/rebuilt", "tracking", &["4x2", "9x3"])
+        .goals(&[1.0, 1.5])
+        .uneven("We check and factorise Q and R, and form the NIS."),
+    Job::new("tracking/gated", "tracking", &["4x2"])
+        .goals(&[0.9])
+        .uneven("We check and factorise Q and R, and find the threshold from a probability."),
+    Job::new("tracking/inertial", "tracking", &["15x3"])
+        .goals(&[1.0])
+        .uneven("We check and factorise G Q G', and predict a mean that the peer knows is zero."),
+    Job::new("fit/state-space", "structured", &["monthly", "factors"])
+        .goals(&[6.0, 8.0])
+        .peers(Peers::Python(&["statsmodels"]))
+        .uneven("We find standard errors, and converge further."),
+    Job::new("fit/curve", "parameters", &["100", "100000"])
+        .goals(&[5.0, 1.2])
+        .peers(Peers::Python(&["scipy"]))
+        .uneven("We converge further. The peer's model uses NumPy's exp, and ours Rust's."),
+    Job::new("estimation/wide", "least_squares", &["500"])
+        .goals(&[1.2])
+        .peers(Peers::Both(&["numpy"]))
+        .uneven("We refine, and give residuals and a covariance."),
+    Job::new("estimation/recursive", "parameters", &["4", "10"])
+        .goals(&[0.5, 0.5])
+        .uneven("We test the rank, and factorise the covariance, at every row."),
+    Job::new("hmm/banded", "chains", &["likelihood", "viterbi"])
+        .goals(&[2.0, 2.0])
+        .uneven("The peer is handed its sparse rows, and their logarithms for Viterbi."),
+    Job::new("hmm/online", "chains", &["2", "16", "64"])
+        .goals(&[1.0, 2.0, 3.0])
+        .uneven("We return a log-density at every step, and normalise the prediction."),
+    Job::new("hmm/short", "chains", &["17"]).goals(&[0.6]),
+    Job::new("hmm/labelled", "chains", &["17"])
+        .goals(&[0.5])
+        .uneven("We find the size of the alphabet, and the log-likelihood."),
+    Job::new("hmm/left-to-right", "learning", &["16", "50"])
+        .goals(&[5.0, 6.0])
+        .peers(Peers::Python(&["hmmlearn"]))
+        .uneven("We also score the last model."),
+];

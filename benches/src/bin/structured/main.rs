@@ -1,0 +1,76 @@
+//! Structured state-space models, against statsmodels: their likelihood, smoothing and fits.
+
+mod fits;
+mod models;
+
+use anyhow::Result;
+use estimation_benches::harness::{Contest, Side, number, serve, unknown};
+use models::Structured;
+use serde_json::json;
+use std::hint::black_box;
+
+/// Means and variances are compared at every step, and whole covariances at about this many.
+const COVARIANCES_COMPARED: usize = 50;
+
+fn main() -> Result<()> {
+    serve(|job, size| match job {
+        "structured/likelihood" => likelihood(model(job, size)?),
+        "structured/smooth" => smooth(model(job, size)?),
+        "fit/state-space" => match size.split_once('-') {
+            None if size == "monthly" => fits::seasonal(12),
+            None if size == "factors" => fits::factor(26),
+            Some(("period", period)) => fits::seasonal(number(period)?),
+            Some(("series", series)) => fits::factor(number(series)?),
+            _ => unknown(job, size),
+        },
+        _ => unknown(job, size),
+    })
+}
+
+fn model(job: &str, size: &str) -> Result<Structured> {
+    Ok(match size.split_once('-') {
+        None if size == "monthly" => Structured::seasonal(12),
+        None if size == "weekly" => Structured::seasonal(52),
+        None if size == "airline" => Structured::airline(12),
+        None if size == "factors" => Structured::factors(4, 100),
+        Some(("period", period)) => Structured::seasonal(number(period)?),
+        Some(("airline", period)) => Structured::airline(number(period)?),
+        Some(("series", series)) => Structured::factors(4, number(series)?),
+        _ => return unknown(job, size),
+    })
+}
+
+fn likelihood(structured: Structured) -> Result<Contest> {
+    let series = structured.draw();
+    let steps = series.len();
+    let python = vec![structured.statsmodels("state_space.likelihood", &series)];
+    let matrices = structured.matrices();
+    let work = move || Ok(kalman::log_likelihood(&black_box(&matrices).model()?, &series)?);
+    let ours = Side::new("ours", work, |sum| Ok(vec![sum]))?;
+    Ok(Contest { python, ..Contest::new(steps, ours, vec![]) })
+}
+
+fn smooth(structured: Structured) -> Result<Contest> {
+    let series = structured.draw();
+    let steps = series.len();
+    let stride = steps.div_ceil(COVARIANCES_COMPARED);
+    let mut job = structured.statsmodels("state_space.smooth", &series);
+    job.problem["stride"] = json!(stride);
+
+    let matrices = structured.matrices();
+    let work = move || Ok(smoothing::smooth(&black_box(&matrices).model()?, &series)?);
+    let ours = Side::new("ours", work, |smoothed| {
+        let mut means = Vec::new();
+        let mut variances = Vec::new();
+        let mut covariances = Vec::new();
+        for (step, law) in smoothed.iter().enumerate() {
+            means.extend(law.mean());
+            variances.extend(&law.covariance().variances());
+            if step % stride == 0 {
+                covariances.extend(law.covariance().matrix());
+            }
+        }
+        Ok([means, variances, covariances].concat())
+    })?;
+    Ok(Contest { python: vec![job], ..Contest::new(steps, ours, vec![]) })
+}
