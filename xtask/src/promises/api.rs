@@ -50,6 +50,7 @@ pub fn check(release: &Release) -> Result<()> {
         (describe(&baseline, &released, "released")?, describe(root(), &released, "today")?);
     let mut broken = Vec::new();
     for ((package, before), after) in released.iter().zip(before).zip(after) {
+        eprintln!("{}", package.name);
         let mut command = Command::new(&tool);
         // Whatever the version numbers say, only additions are allowed.
         command
