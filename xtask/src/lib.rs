@@ -10,7 +10,7 @@ mod text;
 pub mod validate;
 
 use anyhow::{Context, Result, ensure};
-use std::path::Path;
+use bench_driver::{cargo, root};
 use std::process::Command;
 
 /// The code in the manual runs as doctests.
@@ -33,16 +33,6 @@ mod manual {
         Smoothing "crates/smoothing/README.md"
         Sim "crates/sim/README.md"
     }
-}
-
-/// The root of the workspace.
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
-}
-
-/// The Cargo that is running us.
-fn cargo() -> Command {
-    Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
 }
 
 /// Runs a command to its end, and fails if it does.

@@ -7,6 +7,7 @@ mod environments;
 mod programs;
 mod result;
 
+pub use programs::{cargo, root};
 pub use result::Measured;
 
 use anyhow::Result;

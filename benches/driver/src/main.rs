@@ -4,7 +4,7 @@
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
@@ -14,7 +14,7 @@ enum Task {
 }
 
 fn hand_over() -> Result<ExitCode> {
-    let status = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+    let status = bench_driver::cargo()
         .args(["run", "--package", "xtask", "--"])
         .args(std::env::args_os().skip(1))
         .status()

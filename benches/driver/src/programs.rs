@@ -16,6 +16,11 @@ pub fn root() -> &'static Path {
     driver.ancestors().nth(2).expect("the driver is inside the workspace")
 }
 
+/// The Cargo that is running us.
+pub fn cargo() -> Command {
+    Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
 /// Runs a command to its end, and returns what it printed. Its errors go to the terminal.
 pub fn output(command: &mut Command) -> Result<String> {
     let name = command.get_program().display().to_string();
@@ -36,7 +41,7 @@ impl Programs {
             executable: Option<PathBuf>,
         }
 
-        let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+        let mut cargo = cargo();
         cargo.args(["build", "--release", "--message-format=json-render-diagnostics"]);
         cargo.arg("--manifest-path").arg(root().join("Cargo.toml"));
         cargo.args(["--features", features]);
