@@ -28,7 +28,7 @@ fn chain(
 
 /// A model with this many states, and its symbols.
 pub fn problem(states: usize) -> Result<(Hmm<Categorical>, Vec<usize>)> {
-    let Labelled { model, symbols, .. } = labelled(states, SYMBOLS, STEPS)?;
+    let Labelled { model, symbols, .. } = labelled(states, STEPS)?;
     Ok((model, symbols))
 }
 
@@ -40,11 +40,11 @@ pub struct Labelled {
     pub path: Vec<usize>,
 }
 
-/// With this many states, kinds of symbol and steps.
-pub fn labelled(states: usize, alphabet: usize, steps: usize) -> Result<Labelled> {
+/// With this many states and steps.
+pub fn labelled(states: usize, steps: usize) -> Result<Labelled> {
     let rng = &mut generator();
     let (initial, moves, path) = chain(states, steps, rng)?;
-    let emissions = laws(states, alphabet, rng)?;
+    let emissions = laws(states, SYMBOLS, rng)?;
     let symbols = path.iter().map(|&state| emissions[state].sample(rng)).collect();
     let emissions = emissions.into_iter().map(Categorical::new).collect::<Result<Vec<_>>>()?;
     Ok(Labelled { model: Hmm::new(initial, moves, emissions)?, symbols, path })

@@ -43,7 +43,7 @@ fn calls(name: &'static str, problem: &Labelled, length: usize) -> Result<Side> 
 
 pub fn likelihoods(states: usize) -> Result<Contest> {
     let steps = SCORED_SEQUENCES * LENGTH;
-    let problem = labelled(states, SYMBOLS, steps)?;
+    let problem = labelled(states, steps)?;
     let ours = calls("ours", &problem, LENGTH)?;
     let whole = calls("one sequence", &problem, steps)?;
     Ok(Contest { agreement: Agreement::Waived, ..Contest::new(steps, ours, vec![whole]) })
@@ -79,7 +79,7 @@ fn frequencies(
 
 pub fn counts(states: usize) -> Result<Contest> {
     let steps = LABELLED_SEQUENCES * LENGTH;
-    let Labelled { symbols, path, .. } = labelled(states, SYMBOLS, steps)?;
+    let Labelled { symbols, path, .. } = labelled(states, steps)?;
     let split = |all: &[usize]| Vec::from_iter(all.chunks(LENGTH).map(<[usize]>::to_vec));
 
     let sequences = split(&symbols);
