@@ -125,6 +125,6 @@ pub use {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::nonlinear::recording::{Ended, Recording};
-    pub use crate::recursion::Link;
-    pub use crate::series::{Run, Sink, Summary, filter_to};
+    pub use crate::recursion::{Event, Link, Pattern, Tape};
+    pub use crate::series::{Purpose, Run, Sink, Stepper, Summary, filter_linked, filter_to};
 }

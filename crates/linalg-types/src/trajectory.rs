@@ -1,8 +1,9 @@
 //! A series of Gaussian estimates.
 
+use crate::internal::dense::lines::{Factors, Lines};
 use crate::internal::storage::Stack;
 use crate::internal::{Spread, Temp, check};
-use crate::{AsVector, Gaussian, Matrix, Real, Result, Size, Vector};
+use crate::{AsVector, Covariance, Gaussian, Matrix, Real, Result, Size, Vector};
 use alloc::vec::Vec;
 use nalgebra::{Dyn, MatrixView, U1};
 
@@ -15,6 +16,9 @@ const UNKNOWN: &str = "what is known of the estimate";
 #[derive(Clone, Debug)]
 pub struct Trajectory<T: Real, N: Size> {
     means: Stack<T, N, U1>,
+    /// The first steps may have factors of any width. The `spreads` start after the `skipped` ones.
+    wide: Factors<T>,
+    skipped: usize,
     spreads: Stack<T, N, N>,
     factored: Vec<bool>,
     /// Which components are undefined, step after step, up to the last step that has any.
@@ -53,6 +57,11 @@ impl<T: Real, N: Size> Trajectory<T, N> {
         components: impl AsVector<usize, K>,
     ) -> Result<Gaussian<T, K>> {
         self.check_defined(step, components.entries().iter().copied())?;
+        if let (true, chosen @ [_, ..]) = (step < self.wide.steps(), components.entries()) {
+            let (k, mean) = (check::size::<K>("indices", chosen.len())?, self.means.get(step));
+            let covariance = Covariance::from_triangle(&self.wide.triangle(step, k, |i| chosen[i]));
+            return Ok(Gaussian::from_parts(&Temp::vector(k, |i| mean[chosen[i]]), covariance));
+        }
         let (mut mean, spread) = self.stored(step);
         mean.zero_rows(|i| self.is_undefined(step, i));
         Gaussian::from_parts(&mean, spread.to_covariance()).marginal(components)
@@ -81,7 +90,10 @@ impl<T: Real, N: Size> Trajectory<T, N> {
 
     fn gaussian(&self, step: usize) -> Gaussian<T, N> {
         let (mean, spread) = self.stored(step);
-        Gaussian::from_parts(&mean, spread.to_covariance())
+        match step < self.wide.steps() {
+            true => Gaussian::from_parts(&mean, Covariance::from_triangle(&spread.matrix)),
+            false => Gaussian::from_parts(&mean, spread.to_covariance()),
+        }
     }
 }
 
@@ -95,6 +107,8 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     /// Empties the trajectory and makes room for `steps` estimates of size `n`.
     pub fn reset(&mut self, n: N, steps: usize) {
         self.means.reset(n, U1, steps);
+        self.wide.reset(0);
+        self.skipped = 0;
         self.spreads.reset(n, n, steps);
         self.factored.clear();
         self.undefined.clear();
@@ -103,6 +117,8 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     /// Like `reset`, for a writer that uses `set` on every step.
     pub fn resize(&mut self, n: N, steps: usize) {
         self.means.resize(n, U1, steps);
+        self.wide.reset(0);
+        self.skipped = 0;
         self.spreads.resize(n, n, steps);
         self.factored.resize(steps, false);
         self.undefined.clear();
@@ -170,8 +186,49 @@ impl<T: Real, N: Size> Trajectory<T, N> {
 
     #[inline(always)]
     pub fn stored(&self, step: usize) -> (Temp<T, N, U1>, Spread<T, N>) {
-        let spread = Spread { matrix: self.spreads.get(step), factored: self.factored[step] };
+        let spread = match step < self.wide.steps() {
+            true => Spread { matrix: self.wide.triangle(step, self.size(), |i| i), factored: true },
+            false => Spread {
+                matrix: self.spreads.get(step - self.skipped),
+                factored: self.factored[step],
+            },
+        };
         (self.means.get(step), spread)
+    }
+
+    pub fn wide(&self) -> &Factors<T> {
+        &self.wide
+    }
+
+    /// Puts this many steps at the front, which [`set_wide`](Self::set_wide) must then fill. From then on only
+    /// that and `push` may write a spread.
+    pub fn prepend(&mut self, steps: usize) {
+        self.means.prepend(steps);
+        self.skipped += steps;
+        self.factored.splice(..0, core::iter::repeat_n(true, steps));
+    }
+
+    /// Drops the wide factors, and makes room for this many numbers in new ones.
+    pub fn reset_wide(&mut self, numbers: usize) {
+        self.wide.reset(numbers);
+    }
+
+    /// Sets one of those steps, whose factor is the lines from the `first` on.
+    pub fn set_wide(&mut self, step: usize, mean: &Vector<T, N>, lines: &Lines<T>, first: usize) {
+        self.means.set(step, mean);
+        self.wide.set(step, lines, first);
+    }
+
+    /// Appends a step with a wide factor, unless there is already one with none.
+    pub fn push_wide(&mut self, mean: &Vector<T, N>, lines: &Lines<T>) -> bool {
+        let is_next = self.wide.steps() == self.len();
+        if is_next {
+            self.wide.set(self.len(), lines, 0);
+            self.means.push(mean);
+            self.factored.push(true);
+            self.skipped += 1;
+        }
+        is_next
     }
 
     #[inline(always)]
@@ -201,7 +258,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
 
 impl<T: Real, N: Size> Default for Trajectory<T, N> {
     fn default() -> Self {
-        let (means, spreads, factored, undefined) = Default::default();
-        Self { means, spreads, factored, undefined }
+        let (means, wide, spreads, factored, undefined) = Default::default();
+        Self { means, wide, skipped: 0, spreads, factored, undefined }
     }
 }

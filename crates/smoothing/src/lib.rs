@@ -66,6 +66,6 @@ pub use linalg_types::{
 };
 #[cfg(feature = "kalman")]
 pub use {
-    gaussian::{Smoothed, rts, rts_into, smooth},
+    gaussian::{Smoothed, rts, rts_into, smooth, smooth_marginals, smooth_means, smooth_noises},
     kalman,
 };

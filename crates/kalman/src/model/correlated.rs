@@ -135,6 +135,22 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
         Rewritten::new(&self.transition, &self.sensor, split.gain, &split.rest)
     }
 
+    #[cfg(feature = "alloc")]
+    pub(crate) fn with_run_time_rows(&self) -> CorrelatedTransition<T, N, crate::nalgebra::Dyn> {
+        let Rewritten { transition, gain, exact } = &self.complete;
+        CorrelatedTransition {
+            transition: self.transition.clone(),
+            sensor: self.sensor.with_run_time_rows(),
+            cross: self.cross.recast(),
+            loading: self.loading.recast(),
+            complete: Rewritten {
+                transition: transition.clone(),
+                gain: gain.recast(),
+                exact: *exact,
+            },
+        }
+    }
+
     /// The cross-covariance S.
     pub fn cross_covariance(&self) -> &Matrix<T, N, M> {
         &self.cross

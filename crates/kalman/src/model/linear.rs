@@ -154,6 +154,32 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         self.transitions.steps().or(self.sensors.steps()).or(correlations).is_none()
     }
 
+    /// Whether a constant gain could save time. Its step takes m², which is more than a long list of
+    /// independent readings takes without it.
+    pub(crate) fn settles(&self) -> bool {
+        #[cfg(feature = "alloc")]
+        if self.sensors.get(0).is_some_and(|it| it.affine.independent.is_some() && it.dim() > 64) {
+            return false;
+        }
+        self.is_constant()
+    }
+
+    /// The same model, with the length of an observation known only at run time.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn with_run_time_sensors(&self) -> LinearModel<T, N, crate::nalgebra::Dyn> {
+        LinearModel {
+            prior: self.prior.clone(),
+            transitions: self.transitions.clone(),
+            sensors: self.sensors.map(Sensor::with_run_time_rows),
+            correlations: self
+                .correlations
+                .as_ref()
+                .map(|all| all.map(CorrelatedTransition::with_run_time_rows)),
+            controls: self.controls.clone(),
+            diffuse: self.diffuse.clone(),
+        }
+    }
+
     /// Whether the offset of a transition changes from step to step even if its matrices do not.
     pub(crate) fn has_inputs(&self) -> bool {
         self.correlations.is_some() || self.controls.is_some()
@@ -222,6 +248,11 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
 
     pub fn is_correlated(&self) -> bool {
         self.correlations.is_some()
+    }
+
+    /// S of a step, if the noise is correlated.
+    pub fn correlation(&self, step: usize) -> Option<&Matrix<T, N, M>> {
+        Some(self.correlations.as_ref()?.get(step)?.cross_covariance())
     }
 
     #[inline(always)]

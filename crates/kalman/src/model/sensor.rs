@@ -1,7 +1,7 @@
 //! The observation equation, Y = H X + h + V.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Affine, Gate, NoiseTerm};
+use crate::recursion::{Affine, Gate};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, check};
 
@@ -24,7 +24,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
 
     pub(crate) fn from_parts(matrix: Temp<T, M, N>, noise: Covariance<T, M>) -> Self {
         let offset = Temp::zeros(noise.size(), U1);
-        Self { affine: Affine { matrix, offset, noise: NoiseTerm::new(noise) }, gate: Gate::OPEN }
+        Self { affine: Affine::sensor(matrix, offset, noise), gate: Gate::OPEN }
     }
 
     /// The same sensor with a gate that a good observation passes with this probability.
@@ -86,6 +86,21 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     #[inline(always)]
     pub(crate) fn check_state(&self, n: usize) -> Result<()> {
         check::count("sensor", "columns", n, self.affine.matrix.ncols())
+    }
+
+    #[cfg(feature = "alloc")]
+    pub(crate) fn with_run_time_rows(&self) -> Sensor<T, N, crate::nalgebra::Dyn> {
+        let Affine { matrix, offset, .. } = &self.affine;
+        let affine =
+            Affine::sensor(matrix.recast(), offset.recast(), self.noise().to_run_time_size());
+        Sensor { affine, gate: self.gate }
+    }
+
+    /// Whether its rows are taken in groups, as many independent ones are.
+    #[cfg(feature = "alloc")]
+    #[doc(hidden)]
+    pub fn has_independent_rows(&self) -> bool {
+        self.affine.independent.is_some()
     }
 
     pub(crate) fn check_no_gate(&self) -> Result<()> {

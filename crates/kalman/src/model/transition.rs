@@ -1,7 +1,7 @@
 //! The state equation, X ← F X + f + W.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Affine, Bound, NoiseTerm};
+use crate::recursion::{Affine, Bound};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 
@@ -27,8 +27,8 @@ impl<T: Real, N: Size> Transition<T, N> {
         offset: Temp<T, N, U1>,
         noise: Covariance<T, N>,
     ) -> Self {
-        let noise = NoiseTerm::new(noise);
-        Self { bound: Bound::new(&matrix, &noise), affine: Affine { matrix, offset, noise } }
+        let affine = Affine::transition(matrix, offset, noise);
+        Self { bound: Bound::new(&affine.matrix, &affine.noise), affine }
     }
 
     /// The same transition with the offset f.

@@ -83,22 +83,80 @@ fn link<T: Real, N: Size>(
     p: &Temp<T, N, N>,
     predicted: &Decorrelation<T, N>,
 ) -> Option<Link<T, N>> {
-    let (f, q) = (transition.matrix, transition.noise);
-    let z = isa.mul_upper(&isa.mul_t(p, f), &predicted.transform);
+    let z = isa.mul_upper(&times_transposed(isa, p, transition), &predicted.transform);
     let scaled = isa.scale_columns(&z, &predicted.reciprocals);
-    let gain = isa.mul_upper_t(&scaled, &predicted.transform);
+    let mut gain = isa.mul_upper_t(&scaled, &predicted.transform);
     let mut noise = isa.sub_mul_t(p, &scaled, &z);
+    let mut variances = diagonal(p);
+    set_moved(transition, &mut gain, &mut noise, &mut variances);
     let limit = T::of(100.0) / budget();
-    if (0..p.nrows()).fold(false, |any, i| any | (noise[(i, i)] < limit * p[(i, i)])) {
+    if (0..p.nrows()).fold(false, |any, i| any | (noise[(i, i)] < limit * variances[i])) {
         // The difference has cancelled, as it does when Q is small. Σ F' = G Q holds exactly, and
         // correcting by its defect gives Joseph's form, whose error is of second order.
-        let defect = isa.sub_mul(&isa.mul_t(&noise, f), &gain, q);
+        let defect =
+            isa.sub_mul(&times_transposed(isa, &noise, transition), &gain, transition.noise);
         noise = isa.sub_mul_t(&noise, &defect, &gain);
-        if (0..p.nrows()).any(|i| noise[(i, i)] < T::of(50.0) * T::NEGLIGIBLE * p[(i, i)]) {
+        set_moved(transition, &mut gain, &mut noise, &mut variances);
+        if (0..p.nrows()).any(|i| noise[(i, i)] < T::of(50.0) * T::NEGLIGIBLE * variances[i]) {
             return None;
         }
     }
     Some(Link { gain, offset: Temp::zeros(p.rows(), U1), noise })
+}
+
+/// A component that the transition only moves is known from the next state. Its part of the kernel is set
+/// exactly, and it is excused from the tests by a variance of zero.
+#[inline(always)]
+fn set_moved<T: Real, N: Size>(
+    transition: Linear<T, N, N>,
+    gain: &mut Temp<T, N, N>,
+    noise: &mut Temp<T, N, N>,
+    variances: &mut Temp<T, N, U1>,
+) {
+    for (new, old) in transition.moves() {
+        variances[old] = T::zero();
+        for j in 0..gain.ncols() {
+            gain[(old, j)] = if j == new { T::one() } else { T::zero() };
+            (noise[(old, j)], noise[(j, old)]) = (T::zero(), T::zero());
+        }
+    }
+}
+
+/// Whether the backward kernel from P through this transition passes its test.
+#[cfg(feature = "alloc")]
+pub(super) fn has_link<T: Real, N: Size>(transition: Linear<T, N, N>, p: &Temp<T, N, N>) -> bool {
+    linalg_types::dispatch!(|isa| {
+        link(isa, transition, p, &decorrelate(isa, &propagated(isa, transition, p))).is_some()
+    })
+}
+
+/// A F'.
+#[inline(always)]
+fn times_transposed<T: Real, N: Size>(
+    isa: impl Isa,
+    a: &Temp<T, N, N>,
+    transition: Linear<T, N, N>,
+) -> Temp<T, N, N> {
+    #[cfg(feature = "alloc")]
+    if let Some(pattern) = transition.sparse() {
+        return pattern.matrix.after_transposing(a);
+    }
+    isa.mul_t(a, transition.matrix)
+}
+
+/// F P F' + Q.
+#[inline(always)]
+fn propagated<T: Real, N: Size>(
+    isa: impl Isa,
+    transition: Linear<T, N, N>,
+    p: &Temp<T, N, N>,
+) -> Temp<T, N, N> {
+    #[cfg(feature = "alloc")]
+    if let Some(pattern) = transition.sparse() {
+        return pattern.matrix.congruence(p, transition.noise);
+    }
+    // Reading half of P keeps rounding from building up an asymmetry.
+    isa.add_mul_t(transition.noise, &isa.mul_symmetric(transition.matrix, p), transition.matrix)
 }
 
 impl<T: Real, N: Size> State<T, N> {
@@ -124,11 +182,16 @@ impl<T: Real, N: Size> State<T, N> {
         mean: &Vector<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> bool {
-        let (f, p) = (transition.matrix, &self.spread.matrix);
-        // Reading half of P keeps rounding from building up an asymmetry.
-        let predicted = isa.add_mul_t(transition.noise, &isa.mul_symmetric(f, p), f);
+        let p = &self.spread.matrix;
+        let predicted = propagated(isa, transition, p);
 
-        let loose = !(magnification * magnification <= budget());
+        #[cfg_attr(not(feature = "alloc"), allow(unused_mut))]
+        let mut loose = !(magnification * magnification <= budget());
+        #[cfg(feature = "alloc")]
+        if let Some(pattern) = transition.sparse().filter(|_| loose && !trace.is_on()) {
+            magnification = self.magnification * pattern.growth(p, &predicted, transition.noise);
+            loose = !(magnification <= prediction_budget());
+        }
         if !check::all_finite(mean.as_slice()) {
             return false;
         }
@@ -193,7 +256,7 @@ impl<T: Real, N: Size> State<T, N> {
         let mut magnification = self.magnification * shrinkage;
         if !(magnification <= budget()) {
             // Bounds compound, so P may be better than its record.
-            magnification = self.measure(isa) * shrinkage;
+            magnification = measure(isa, p) * shrinkage;
         }
         // A NIS above the limit is left for the factored form to judge.
         let limit = if gaps.is_some() { gate.safe } else { gate.whole };
@@ -203,6 +266,13 @@ impl<T: Real, N: Size> State<T, N> {
         if let Some(link) = trace.link() {
             link.offset = isa.add_mul(&link.offset, &link.gain, &isa.mul(&scaled, &independent));
         }
+        if const { N::FIXED.is_none() } && p.nrows() > 8 {
+            // The test has covered this step's rounding. What later steps inherit is only how thin P has become,
+            // and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
+            let seen = isa.add_row_squares(&Temp::zeros(e.rows(), U1), h, &diagonal(p));
+            let gained = seen.dot(sensor.precisions) * T::of(e.len() as f64 / p.nrows() as f64);
+            magnification = magnification.min(self.magnification + gained);
+        }
         self.mean = mean;
         self.spread.matrix = posterior;
         self.magnification = magnification;
@@ -210,18 +280,18 @@ impl<T: Real, N: Size> State<T, N> {
             d.zero_rows(|i| y[i].is_missing());
             s = masked(&s, y, T::zero());
         }
-        Some(Innovation { residual: e.clone(), covariance: s, variances: d, nis, rejected: false })
+        Some(Innovation::new(e.clone(), s, d, nis))
     }
+}
 
-    #[cold]
-    #[inline(never)]
-    fn measure(&self, isa: impl Isa) -> T {
-        let p = &self.spread.matrix;
-        isa.run(
-            #[inline(always)]
-            |isa| magnification(isa, &decorrelate(isa, p), &diagonal(p)),
-        )
-    }
+/// How much P magnifies the rounding of its own entries.
+#[cold]
+#[inline(never)]
+pub(super) fn measure<T: Real, N: Size>(isa: impl Isa, p: &Temp<T, N, N>) -> T {
+    isa.run(
+        #[inline(always)]
+        |isa| magnification(isa, &decorrelate(isa, p), &diagonal(p)),
+    )
 }
 
 /// S with the rows and columns of missing components cleared, and `variance` on their diagonal.

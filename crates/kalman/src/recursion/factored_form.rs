@@ -1,9 +1,13 @@
 //! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
 
-use super::{Gate, Linear, Link, State, Trace, budget, prediction_budget, shrinkage};
+use super::{
+    Affine, Gate, Linear, Link, NoTrace, State, Trace, budget, prediction_budget, shrinkage,
+};
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Innovation, Real, Result, Size, Vector};
-use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
+use linalg_types::internal::{
+    Portable, Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul,
+};
 
 impl<T: Real, N: Size> State<T, N> {
     /// The gain of the open link, in the coordinates of the factor `l`.
@@ -13,9 +17,72 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     pub(super) fn widen_extent(&mut self, terms: &Vector<T, N>) {
-        for i in 0..terms.len() {
-            self.extent[i] = self.extent[i].max(terms[i]).max(self.mean[i].abs());
+        let larger = |a: T, b: T| if b > a { b } else { a };
+        let sizes = terms.as_slice().iter().zip(self.mean.as_slice());
+        for (extent, (&terms, mean)) in self.extent.as_mut_slice().iter_mut().zip(sizes) {
+            *extent = larger(larger(*extent, terms), mean.abs());
         }
+    }
+
+    /// The variances of an estimate that is factored.
+    pub(super) fn factor_variances(&mut self) -> Temp<T, N, U1> {
+        #[cfg(feature = "alloc")]
+        if let Some(wide) = &mut self.wide {
+            wide.lines.measure(0..self.mean.len());
+            return Temp::vector(self.mean.rows(), |i| wide.lines.bound(i));
+        }
+        self.spread.matrix.row_squares()
+    }
+
+    /// Gives the factor one more column. `follow` sees the rotations, if it is square.
+    pub(super) fn add_source(
+        &mut self,
+        column: Temp<T, N, U1>,
+        follow: impl FnMut(decompose::Rotation<T>),
+    ) -> Result<()> {
+        match self {
+            #[cfg(feature = "alloc")]
+            Self { wide: Some(wide), .. } => wide.lines.push_column(column.as_slice()),
+            _ => decompose::absorb(&mut self.spread.matrix, column, follow),
+        }
+        check::representable("observation", self.factor_variances().as_slice())
+    }
+
+    /// A prediction with this offset, which stays in the factored form.
+    pub(super) fn predict_on_factors(
+        &mut self,
+        transition: Linear<T, N, N>,
+        offset: &Vector<T, N>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<()> {
+        #[cfg(feature = "alloc")]
+        if self.goes_wide(trace) {
+            return self.predict_wide(transition, offset);
+        }
+        self.predict_factored(transition, add_mul(offset, transition.matrix, &self.mean), trace)
+    }
+
+    /// An update of an estimate that is factored, with no links traced.
+    pub fn update_on_factors<M: Size>(
+        &mut self,
+        sensor: &Affine<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+    ) -> Result<Innovation<T, M>> {
+        #[cfg(feature = "alloc")]
+        if let Some(rows) = &sensor.independent
+            && let Some(innovation) =
+                self.update_independent((sensor, rows), gate, y, &mut NoTrace)?
+        {
+            return Ok(innovation);
+        }
+        let mut residual = sensor.residual(Portable, y, &self.mean);
+        residual.zero_rows(|i| y[i].is_missing());
+        #[cfg(feature = "alloc")]
+        if self.goes_wide(&NoTrace) {
+            return self.update_wide(sensor.linear(), gate, y, residual);
+        }
+        self.update_factored(sensor.linear(), gate, y, residual, &mut NoTrace)
     }
 
     /// P ← F P F' + Q, by the rotations [√Q  F L] → [L  0], and m ← `mean`.
@@ -92,49 +159,70 @@ impl<T: Real, N: Size> State<T, N> {
         let joint = decompose::condition(&sensor.noise_factor(), h, l, y, |rotation| {
             linked.iter_mut().for_each(|(seen, gain)| rotation.apply(seen, gain));
         });
-        let slack = |i: usize| {
-            let terms =
-                (0..n.value()).map(|j| h[(i, j)].abs() * self.extent[j].max(self.mean[j].abs()));
-            T::EPS.sqrt() * terms.fold(y[i].abs().max(T::zero()), |sum, term| sum + term)
-        };
-        let white = decompose::whiten(&joint.innovation, &residual, slack);
-        let mut innovation = Innovation {
-            residual,
-            covariance: mul_t(&joint.innovation, &joint.innovation),
-            variances: Temp::vector(m, |i| joint.innovation[(i, i)] * joint.innovation[(i, i)]),
-            nis: white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF)),
-            rejected: false,
-        };
-        if !gate.is_open() && !gate.admits(innovation.nis, innovation.degrees_of_freedom()) {
-            innovation.rejected = true;
-            return check::representable("observation", innovation.covariance.as_slice())
-                .map(|()| innovation);
-        }
-        let white = white.ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
-        let mut mean = add_mul(&self.mean, &joint.cross, &white);
-        if (0..y.len()).any(|i| joint.innovation[(i, i)] == T::zero() && !y[i].is_missing()) {
-            mean = self.realign(
-                sensor,
-                y,
-                &mean,
-                &sub_mul(&innovation.residual, &joint.innovation, &white),
-            );
-        }
-        for values in [mean.as_slice(), innovation.covariance.as_slice(), &[innovation.nis]] {
-            check::representable("observation", values)?;
-        }
-
-        let terms = add_mul(
-            &Temp::magnitudes(&self.mean),
-            &Temp::magnitudes(&joint.cross),
-            &Temp::magnitudes(&white),
-        );
-        (self.mean, self.spread) = (mean, Spread { matrix: joint.posterior, factored: true });
-        self.widen_extent(&terms);
+        let (innovation, white) = self.weigh(sensor, gate, y, residual, &joint.innovation)?;
+        let Some(white) = white else { return Ok(innovation) };
+        self.correct(sensor, y, &innovation.residual, &joint.innovation, &joint.cross, &white)?;
+        self.spread = Spread { matrix: joint.posterior, factored: true };
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
         }
         Ok(innovation)
+    }
+
+    /// The innovation whose covariance has the triangle Λ, and Λ⁻¹ e unless the gate rejects it.
+    #[allow(clippy::type_complexity)]
+    pub(super) fn weigh<M: Size>(
+        &self,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+        residual: Temp<T, M, U1>,
+        root: &Temp<T, M, M>,
+    ) -> Result<(Innovation<T, M>, Option<Temp<T, M, U1>>)> {
+        let slack = |i: usize| {
+            let sizes = self.extent.iter().zip(self.mean.iter()).map(|(&e, m)| e.max(m.abs()));
+            let terms = sizes.enumerate().map(|(j, size)| sensor.matrix[(i, j)].abs() * size);
+            T::EPS.sqrt() * terms.fold(y[i].abs().max(T::zero()), |sum, term| sum + term)
+        };
+        let white = decompose::whiten(root, &residual, slack);
+        let variances = Temp::vector(root.rows(), |i| root[(i, i)] * root[(i, i)]);
+        let nis = white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF));
+        let mut innovation = Innovation::new(residual, mul_t(root, root), variances, nis);
+        if !gate.is_open() && !gate.admits(innovation.nis, innovation.degrees_of_freedom()) {
+            innovation.rejected = true;
+            return check::representable("observation", innovation.covariance.as_slice())
+                .map(|()| (innovation, None));
+        }
+        let white = white.ok_or(Error::new("observation", ErrorKind::ImpossibleObservation))?;
+        check::representable("observation", innovation.covariance.as_slice())?;
+        check::representable("observation", &[innovation.nis]).map(|()| (innovation, Some(white)))
+    }
+
+    /// m ← m + C (Λ⁻¹ e), unless that overflows.
+    pub(super) fn correct<M: Size>(
+        &mut self,
+        sensor: Linear<T, N, M>,
+        y: &[T],
+        residual: &Temp<T, M, U1>,
+        root: &Temp<T, M, M>,
+        cross: &Temp<T, N, M>,
+        white: &Temp<T, M, U1>,
+    ) -> Result<()> {
+        let (mut mean, mut terms) = (self.mean.clone(), Temp::magnitudes(&self.mean));
+        for (j, &white) in white.as_slice().iter().enumerate() {
+            let sums = mean.as_mut_slice().iter_mut().zip(terms.as_mut_slice());
+            for ((mean, terms), &cross) in sums.zip(cross.col(j)) {
+                *mean += cross * white;
+                *terms += (cross * white).abs();
+            }
+        }
+        if (0..y.len()).any(|i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
+            mean = self.realign(sensor, y, &mean, &sub_mul(residual, root, white));
+        }
+        check::representable("observation", mean.as_slice())?;
+        self.mean = mean;
+        self.widen_extent(&terms);
+        Ok(())
     }
 
     /// Moves the mean by the rounding-sized `gap` to an exact observation of something already known.

@@ -11,9 +11,12 @@ use linalg_types::internal::{LogSum, Temp, decompose};
 #[derive(Clone, Debug)]
 pub struct Innovation<T: Real, M: Size> {
     pub(crate) residual: Temp<T, M, U1>,
+    /// S. With an `excess` it is [H L  σ] instead, for R = diag(σ²), so that nothing takes m² numbers.
     pub(crate) covariance: Temp<T, M, M>,
-    /// The variance of each component given those before it.
+    /// The variance of each component given those before it. With an `excess`, one that has noise has σ².
     pub(crate) variances: Temp<T, M, U1>,
+    /// ln det S, less the logs of the `variances`.
+    pub(crate) excess: Option<T>,
     pub(crate) nis: T,
     pub(crate) rejected: bool,
 }
@@ -22,8 +25,27 @@ impl<T: Real, M: Size> Innovation<T, M> {
     /// For an observation that is wholly missing.
     #[inline(always)]
     pub(crate) fn none(m: M) -> Self {
-        let (residual, variances) = (Temp::zeros(m, U1), Temp::zeros(m, U1));
-        Self { residual, covariance: Temp::zeros(m, m), variances, nis: T::zero(), rejected: false }
+        Self::new(Temp::zeros(m, U1), Temp::zeros(m, m), Temp::zeros(m, U1), T::zero())
+    }
+
+    #[inline(always)]
+    pub(crate) fn new(
+        residual: Temp<T, M, U1>,
+        covariance: Temp<T, M, M>,
+        variances: Temp<T, M, U1>,
+        nis: T,
+    ) -> Self {
+        Self { residual, covariance, variances, excess: None, nis, rejected: false }
+    }
+
+    /// The triangle of S, if that is held as [H L  σ].
+    fn root(&self) -> Option<Temp<T, M, M>> {
+        self.excess?;
+        let (mut image, last) = (self.covariance.clone(), self.covariance.ncols() - 1);
+        let mut root = Temp::diagonal(image.rows(), |i| image[(i, last)]);
+        image.col_mut(last).fill(T::zero());
+        decompose::absorb_or_drop(&mut root, image);
+        Some(root)
     }
 
     /// The residual e.
@@ -33,16 +55,22 @@ impl<T: Real, M: Size> Innovation<T, M> {
 
     /// The covariance S.
     pub fn covariance(&self) -> Covariance<T, M> {
-        Covariance::from_computed(&self.covariance)
+        match self.root() {
+            Some(root) => Covariance::from_triangle(&root),
+            None => Covariance::from_computed(&self.covariance),
+        }
     }
 
     /// L⁻¹ e, where L is the Cholesky factor of S. Under the model its components are independent and
     /// standard normal. One that is missing, or known exactly, is zero.
     pub fn standardised(&self) -> Vector<T, M> {
-        let (mut factor, mut white) =
-            (Temp::<T, M, M>::copy(self.covariance().factor()), self.residual.clone());
-        // The filter's own pivots keep the digits that S has lost.
-        (0..white.len()).for_each(|i| factor[(i, i)] = self.variances[i].sqrt());
+        let mut white = self.residual.clone();
+        let factor = self.root().unwrap_or_else(|| {
+            let mut factor = Temp::<T, M, M>::copy(self.covariance().factor());
+            // The filter's own pivots keep the digits that S has lost.
+            (0..white.len()).for_each(|i| factor[(i, i)] = self.variances[i].sqrt());
+            factor
+        });
         decompose::solve(&factor, white.as_mut_slice());
         white.to_matrix()
     }
@@ -84,7 +112,7 @@ impl<T: Real, M: Size> Innovation<T, M> {
         if self.rejected {
             return;
         }
-        let mut sum = self.nis.as_f64();
+        let mut sum = self.excess.map_or(self.nis.as_f64(), |more| (self.nis + more).as_f64());
         for &variance in self.variances.as_slice() {
             if variance > T::zero() {
                 deviance.add_log(variance.as_f64());

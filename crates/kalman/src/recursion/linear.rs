@@ -21,18 +21,30 @@ impl<T: Real, N: Size> State<T, N> {
         offset: &Vector<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
-        if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
+        let linear = transition.linear();
+        let goes_wide = const { N::FIXED.is_none() } && !trace.is_on();
+        if !(self.spread.factored || goes_wide && linear.is_thin()) {
             let done = match self.mean.len() {
-                1..=4 => self.predict_padded(isa, Const::<4>, transition, bound, offset),
-                5..=8 => self.predict_padded(isa, Const::<8>, transition, bound, offset),
+                1..=4 if goes_wide => {
+                    self.predict_padded(isa, Const::<4>, transition, bound, offset)
+                }
+                5..=8 if goes_wide => {
+                    self.predict_padded(isa, Const::<8>, transition, bound, offset)
+                }
                 _ => false,
             };
-            if done {
+            if done || {
+                let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
+                self.predict_covariance(isa, linear, bound.at(&self.spread.matrix), &mean, trace)
+            } {
                 return Ok(());
             }
         }
-        let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
-        self.predict(isa, transition.linear(), bound.at(&self.spread.matrix), mean, trace)
+        #[cfg(feature = "alloc")]
+        if goes_wide {
+            return self.predict_wide(linear, offset).map(|()| self.relax_wide(linear));
+        }
+        self.predict_factored(linear, isa.add_mul(offset, &transition.matrix, &self.mean), trace)
     }
 
     /// Takes in an observation of the sensor's length.
@@ -45,6 +57,13 @@ impl<T: Real, N: Size> State<T, N> {
         y: &[T],
         trace: &mut impl Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
+        #[cfg(feature = "alloc")]
+        if const { M::FIXED.is_none() }
+            && let Some(rows) = &sensor.independent
+            && let Some(innovation) = self.update_independent((sensor, rows), gate, y, trace)?
+        {
+            return Ok(innovation);
+        }
         if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
             let done = match (self.mean.len(), y.len()) {
                 (1..=4, 1..=2) => self.update_padded(isa, Const::<4>, Const::<2>, sensor, gate, y),
@@ -68,15 +87,15 @@ impl<T: Real, N: Size> State<T, N> {
 
     #[inline(always)]
     fn padded<P: Size>(&self, isa: impl Isa, n: P) -> State<T, P> {
-        State {
-            mean: pad(isa, (n, U1), whole(&self.mean), T::zero()),
-            spread: Spread {
-                matrix: pad(isa, (n, n), whole(&self.spread.matrix), T::one()),
-                factored: false,
-            },
-            magnification: self.magnification * self.dilution(n).0,
-            extent: Temp::zeros(n, U1),
-        }
+        let mean = pad(isa, (n, U1), whole(&self.mean), T::zero());
+        let matrix = pad(isa, (n, n), whole(&self.spread.matrix), T::one());
+        let magnification = self.magnification * self.dilution(n).0;
+        State::from_parts(
+            mean,
+            Spread { matrix, factored: false },
+            magnification,
+            Temp::zeros(n, U1),
+        )
     }
 
     /// Takes the result of a padded step, if it is within the limit at its true size.
@@ -128,8 +147,7 @@ impl<T: Real, N: Size> State<T, N> {
         let size = sensor.covariance().size();
         let (residual, variances) = (Temp::unset(size, U1), Temp::unset(size, U1));
         let covariance = Temp::unset(size, size);
-        let mut own =
-            Innovation { residual, covariance, variances, nis: T::zero(), rejected: false };
+        let mut own = Innovation::new(residual, covariance, variances, T::zero());
         own.nis = isa.run(
             #[inline(always)]
             |isa| {
@@ -190,6 +208,6 @@ impl<T: Real, N: Size, M: Size> Parts<T, N, M> {
     #[inline(always)]
     fn linear(&self) -> Linear<'_, T, N, M> {
         let Self { matrix, noise, factor, precisions } = self;
-        Linear { matrix, noise, factor, extra: None, precisions }
+        Linear::new(matrix, noise, factor, precisions)
     }
 }

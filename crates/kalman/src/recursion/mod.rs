@@ -19,15 +19,22 @@ mod affine;
 mod angles;
 mod covariance_form;
 mod diffuse;
+mod event;
 mod factored_form;
 mod gate;
+#[cfg(feature = "alloc")]
+mod independent;
 mod innovation;
 #[cfg(feature = "alloc")]
 mod lanes;
 mod linear;
 mod noise;
+#[cfg(feature = "alloc")]
+mod pattern;
 #[cfg(feature = "serde")]
 mod stored;
+#[cfg(feature = "alloc")]
+mod wide;
 
 pub use affine::Affine;
 pub use angles::Angles;
@@ -35,12 +42,18 @@ pub use covariance_form::Bound;
 #[cfg(feature = "serde")]
 pub use diffuse::Waiting;
 pub use diffuse::{Diffuse, Loadings};
+pub use event::Event;
 pub use gate::Gate;
 pub use innovation::Innovation;
 pub(crate) use innovation::LN_TWO_PI;
-#[cfg(feature = "alloc")]
-pub use lanes::LaneFilter;
 pub use noise::{Linear, NoiseTerm};
+#[cfg(feature = "alloc")]
+pub use {
+    independent::Independent,
+    lanes::LaneFilter,
+    pattern::Pattern,
+    wide::{Tape, Wide},
+};
 
 use crate::nalgebra::U1;
 use crate::{Covariance, Gaussian, Real, Result, Size, Vector};
@@ -67,8 +80,12 @@ pub fn prediction_budget<T: Real>() -> T {
 #[derive(Clone, Debug)]
 pub struct State<T: Real, N: Size> {
     pub mean: Temp<T, N, U1>,
+    /// While there is a `wide` factor, it is marked as factored and holds nothing.
     pub spread: Spread<T, N>,
-    /// In the covariance form, a bound on how much P magnifies the rounding of its entries.
+    #[cfg(feature = "alloc")]
+    pub wide: Option<alloc::boxed::Box<Wide<T>>>,
+    /// In the covariance form, a bound on how much P magnifies the rounding of its entries. With a wide factor,
+    /// how much the last update shrank it.
     magnification: T,
     /// The largest terms that factored steps have summed into each mean. They set how closely an
     /// exact observation of something known exactly has to agree with it.
@@ -129,16 +146,54 @@ impl<T: Real, N: Size> Trace<T, N> for NoTrace {
 
 impl<T: Real, N: Size> State<T, N> {
     pub fn new(prior: &Gaussian<T, N>) -> Self {
+        let spread = Spread { matrix: Temp::copy(prior.covariance().factor()), factored: true };
+        Self::from_parts(Temp::copy(prior.mean()), spread, T::INF, Temp::magnitudes(prior.mean()))
+    }
+
+    #[inline(always)]
+    fn from_parts(
+        mean: Temp<T, N, U1>,
+        spread: Spread<T, N>,
+        magnification: T,
+        extent: Temp<T, N, U1>,
+    ) -> Self {
         Self {
-            mean: Temp::copy(prior.mean()),
-            spread: Spread { matrix: Temp::copy(prior.covariance().factor()), factored: true },
-            magnification: T::INF,
-            extent: Temp::magnitudes(prior.mean()),
+            mean,
+            spread,
+            #[cfg(feature = "alloc")]
+            wide: None,
+            magnification,
+            extent,
         }
     }
 
+    /// The covariance as P or as a square factor, whatever its form.
+    pub fn square_spread(&self) -> Spread<T, N> {
+        #[cfg(feature = "alloc")]
+        if let Some(wide) = &self.wide {
+            let matrix = wide.lines.clone().into_triangle(self.mean.rows(), false);
+            return Spread { matrix, factored: true };
+        }
+        self.spread.clone()
+    }
+
+    /// Whether the next factored step is on a wide factor. It is at run-time sizes, unless links are traced.
+    #[inline(always)]
+    pub fn goes_wide(&self, _trace: &(impl Trace<T, N> + ?Sized)) -> bool {
+        #[cfg(feature = "alloc")]
+        return self.wide.is_some() || N::FIXED.is_none() && !_trace.is_on();
+        #[cfg(not(feature = "alloc"))]
+        false
+    }
+
+    /// Tells the tape, if there is one.
+    fn note(&mut self, _event: Event<T>) {
+        #[cfg(feature = "alloc")]
+        self.wide.iter_mut().for_each(|wide| wide.tape.note(_event.clone()));
+    }
+
     pub fn estimate(&self) -> Gaussian<T, N> {
-        Gaussian::from_parts(&self.mean, self.spread.to_covariance())
+        Gaussian::from_parts(&self.mean, self.square_spread().to_covariance())
     }
 
     /// The law of an observation whose mean is given.
@@ -150,7 +205,7 @@ impl<T: Real, N: Size> State<T, N> {
         let factor = decompose::propagate(
             &sensor.noise_factor(),
             sensor.matrix,
-            &self.spread.factor(),
+            &self.square_spread().factor(),
             |_| {},
         );
         check::representable("sensor", mean.as_slice())
@@ -198,6 +253,10 @@ impl<T: Real, N: Size> State<T, N> {
                 self.update_covariance(isa, sensor, gate, gaps.then_some(y), &residual, trace)
         {
             return Ok(done);
+        }
+        #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() } && sensor.may_widen && !trace.is_on() {
+            return self.update_wide(sensor, gate, y, residual);
         }
         self.update_factored(sensor, gate, y, residual.clone(), trace)
     }

@@ -20,7 +20,7 @@ impl<T: Real, M: Size> NoiseTerm<T, M> {
     #[inline(always)]
     pub fn after<'a, N: Size>(&'a self, matrix: &'a Matrix<T, M, N>) -> Linear<'a, T, N, M> {
         let (noise, factor) = (self.covariance.matrix(), self.covariance.factor());
-        Linear { matrix, noise, factor, extra: None, precisions: &self.precisions }
+        Linear::new(matrix, noise, factor, &self.precisions)
     }
 }
 
@@ -34,9 +34,72 @@ pub struct Linear<'a, T: Real, N: Size, M: Size> {
     pub extra: Option<&'a Temp<T, M, N>>,
     /// Bounds on the diagonal of the whole covariance's inverse.
     pub precisions: &'a Vector<T, M>,
+    #[cfg(feature = "alloc")]
+    pub pattern: Option<&'a super::Pattern<T>>,
+    /// Whether the step may leave a wide factor, which a nonlinear filter could not read.
+    pub may_widen: bool,
 }
 
-impl<T: Real, N: Size, M: Size> Linear<'_, T, N, M> {
+impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
+    #[inline(always)]
+    pub fn new(
+        matrix: &'a Matrix<T, M, N>,
+        noise: &'a Matrix<T, M, M>,
+        factor: &'a Matrix<T, M, M>,
+        precisions: &'a Vector<T, M>,
+    ) -> Self {
+        Self {
+            matrix,
+            noise,
+            factor,
+            extra: None,
+            precisions,
+            #[cfg(feature = "alloc")]
+            pattern: None,
+            may_widen: false,
+        }
+    }
+
+    /// Whether this is a transition whose noise has a low rank.
+    #[inline(always)]
+    pub fn is_thin(&self) -> bool {
+        #[cfg(feature = "alloc")]
+        return self.pattern.is_some_and(super::Pattern::is_thin);
+        #[cfg(not(feature = "alloc"))]
+        false
+    }
+
+    /// The pattern of a transition, if products with F are quicker through it.
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub fn sparse(&self) -> Option<&'a super::Pattern<T>> {
+        self.pattern.filter(|pattern| N::FIXED.is_none() && pattern.is_sparse())
+    }
+
+    /// Each component that a transition is known to copy from an old one with no noise, with that one.
+    #[inline(always)]
+    pub fn moves(&self) -> impl Iterator<Item = (usize, usize)> {
+        #[cfg(feature = "alloc")]
+        return self
+            .pattern
+            .filter(|_| N::FIXED.is_none())
+            .into_iter()
+            .flat_map(super::Pattern::moves);
+        #[cfg(not(feature = "alloc"))]
+        core::iter::empty()
+    }
+
+    /// Visits the row, the column and the value of each entry of the matrix, or of each that is not zero.
+    pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, T)) {
+        let (m, n) = self.matrix.shape();
+        #[cfg(feature = "alloc")]
+        if let Some(pattern) = self.pattern {
+            return (0..m)
+                .for_each(|i| pattern.matrix.row(i).iter().for_each(|&(j, x)| visit(i, j, x)));
+        }
+        (0..n).for_each(|j| (0..m).for_each(|i| visit(i, j, self.matrix[(i, j)])));
+    }
+
     /// The triangle of the whole covariance.
     pub fn noise_factor(&self) -> Temp<T, M, M> {
         let mut factor = Temp::copy(self.factor);

@@ -48,7 +48,7 @@ impl<T: Real, N: Size> Fields<T, N> {
         let extent = Temp::vector(n, |i| T::of(largest_terms[i].0));
         let magnification = T::of(rounding_magnification.0);
         expect(magnification > T::zero(), "rounding_magnification", "more than zero")?;
-        Ok(State { mean: mean.vector("mean", n)?, spread, magnification, extent })
+        Ok(State::from_parts(mean.vector("mean", n)?, spread, magnification, extent))
     }
 }
 

@@ -85,7 +85,7 @@ impl<T: Real, N: Size, M: Size, D: Model<T, N, M>> Listener<T, N, M> for Future<
             let law = self.model.expected(step, state)?;
             let spread = Spread { matrix: Temp::copy(law.covariance().factor()), factored: true };
             self.forecast.observations.push(law.mean(), &spread);
-            self.forecast.states.push(&state.mean, &state.spread);
+            self.forecast.states.push(&state.mean, &state.square_spread());
         }
         Ok(())
     }

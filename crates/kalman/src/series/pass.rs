@@ -28,6 +28,17 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
         self.diffuse_components().count()
     }
 
+    #[cfg(feature = "alloc")]
+    fn structured(&self) -> Option<&Self> {
+        let has_pattern = |each: &crate::Transition<T, N>| each.affine.pattern.is_some();
+        let is_exact = |each: &crate::Sensor<T, N, M>| each.noise().rank() < each.dim();
+        let is_structured = N::FIXED.is_none()
+            && (self.transitions().values().iter().any(has_pattern)
+                || self.sensors().values().iter().any(is_exact)
+                || self.diffuse_count() > 4);
+        is_structured.then_some(self)
+    }
+
     fn expected(&self, step: usize, state: &State<T, N>) -> Result<Gaussian<T, M>> {
         let sensor = self.sensor(step)?;
         state.image(sensor.affine.linear(), &add_mul(sensor.offset(), sensor.matrix(), &state.mean))
@@ -42,10 +53,9 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
         self.check_steps(exact_len(&observations))?;
         let mut pass = Pass::new(self);
         pass.advance(observations, trace, listener)?;
-        self.check_steps(Some(pass.step))?;
-        pass.end_diffuse_phase(trace)?;
-        if let Some(unseen) = pass.unseen.take() {
-            pass.trace_unseen(unseen, trace);
+        pass.conclude(trace)?;
+        if trace.is_on() {
+            pass.follow_unseen(|unseen| trace.leave_open(unseen));
         }
         Ok(Outcome {
             log_likelihood: from_deviance(&pass.deviance)?,
@@ -56,17 +66,17 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
 
 #[derive(Clone)]
 pub struct Pass<'a, T: Real, N: Size, M: Size> {
-    model: &'a LinearModel<T, N, M>,
+    pub model: &'a LinearModel<T, N, M>,
     pub state: State<T, N>,
     /// The estimate while part of the start is unknown. It is then not in `state`.
-    diffuse: Option<Diffuse<T, N>>,
-    /// How step 0 depends on the unknowns that are never seen, if that is to be traced.
+    pub diffuse: Option<Diffuse<T, N>>,
+    /// How step 0 depends on the unknowns that are never seen.
     unseen: Option<Loadings<T, N, N>>,
     /// −2 times the log-likelihood, once the diffuse phase is over.
     pub deviance: LogSum,
     /// The index of the next observation, and the one before it.
-    step: usize,
-    last: Temp<T, M, U1>,
+    pub step: usize,
+    pub last: Temp<T, M, U1>,
 }
 
 impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
@@ -98,7 +108,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
 
     #[cold]
     #[inline(never)]
-    fn diffuse_step<L: Listener<T, N, M>>(
+    pub fn diffuse_step<L: Listener<T, N, M>>(
         &mut self,
         y: &[T],
         trace: &mut dyn Trace<T, N>,
@@ -116,7 +126,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             let sensor = model.sensor(*step)?;
             check::observation("observation", y, sensor.dim())?;
             if *step > 0 {
-                diffuse.learn(&sensor.affine, &diffuse.state.spread.matrix.row_squares());
+                diffuse.learn_now(&sensor.affine);
             }
             let innovation = match L::EVERY_STEP || !sensor.gate.is_open() {
                 true => diffuse.innovation(&sensor.affine, &sensor.gate, y)?,
@@ -134,24 +144,32 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         if diffuse.is_proper() { self.end_diffuse_phase(trace) } else { Ok(()) }
     }
 
+    /// Ends the series.
+    pub fn conclude(&mut self, trace: &mut dyn Trace<T, N>) -> Result<()> {
+        self.model.check_steps(Some(self.step))?;
+        self.end_diffuse_phase(trace)
+    }
+
     fn end_diffuse_phase(&mut self, trace: &mut dyn Trace<T, N>) -> Result<()> {
         if let Some(mut diffuse) = self.diffuse.take() {
             self.deviance = diffuse.conclude(trace)?;
             self.state = diffuse.state;
-            self.unseen = trace.is_on().then_some(diffuse.origin);
+            self.unseen = Some(diffuse.origin);
         }
         Ok(())
     }
 
-    /// No gain acts on a direction that is never seen, so the transitions alone carry it.
-    fn trace_unseen(&self, mut unseen: Loadings<T, N, N>, trace: &mut dyn Trace<T, N>) {
+    /// Shows how each step, from the first, depends on the directions that are never seen. No gain acts on
+    /// them, so the transitions alone carry them.
+    pub fn follow_unseen(&mut self, mut visit: impl FnMut(&Loadings<T, N, N>)) {
+        let Some(mut unseen) = self.unseen.take() else { return };
         for step in 0..self.step {
             if unseen.are_free() {
                 break;
             }
-            trace.leave_open(&unseen);
+            visit(&unseen);
             let Some(transition) = self.model.transitions().get(step) else { break };
-            unseen = unseen.after(transition.matrix());
+            unseen = unseen.after(transition.affine.linear());
         }
     }
 
@@ -164,8 +182,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         listener: &mut L,
     ) -> Result<()> {
         let (model, mut spare) = (self.model, None);
-        let mut watch =
-            (model.is_constant() && !L::EVERY_STEP).then(|| Watch::new(&self.state.spread));
+        let mut watch = (model.settles() && !L::EVERY_STEP).then(|| Watch::new(&self.state.spread));
         let mut last = self.last.clone();
         let mut offset = self.state.mean.clone();
         let mut next = observations.next();
@@ -184,12 +201,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                     .predict_linear(isa, &transition.affine, &transition.bound, &offset, trace)
                     .map_err(before)?;
                 if let Some(watch) = &mut watch {
-                    settled = watch.observe(
-                        transition.matrix(),
-                        sensor,
-                        y.as_slice(),
-                        &self.state.spread,
-                    );
+                    settled = watch.observe(transition.matrix(), sensor, y.as_slice(), &self.state);
                 }
             }
             // The links between factored steps turn with the factors, so they cannot be reused.

@@ -1,11 +1,14 @@
 //! The record of a filtered series.
 
-use super::Hear;
 use super::frame::Frame;
-use crate::nalgebra::{Dyn, MatrixView, U1};
-use crate::recursion::{Angles, Diffuse, DiffuseLink, Link, Loadings, State, Trace};
-use crate::{AsVector, Gaussian, Innovation, Model, Real, Result, Size, Trajectory, Vector};
-use alloc::vec::Vec;
+use super::{Hear, Purpose, Run, Stepper, exact_len};
+use crate::nalgebra::{Dim, Dyn, MatrixView, U1};
+use crate::recursion::{Angles, Diffuse, DiffuseLink, Link, Loadings, State, Trace, Wide};
+use crate::{
+    AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Model, Real, Result, Size,
+    Trajectory, Vector,
+};
+use alloc::{boxed::Box, vec::Vec};
 use linalg_types::internal::storage::Stack;
 use linalg_types::internal::{Spread, Temp, check};
 
@@ -22,6 +25,9 @@ pub struct Filtered<T: Real, N: Size> {
     gains: Stack<T, N, N>,
     offsets: Stack<T, N, U1>,
     noises: Stack<T, N, N>,
+    /// In the place of the frames and the links, which would take n³ for each step: the model and the
+    /// observations, from which a smoother starts again.
+    series: Option<Box<(LinearModel<T, N, Dyn>, Vec<T>)>>,
     summary: Summary<T, N>,
 }
 
@@ -34,6 +40,8 @@ pub struct Summary<T: Real, N: Size> {
     /// For each of the first steps, which components the whole series leaves undefined.
     pub(crate) undefined: Vec<Vec<bool>>,
     pub(crate) angles: Angles<T, N>,
+    /// Why there are no steps, for a caller that could not say so at once.
+    pub failure: Option<Error>,
 }
 
 impl<T: Real, N: Size> Summary<T, N> {
@@ -42,6 +50,7 @@ impl<T: Real, N: Size> Summary<T, N> {
     /// # Errors
     /// If nothing in it is defined.
     pub fn finish(&self, series: &mut Trajectory<T, N>) -> Result<()> {
+        self.failure.map_or(Ok(()), Err)?;
         for step in 0..if self.angles.is_none() { 0 } else { series.len() } {
             series.set_mean(step, &self.wrapped(series.stored_mean(step)));
         }
@@ -58,6 +67,7 @@ impl<T: Real, N: Size> Summary<T, N> {
     /// # Errors
     /// Unless the whole series determines every state. The first is enough, since the rest follow from it.
     pub fn check_defined(&self) -> Result<()> {
+        self.failure.map_or(Ok(()), Err)?;
         let Some(first) = self.undefined.first() else { return Ok(()) };
         let known = first.len() - self.undefined(0).count();
         Err(check::rank_deficient("what is known of the diffuse start", known, first.len()))
@@ -76,6 +86,7 @@ impl<T: Real, N: Size> Default for Summary<T, N> {
             rejected: Vec::new(),
             undefined: Vec::new(),
             angles: Angles::NONE,
+            failure: None,
         }
     }
 }
@@ -159,6 +170,14 @@ impl<T: Real, N: Size> Filtered<T, N> {
         &self.summary
     }
 
+    /// The model and the observations, if the record has those and no links.
+    #[doc(hidden)]
+    pub fn series(&self) -> Option<(&LinearModel<T, N, Dyn>, impl Iterator<Item = &[T]>)> {
+        let (model, values) = self.series.as_deref()?;
+        let m = model.sizes().1.value();
+        Some((model, (0..self.len()).map(move |step| &values[step * m..][..m])))
+    }
+
     /// Where to find the mean and the basis that a step's coordinates refer to.
     #[doc(hidden)]
     #[inline(always)]
@@ -184,7 +203,65 @@ impl<T: Real, N: Size> Filtered<T, N> {
         self.gains.reset(n, n, steps);
         self.offsets.reset(n, U1, steps);
         self.noises.reset(n, n, steps);
+        self.series = None;
         self.summary = Summary::default();
+    }
+
+    fn push_estimate(&mut self, state: &State<T, N>) {
+        if !state
+            .wide
+            .as_ref()
+            .is_some_and(|wide| self.estimates.push_wide(&state.mean, &wide.lines))
+        {
+            self.estimates.push(&state.mean, &state.square_spread());
+        }
+    }
+
+    fn fill_linked<M: Size>(
+        &mut self,
+        model: &impl Model<T, N, M>,
+        observations: impl Iterator<Item: AsVector<T, M>>,
+    ) -> Result<()> {
+        self.reset(model.sizes().0, observations.size_hint().0);
+        self.summary = filter_to(model, observations, self)?;
+        Ok(())
+    }
+
+    /// Fills an empty record with the estimates and the series.
+    fn fill_unlinked<M: Size>(
+        &mut self,
+        model: &LinearModel<T, N, M>,
+        observations: impl Iterator<Item: AsVector<T, M>>,
+    ) -> Result<()> {
+        model.check_steps(exact_len(&observations))?;
+        let (n, steps) = (model.prior().dim(), observations.size_hint().0);
+        self.estimates.reset_wide(steps * n * Wide::<T>::limit(n));
+        let (mut stepper, mut values, mut rejected) =
+            (Stepper::new(model, Purpose::Estimates), Vec::new(), Vec::new());
+        let mut observations = observations.enumerate().peekable();
+        while let Some((step, y)) = observations.next() {
+            rejected.extend(stepper.step(y.entries())?.then_some(step));
+            values.extend_from_slice(y.entries());
+            // The last estimate waits for the end of the diffuse phase.
+            match stepper.diffuse() {
+                _ if observations.peek().is_none() => {}
+                Some(diffuse) => self.hold(diffuse),
+                None => self.push_estimate(stepper.state()),
+            }
+        }
+        self.summary = stepper.finish(rejected)?;
+        if stepper.done() > 0 {
+            self.push_estimate(stepper.state());
+        }
+        self.series = Some(Box::new((model.with_run_time_sensors(), values)));
+        Ok(())
+    }
+
+    /// At the last step, the whole series is also the observations so far.
+    fn mark_last(&mut self) {
+        if let Some(marks) = self.summary.undefined.get(self.len().wrapping_sub(1)) {
+            self.estimates.leave_undefined(self.estimates.len() - 1, |i| marks[i]);
+        }
     }
 }
 
@@ -222,7 +299,7 @@ impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
         let mut resolved = diffuse.clone();
         let Diffuse { state, loadings, .. } =
             if resolved.resolve().is_ok() { &resolved } else { diffuse };
-        self.estimates.push(&state.mean, &state.spread);
+        self.push_estimate(state);
         self.estimates.leave_undefined(self.held, |i| !loadings.is_free(i));
         self.held += 1;
     }
@@ -239,12 +316,13 @@ impl<T: Real, N: Size> Default for Filtered<T, N> {
             gains,
             offsets,
             noises,
+            series: None,
             summary: Summary::default(),
         }
     }
 }
 
-struct Recorder<'a, T: Real, N: Size> {
+pub(super) struct Recorder<'a, T: Real, N: Size> {
     sink: &'a mut dyn Sink<T, N>,
     open: Option<Link<T, N>>,
     /// In the diffuse phase, the frame of the step that is ending, and the open link's loadings on the unknowns.
@@ -253,7 +331,16 @@ struct Recorder<'a, T: Real, N: Size> {
     undefined: Vec<Vec<bool>>,
 }
 
-impl<T: Real, N: Size> Recorder<'_, T, N> {
+impl<'a, T: Real, N: Size> Recorder<'a, T, N> {
+    pub fn new(sink: &'a mut dyn Sink<T, N>) -> Self {
+        Self { sink, open: None, frame: None, loadings: None, undefined: Vec::new() }
+    }
+
+    /// Hands on the last step.
+    pub fn end(&mut self, state: &State<T, N>) {
+        self.sink.push(self.open.as_ref(), &state.mean, &state.spread);
+    }
+
     #[cold]
     #[inline(never)]
     fn advance_diffuse(&mut self, mean: &Vector<T, N>, next: &Link<T, N>) {
@@ -294,7 +381,7 @@ impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
     }
 
     fn leave_open(&mut self, loadings: &Loadings<T, N, N>) {
-        self.undefined.push((0..loadings.values.nrows()).map(|i| !loadings.is_free(i)).collect());
+        self.undefined.push(loadings.marks());
     }
 }
 
@@ -324,13 +411,25 @@ pub fn filter_into<T: Real, N: Size, M: Size>(
     let (observations, n) = (observations.into_iter(), model.sizes().0);
     record.reset(n, 0);
     check::recordable(&observations, n.value() * (3 * n.value() + 2))?;
-    record.reset(n, observations.size_hint().0);
-    record.summary = filter_to(model, observations, record).inspect_err(|_| record.reset(n, 0))?;
-    // At the last step, the whole series is also the observations so far.
-    if let Some(marks) = record.summary.undefined.get(record.len().wrapping_sub(1)) {
-        record.estimates.leave_undefined(record.estimates.len() - 1, |i| marks[i]);
-    }
-    Ok(())
+    let filled = match model.structured() {
+        Some(model) if const { N::FIXED.is_none() } => record.fill_unlinked(model, observations),
+        _ => record.fill_linked(model, observations),
+    };
+    filled.map(|()| record.mark_last()).inspect_err(|_| record.reset(n, 0))
+}
+
+/// Like [`filter`], but the record always has its links.
+///
+/// # Errors
+/// As for [`filter`].
+#[doc(hidden)]
+pub fn filter_linked<T: Real, N: Size, M: Size>(
+    model: &impl Model<T, N, M>,
+    observations: impl Iterator<Item: AsVector<T, M>>,
+) -> Result<Filtered<T, N>> {
+    let (mut record, n) = (Filtered::default(), model.sizes().0.value());
+    check::recordable(&observations, n * (3 * n + 2))?;
+    record.fill_linked(model, observations).map(|()| record)
 }
 
 /// Filters a series into a sink.
@@ -340,17 +439,14 @@ pub fn filter_to<T: Real, N: Size, M: Size>(
     observations: impl Iterator<Item: AsVector<T, M>>,
     sink: &mut dyn Sink<T, N>,
 ) -> Result<Summary<T, N>> {
-    let mut recorder =
-        Recorder { sink, open: None, frame: None, loadings: None, undefined: Vec::new() };
+    let mut recorder = Recorder::new(sink);
     let mut rejected = Vec::new();
     let note = |step, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
         rejected.extend(innovation.is_some_and(Innovation::is_rejected).then_some(step));
         Ok(())
     };
     let outcome = model.run(observations, &mut recorder, &mut Hear::<_, false>(note))?;
-    if let Some(state) = outcome.last {
-        recorder.sink.push(recorder.open.as_ref(), &state.mean, &state.spread);
-    }
+    outcome.last.iter().for_each(|state| recorder.end(state));
     let (log_likelihood, undefined) = (outcome.log_likelihood, recorder.undefined);
-    Ok(Summary { log_likelihood, rejected, undefined, angles: model.angles() })
+    Ok(Summary { log_likelihood, rejected, undefined, angles: model.angles(), failure: None })
 }

@@ -43,6 +43,11 @@ pub trait Run<T: Real, N: Size, M: Size> {
     fn diffuse_count(&self) -> usize {
         0
     }
+    /// The model, if it is linear and its steps are quicker on a wide factor than with a link for each.
+    #[cfg(feature = "alloc")]
+    fn structured(&self) -> Option<&crate::LinearModel<T, N, M>> {
+        None
+    }
     /// The law of a step's observation, given that of its state.
     fn expected(&self, step: usize, state: &State<T, N>) -> Result<Gaussian<T, M>>;
     fn run(

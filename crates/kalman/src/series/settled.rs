@@ -1,7 +1,7 @@
 //! The shortcut for a constant model whose covariance has stopped changing.
 
 use crate::nalgebra::U1;
-use crate::recursion::LN_TWO_PI;
+use crate::recursion::{LN_TWO_PI, State};
 use crate::{Matrix, Real, Sensor, Size, Vector};
 use linalg_types::internal::{Isa, Spread, Temp, decompose, mul, sub_mul};
 
@@ -111,7 +111,7 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
         f: &Matrix<T, N, N>,
         sensor: &Sensor<T, N, M>,
         y: &[T],
-        predicted: &Spread<T, N>,
+        state: &State<T, N>,
     ) -> bool {
         if y.iter().any(|y| y.is_missing()) {
             self.interrupt();
@@ -121,6 +121,13 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
         if self.run <= Self::PATIENCE {
             return false;
         }
+        #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() } && state.wide.is_some() {
+            // A look takes n³, so each one is twice as far on as the last.
+            let is_due = self.run.is_power_of_two() && self.run >= 16.max(state.mean.len());
+            return is_due && self.look(f, sensor, state.square_spread());
+        }
+        let predicted = &state.spread;
         if !is_close(&self.anchor, predicted) {
             self.steps = 0;
             if self.settled.is_none() {
@@ -134,6 +141,27 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
         }
         // The link into this step also involves the one before it.
         self.settled.is_some() && self.steps >= 2
+    }
+
+    /// The same for a triangle that is seen only at powers of two. If it is where it was half the run ago,
+    /// and the filter forgets half of its past in that time, it is within rounding of the limit.
+    #[cfg(feature = "alloc")]
+    #[cold]
+    #[inline(never)]
+    fn look(
+        &mut self,
+        f: &Matrix<T, N, N>,
+        sensor: &Sensor<T, N, M>,
+        predicted: Spread<T, N>,
+    ) -> bool {
+        let is_same = is_close(&self.anchor, &predicted);
+        if self.settled.is_none() {
+            if is_same && self.steps == self.run / 2 {
+                self.confirm(f, sensor);
+            }
+            (self.anchor, self.steps) = (predicted, self.run);
+        }
+        is_same && self.settled.is_some()
     }
 
     #[cold]
@@ -151,7 +179,7 @@ fn is_close<T: Real, N: Size>(anchor: &Spread<T, N>, other: &Spread<T, N>) -> bo
     let (a, b, n) = (&anchor.matrix, &other.matrix, anchor.matrix.nrows());
     let tolerance = T::of(256.0) * T::EPS;
     let gap = |i, j| (a[(i, j)] - b[(i, j)]).abs();
-    if anchor.factored != other.factored {
+    if anchor.factored != other.factored || a.len() != b.len() {
         return false;
     }
     if anchor.factored {

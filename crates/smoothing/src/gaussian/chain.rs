@@ -8,7 +8,7 @@ use super::backward::Data;
 use crate::nalgebra::U1;
 use crate::rand::Rng;
 use crate::{Covariance, Error, ErrorKind, Gaussian, Real, Result, Size, Vector};
-use kalman::internal::{Link, Summary};
+use kalman::internal::{Link, Summary, filter_linked};
 use kalman::{AsVector, DiffuseFilter, Filtered, LinearModel, Model, Transition};
 use linalg_types::internal::{
     Spread, Temp, add_mul, add_mul_t, check, decompose, mul, mul_t, sub_mul,
@@ -102,7 +102,7 @@ impl<T: Real, N: Size> Chain<T, N> {
         model: &impl Model<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
     ) -> Result<Self> {
-        let filtered = kalman::filter(model, observations)?;
+        let filtered = filter_linked(model, observations.into_iter())?;
         filtered.summary().check_defined().map(|()| Self::from(&filtered))
     }
 
@@ -305,6 +305,18 @@ impl<T: Real, N: Size> Chain<T, N> {
 impl<T: Real, N: Size> From<&Filtered<T, N>> for Chain<T, N> {
     fn from(filtered: &Filtered<T, N>) -> Self {
         let (size, len) = (filtered.frames(0).size(), filtered.len());
+        if const { N::FIXED.is_none() }
+            && let Some((model, observations)) = filtered.series()
+        {
+            return filter_linked(model, observations).map_or_else(
+                |error| {
+                    let mut summary = filtered.summary().clone();
+                    summary.failure = Some(error);
+                    Self { start: None, links: Vec::new(), frames: None, size, summary }
+                },
+                |linked| Self::from(&linked),
+            );
+        }
         let is_factored = |step| filtered.frames(step).is_factored(step);
         let frames = (0..len).map(|step| {
             let stored = filtered.frames(step);

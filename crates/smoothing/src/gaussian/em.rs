@@ -208,7 +208,7 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
 
     /// Adds a series, and returns its log-likelihood.
     fn add(&mut self, series: &[impl AsVector<f64, M>]) -> Result<f64> {
-        let filtered = kalman::filter(self.model, series)?;
+        let filtered = kalman::internal::filter_linked(self.model, series.iter())?;
         // The residuals are defined even if part of a diffuse start is never seen, but the states are not.
         if self.free.iter().any(|free| free.matrix) {
             filtered.summary().check_defined()?;

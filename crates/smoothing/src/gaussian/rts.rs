@@ -4,6 +4,7 @@
 //! held a factor L, and m + u where it held a covariance. The record links each step's coordinates
 //! to the next's, so a step is one affine map plus noise, with no inverse and no subtraction.
 
+use super::in_place::smooth_on_tape;
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size, Smoothed};
 use kalman::{Filtered, internal::Link};
@@ -27,6 +28,12 @@ pub fn rts_into<T: Real, N: Size>(
     filtered: &Filtered<T, N>,
     smoothed: &mut Smoothed<T, N>,
 ) -> Result<()> {
+    if const { N::FIXED.is_none() }
+        && let Some((model, observations)) = filtered.series()
+    {
+        return smooth_on_tape(model, observations, smoothed)
+            .inspect_err(|_| *smoothed = Smoothed::default());
+    }
     smoothed.resize(filtered.frames(0).size(), filtered.len());
     smoothed.summary.clone_from(filtered.summary());
     if let Some(last) = filtered.len().checked_sub(1) {
@@ -45,6 +52,7 @@ pub fn rts_into<T: Real, N: Size>(
             }
         },
     )
+    .and_then(|_| smoothed.summary.finish(&mut smoothed.estimates))
     .inspect_err(|_| *smoothed = Smoothed::default())
 }
 
@@ -58,18 +66,18 @@ pub(crate) struct Recorded<T: Real, N: Size> {
 
 /// The smoothed law of one step's coordinates, in the form that the filter had at that step.
 #[derive(Clone)]
-struct Coordinates<T: Real, N: Size> {
-    mean: Temp<T, N, U1>,
-    spread: Spread<T, N>,
+pub(crate) struct Coordinates<T: Real, N: Size> {
+    pub mean: Temp<T, N, U1>,
+    pub spread: Spread<T, N>,
 }
 
 /// Fills in a result whose last step is set. `read` gives each earlier step just before it is
-/// written, so the record may lie in the result itself.
+/// written, so the record may lie in the result itself. It returns the first step's coordinates.
 pub(crate) fn backwards<T: Real, N: Size>(
     smoothed: &mut Smoothed<T, N>,
     mut read: impl FnMut(&Smoothed<T, N>, usize) -> Recorded<T, N>,
-) -> Result<()> {
-    let Some(last) = smoothed.len().checked_sub(1) else { return Ok(()) };
+) -> Result<Option<Coordinates<T, N>>> {
+    let Some(last) = smoothed.len().checked_sub(1) else { return Ok(None) };
     let (n, mut spread) = (smoothed.size(), smoothed.stored(last).1);
     // The matrix that turns the coordinates into the state.
     let mut basis = Temp::identity(n);
@@ -94,9 +102,8 @@ pub(crate) fn backwards<T: Real, N: Size>(
             check::representable("observations", mean.as_slice()).map_err(here)?;
             smoothed.estimates.set(step, &mean, &u.spread);
         }
-        Ok::<(), crate::Error>(())
-    })?;
-    smoothed.summary.finish(&mut smoothed.estimates)
+        Ok(Some(u))
+    })
 }
 
 /// The same step on factors, for where the filter had them on either side.

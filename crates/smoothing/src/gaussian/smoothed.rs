@@ -4,6 +4,7 @@ use crate::{Matrix, Real, Result, Size, Trajectory};
 use core::ops::Deref;
 use kalman::internal::Summary;
 use linalg_types::internal::check;
+use linalg_types::internal::dense::lines::Factors;
 use linalg_types::internal::storage::Stack;
 
 /// A smoothed series: at each step, the law of the state given all the observations.
@@ -12,7 +13,10 @@ use linalg_types::internal::storage::Stack;
 #[derive(Clone, Debug)]
 pub struct Smoothed<T: Real, N: Size> {
     pub(crate) estimates: Trajectory<T, N>,
+    /// Those of the steps from the last that has a wide factor on.
     pub(crate) lag_one: Stack<T, N, N>,
+    /// Before that, a step's factor in the same columns as the next step's, unless its own is.
+    pub(crate) leaving: Factors<T>,
     pub(crate) summary: Summary<T, N>,
 }
 
@@ -25,7 +29,15 @@ impl<T: Real, N: Size> Smoothed<T, N> {
         check::index("step", step, self.len().saturating_sub(1))
             .map_err(|error| error.at_step(step))?;
         (step..step + 2).try_for_each(|step| self.check_defined(step, 0..self.size().value()))?;
-        Ok(self.lag_one.get(step).to_matrix())
+        let wide = self.estimates.wide();
+        let lag_one = match (step + 1).checked_sub(wide.steps().max(1)) {
+            Some(index) => self.lag_one.get(index),
+            None if self.leaving.has(step) => {
+                wide.times(step + 1, (&self.leaving, step), self.size())
+            }
+            None => wide.times(step + 1, (wide, step), self.size()),
+        };
+        Ok(lag_one.into_matrix())
     }
 
     /// The log-density of all the observations.
@@ -50,6 +62,7 @@ impl<T: Real, N: Size> Default for Smoothed<T, N> {
         Self {
             estimates: Trajectory::default(),
             lag_one: Stack::default(),
+            leaving: Factors::default(),
             summary: Summary::default(),
         }
     }

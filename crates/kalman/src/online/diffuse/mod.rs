@@ -112,7 +112,7 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
         let innovation = start.innovation(&sensor.affine, &sensor.gate, y)?;
         if !innovation.as_ref().is_some_and(Innovation::is_rejected) {
             let mut next = start.clone();
-            next.learn(&sensor.affine, &start.state.spread.matrix.row_squares());
+            next.learn_now(&sensor.affine);
             next.update(&sensor.affine, y, &mut NoTrace)?;
             self.commit(&next)?;
         }

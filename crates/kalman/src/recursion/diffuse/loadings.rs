@@ -5,7 +5,8 @@
 //! grows only where terms cancel. It depends on no unit, and fades when the filter forgets.
 
 use crate::nalgebra::U1;
-use crate::{Matrix, Real, Result, Size};
+use crate::recursion::Linear;
+use crate::{Matrix, Real, Result, Size, Vector};
 use core::ops::{Add, Mul};
 use linalg_types::internal::{Temp, check};
 
@@ -13,6 +14,12 @@ use linalg_types::internal::{Temp, check};
 pub fn hypot<T: Real>(a: T, b: T) -> T {
     let (large, small) = if a.abs() < b.abs() { (b.abs(), a.abs()) } else { (a.abs(), b.abs()) };
     if small == T::zero() { large } else { large * (T::one() + (small / large).powi(2)).sqrt() }
+}
+
+/// The larger number, or the first if the second is NaN.
+#[inline(always)]
+pub fn larger<T: Real>(a: T, b: T) -> T {
+    if b > a { b } else { a }
 }
 
 fn is_last_bits<T: Real>(sum: T, terms: T) -> bool {
@@ -36,13 +43,27 @@ impl<T: Real> Loading<T> {
         if is_last_bits(value, terms) {
             return Self { value: T::zero(), error };
         }
+        if terms == value.abs() {
+            return Self { value, error };
+        }
         // Errors in proportion to the values would cancel with them, which real ones do not.
         let scatter = terms.as_f64().to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
         let fresh = (terms - value.abs()) * T::of(0.5 + scatter as f64 / 256.0);
         Self { value, error: hypot(error, fresh).copysign(error) }
     }
 
-    fn is_nothing(self) -> bool {
+    /// The same for an entry of a product, which is so far a plain sum.
+    #[inline]
+    fn of_terms(self, terms: T) -> Self {
+        if terms == T::zero() {
+            return self;
+        }
+        let sum = Self::sum(self.value, self.error, terms);
+        // No gain corrects what is taken for zero, so none may correct its error either.
+        if sum.value == T::zero() { Self::exact(T::zero()) } else { sum }
+    }
+
+    pub fn is_nothing(self) -> bool {
         self.value == T::zero() && self.error == T::zero()
     }
 
@@ -100,8 +121,14 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
 
     /// The largest value and the largest error in a column.
     pub fn size(&self, j: usize) -> Loading<T> {
-        let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| most.max(x.abs()));
+        let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| larger(most, x.abs()));
         Loading { value: largest(self.values.col(j)), error: largest(self.errors.col(j)) }
+    }
+
+    /// Whether a column has neither values nor errors.
+    fn is_nothing(&self, j: usize) -> bool {
+        let both = self.values.col(j).iter().zip(self.errors.col(j));
+        both.fold(true, |all, (&value, &error)| all & (value == T::zero()) & (error == T::zero()))
     }
 
     /// Whether quantity i is free of the unknowns.
@@ -109,13 +136,19 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
         (0..self.values.ncols()).all(|j| self.get(i, j).is_negligible())
     }
 
+    /// Which quantities depend on the unknowns.
+    #[cfg(feature = "alloc")]
+    pub fn marks(&self) -> alloc::vec::Vec<bool> {
+        (0..self.values.nrows()).map(|i| !self.is_free(i)).collect()
+    }
+
     pub fn are_free(&self) -> bool {
         (0..self.values.nrows()).all(|i| self.is_free(i))
     }
 
-    /// Clears each column whose entries all pass the test.
-    pub fn clear_columns(&mut self, is_empty: impl Fn(Loading<T>) -> bool) {
-        for j in 0..self.values.ncols() {
+    /// Clears each `open` column whose entries all pass the test.
+    pub fn clear_columns(&mut self, open: &Vector<T, N>, is_empty: impl Fn(Loading<T>) -> bool) {
+        for j in (0..self.values.ncols()).filter(|&j| open[j] > T::zero()) {
             if (0..self.values.nrows()).all(|i| is_empty(self.get(i, j))) {
                 self.values.col_mut(j).fill(T::zero());
                 self.errors.col_mut(j).fill(T::zero());
@@ -139,7 +172,7 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
     /// Adds `sign` times `matrix` times other quantities. An unknown that they lack costs nothing.
     pub fn add<K: Size>(&mut self, sign: T, matrix: &Matrix<T, R, K>, other: &Loadings<T, K, N>) {
         let rows = self.values.nrows();
-        for j in (0..self.values.ncols()).filter(|&j| !other.size(j).is_nothing()) {
+        for j in (0..self.values.ncols()).filter(|&j| !other.is_nothing(j)) {
             let (values, errors) = (self.values.col_mut(j), self.errors.col_mut(j));
             let mut terms = Temp::vector(matrix.shape_generic().0, |i| values[i].abs());
             let terms = terms.as_mut_slice();
@@ -152,11 +185,8 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
                 }
             }
             for i in 0..rows {
-                let sum = Loading::sum(values[i], errors[i], terms[i]);
-                // No gain corrects what is taken for zero, so none may correct its error either.
-                let is_cleared = sum.value == T::zero() && terms[i] > T::zero();
-                (values[i], errors[i]) =
-                    (sum.value, if is_cleared { T::zero() } else { sum.error });
+                let sum = Loading { value: values[i], error: errors[i] }.of_terms(terms[i]);
+                (values[i], errors[i]) = (sum.value, sum.error);
             }
         }
     }
@@ -199,13 +229,33 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
 impl<T: Real, N: Size> Loadings<T, N, N> {
     /// The loadings of the state after a transition. The diagonal of F has no unit, so a rounded zero on it,
     /// such as cos(π/2), can be told from a weak coupling.
-    pub fn after(&self, f: &Matrix<T, N, N>) -> Self {
-        let mut f = Temp::copy(f);
-        for i in 0..f.nrows() {
-            if is_last_bits(f[(i, i)], T::of(8.0)) {
-                f[(i, i)] = T::zero();
+    pub fn after(&self, transition: Linear<T, N, N>) -> Self {
+        let is_rounded_zero =
+            |i: usize, j: usize, entry: T| i == j && is_last_bits(entry, T::of(8.0));
+        #[cfg(feature = "alloc")]
+        if let Some(pattern) = transition.pattern {
+            let n = self.values.rows();
+            let mut image = Self::exact(Temp::zeros(n, n));
+            for j in (0..n.value()).filter(|&j| !self.is_nothing(j)) {
+                let (values, errors) = (self.values.col(j), self.errors.col(j));
+                pattern.copy_moved(values, image.values.col_mut(j));
+                pattern.copy_moved(errors, image.errors.col_mut(j));
+                for &i in &pattern.summed {
+                    let (mut sum, mut terms) = (Loading::exact(T::zero()), T::zero());
+                    for &(k, entry) in pattern.matrix.row(i) {
+                        if !is_rounded_zero(i, k, entry) {
+                            sum.value += entry * values[k];
+                            sum.error += entry * errors[k];
+                            terms += (entry * values[k]).abs();
+                        }
+                    }
+                    image.set(i, j, sum.of_terms(terms));
+                }
             }
+            return image;
         }
-        self.through(&f)
+        let f = transition.matrix;
+        let entry = |i, j| if is_rounded_zero(i, j, f[(i, j)]) { T::zero() } else { f[(i, j)] };
+        self.through(&Temp::from_fn(self.values.rows(), self.values.rows(), entry))
     }
 }

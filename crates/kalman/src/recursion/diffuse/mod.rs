@@ -11,11 +11,11 @@ mod waiting;
 pub use loadings::Loadings;
 pub use waiting::Waiting;
 
-use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget};
-use crate::nalgebra::U1;
+use super::{Affine, Event, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget};
+use crate::nalgebra::{U1, U3};
 use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{LogSum, Portable, Temp, add_mul, check, decompose, mul, sub_mul};
-use loadings::Loading;
+use loadings::{Loading, larger};
 use waiting::Row;
 
 /// An estimate of which part of the start is still unknown.
@@ -61,10 +61,16 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         for i in 0..h.nrows() {
             let terms = (0..h.ncols()).map(|j| h[(i, j)] * h[(i, j)] * variances[j]);
             let unit = terms.fold(sensor.covariance()[(i, i)], |sum, term| sum + term).sqrt();
-            for j in (0..h.ncols()).filter(|_| unit > T::zero()) {
+            for j in (0..h.ncols()).filter(|&j| unit > T::zero() && h[(i, j)] != T::zero()) {
                 self.reach[j] = self.reach[j].max(h[(i, j)].abs() / unit).min(T::TINY.recip());
             }
         }
+    }
+
+    /// The same, with the variances that the components have now.
+    pub fn learn_now<M: Size>(&mut self, sensor: &Affine<T, N, M>) {
+        let variances = self.state.factor_variances();
+        self.learn(sensor, &variances);
     }
 
     /// Moves one step on, with A ← F A.
@@ -74,16 +80,18 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         offset: &Vector<T, N>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        let f = transition.matrix;
         trace.hold(self);
-        self.state.predict_factored(transition, add_mul(offset, f, &self.state.mean), trace)?;
-        self.loadings = self.loadings.after(f);
-        for j in 0..f.ncols() {
-            // What is all but hidden may be seen through others. Raising the rest would compound growth.
-            let through = (0..f.nrows()).map(|i| self.reach[i] * f[(i, j)].abs());
-            let through = through.fold(T::zero(), T::max).min(T::TINY.recip());
-            if through > budget::<T>().sqrt() * self.reach[j] {
-                self.reach[j] = through;
+        self.state.predict_on_factors(transition, offset, trace)?;
+        self.loadings = self.loadings.after(transition);
+        let mut through = Temp::<T, N, U1>::zeros(self.open.rows(), U1);
+        transition.for_each_entry(|i, j, entry| {
+            through[j] = larger(through[j], self.reach[i] * entry.abs())
+        });
+        // What is all but hidden may be seen through others. Raising the rest would compound growth.
+        let (most, factor) = (T::TINY.recip(), budget::<T>().sqrt());
+        for (reach, &through) in self.reach.as_mut_slice().iter_mut().zip(through.as_slice()) {
+            if through > factor * *reach {
+                *reach = through.min(most);
             }
         }
         self.separate(trace);
@@ -93,27 +101,49 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// Brings the columns that no row has seen to echelon form. Over a long gap they would otherwise all turn
     /// toward the dominant mode of F.
     fn separate(&mut self, trace: &mut dyn Trace<T, N>) {
-        let n = self.open.len();
-        let mut left = self.open.clone();
-        left.zero_rows(|j| self.waiting.loadings.size(j).value > T::zero());
+        let (n, mut left) = (self.open.len(), self.open.clone());
+        left.zero_rows(|j| self.open[j] > T::zero() && self.waiting.sees(j));
+        // Of each column that is left: its best pivot's size to the sensors, its plain size, and its row.
+        let mut best = Temp::<T, U3, N>::zeros(U3, self.open.rows());
+        (0..n).filter(|&j| left[j] > T::zero()).for_each(|j| self.find_pivot(j, best.col_mut(j)));
         loop {
-            let entries =
-                (0..n).filter(|&j| left[j] > T::zero()).flat_map(|j| (0..n).map(move |i| (i, j)));
-            let sized = entries.filter(|&(i, j)| self.loadings.get(i, j).is_clear()).map(|at| {
-                let size = self.loadings.values[at].abs();
-                (at, (size * self.reach[at.0], size))
-            });
-            let Some(((i, j), _)) = largest(sized) else { break };
-            left[j] = T::zero();
-            self.shear(j, &self.loadings.clearing(i, j, |k| left[k] > T::zero()), trace);
+            let sized = (0..n).filter(|&j| best[(1, j)] > T::zero());
+            let Some((j, _)) = largest(sized.map(|j| (j, (best[(0, j)], best[(1, j)])))) else {
+                break;
+            };
+            let i = best[(2, j)].as_f64() as usize;
+            (left[j], best[(1, j)]) = (T::zero(), T::zero());
+            let is_moved = |k: usize| left[k] > T::zero() && !self.loadings.get(i, k).is_nothing();
+            if (0..n).any(is_moved) {
+                let shares = self.loadings.clearing(i, j, is_moved);
+                self.shear(j, &shares, trace);
+                let moved = (0..n).filter(|&k| !shares.get(0, k).is_nothing());
+                moved.for_each(|k| self.find_pivot(k, best.col_mut(k)));
+            }
         }
-        self.loadings.clear_columns(Loading::is_negligible);
+        self.loadings.clear_columns(&self.open, Loading::is_negligible);
+    }
+
+    fn find_pivot(&self, j: usize, best: &mut [T]) {
+        best.fill(T::zero());
+        for (i, &value) in self.loadings.values.col(j).iter().enumerate() {
+            let size = (value.abs() * self.reach[i], value.abs());
+            if value != T::zero() && size > (best[0], best[1]) && self.loadings.get(i, j).is_clear()
+            {
+                best.copy_from_slice(&[size.0, size.1, T::of(i as f64)]);
+            }
+        }
     }
 
     /// Adds `shares` of the loadings on δⱼ to those on the others, in all but the waiting rows.
     fn shear(&mut self, j: usize, shares: &Loadings<T, U1, N>, trace: &mut dyn Trace<T, N>) {
         self.loadings.shear(j, shares);
         self.origin.shear(j, shares);
+        for (other, &share) in shares.values.as_slice().iter().enumerate() {
+            if share != T::zero() && other != j {
+                self.state.note(Event::Shear { unknown: j, other, share });
+            }
+        }
         if let Some((_, loadings)) = trace.diffuse_link() {
             let column = Temp::from_slice(self.open.rows(), U1, loadings.col(j));
             *loadings = add_mul(loadings, &column, &shares.values);
@@ -127,6 +157,36 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         y: &[T],
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
+        #[cfg(feature = "alloc")]
+        if let Some(rows) = &sensor.independent {
+            let groups = rows.groups(sensor, y);
+            return groups
+                .iter()
+                .try_for_each(|(group, y)| self.update_rows(group, y.as_slice(), trace));
+        }
+        self.update_rows(sensor, y, trace)
+    }
+
+    fn update_rows<M: Size>(
+        &mut self,
+        sensor: &Affine<T, N, M>,
+        y: &[T],
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<()> {
+        #[cfg(feature = "alloc")]
+        if self.state.goes_wide(trace) {
+            let pending = self.state.widen().begin(sensor.linear(), y);
+            let (white, rows) = self.constrain_and_whiten(sensor, y, &pending.root, trace)?;
+            let e = residual(sensor, y, &self.state);
+            check::representable("observation", e.as_slice())?;
+            if let (_, Some((_, cross))) =
+                self.state.complete(&pending, sensor.linear(), &Gate::OPEN, y, e)?
+            {
+                self.take_rows(&pending.root, &cross, &white, &rows, trace)?;
+            }
+            self.state.widen().tidy();
+            return Ok(());
+        }
         let (m, n) = sensor.matrix.shape_generic();
         let l = self.state.spread.matrix.clone();
         let mut turned = trace.link().map(|link| (Temp::zeros(n, m), link.gain.clone()));
@@ -134,9 +194,25 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             decompose::condition(sensor.covariance().factor(), &sensor.matrix, &l, y, |turn| {
                 turned.iter_mut().for_each(|(seen, gain)| turn.apply(seen, gain));
             });
-        let root = &joint.innovation;
+        let (white, rows) = self.constrain_and_whiten(sensor, y, &joint.innovation, trace)?;
+        let e = residual(sensor, y, &self.state);
+        self.state.update_factor(&l, sensor.linear(), &Gate::OPEN, y, e, &mut NoTrace)?;
+        if let Some(((seen, gain), (link, loadings))) = turned.zip(trace.diffuse_link()) {
+            (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
+            *loadings = sub_mul(loadings, &seen, &rows.values);
+        }
+        self.take_rows(&joint.innovation, &joint.cross, &white, &rows, trace)
+    }
 
-        // What is left of a row with no noise, given those before it, is a constraint on δ.
+    /// What is left of a row with no noise, given those before it, is a constraint on δ. After those, this is
+    /// [`whitened`](Self::whitened).
+    fn constrain_and_whiten<M: Size>(
+        &mut self,
+        sensor: &Affine<T, N, M>,
+        y: &[T],
+        root: &Temp<T, M, M>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<(Temp<T, M, U1>, Loadings<T, M, N>)> {
         for i in (0..y.len()).filter(|&i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
             let (white, rows) = self.whitened(sensor, y, root);
             let mut rest = self.loadings.through(&sensor.matrix);
@@ -144,17 +220,22 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             let value = residual(sensor, y, &self.state)[i] - mul(root, &white)[i];
             self.constrain(Row::of(&rest, i, value), trace)?;
         }
+        Ok(self.whitened(sensor, y, root))
+    }
 
-        let (white, rows) = self.whitened(sensor, y, root);
-        let e = residual(sensor, y, &self.state);
-        self.state.update_factor(&l, sensor.linear(), &Gate::OPEN, y, e, &mut NoTrace)?;
-        self.loadings.add(-T::one(), &joint.cross, &rows);
-        if let Some(((seen, gain), (link, loadings))) = turned.zip(trace.diffuse_link()) {
-            (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
-            *loadings = sub_mul(loadings, &seen, &rows.values);
-        }
-        for i in (0..y.len()).filter(|&i| root[(i, i)] > T::zero()) {
-            let misfit = self.waiting.add(Row::of(&rows, i, white[i]));
+    /// Takes A through the gain C Λ⁻¹, and lets the whitened rows wait or be folded.
+    fn take_rows<M: Size>(
+        &mut self,
+        root: &Temp<T, M, M>,
+        cross: &Temp<T, N, M>,
+        white: &Temp<T, M, U1>,
+        rows: &Loadings<T, M, N>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<()> {
+        self.loadings.add(-T::one(), cross, rows);
+        for i in (0..white.len()).filter(|&i| root[(i, i)] > T::zero()) {
+            let misfit =
+                self.waiting.add(Row::of(rows, i, white[i]), |event| self.state.note(event));
             self.deviance.add(misfit + 2.0 * root[(i, i)].ln().as_f64() + LN_TWO_PI);
         }
         self.fold_from(budget::<T>().sqrt().recip(), trace)
@@ -175,7 +256,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// The largest loading on δⱼ that a whitened row could have.
     pub fn potential(&self, j: usize) -> T {
         let terms = self.loadings.values.col(j).iter().zip(self.reach.iter());
-        terms.fold(T::zero(), |most, (a, &reach)| most.max(a.abs() * reach))
+        terms.fold(T::zero(), |most, (a, &reach)| larger(most, a.abs() * reach))
     }
 
     /// The unknown whose loading is the largest part of its potential, with that part.
@@ -188,10 +269,12 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// Folds each unknown that the waiting rows see at least this strongly, the strongest first.
     fn fold_from(&mut self, least: T, trace: &mut dyn Trace<T, N>) -> Result<()> {
         loop {
-            let sizes = (0..self.open.len()).map(|j| (j, self.waiting.loadings.size(j)));
+            let seen =
+                (0..self.open.len()).filter(|&j| self.open[j] > T::zero() && self.waiting.sees(j));
+            let sizes = seen.map(|j| (j, self.waiting.loadings.size(j)));
             let clear = sizes.filter(|(_, size)| size.is_clear()).map(|(j, size)| (j, size.value));
             let Some((j, _)) = self.strongest(clear).filter(|best| best.1 >= least) else { break };
-            let row = self.waiting.take(j);
+            let row = self.waiting.take(j, |event| self.state.note(event));
             self.fold(j, &row, T::one(), trace)?;
         }
         check::representable("observation", self.waiting.values.as_slice())?;
@@ -207,10 +290,10 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         if !row.loadings.get(0, j).is_clear() {
             return Err(TOO_WEAK);
         }
-        let mut earlier = self.waiting.take(j);
+        let mut earlier = self.waiting.take(j, |event| self.state.note(event));
         earlier.value -= earlier.loadings.values[j] * (row.value / row.loadings.values[j]);
         earlier.loadings.shear(j, &row.loadings.clearing(0, j, |_| true));
-        let misfit = self.waiting.add(earlier);
+        let misfit = self.waiting.add(earlier, |event| self.state.note(event));
         self.deviance.add(misfit + LN_TWO_PI);
         self.fold(j, &row, T::zero(), trace)
     }
@@ -233,23 +316,26 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let mut linked = trace.diffuse_link().map(|(link, loadings)| {
             let shift = moved_by(loadings, row.value);
             (0..n.value()).for_each(|i| link.offset[i] += shift[i]);
-            (link, moved_by(loadings, deviation))
+            (link, moved_by(loadings, -deviation))
         });
-        decompose::absorb(
-            &mut state.spread.matrix,
-            moved_by(&self.loadings.values, deviation),
-            |turn| {
+        // The row is z = w δⱼ + noise, so δⱼ falls as its noise rises.
+        if deviation > T::zero() {
+            state.add_source(moved_by(&self.loadings.values, -deviation), |turn| {
                 linked.iter_mut().for_each(|(link, noise)| turn.apply(&mut link.gain, noise));
-            },
-        );
+            })?;
+        }
+        state.note(Event::Solve {
+            unknown: j,
+            offset: row.value / pivot,
+            share: -deviation / pivot,
+        });
         if let Some((link, noise)) = linked {
             decompose::absorb(&mut link.noise, noise, |_| {});
         }
         check::representable("observation", state.mean.as_slice())?;
-        check::representable("observation", state.spread.matrix.row_squares().as_slice())?;
         let shares = row.loadings.clearing(0, j, |_| true);
         self.shear(j, &shares, trace);
-        self.waiting.drop_unknown(j, &shares);
+        self.waiting.drop_unknown(j, &shares, &self.open);
         self.open[j] = T::zero();
         self.deviance.add(2.0 * pivot.abs().ln().as_f64());
         Ok(())
@@ -278,6 +364,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let entry =
             |j, i| if origin.get(i, j).is_negligible() { T::zero() } else { origin.values[(i, j)] };
         decompose::absorb(&mut volume, Temp::from_fn(n, n, entry), |_| {});
+        self.waiting.settle(|event| self.state.note(event));
         let mut deviance = self.deviance;
         deviance.add(self.waiting.values.squared_norm().as_f64());
         for j in (0..n.value()).filter(|&j| self.open[j] > T::zero()) {
@@ -305,8 +392,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         if !(defined && (0..y.len()).any(|i| loads.is_free(i))) {
             return Ok(None);
         }
-        let e = residual(sensor, y, &resolved.state);
-        resolved.state.update_factored(sensor.linear(), gate, y, e, &mut NoTrace).map(Some)
+        resolved.state.update_on_factors(sensor, gate, y).map(Some)
     }
 
     /// The error for a value that depends on an unknown.

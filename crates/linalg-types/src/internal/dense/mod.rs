@@ -12,15 +12,21 @@ pub mod decompose;
 pub mod doubled;
 pub mod elementwise;
 mod isa;
+#[cfg(feature = "alloc")]
+pub mod lines;
 #[allow(unsafe_code)]
 mod padding;
 #[allow(unsafe_code)]
 mod product;
 pub(crate) mod rounded;
+#[cfg(feature = "alloc")]
+mod sparse;
 mod spread;
 
 pub use isa::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 pub use padding::{crop, pad};
 #[cfg(feature = "alloc")]
 pub use product::{add_mul_t_slices, mul_slices, mul_upper_slices};
+#[cfg(feature = "alloc")]
+pub use sparse::Sparse;
 pub use spread::Spread;

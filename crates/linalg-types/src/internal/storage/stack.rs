@@ -48,6 +48,11 @@ impl<T: Real, R: Size, C: Size> Stack<T, R, C> {
         self.entries.extend_from_slice(matrix.as_slice());
     }
 
+    /// Puts this many matrices of zeros at the front.
+    pub fn prepend(&mut self, count: usize) {
+        self.entries.splice(..0, core::iter::repeat_n(T::zero(), count * self.stride()));
+    }
+
     #[inline(always)]
     pub fn get(&self, index: usize) -> Temp<T, R, C> {
         let entries = &self.entries[index * self.stride()..][..self.stride()];

@@ -70,6 +70,18 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
         self.0.clone()
     }
 
+    /// A copy whose sizes are of other types, which must allow them.
+    pub fn recast<A: Size, B: Size>(&self) -> Temp<T, A, B> {
+        Temp::from_slice(A::from_usize(self.nrows()), B::from_usize(self.ncols()), self.as_slice())
+    }
+
+    /// Like `to_matrix`, with no copy at run-time sizes.
+    pub fn into_matrix(mut self) -> Matrix<T, R, C> {
+        let (rows, columns) = (R::FIXED.unwrap_or(0), C::FIXED.unwrap_or(0));
+        let empty = Buffer::build(R::from_usize(rows), C::from_usize(columns), pool::take);
+        core::mem::replace(&mut self.0, nalgebra::Matrix::from_data(empty))
+    }
+
     #[inline(always)]
     pub fn rows(&self) -> R {
         self.shape_generic().0

@@ -26,6 +26,7 @@ pub use eliminate::{Decorrelation, decorrelate};
 pub use householder::triangle_of_columns;
 pub use regress::{Regression, regress};
 pub use rotate::{
-    Conditioned, Rotation, absorb, clean, condition, is_singular, propagate, triangle, without_rows,
+    Conditioned, Rotation, absorb, absorb_or_drop, clean, condition, is_singular, propagate,
+    triangle, without_rows,
 };
 pub use solve::{inverse, precisions, solve, solve_transposed, whiten};

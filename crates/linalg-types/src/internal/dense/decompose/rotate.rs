@@ -96,6 +96,12 @@ pub fn absorb<T: Real, M: Size, K: Size>(
     triangularise(a, b, None, follow);
 }
 
+/// Like [`absorb`], but a row with no pivot in A gets none from the rounding error of its row of B.
+pub fn absorb_or_drop<T: Real, M: Size, K: Size>(a: &mut Temp<T, M, M>, b: Temp<T, M, K>) {
+    let terms = b.row_lengths();
+    triangularise(a, b, Some(&terms), |_| {});
+}
+
 /// The triangle of G G'.
 pub fn triangle<T: Real, N: Size, K: Size>(g: &Matrix<T, N, K>) -> Temp<T, N, N> {
     followed_triangle(Temp::copy(g), |_| {})

@@ -1,0 +1,227 @@
+//! The forward pass, which leaves a tape in segments.
+//!
+//! Only the segment in hand is kept. Each earlier one is made again from a copy of the filter, so a long series
+//! costs two forward passes and little memory.
+
+use crate::nalgebra::U1;
+use crate::{Real, Result, Size};
+use kalman::internal::{Event, Purpose, Run, Stepper, Summary, Tape};
+use kalman::{AsSlice, AsVector, LinearModel};
+use linalg_types::internal::Temp;
+
+/// The most numbers in a segment.
+const SEGMENT: usize = 1 << 21;
+
+/// The filter's estimate after some steps: its mean, the lines of L, and in the diffuse phase the rows of A.
+#[derive(Clone, Copy)]
+pub struct Anchor {
+    pub done: usize,
+    pub width: usize,
+    pub is_diffuse: bool,
+    /// Where its numbers start.
+    pub at: usize,
+}
+
+/// What the filter did in the steps from the `first` on.
+pub struct Segment<T> {
+    pub first: usize,
+    pub tape: Tape<T>,
+    /// The sources that are left at the end.
+    pub width: usize,
+    /// Where each step's events and pins start, and then where they end.
+    bounds: Vec<(usize, usize)>,
+    /// The components that a step leaves with no variance, and their values.
+    pins: Vec<(usize, T)>,
+    pub anchors: Vec<Anchor>,
+    pub numbers: Vec<T>,
+}
+
+impl<T: Real> Segment<T> {
+    fn new<N: Size, M: Size>(stepper: &mut Stepper<T, N, M>, spacing: Option<usize>) -> Self {
+        stepper.tape().is_on = true;
+        let (tape, pins, anchors, numbers) = Default::default();
+        let mut segment = Self {
+            first: stepper.done(),
+            tape,
+            width: 0,
+            bounds: vec![(0, 0)],
+            pins,
+            anchors,
+            numbers,
+        };
+        if spacing.is_some() && segment.first > 0 {
+            segment.anchor(stepper);
+        }
+        segment
+    }
+
+    /// The step after its last.
+    pub fn end(&self) -> usize {
+        self.first + self.bounds.len() - 1
+    }
+
+    pub fn events(&self, step: usize) -> &[Event<T>] {
+        &self.tape.events[self.bounds[step - self.first].0..self.bounds[step - self.first + 1].0]
+    }
+
+    pub fn pins(&self, step: usize) -> &[(usize, T)] {
+        &self.pins[self.bounds[step - self.first].1..self.bounds[step - self.first + 1].1]
+    }
+
+    fn anchor<N: Size, M: Size>(&mut self, stepper: &mut Stepper<T, N, M>) {
+        let (done, at) = (stepper.done(), self.numbers.len());
+        let (mean, lines, loadings) = stepper.parts();
+        self.anchors.push(Anchor {
+            done,
+            width: lines.width(),
+            is_diffuse: loadings.is_some(),
+            at,
+        });
+        self.numbers.extend_from_slice(mean.as_slice());
+        for i in 0..mean.len() {
+            self.numbers.extend_from_slice(lines.line(i));
+            loadings.iter().for_each(|loadings| self.numbers.extend(loadings.row(i).iter()));
+        }
+    }
+
+    /// Notes the step just taken. It gets an anchor if its factor is narrow, or the last is `spacing` back.
+    fn note<N: Size, M: Size>(
+        &mut self,
+        stepper: &mut Stepper<T, N, M>,
+        spacing: Option<usize>,
+        is_last: bool,
+    ) {
+        let (done, events) = (stepper.done(), &stepper.tape().events);
+        let (end, was_compressed) = (events.len(), matches!(events.last(), Some(Event::Forget(_))));
+        if let Some(spacing) = spacing {
+            let (mean, lines, loadings) = stepper.parts();
+            let is_known =
+                |i| loadings.is_none_or(|all| all.row(i).iter().all(|&x| x == T::zero()));
+            let pinned = (0..mean.len()).filter(|&i| lines.bound(i) == T::zero() && is_known(i));
+            self.pins.extend(pinned.map(|i| (i, mean[i])));
+            if is_last
+                || was_compressed
+                || self.anchors.last().is_none_or(|last| done >= last.done + spacing)
+            {
+                self.anchor(stepper);
+            }
+        }
+        self.bounds.push((end, self.pins.len()));
+    }
+
+    fn is_full<N: Size, M: Size>(&self, stepper: &mut Stepper<T, N, M>) -> bool {
+        let tape = stepper.tape();
+        tape.reflections.room() + 4 * tape.events.len() + self.numbers.len() + 2 * self.pins.len()
+            > SEGMENT
+    }
+
+    fn close<N: Size, M: Size>(mut self, stepper: &mut Stepper<T, N, M>) -> Self {
+        self.width = stepper.parts().1.width();
+        Self { tape: core::mem::take(stepper.tape()), ..self }
+    }
+}
+
+/// A filtered series, whose segments can be had from the last to the first.
+pub struct Recording<'a, T: Real, N: Size, M: Size> {
+    pub model: &'a LinearModel<T, N, M>,
+    pub stepper: Stepper<'a, T, N, M>,
+    purpose: Purpose,
+    /// The most steps between anchors, if there are to be any.
+    pub spacing: Option<usize>,
+    /// The observations so far, and those of them that a gate rejected.
+    values: Vec<T>,
+    pub rejected: Vec<usize>,
+    /// The filter at the start of each earlier segment, with the step at which that ends.
+    earlier: Vec<(Stepper<'a, T, N, M>, usize)>,
+    latest: Option<Segment<T>>,
+}
+
+impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
+    pub fn new(model: &'a LinearModel<T, N, M>, purpose: Purpose, spacing: Option<usize>) -> Self {
+        let (stepper, (values, rejected, earlier, latest)) =
+            (Stepper::new(model, purpose), Default::default());
+        Self { model, stepper, purpose, spacing, values, rejected, earlier, latest }
+    }
+
+    /// With an anchor about every n steps, so that they cost n² for each.
+    pub fn for_states(model: &'a LinearModel<T, N, M>) -> Self {
+        Self::new(model, Purpose::Tape, Some(model.prior().dim().max(16)))
+    }
+
+    /// Filters until the series ends, and then returns its summary, or until `stop` says so before a step.
+    pub fn run(
+        &mut self,
+        observations: &mut core::iter::Peekable<impl Iterator<Item: AsVector<T, M>>>,
+        mut stop: impl FnMut(&Stepper<T, N, M>) -> bool,
+    ) -> Result<Option<Summary<T, N>>> {
+        let (least, most) = observations.size_hint();
+        self.model.check_steps(most.filter(|&most| most == least))?;
+        let Self { stepper, spacing, .. } = self;
+        let (mut start, mut segment) = (None, Segment::new(stepper, *spacing));
+        while let Some(y) = observations.next() {
+            let step = stepper.done();
+            self.rejected.extend(stepper.step(y.entries())?.then_some(step));
+            self.values.extend_from_slice(y.entries());
+            if observations.peek().is_none() {
+                break;
+            }
+            if stop(stepper) {
+                stepper.compress();
+                segment.note(stepper, *spacing, true);
+                self.latest = Some(segment.close(stepper));
+                return Ok(None);
+            }
+            let is_full = segment.is_full(stepper);
+            segment.note(stepper, *spacing, is_full);
+            if is_full {
+                let first = start.replace(stepper.clone());
+                let first = first.unwrap_or_else(|| Stepper::new(self.model, self.purpose));
+                self.earlier.push((first, segment.close(stepper).end()));
+                segment = Segment::new(stepper, *spacing);
+            }
+        }
+        let summary = stepper.finish(self.rejected.clone())?;
+        if stepper.done() > 0 {
+            segment.note(stepper, *spacing, true);
+            self.latest = Some(segment.close(stepper));
+        }
+        Ok(Some(summary))
+    }
+
+    /// The same steps again, with an anchor at each. `is_whole` says that they are all of the series.
+    pub fn with_every_anchor(&self, steps: usize, is_whole: bool) -> Result<Self> {
+        let mut again = Self::new(self.model, self.purpose, Some(1));
+        // One more row, which is never read, stands for the rest of the series.
+        let rows = (0..steps).map(|step| self.row(step)).chain((!is_whole).then_some(&[][..]));
+        let mut rows = rows.filter(|_| true).peekable();
+        again.run(&mut rows, |stepper| stepper.done() == steps).map(|_| again)
+    }
+
+    fn row(&self, step: usize) -> &[T] {
+        let m = self.model.sizes().1.value();
+        &self.values[step * m..][..m]
+    }
+
+    /// An observation as the filter took it: missing, if it was rejected.
+    pub fn taken(&self, step: usize) -> Temp<T, M, U1> {
+        let m = self.model.sizes().1;
+        match self.rejected.binary_search(&step) {
+            Ok(_) => Temp::vector(m, |_| T::of(f64::NAN)),
+            Err(_) => Temp::from_slice(m, U1, self.row(step)),
+        }
+    }
+
+    /// The last segment that has not been given out.
+    pub fn previous(&mut self) -> Result<Option<Segment<T>>> {
+        if self.latest.is_some() {
+            return Ok(self.latest.take());
+        }
+        let Some((mut stepper, end)) = self.earlier.pop() else { return Ok(None) };
+        let mut segment = Segment::new(&mut stepper, self.spacing);
+        for step in segment.first..end {
+            stepper.step(self.row(step))?;
+            segment.note(&mut stepper, self.spacing, step + 1 == end);
+        }
+        Ok(Some(segment.close(&mut stepper)))
+    }
+}
