@@ -198,7 +198,7 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         spare: &'a mut Option<Transition<T, N>>,
     ) -> Result<&'a Transition<T, N>> {
         let mut transition = entry("transitions", &self.transitions, step)?;
-        *offset = Temp::copy(transition.offset());
+        offset.as_mut_slice().copy_from_slice(transition.offset().as_slice());
         if let Some(correlations) = &self.correlations {
             let correlated = entry("correlations", correlations, step)?;
             if y.as_slice().iter().any(|y| y.is_missing()) {

@@ -1,7 +1,7 @@
 //! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
 
 use super::{
-    Affine, Gate, Linear, Link, NoTrace, State, Trace, budget, prediction_budget, shrinkage,
+    Affine, Gate, Linear, Link, NoTrace, State, Trace, budget, larger, prediction_budget, shrinkage,
 };
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Innovation, Real, Result, Size, Vector};
@@ -17,10 +17,8 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     pub(super) fn widen_extent(&mut self, terms: &Vector<T, N>) {
-        let larger = |a: T, b: T| if b > a { b } else { a };
-        let sizes = terms.as_slice().iter().zip(self.mean.as_slice());
-        for (extent, (&terms, mean)) in self.extent.as_mut_slice().iter_mut().zip(sizes) {
-            *extent = larger(larger(*extent, terms), mean.abs());
+        for i in 0..terms.len() {
+            self.extent[i] = larger(larger(self.extent[i], terms[i]), self.mean[i].abs());
         }
     }
 
@@ -161,7 +159,10 @@ impl<T: Real, N: Size> State<T, N> {
         });
         let (innovation, white) = self.weigh(sensor, gate, y, residual, &joint.innovation)?;
         let Some(white) = white else { return Ok(innovation) };
-        self.correct(sensor, y, &innovation.residual, &joint.innovation, &joint.cross, &white)?;
+        let before = (self.mean.clone(), self.extent.clone());
+        self.correct(sensor, y, &innovation.residual, &joint.innovation, &joint.cross, &white);
+        check::representable("observation", self.mean.as_slice())
+            .inspect_err(|_| (self.mean, self.extent) = before)?;
         self.spread = Spread { matrix: joint.posterior, factored: true };
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
@@ -186,8 +187,9 @@ impl<T: Real, N: Size> State<T, N> {
         };
         let white = decompose::whiten(root, &residual, slack);
         let variances = Temp::vector(root.rows(), |i| root[(i, i)] * root[(i, i)]);
+        let covariance = if y.len() == 1 { variances.recast() } else { mul_t(root, root) };
         let nis = white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF));
-        let mut innovation = Innovation::new(residual, mul_t(root, root), variances, nis);
+        let mut innovation = Innovation::new(residual, covariance, variances, nis);
         if !gate.is_open() && !gate.admits(innovation.nis, innovation.degrees_of_freedom()) {
             innovation.rejected = true;
             return check::representable("observation", innovation.covariance.as_slice())
@@ -198,7 +200,7 @@ impl<T: Real, N: Size> State<T, N> {
         check::representable("observation", &[innovation.nis]).map(|()| (innovation, Some(white)))
     }
 
-    /// m ← m + C (Λ⁻¹ e), unless that overflows.
+    /// m ← m + C (Λ⁻¹ e). The caller must check it for overflow.
     pub(super) fn correct<M: Size>(
         &mut self,
         sensor: Linear<T, N, M>,
@@ -207,22 +209,17 @@ impl<T: Real, N: Size> State<T, N> {
         root: &Temp<T, M, M>,
         cross: &Temp<T, N, M>,
         white: &Temp<T, M, U1>,
-    ) -> Result<()> {
-        let (mut mean, mut terms) = (self.mean.clone(), Temp::magnitudes(&self.mean));
+    ) {
         for (j, &white) in white.as_slice().iter().enumerate() {
-            let sums = mean.as_mut_slice().iter_mut().zip(terms.as_mut_slice());
-            for ((mean, terms), &cross) in sums.zip(cross.col(j)) {
+            let sums = self.mean.as_mut_slice().iter_mut().zip(self.extent.as_mut_slice());
+            for ((mean, extent), &cross) in sums.zip(cross.col(j)) {
+                *extent = larger(*extent, mean.abs() + (cross * white).abs());
                 *mean += cross * white;
-                *terms += (cross * white).abs();
             }
         }
         if (0..y.len()).any(|i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
-            mean = self.realign(sensor, y, &mean, &sub_mul(residual, root, white));
+            self.mean = self.realign(sensor, y, &self.mean, &sub_mul(residual, root, white));
         }
-        check::representable("observation", mean.as_slice())?;
-        self.mean = mean;
-        self.widen_extent(&terms);
-        Ok(())
     }
 
     /// Moves the mean by the rounding-sized `gap` to an exact observation of something already known.

@@ -3,18 +3,21 @@
 //! Reflections turn the whitened rows R^−½ [H e] into a triangle [T z] and a remainder that says nothing of
 //! the state. The ordinary update then takes T, with white noise, in the place of H.
 
-use super::{Affine, Gate, Linear, NoTrace, State, Trace};
+use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace};
 use crate::nalgebra::{Dyn, U1};
 use crate::{Covariance, Innovation, Real, Result, Size};
 use alloc::{boxed::Box, vec::Vec};
 use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::gather_columns;
-use linalg_types::internal::{LogSum, Portable, Temp, check, mul};
+use linalg_types::internal::{LogSum, Portable, Temp, decompose, mul};
 
 /// A sensor whose R is diagonal, and which has many more rows than columns.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Independent<T> {
     deviations: Vec<T>,
+    /// ln 2πσ² of each row that has noise, and their sum.
+    volumes: Vec<f64>,
+    volume: f64,
     /// R^−½, and R^−½ H with its columns `stride` apart. Both are zero in the `exact` rows.
     weights: Vec<T>,
     whitened: Vec<T>,
@@ -30,15 +33,18 @@ struct Collapsed<T: Real, N: Size> {
     matrix: Temp<T, N, N>,
     residual: Temp<T, N, U1>,
     misfit: T,
+    /// ln det 2πR of those rows.
+    volume: f64,
 }
 
 impl<T: Real> Independent<T> {
     pub fn find<N: Size, M: Size>(sensor: Linear<T, N, M>) -> Option<Box<Self>> {
         let ((m, n), root) = (sensor.matrix.shape(), sensor.factor.as_slice());
-        let is_alone = |j: usize| {
-            root[j * m + j + 1..(j + 1) * m].iter().fold(true, |all, &x| all & (x == T::zero()))
-        };
-        if M::FIXED.is_some() || n == 0 || m < 12.max(2 * n) || !(0..m).all(is_alone) {
+        if M::FIXED.is_some()
+            || n == 0
+            || m < 12.max(2 * n)
+            || !decompose::is_diagonal(sensor.factor)
+        {
             return None;
         }
         let deviations = Vec::from_iter((0..m).map(|i| root[i * m + i]));
@@ -51,9 +57,22 @@ impl<T: Real> Independent<T> {
         for (j, column) in whitened.chunks_exact_mut(stride).enumerate() {
             (0..m).for_each(|i| column[i] = sensor.matrix[(i, j)] * weights[i]);
         }
+        let volume = |&deviation: &T| {
+            if deviation > T::zero() { 2.0 * deviation.ln().as_f64() + LN_TWO_PI } else { 0.0 }
+        };
+        let volumes = Vec::from_iter(deviations.iter().map(volume));
         // Whether an exact row is redundant can only be told beside all the others.
-        (exact.len() <= n && is_moderate(&whitened))
-            .then(|| Box::new(Self { deviations, weights, whitened, stride, exact }))
+        (exact.len() <= n && is_moderate(&whitened)).then(|| {
+            Box::new(Self {
+                deviations,
+                volume: volumes.iter().sum(),
+                volumes,
+                weights,
+                whitened,
+                stride,
+                exact,
+            })
+        })
     }
 
     /// The observed rows, N at a time, with the exact ones in a group of their own at the front.
@@ -87,22 +106,35 @@ impl<T: Real> Independent<T> {
         (Affine::plain(matrix, offset, noise), readings)
     }
 
-    /// `None` if the residual is too large for its square to be safe.
-    fn collapse<N: Size>(&self, n: N, y: &[T], residual: &[T]) -> Option<Collapsed<T, N>> {
-        let (m, stride, columns) = (y.len(), self.stride, n.value());
+    /// `None` if a residual is infinite or too large for its square to be safe.
+    fn collapse<N: Size>(
+        &self,
+        mean: &Temp<T, N, U1>,
+        y: &[T],
+        offset: &[T],
+    ) -> Option<Collapsed<T, N>> {
+        let (n, m, stride, columns) = (mean.rows(), y.len(), self.stride, mean.len());
         let mut work = Temp::<T, Dyn, Dyn>::unset(Dyn(stride), Dyn(columns + 2));
         let (rows, scratch) = work.as_mut_slice().split_at_mut((columns + 1) * stride);
         let (matrix, readings) = rows.split_at_mut(columns * stride);
+        let mut volume = self.volume;
         matrix.copy_from_slice(&self.whitened);
-        for i in (0..m).filter(|&i| y[i].is_missing()) {
-            (0..columns).for_each(|j| matrix[j * stride + i] = T::zero());
-        }
         readings[m..].fill(T::zero());
-        readings
-            .iter_mut()
-            .zip(residual.iter().zip(&self.weights))
-            .for_each(|(z, (&e, &w))| *z = e * w);
-        if !is_moderate(readings) {
+        let is_sound = dispatch!(|_isa| {
+            let (z, weights, offset) = (&mut readings[..m], &self.weights[..m], &offset[..m]);
+            (0..m).for_each(|i| z[i] = (y[i] - offset[i]) * weights[i]);
+            for (column, &mean) in matrix.chunks_exact(stride).zip(mean.as_slice()) {
+                z.iter_mut().zip(column).for_each(|(z, &entry)| *z -= entry * mean);
+            }
+            for i in 0..m {
+                if y[i].is_missing() {
+                    matrix[i..].iter_mut().step_by(stride).for_each(|entry| *entry = T::zero());
+                    (z[i], volume) = (T::zero(), volume - self.volumes[i]);
+                }
+            }
+            is_moderate(z)
+        });
+        if !is_sound {
             return None;
         }
         let rank = gather_columns(rows, stride, m, scratch);
@@ -111,14 +143,23 @@ impl<T: Real> Independent<T> {
         Some(Collapsed {
             matrix: Temp::from_fn(n, n, entry),
             residual: Temp::vector(n, |i| entry(i, columns)),
-            misfit: rows[columns * stride..][..m - rank]
-                .iter()
-                .fold(T::zero(), |sum, &z| sum + z * z),
+            misfit: square(&rows[columns * stride..][..m - rank]),
+            volume,
         })
     }
 }
 
+/// The sum of squares, in four parts that do not wait on each other.
+fn square<T: Real>(values: &[T]) -> T {
+    let (fours, rest) = values.as_chunks::<4>();
+    let sums = fours
+        .iter()
+        .fold([T::zero(); 4], |sums, four| core::array::from_fn(|k| sums[k] + four[k] * four[k]));
+    rest.iter().map(|&x| x * x).chain(sums).fold(T::zero(), |sum, x| sum + x)
+}
+
 /// Whether the squares of these numbers can be summed, and then multiplied by a sum of as many more.
+#[inline(always)]
 fn is_moderate<T: Real>(values: &[T]) -> bool {
     let far = T::TINY.recip().sqrt() * T::of(1e-4);
     values.iter().fold(true, |all, value| all & (value.abs() < far))
@@ -134,12 +175,11 @@ impl<T: Real, N: Size> State<T, N> {
         y: &[T],
         trace: &mut impl Trace<T, N>,
     ) -> Result<Option<Innovation<T, M>>> {
-        check::observation("observation", y, y.len())?;
-        let mut residual = dispatch!(|isa| sensor.residual(isa, y, &self.mean));
-        residual.zero_rows(|i| y[i].is_missing());
-        let Some(collapsed) = rows.collapse(self.mean.rows(), y, residual.as_slice()) else {
+        let Some(collapsed) = rows.collapse(&self.mean, y, sensor.offset.as_slice()) else {
             return Ok(None);
         };
+        let mut residual = dispatch!(|isa| sensor.residual(isa, y, &self.mean));
+        residual.zero_rows(|i| y[i].is_missing());
         let mut innovation = self.prediction_of(sensor, rows, y, residual);
         let exact = rows.exact_group(sensor, y);
         // Two updates, or a gate on their sum, are tried on a copy first.
@@ -157,6 +197,26 @@ impl<T: Real, N: Size> State<T, N> {
         }
         self.take_in(&collapsed, (exact.as_ref(), &rows.exact), &mut innovation, trace)?;
         Ok(Some(innovation))
+    }
+
+    /// The same with no [`Innovation`], if there is no gate and no exact row. It gives −2 times the log-likelihood.
+    #[inline(never)]
+    pub fn update_unread<M: Size>(
+        &mut self,
+        sensor: &Affine<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<Option<f64>> {
+        let rows =
+            sensor.independent.as_ref().filter(|rows| gate.is_open() && rows.exact.is_empty());
+        let Some(collapsed) =
+            rows.and_then(|rows| rows.collapse(&self.mean, y, sensor.offset.as_slice()))
+        else {
+            return Ok(None);
+        };
+        let (nis, excess) = self.take_collapsed(&collapsed, collapsed.residual.clone(), trace)?;
+        Ok(Some(nis.as_f64() + excess + collapsed.volume))
     }
 
     /// The innovation, but for what the state adds to its NIS and its determinant.
@@ -206,17 +266,28 @@ impl<T: Real, N: Size> State<T, N> {
             let moved = mul(&collapsed.matrix, &Temp::vector(n, |i| self.mean[i] - before[i]));
             (0..n.value()).for_each(|i| residual[i] -= moved[i]);
         }
-        let (identity, ones) = (Temp::identity(n), Temp::vector(n, |_| T::one()));
+        let (nis, excess) = self.take_collapsed(collapsed, residual, trace)?;
+        (innovation.nis, innovation.excess) = (innovation.nis + nis, Some(T::of(excess)));
+        Ok(())
+    }
+
+    /// Updates with the rows that have noise, and returns their NIS and ln det S − ln det R.
+    fn take_collapsed(
+        &mut self,
+        collapsed: &Collapsed<T, N>,
+        residual: Temp<T, N, U1>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<(T, f64)> {
+        let (identity, ones) =
+            (Temp::identity(residual.rows()), Temp::vector(residual.rows(), |_| T::one()));
         let sensor = Linear {
             may_widen: true,
             ..Linear::new(&*collapsed.matrix, &identity, &identity, &ones)
         };
         let rest = self.update_apart(sensor, collapsed.residual.as_slice(), residual, trace)?;
         let mut excess = LogSum::default();
-        rest.variances.iter().for_each(|variance| excess.add_log(variance.as_f64()));
-        innovation.excess = Some(T::of(excess.value()));
-        innovation.nis += rest.nis + collapsed.misfit;
-        Ok(())
+        rest.variances.as_slice().iter().for_each(|variance| excess.add_log(variance.as_f64()));
+        Ok((rest.nis + collapsed.misfit, excess.value()))
     }
 
     #[inline(never)]

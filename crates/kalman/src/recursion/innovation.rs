@@ -87,6 +87,15 @@ impl<T: Real, M: Size> Innovation<T, M> {
         if self.rejected { Temp::vector(y.rows(), |_| T::of(f64::NAN)) } else { y }
     }
 
+    /// The same, written over an earlier one.
+    #[inline(always)]
+    pub(crate) fn keep_taken(&self, y: &[T], kept: &mut Temp<T, M, U1>) {
+        match self.rejected {
+            true => kept.as_mut_slice().fill(T::of(f64::NAN)),
+            false => kept.as_mut_slice().copy_from_slice(y),
+        }
+    }
+
     /// The normalised innovation squared, e' S⁻¹ e. Under the model it is χ² with
     /// [`degrees_of_freedom`](Self::degrees_of_freedom).
     pub fn nis(&self) -> T {
@@ -120,6 +129,23 @@ impl<T: Real, M: Size> Innovation<T, M> {
             }
         }
         deviance.add(sum);
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl<T: Real> super::Number<T> {
+    /// As [`Innovation::add_to`].
+    #[inline(always)]
+    pub fn add_to(&self, deviance: &mut LogSum) {
+        deviance.add_log(self.variance.as_f64());
+        deviance.add(self.nis.as_f64() + LN_TWO_PI);
+    }
+
+    pub fn innovation<M: Size>(&self) -> Innovation<T, M> {
+        let m = M::from_usize(1);
+        let (residual, variances) =
+            (Temp::vector(m, |_| self.residual), Temp::vector(m, |_| self.variance));
+        Innovation::new(residual, variances.recast(), variances, self.nis)
     }
 }
 

@@ -58,6 +58,12 @@ impl<T: Real, N: Size> State<T, N> {
         trace: &mut impl Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
         #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() }
+            && let Some(number) = self.update_number(sensor, gate, y)
+        {
+            return Ok(number.innovation());
+        }
+        #[cfg(feature = "alloc")]
         if const { M::FIXED.is_none() }
             && let Some(rows) = &sensor.independent
             && let Some(innovation) = self.update_independent((sensor, rows), gate, y, trace)?

@@ -52,7 +52,7 @@ pub use {
     independent::Independent,
     lanes::LaneFilter,
     pattern::Pattern,
-    wide::{Tape, Wide},
+    wide::{Number, Tape, Wide},
 };
 
 use crate::nalgebra::U1;
@@ -260,6 +260,12 @@ impl<T: Real, N: Size> State<T, N> {
         }
         self.update_factored(sensor, gate, y, residual.clone(), trace)
     }
+}
+
+/// The larger number, or the first if the second is NaN. Unlike `max`, it is one instruction.
+#[inline(always)]
+fn larger<T: Real>(a: T, b: T) -> T {
+    if b > a { b } else { a }
 }
 
 /// 1 at each of the listed components.

@@ -20,9 +20,8 @@ pub struct Pattern<T> {
     pub rank: usize,
     /// The components that have to be summed. Each of the others is an old one, moved.
     pub summed: Vec<usize>,
-    /// Where each component is among the old ones and then the summed ones, and which old ones are left over.
-    kept: Vec<usize>,
-    dropped: Vec<usize>,
+    /// Where each component is among the old ones and then the summed ones. The old ones that are left over follow.
+    order: Vec<usize>,
 }
 
 impl<T: Real> Pattern<T> {
@@ -67,22 +66,25 @@ impl<T: Real> Pattern<T> {
         self.rank = sources.clone().count();
         self.noise.fill(n, sources);
 
-        let Self { matrix, noise, summed, kept, dropped, .. } = self;
-        [&mut *summed, kept, dropped].into_iter().for_each(Vec::clear);
-        dropped.extend(0..n);
+        let Self { matrix, noise, summed, order, .. } = self;
+        summed.clear();
+        // The second half lists the old components, with n in the place of each that is taken.
+        order.clear();
+        order.extend((0..n).chain(0..n));
         for i in 0..n {
-            kept.push(match (matrix.row(i), noise.row(i)) {
-                (&[(j, entry)], []) if entry == T::one() && dropped[j] == j => {
-                    dropped[j] = n;
+            order[i] = match (matrix.row(i), noise.row(i)) {
+                (&[(j, entry)], []) if entry == T::one() && order[n + j] == j => {
+                    order[n + j] = n;
                     j
                 }
                 _ => {
                     summed.push(i);
                     n + summed.len() - 1
                 }
-            });
+            };
         }
-        dropped.retain(|&j| j < n);
+        let mut places = 0..;
+        order.retain(|&j| places.next() < Some(n) || j < n);
     }
 
     /// Whether F P F' is quicker through the nonzero entries.
@@ -134,26 +136,26 @@ impl<T: Real> Pattern<T> {
 
     /// Each component that is an old one, with that one.
     pub fn moves(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.kept.iter().copied().enumerate().filter(|&(_, old)| old < self.kept.len())
+        let n = self.matrix.rows();
+        self.order[..n].iter().copied().enumerate().filter(move |&(_, old)| old < n)
     }
 
     /// Leaves the new state in the place of the old, which starts at line `first` and is followed by the sums.
+    #[inline(always)]
     pub fn rearrange(&self, lines: &mut Lines<T>, first: usize) {
-        lines.rearrange(first, &self.kept, &self.dropped);
+        lines.rearrange(first, &self.order, self.matrix.rows());
     }
 
-    /// Sets the components of a new vector that are old ones, moved.
-    #[inline]
-    pub fn copy_moved(&self, old: &[T], new: &mut [T]) {
-        for (new, &at) in new.iter_mut().zip(&self.kept) {
-            *new = old.get(at).copied().unwrap_or(*new);
-        }
+    /// The same for a vector, whose entries are followed by their sums.
+    #[inline(always)]
+    pub fn gather(&self, values: &[T], new: &mut [T]) {
+        new.iter_mut().zip(&self.order).for_each(|(new, &at)| *new = values[at]);
     }
 }
 
 impl<T> Default for Pattern<T> {
     fn default() -> Self {
-        let (matrix, transposed, noise, summed, kept, dropped) = Default::default();
-        Self { matrix, transposed, noise, rank: 0, summed, kept, dropped }
+        let (matrix, transposed, noise, summed, order) = Default::default();
+        Self { matrix, transposed, noise, rank: 0, summed, order }
     }
 }

@@ -4,7 +4,9 @@ use super::settled::{Settled, Watch};
 use super::{Listener, Model, Outcome, Run, exact_len, from_deviance};
 use crate::nalgebra::U1;
 use crate::recursion::{Angles, Diffuse, Loadings, State, Trace};
-use crate::{AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Real, Result, Size};
+use crate::{
+    AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Real, Result, Sensor, Size,
+};
 use linalg_types::dispatch;
 use linalg_types::internal::{Isa, LogSum, Portable, Temp, add_mul, check};
 
@@ -31,7 +33,7 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
     #[cfg(feature = "alloc")]
     fn structured(&self) -> Option<&Self> {
         let has_pattern = |each: &crate::Transition<T, N>| each.affine.pattern.is_some();
-        let is_exact = |each: &crate::Sensor<T, N, M>| each.noise().rank() < each.dim();
+        let is_exact = |each: &Sensor<T, N, M>| each.noise().rank() < each.dim();
         let is_structured = N::FIXED.is_none()
             && (self.transitions().values().iter().any(has_pattern)
                 || self.sensors().values().iter().any(is_exact)
@@ -169,7 +171,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             }
             visit(&unseen);
             let Some(transition) = self.model.transitions().get(step) else { break };
-            unseen = unseen.after(transition.affine.linear());
+            unseen.advance(transition.affine.linear(), &self.model.diffuse);
         }
     }
 
@@ -190,8 +192,9 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             let step = self.step;
             let here = |error: Error| error.at_step(step);
             let sensor = model.sensor(step).map_err(here)?;
-            let y = check::length("observation", observation.entries(), sensor.noise().size())
+            check::count("observation", "entries", sensor.dim(), observation.entries().len())
                 .map_err(here)?;
+            let y = &observation.entries()[..sensor.dim()];
             let mut settled = false;
             if step > 0 {
                 let before = |error: Error| error.at_step(step - 1);
@@ -201,23 +204,29 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                     .predict_linear(isa, &transition.affine, &transition.bound, &offset, trace)
                     .map_err(before)?;
                 if let Some(watch) = &mut watch {
-                    settled = watch.observe(transition.matrix(), sensor, y.as_slice(), &self.state);
+                    settled = watch.observe(transition.matrix(), sensor, y, &self.state);
                 }
             }
             // The links between factored steps turn with the factors, so they cannot be reused.
             settled &= !(trace.is_on() && self.state.spread.factored);
-            let innovation = self
-                .state
-                .update_linear(isa, &sensor.affine, &sensor.gate, y.as_slice(), trace)
-                .map_err(here)?;
-            innovation.add_to(&mut self.deviance);
-            settled &= !(trace.is_on() && self.state.spread.factored);
-            listener.hear(step, &self.state, Some(&innovation)).map_err(here)?;
-            (last, self.step) = (innovation.taken(y), step + 1);
-            if innovation.rejected {
-                settled = false;
-                watch.iter_mut().for_each(Watch::interrupt);
+            if !L::EVERY_STEP && self.take_unread(sensor, y, trace).map_err(here)? {
+                last.as_mut_slice().copy_from_slice(y);
+                settled &= !(trace.is_on() && self.state.spread.factored);
+            } else {
+                let innovation = self
+                    .state
+                    .update_linear(isa, &sensor.affine, &sensor.gate, y, trace)
+                    .map_err(here)?;
+                innovation.add_to(&mut self.deviance);
+                settled &= !(trace.is_on() && self.state.spread.factored);
+                listener.hear(step, &self.state, Some(&innovation)).map_err(here)?;
+                innovation.keep_taken(y, &mut last);
+                if innovation.rejected {
+                    settled = false;
+                    watch.iter_mut().for_each(Watch::interrupt);
+                }
             }
+            self.step = step + 1;
 
             next = match &watch {
                 Some(Watch { settled: Some(constants), .. }) if settled => isa.run(
@@ -229,6 +238,41 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         }
         self.last = last;
         Ok(())
+    }
+
+    /// The update, if it is of a kind that is much quicker with no [`Innovation`].
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub fn take_unread(
+        &mut self,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<bool> {
+        if const { N::FIXED.is_none() }
+            && let Some(number) = self.state.update_number(&sensor.affine, &sensor.gate, y)
+        {
+            number.add_to(&mut self.deviance);
+            return Ok(true);
+        }
+        if const { M::FIXED.is_none() }
+            && sensor.affine.independent.is_some()
+            && !y.iter().all(|y| y.is_missing())
+        {
+            let deviance = self.state.update_unread(&sensor.affine, &sensor.gate, y, trace)?;
+            return Ok(deviance.map(|deviance| self.deviance.add(deviance)).is_some());
+        }
+        Ok(false)
+    }
+
+    #[cfg(not(feature = "alloc"))]
+    fn take_unread(
+        &mut self,
+        _: &Sensor<T, N, M>,
+        _: &[T],
+        _: &mut impl Trace<T, N>,
+    ) -> Result<bool> {
+        Ok(false)
     }
 
     /// Moves the mean alone, and hands back the first observation that needs a full step.

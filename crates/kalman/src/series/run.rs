@@ -66,7 +66,7 @@ pub struct Outcome<T: Real, N: Size> {
 
 /// Hears of each step after its update. An observation of something unknown has no innovation.
 pub trait Listener<T: Real, N: Size, M: Size> {
-    /// Unless this is set, it does not hear of complete, accepted observations once the gain has settled.
+    /// Unless this is set, it need not hear of an accepted observation of anything.
     const EVERY_STEP: bool = false;
 
     #[inline(always)]

@@ -27,12 +27,13 @@ pub enum Purpose {
 pub struct Stepper<'a, T: Real, N: Size, M: Size> {
     pass: Pass<'a, T, N, M>,
     purpose: Purpose,
+    offset: Temp<T, N, U1>,
 }
 
 #[allow(missing_docs, clippy::missing_errors_doc)]
 impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
     pub fn new(model: &'a LinearModel<T, N, M>, purpose: Purpose) -> Self {
-        Self { pass: Pass::new(model), purpose }
+        Self { pass: Pass::new(model), purpose, offset: Temp::zeros(model.diffuse.rows(), U1) }
     }
 
     /// The number of steps taken.
@@ -87,15 +88,21 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
         let sensor = model.sensor(*step).map_err(here)?;
         check::count("observation", "entries", sensor.dim(), y.len()).map_err(here)?;
         if let Some(before) = step.checked_sub(1) {
-            let (mut offset, mut spare) = (Temp::unset(state.mean.rows(), U1), None);
+            let (offset, mut spare) = (&mut self.offset, None);
             let done =
-                model.leaving(Portable, before, last, &mut offset, &mut spare).and_then(|next| {
-                    match self.purpose {
-                        Purpose::Estimates => predict(state, next, &offset),
-                        _ => state.predict_wide(next.affine.linear(), &offset),
-                    }
-                });
+                model.leaving(Portable, before, last, offset, &mut spare).and_then(
+                    |next| match self.purpose {
+                        Purpose::Estimates => predict(state, next, offset),
+                        _ => state.predict_wide(next.affine.linear(), offset),
+                    },
+                );
             done.map_err(|error| error.at_step(before))?;
+        }
+        if let Some(number) = state.update_number(&sensor.affine, &sensor.gate, y) {
+            number.add_to(deviance);
+            last[0] = y[0];
+            *step += 1;
+            return Ok(false);
         }
         let mut update = || match (self.purpose, &sensor.affine.independent) {
             (Purpose::Noises, Some(rows)) => {
@@ -111,7 +118,7 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
         };
         let innovation = update().map_err(here)?;
         innovation.add_to(deviance);
-        *last = innovation.taken(Temp::from_slice(last.rows(), U1, y));
+        innovation.keep_taken(y, last);
         *step += 1;
         Ok(innovation.rejected)
     }

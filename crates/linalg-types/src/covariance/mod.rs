@@ -54,6 +54,9 @@ impl<T: Real, N: Size> Covariance<T, N> {
         }
         let mut matrix = Temp::copy(matrix);
         let scale = Temp::vector(matrix.rows(), |i| matrix[(i, i)].sqrt());
+        if const { N::FIXED.is_none() } && decompose::is_diagonal(&matrix) {
+            return Some(Self { factor: Temp::diagonal(scale.rows(), |i| scale[i]), matrix });
+        }
         for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
             let gap = matrix[(j, i)] - matrix[(i, j)];
             if !(gap.abs() <= T::NEGLIGIBLE * scale[i] * scale[j]) {

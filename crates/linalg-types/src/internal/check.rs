@@ -150,8 +150,11 @@ pub fn copied<T: Real, R: Size, C: Size>(
 ) -> Result<Temp<T, R, C>> {
     let (rows, columns) = matrix.checked_shape(name)?;
     holdable(name, [rows; 2]).and(holdable(name, [rows, columns]))?;
-    let copy =
-        Temp::from_fn(R::from_usize(rows), C::from_usize(columns), |i, j| matrix.entry(i, j));
+    let (rows, columns) = (R::from_usize(rows), C::from_usize(columns));
+    let copy = match matrix.column_major() {
+        Some(entries) => Temp::from_slice(rows, columns, entries),
+        None => Temp::from_fn(rows, columns, |i, j| matrix.entry(i, j)),
+    };
     finite(name, copy.as_slice()).map(|()| copy)
 }
 

@@ -5,23 +5,31 @@
 //! grows only where terms cancel. It depends on no unit, and fades when the filter forgets.
 
 use crate::nalgebra::U1;
-use crate::recursion::Linear;
+#[cfg(feature = "alloc")]
+use crate::nalgebra::U4;
+use crate::recursion::{Linear, larger};
 use crate::{Matrix, Real, Result, Size, Vector};
 use core::ops::{Add, Mul};
+use linalg_types::dispatch;
 use linalg_types::internal::{Temp, check};
 
 /// √(a² + b²), with no square out of range.
 pub fn hypot<T: Real>(a: T, b: T) -> T {
+    let square = a * a + b * b;
+    if square > T::TINY && square < T::INF {
+        return square.sqrt();
+    }
     let (large, small) = if a.abs() < b.abs() { (b.abs(), a.abs()) } else { (a.abs(), b.abs()) };
     if small == T::zero() { large } else { large * (T::one() + (small / large).powi(2)).sqrt() }
 }
 
-/// The larger number, or the first if the second is NaN.
+/// Whether all are zero. It has no early exit, so that it vectorises.
 #[inline(always)]
-pub fn larger<T: Real>(a: T, b: T) -> T {
-    if b > a { b } else { a }
+pub fn is_zero<T: Real>(values: &[T]) -> bool {
+    values.iter().fold(true, |all, &value| all & (value == T::zero()))
 }
 
+#[inline(always)]
 fn is_last_bits<T: Real>(sum: T, terms: T) -> bool {
     sum.abs() <= (T::of(4.0) * T::EPS * terms).max(T::TINY) && terms.is_finite()
 }
@@ -81,7 +89,11 @@ impl<T: Real> Loading<T> {
 impl<T: Real> Add for Loading<T> {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
+        if self.is_nothing() && other.value.abs() > T::TINY {
+            return other;
+        }
         let mut error = self.error + other.error;
         if is_last_bits(error, self.error.abs() + other.error.abs()) {
             error = T::zero();
@@ -111,10 +123,12 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
         Self { errors: Temp::zeros(values.rows(), values.shape_generic().1), values }
     }
 
+    #[inline(always)]
     pub fn get(&self, i: usize, j: usize) -> Loading<T> {
         Loading { value: self.values[(i, j)], error: self.errors[(i, j)] }
     }
 
+    #[inline(always)]
     pub fn set(&mut self, i: usize, j: usize, to: Loading<T>) {
         (self.values[(i, j)], self.errors[(i, j)]) = (to.value, to.error);
     }
@@ -123,12 +137,6 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
     pub fn size(&self, j: usize) -> Loading<T> {
         let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| larger(most, x.abs()));
         Loading { value: largest(self.values.col(j)), error: largest(self.errors.col(j)) }
-    }
-
-    /// Whether a column has neither values nor errors.
-    fn is_nothing(&self, j: usize) -> bool {
-        let both = self.values.col(j).iter().zip(self.errors.col(j));
-        both.fold(true, |all, (&value, &error)| all & (value == T::zero()) & (error == T::zero()))
     }
 
     /// Whether quantity i is free of the unknowns.
@@ -156,9 +164,14 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
         }
     }
 
-    pub fn check(&self, name: &'static str) -> Result<()> {
-        check::representable(name, self.values.as_slice())?;
-        check::representable(name, self.errors.as_slice())
+    /// Checks the `open` columns for overflow. The others are zero.
+    pub fn check(&self, name: &'static str, open: &Vector<T, N>) -> Result<()> {
+        let (open, rows) = (open.as_slice(), self.values.nrows());
+        let first = open.iter().position(|&open| open > T::zero()).unwrap_or(0);
+        let end = open.iter().rposition(|&open| open > T::zero()).map_or(0, |last| last + 1);
+        let [values, errors] =
+            [&self.values, &self.errors].map(|all| &all.as_slice()[first * rows..end * rows]);
+        dispatch!(|_isa| check::representable(name, values).and(check::representable(name, errors)))
     }
 
     /// The loadings of `matrix` times these quantities.
@@ -171,20 +184,35 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
 
     /// Adds `sign` times `matrix` times other quantities. An unknown that they lack costs nothing.
     pub fn add<K: Size>(&mut self, sign: T, matrix: &Matrix<T, R, K>, other: &Loadings<T, K, N>) {
-        let rows = self.values.nrows();
-        for j in (0..self.values.ncols()).filter(|&j| !other.is_nothing(j)) {
+        let (rows, depth) = matrix.shape();
+        let mut terms = Temp::<T, R, U1>::unset(self.values.rows(), U1);
+        let terms = terms.as_mut_slice();
+        // The columns of the matrix between these are all that count.
+        let is_used = |k: &usize| !is_zero(&matrix.as_slice()[k * rows..][..rows]);
+        let Some(first) = (0..depth).find(is_used) else { return };
+        let used = first..(first..depth).rfind(is_used).map_or(depth, |last| last + 1);
+        let entries = &matrix.as_slice()[used.start * rows..used.end * rows];
+        for j in 0..self.values.ncols() {
             let (values, errors) = (self.values.col_mut(j), self.errors.col_mut(j));
-            let mut terms = Temp::vector(matrix.shape_generic().0, |i| values[i].abs());
-            let terms = terms.as_mut_slice();
-            for k in (0..matrix.ncols()).filter(|&k| !other.get(k, j).is_nothing()) {
-                let Loading { value, error } = other.get(k, j) * Loading::exact(sign);
-                for (i, &entry) in matrix.as_slice()[k * rows..][..rows].iter().enumerate() {
-                    values[i] += entry * value;
-                    errors[i] += entry * error;
-                    terms[i] += (entry * value).abs();
+            let others =
+                other.values.col(j)[used.clone()].iter().zip(&other.errors.col(j)[used.clone()]);
+            let mut is_touched = false;
+            for (column, (&value, &error)) in entries.chunks_exact(rows).zip(others) {
+                if value == T::zero() && error == T::zero() {
+                    continue;
+                }
+                if !core::mem::replace(&mut is_touched, true) {
+                    terms.fill(T::zero());
+                }
+                for i in (0..rows).filter(|&i| column[i] != T::zero()) {
+                    let product = sign * column[i] * value;
+                    terms[i] = if terms[i] == T::zero() { values[i].abs() } else { terms[i] }
+                        + product.abs();
+                    values[i] += product;
+                    errors[i] += sign * column[i] * error;
                 }
             }
-            for i in 0..rows {
+            for i in (0..if is_touched { rows } else { 0 }).filter(|&i| terms[i] != T::zero()) {
                 let sum = Loading { value: values[i], error: errors[i] }.of_terms(terms[i]);
                 (values[i], errors[i]) = (sum.value, sum.error);
             }
@@ -193,13 +221,24 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
 
     /// Adds `shares`ₖ times column j to each column k. A share of −1 for j itself clears that column.
     pub fn shear(&mut self, j: usize, shares: &Loadings<T, U1, N>) {
-        for i in 0..self.values.nrows() {
-            let own = self.get(i, j);
-            if own.is_nothing() {
-                continue;
-            }
-            for k in (0..self.values.ncols()).filter(|&k| !shares.get(0, k).is_nothing()) {
-                self.set(i, k, self.get(i, k) + own * shares.get(0, k));
+        let (rows, values, errors) =
+            (self.values.nrows(), self.values.as_mut_slice(), self.errors.as_mut_slice());
+        let is_there =
+            |i: &usize| values[j * rows + i] != T::zero() || errors[j * rows + i] != T::zero();
+        let Some(first) = (0..rows).find(is_there) else { return };
+        let end = (first..rows).rfind(is_there).map_or(rows, |last| last + 1);
+        let (shares, columns) =
+            ((shares.values.as_slice(), shares.errors.as_slice()), shares.values.len());
+        // Column j itself goes last.
+        for k in (j + 1..columns).chain(0..=j) {
+            let share = Loading { value: shares.0[k], error: shares.1[k] };
+            for i in if share.is_nothing() { 0..0 } else { first..end } {
+                let own = Loading { value: values[j * rows + i], error: errors[j * rows + i] };
+                if !own.is_nothing() {
+                    let at = k * rows + i;
+                    let sum = Loading { value: values[at], error: errors[at] } + own * share;
+                    (values[at], errors[at]) = (sum.value, sum.error);
+                }
             }
         }
     }
@@ -227,20 +266,20 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
 }
 
 impl<T: Real, N: Size> Loadings<T, N, N> {
-    /// The loadings of the state after a transition. The diagonal of F has no unit, so a rounded zero on it,
+    /// Takes the `open` columns through a transition. The diagonal of F has no unit, so a rounded zero on it,
     /// such as cos(π/2), can be told from a weak coupling.
-    pub fn after(&self, transition: Linear<T, N, N>) -> Self {
+    pub fn advance(&mut self, transition: Linear<T, N, N>, open: &Vector<T, N>) {
         let is_rounded_zero =
             |i: usize, j: usize, entry: T| i == j && is_last_bits(entry, T::of(8.0));
         #[cfg(feature = "alloc")]
         if let Some(pattern) = transition.pattern {
-            let n = self.values.rows();
-            let mut image = Self::exact(Temp::zeros(n, n));
-            for j in (0..n.value()).filter(|&j| !self.is_nothing(j)) {
-                let (values, errors) = (self.values.col(j), self.errors.col(j));
-                pattern.copy_moved(values, image.values.col_mut(j));
-                pattern.copy_moved(errors, image.errors.col_mut(j));
-                for &i in &pattern.summed {
+            // A column's values and its errors, each followed by their sums.
+            let (n, mut work) = (open.len(), Temp::<T, N, U4>::unset(self.values.rows(), U4));
+            let (values, errors) = work.as_mut_slice().split_at_mut(2 * n);
+            for j in (0..n).filter(|&j| open[j] > T::zero()) {
+                values[..n].copy_from_slice(self.values.col(j));
+                errors[..n].copy_from_slice(self.errors.col(j));
+                for (at, &i) in (n..).zip(&pattern.summed) {
                     let (mut sum, mut terms) = (Loading::exact(T::zero()), T::zero());
                     for &(k, entry) in pattern.matrix.row(i) {
                         if !is_rounded_zero(i, k, entry) {
@@ -249,13 +288,16 @@ impl<T: Real, N: Size> Loadings<T, N, N> {
                             terms += (entry * values[k]).abs();
                         }
                     }
-                    image.set(i, j, sum.of_terms(terms));
+                    Loading { value: values[at], error: errors[at] } = sum.of_terms(terms);
                 }
+                pattern.gather(values, self.values.col_mut(j));
+                pattern.gather(errors, self.errors.col_mut(j));
             }
-            return image;
+            return;
         }
         let f = transition.matrix;
         let entry = |i, j| if is_rounded_zero(i, j, f[(i, j)]) { T::zero() } else { f[(i, j)] };
-        self.through(&Temp::from_fn(self.values.rows(), self.values.rows(), entry))
+        let n = open.shape_generic().0;
+        *self = self.through(&Temp::from_fn(n, n, entry));
     }
 }

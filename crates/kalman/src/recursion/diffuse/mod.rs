@@ -11,11 +11,11 @@ mod waiting;
 pub use loadings::Loadings;
 pub use waiting::Waiting;
 
-use super::{Affine, Event, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget};
-use crate::nalgebra::{U1, U3};
+use super::{Affine, Event, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget, larger};
+use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{LogSum, Portable, Temp, add_mul, check, decompose, mul, sub_mul};
-use loadings::{Loading, larger};
+use loadings::Loading;
 use waiting::Row;
 
 /// An estimate of which part of the start is still unknown.
@@ -82,7 +82,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     ) -> Result<()> {
         trace.hold(self);
         self.state.predict_on_factors(transition, offset, trace)?;
-        self.loadings = self.loadings.after(transition);
+        self.loadings.advance(transition, &self.open);
         let mut through = Temp::<T, N, U1>::zeros(self.open.rows(), U1);
         transition.for_each_entry(|i, j, entry| {
             through[j] = larger(through[j], self.reach[i] * entry.abs())
@@ -95,7 +95,9 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             }
         }
         self.separate(trace);
-        self.loadings.check("transition").and(self.origin.check("transition"))
+        self.loadings
+            .check("transition", &self.open)
+            .and(self.origin.check("transition", &self.open))
     }
 
     /// Brings the columns that no row has seen to echelon form. Over a long gap they would otherwise all turn
@@ -103,36 +105,46 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     fn separate(&mut self, trace: &mut dyn Trace<T, N>) {
         let (n, mut left) = (self.open.len(), self.open.clone());
         left.zero_rows(|j| self.open[j] > T::zero() && self.waiting.sees(j));
-        // Of each column that is left: its best pivot's size to the sensors, its plain size, and its row.
-        let mut best = Temp::<T, U3, N>::zeros(U3, self.open.rows());
-        (0..n).filter(|&j| left[j] > T::zero()).for_each(|j| self.find_pivot(j, best.col_mut(j)));
-        loop {
-            let sized = (0..n).filter(|&j| best[(1, j)] > T::zero());
-            let Some((j, _)) = largest(sized.map(|j| (j, (best[(0, j)], best[(1, j)])))) else {
-                break;
+        let mut crowds = Temp::<T, N, U1>::zeros(self.open.rows(), U1);
+        for j in (0..n).filter(|&j| left[j] > T::zero()) {
+            let counts = crowds.as_mut_slice().iter_mut().zip(self.loadings.values.col(j));
+            counts.for_each(|(count, &value)| {
+                *count += if value == T::zero() { T::zero() } else { T::one() }
+            });
+        }
+        for j in 0..n {
+            let Some(i) = (left[j] > T::zero()).then(|| self.pivot(j, crowds.as_slice())).flatten()
+            else {
+                continue;
             };
-            let i = best[(2, j)].as_f64() as usize;
-            (left[j], best[(1, j)]) = (T::zero(), T::zero());
+            left[j] = T::zero();
             let is_moved = |k: usize| left[k] > T::zero() && !self.loadings.get(i, k).is_nothing();
             if (0..n).any(is_moved) {
-                let shares = self.loadings.clearing(i, j, is_moved);
-                self.shear(j, &shares, trace);
-                let moved = (0..n).filter(|&k| !shares.get(0, k).is_nothing());
-                moved.for_each(|k| self.find_pivot(k, best.col_mut(k)));
+                self.shear(j, &self.loadings.clearing(i, j, is_moved), trace);
             }
         }
         self.loadings.clear_columns(&self.open, Loading::is_negligible);
     }
 
-    fn find_pivot(&self, j: usize, best: &mut [T]) {
-        best.fill(T::zero());
-        for (i, &value) in self.loadings.values.col(j).iter().enumerate() {
-            let size = (value.abs() * self.reach[i], value.abs());
-            if value != T::zero() && size > (best[0], best[1]) && self.loadings.get(i, j).is_clear()
-            {
-                best.copy_from_slice(&[size.0, size.1, T::of(i as f64)]);
+    /// The row to eliminate by in a column. Of those that the sensors see about as well as any, it is the one
+    /// with the smallest crowd of loadings, which keeps a sparse A sparse.
+    fn pivot(&self, j: usize, crowds: &[T]) -> Option<usize> {
+        let (values, reach) = (self.loadings.values.col(j), self.reach.as_slice());
+        let size = |i: usize| (values[i].abs() * reach[i], values[i].abs());
+        let is_clear = |i| self.loadings.get(i, j).is_clear();
+        let (mut best, mut most) = (None, (T::zero(), T::zero()));
+        for i in 0..values.len() {
+            if values[i] != T::zero() && size(i) > most && is_clear(i) {
+                (best, most) = (Some(i), size(i));
             }
         }
+        let (mut best, least) = (best?, (most.0 * T::of(0.1), most.1 * T::of(0.1)));
+        for i in 0..values.len() {
+            if crowds[i] < crowds[best] && size(i) >= least && is_clear(i) {
+                best = i;
+            }
+        }
+        Some(best)
     }
 
     /// Adds `shares` of the loadings on δⱼ to those on the others, in all but the waiting rows.
@@ -279,7 +291,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         }
         check::representable("observation", self.waiting.values.as_slice())?;
         let all = [&self.loadings, &self.origin, &self.waiting.loadings];
-        all.into_iter().try_for_each(|loadings| loadings.check("observation"))
+        all.into_iter().try_for_each(|loadings| loadings.check("observation", &self.open))
     }
 
     /// Solves an exact equation for one of the unknowns in it, if there are any.

@@ -1,6 +1,6 @@
 //! The least-squares problem of the unknown start: rows z = W δ + white noise, kept as a triangle.
 
-use super::loadings::{Loading, Loadings, hypot};
+use super::loadings::{Loading, Loadings, hypot, is_zero};
 use crate::nalgebra::U1;
 use crate::recursion::Event;
 use crate::{Real, Size, Vector};
@@ -69,7 +69,7 @@ impl<T: Real, N: Size> Waiting<T, N> {
 
     /// Whether some row has a loading on δⱼ.
     pub fn sees(&self, j: usize) -> bool {
-        self.loadings.values.col(j).iter().fold(false, |any, &value| any | (value != T::zero()))
+        !is_zero(&self.loadings.values.col(j)[..=j])
     }
 
     /// Puts `shares` of the other unknowns in the place of δⱼ, which no row loads on any more but by its errors.

@@ -10,17 +10,19 @@
 //! as wide as it is high it is compressed, which comes to about n² for each column that it had gained.
 
 mod tape;
+mod update;
 
 pub use tape::Tape;
+pub use update::Number;
 
 use super::covariance_form::{has_link, measure};
-use super::{Event, Gate, Linear, Pattern, State, budget, prediction_budget, shrinkage};
-use crate::nalgebra::{Dyn, U1};
-use crate::{Innovation, Real, Result, Size, Vector};
-use alloc::boxed::Box;
+use super::{Event, Linear, Pattern, State, budget, larger, prediction_budget};
+use crate::nalgebra::Dyn;
+use crate::{Error, ErrorKind, Real, Result, Size, Vector};
+use alloc::{boxed::Box, vec::Vec};
 use linalg_types::dispatch;
-use linalg_types::internal::dense::lines::Lines;
-use linalg_types::internal::{Spread, Temp, check, decompose, mul_t};
+use linalg_types::internal::dense::lines::{Lines, Terms};
+use linalg_types::internal::{Isa, Spread, Temp, mul_t};
 
 /// The factor, with a line for each component.
 #[derive(Clone, Debug)]
@@ -29,16 +31,9 @@ pub struct Wide<T: Real> {
     pub tape: Tape<T>,
     /// For a transition that has kept no pattern of its own.
     spare: Pattern<T>,
-}
-
-/// An update that has found Λ, and has not yet touched the state's lines.
-pub struct Pending<T: Real, M: Size> {
-    pub root: Temp<T, M, M>,
-    /// What to go back to.
-    width: usize,
-    events: usize,
-    reflections: usize,
-    is_exact: bool,
+    scratch: Vec<T>,
+    /// The nonzero entries of a row of H.
+    row: Vec<(usize, T)>,
 }
 
 /// A result whose square is this far below those of its terms is their rounding error.
@@ -46,17 +41,30 @@ fn floor<T: Real>(terms: T) -> T {
     if terms.is_finite() { terms * T::NEGLIGIBLE * T::NEGLIGIBLE } else { T::zero() }
 }
 
+/// The sum of the squared lengths of weight × line.
+fn size_of_terms<T: Real>(lines: &mut Lines<T>, terms: impl Terms<T>) -> T {
+    terms.clone().for_each(|(j, _)| lines.measure(j..j + 1));
+    lines.bound_of_terms(terms)
+}
+
 impl<T: Real> Wide<T> {
     pub fn new(lines: Lines<T>) -> Box<Self> {
-        Box::new(Self { lines, tape: Tape::default(), spare: Pattern::default() })
+        Box::new(Self {
+            lines,
+            tape: Tape::default(),
+            spare: Pattern::default(),
+            scratch: Vec::new(),
+            row: Vec::new(),
+        })
     }
 
     /// The most columns that are left uncompressed.
     pub fn limit(n: usize) -> usize {
-        n + n.max(12)
+        n + n.max(14)
     }
 
     /// Compresses the factor if it has grown too wide.
+    #[inline]
     pub(super) fn tidy(&mut self) {
         if self.lines.width() > Self::limit(self.lines.count()) {
             self.compress();
@@ -70,120 +78,102 @@ impl<T: Real> Wide<T> {
         self.tape.note(Event::Forget(dropped));
     }
 
-    /// L ← [F L  G], unless a variance overflows.
-    fn predict(lines: &mut Lines<T>, pattern: &Pattern<T>) -> Result<()> {
-        let (n, width) = (lines.count(), lines.width());
+    /// m ← F m + `offset` and L ← [F L  G], unless either overflows.
+    fn predict(
+        &mut self,
+        own: Option<&Pattern<T>>,
+        offset: &[T],
+        mean: &mut [T],
+        extent: &mut [T],
+    ) -> Result<()> {
+        let Self { lines, tape, spare, scratch, .. } = self;
+        let (pattern, n, width) = (own.unwrap_or(spare), lines.count(), lines.width());
+        if scratch.len() < 3 * n {
+            scratch.resize(3 * n, T::zero());
+        }
+        // The old means and then their sums, and the size of each sum's terms.
+        let (values, sizes) = scratch.split_at_mut(2 * n);
+        let mean = &mut mean[..n];
+        values[..n].copy_from_slice(mean);
         lines.set_width(width + pattern.rank);
-        for &i in &pattern.summed {
-            let (terms, noise) = (pattern.matrix.row(i), pattern.noise.row(i));
-            let (sum, bound) = (lines.count(), lines.push_sum(None, terms.iter().copied()));
-            if noise.is_empty()
-                && lines.bound(sum) <= floor(bound)
-                && lines.bound(sum) <= floor(size_of_terms(lines, terms.iter().copied()))
-            {
-                lines.clear(sum);
-            }
-            noise.iter().for_each(|&(j, entry)| lines.set(sum, width + j, entry));
-            check::representable("transition", &[lines.bound(sum)]).inspect_err(|_| {
-                lines.truncate(n);
-                lines.set_width(width);
-            })?;
+        let mut spoiled = dispatch!(|isa| sum_rows(isa, lines, pattern, values, sizes));
+        let (offset, extent) = (&offset[..n], &mut extent[..n]);
+        pattern.gather(values, mean);
+        spoiled = (0..n).fold(spoiled, |all, i| all | !((mean[i] + offset[i]).abs() < T::INF));
+        if spoiled {
+            mean.copy_from_slice(&values[..n]);
+            lines.truncate(n);
+            lines.set_width(width);
+            return Err(Error::new("transition", ErrorKind::Overflow));
+        }
+        for i in 0..n {
+            extent[i] = larger(extent[i], mean[i].abs());
+            mean[i] += offset[i];
+        }
+        for (&i, &size) in pattern.summed.iter().zip(&*sizes) {
+            extent[i] = larger(extent[i], size);
         }
         pattern.rearrange(lines, 0);
-        Ok(())
-    }
-
-    /// Appends the lines [H L  √R] of what is observed, and makes a triangle of them.
-    pub fn begin<N: Size, M: Size>(&mut self, sensor: Linear<T, N, M>, y: &[T]) -> Pending<T, M> {
-        let Self { lines, tape, .. } = self;
         tape.restart();
-        let (h, size) = (sensor.matrix, sensor.matrix.shape_generic().0);
-        let ((m, n), width) = (h.shape(), lines.width());
-        let partial = y.iter().any(|y| y.is_missing());
-        let partial = partial.then(|| decompose::without_rows(sensor.factor, y, |_| {}));
-        let noise = partial.as_deref().unwrap_or(sensor.factor);
-        let sources = || (0..m).filter(|&j| noise[(j, j)] > T::zero());
-        lines.set_width(width + sources().count());
-
-        let (mut floors, mut is_exact) = (Temp::zeros(size, U1), false);
-        for i in 0..m {
-            let terms = (0..if y[i].is_missing() { 0 } else { n }).map(|j| (j, h[(i, j)]));
-            lines.push_sum(None, terms.clone());
-            if noise[(i, i)] == T::zero() && !y[i].is_missing() {
-                floors[i] = floor(size_of_terms(lines, terms) + sensor.noise[(i, i)]);
-                is_exact = true;
-            }
-            sources().zip(width..).for_each(|(j, at)| lines.set(n + i, at, noise[(i, j)]));
+        tape.note(Event::StateNoise(pattern.rank));
+        // An update compresses at a better moment, but there may be none.
+        if width > Self::limit(n) {
+            self.compress();
         }
-
-        let (events, reflections) = (tape.events.len(), tape.reflections.count());
-        let mut root = Temp::zeros(size, size);
-        let found = |line| root[(line - n, line - n)] = T::one();
-        lines.triangularise(n..n + m, |line| floors[line - n], found, &mut tape.reflections);
-        let mut at = lines.width();
-        for j in 0..m {
-            if root[(j, j)] > T::zero() {
-                at -= 1;
-                (j..m).for_each(|i| root[(i, j)] = lines.line(n + i)[at]);
-            }
-        }
-        lines.truncate(n);
-        tape.note(Event::SensorNoise(lines.width() - width));
-        tape.note_reflections(reflections);
-        Pending { root, width, events, reflections, is_exact }
-    }
-
-    fn cancel<M: Size>(&mut self, pending: &Pending<T, M>) {
-        self.lines.set_width(pending.width);
-        self.tape.events.truncate(pending.events);
-        self.tape.reflections.truncate(pending.reflections);
-    }
-
-    /// Takes the state's lines through the same reflections, which leaves L⁺, and returns C.
-    fn finish<N: Size, M: Size>(&mut self, pending: &Pending<T, M>, n: N) -> Temp<T, N, M> {
-        let (lines, root) = (&mut self.lines, &pending.root);
-        lines.follow(0..n.value(), &self.tape.reflections, pending.reflections);
-        let mut cross = Temp::zeros(n, root.rows());
-        for j in (0..root.nrows()).filter(|&j| root[(j, j)] > T::zero()) {
-            lines.pop_column(cross.col_mut(j));
-        }
-        if pending.is_exact {
-            let lost = cross.row_squares();
-            for i in (0..n.value()).filter(|&i| lost[i] > T::zero()) {
-                if lines.line(i).iter().all(|&entry| entry * entry <= floor(lost[i])) {
-                    lines.clear(i);
-                }
-            }
-        }
-        cross
+        Ok(())
     }
 }
 
-/// The sum of the squared lengths of weight × line.
-fn size_of_terms<T: Real>(lines: &mut Lines<T>, terms: impl Iterator<Item = (usize, T)>) -> T {
-    terms.filter(|term| term.1 != T::zero()).fold(T::zero(), |sum, (j, weight)| {
-        lines.measure(j..j + 1);
-        sum + weight * (weight * lines.bound(j))
-    })
+/// Appends each line of [F L  G] that is a sum, and its mean to `values`. It says whether a variance overflows.
+#[inline(always)]
+fn sum_rows<T: Real>(
+    isa: impl Isa,
+    lines: &mut Lines<T>,
+    pattern: &Pattern<T>,
+    values: &mut [T],
+    sizes: &mut [T],
+) -> bool {
+    let (first_source, mut spoiled) = (lines.width() - pattern.rank, false);
+    for (&i, size) in pattern.summed.iter().zip(sizes) {
+        let (terms, noise, sum) =
+            (pattern.matrix.row(i).iter().copied(), pattern.noise.row(i), lines.count());
+        let products = terms.clone().map(|(j, entry)| entry * values[j]);
+        (values[sum], *size) =
+            products.fold((T::zero(), T::zero()), |(a, b), p| (a + p, b + p.abs()));
+        lines.push_sum(isa, None, [terms.clone()]);
+        // The bounds may be stale, so they only say when to look.
+        if noise.is_empty()
+            && lines.bound(sum) > T::zero()
+            && lines.bound(sum) <= floor(lines.bound_of_terms(terms.clone()))
+            && lines.bound(sum) <= floor(size_of_terms(lines, terms))
+        {
+            lines.clear(isa, sum);
+        }
+        noise.iter().for_each(|&(j, entry)| lines.set(sum, first_source + j, entry));
+        spoiled |= !(lines.bound(sum) < T::INF);
+    }
+    spoiled
 }
 
 impl<T: Real, N: Size> State<T, N> {
     /// The wide factor, which the estimate takes on if it has none.
+    #[inline(always)]
     pub fn widen(&mut self) -> &mut Wide<T> {
         self.mean_and_wide().1
     }
 
     /// The same, with the mean.
-    #[inline]
+    #[inline(always)]
     pub fn mean_and_wide(&mut self) -> (&Vector<T, N>, &mut Wide<T>) {
         let Self { mean, spread, wide, magnification, .. } = self;
-        let wide = wide.get_or_insert_with(|| {
-            let wide = Wide::new(Lines::from_factor(&spread.factor()));
-            (*spread, *magnification) =
-                (Spread { matrix: Self::no_matrix(), factored: true }, T::INF);
-            wide
-        });
-        (mean, wide)
+        (mean, wide.get_or_insert_with(|| Self::widened(spread, magnification)))
+    }
+
+    #[cold]
+    fn widened(spread: &mut Spread<T, N>, magnification: &mut T) -> Box<Wide<T>> {
+        let wide = Wide::new(Lines::from_factor(&spread.factor()));
+        (*spread, *magnification) = (Spread { matrix: Self::no_matrix(), factored: true }, T::INF);
+        wide
     }
 
     /// What stands in the place of the spread while the factor is wide.
@@ -210,28 +200,21 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     /// m ← F m + `offset`, and L ← [F L  G].
+    #[inline]
     pub fn predict_wide(
         &mut self,
         transition: Linear<T, N, N>,
         offset: &Vector<T, N>,
     ) -> Result<()> {
-        let (mut mean, mut terms) = (Temp::copy(offset), Temp::unset(self.mean.rows(), U1));
-        let (before, wide) = self.mean_and_wide();
-        let Wide { lines, tape, spare } = wide;
-        let pattern = spare.or_own(transition);
-        pattern.matrix.add_mul(before.as_slice(), mean.as_mut_slice(), terms.as_mut_slice());
-        let was_wide = lines.width() > Wide::<T>::limit(lines.count());
-        check::representable("transition", mean.as_slice())?;
-        Wide::predict(lines, pattern)?;
-        tape.restart();
-        tape.note(Event::StateNoise(pattern.rank));
-        // An update compresses at a better moment, but there may be none.
-        if was_wide {
-            wide.compress();
-        }
-        self.mean = mean;
-        self.widen_extent(&terms);
-        Ok(())
+        let Self { mean, spread, wide, magnification, extent } = self;
+        let wide = wide.get_or_insert_with(|| Self::widened(spread, magnification));
+        wide.spare.or_own(transition);
+        wide.predict(
+            transition.pattern,
+            offset.as_slice(),
+            mean.as_mut_slice(),
+            extent.as_mut_slice(),
+        )
     }
 
     /// P, and its magnification, if the covariance form could take over after this transition. It leaves room to
@@ -248,65 +231,13 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     /// Drops to the covariance form after a prediction, if that is safe.
+    #[inline]
     pub(super) fn relax_wide(&mut self, transition: Linear<T, N, N>) {
-        if let Some((matrix, magnification)) = self.relaxed(transition) {
+        if !transition.is_thin()
+            && let Some((matrix, magnification)) = self.relaxed(transition)
+        {
             (self.spread, self.magnification) = (Spread { matrix, factored: false }, magnification);
             self.wide = None;
         }
-    }
-
-    /// Takes in an observation of the sensor's length, whose residual is zero where it is missing.
-    pub fn update_wide<M: Size>(
-        &mut self,
-        sensor: Linear<T, N, M>,
-        gate: &Gate<T>,
-        y: &[T],
-        residual: Temp<T, M, U1>,
-    ) -> Result<Innovation<T, M>> {
-        check::observation("observation", y, residual.len())?;
-        check::representable("observation", residual.as_slice())?;
-        let pending = self.widen().begin(sensor, y);
-        let (innovation, taken) = self.complete(&pending, sensor, gate, y, residual)?;
-        let wide = self.widen();
-        if let Some((white, _)) = taken {
-            let seen = (0..y.len()).filter(|&i| pending.root[(i, i)] > T::zero());
-            seen.for_each(|i| wide.tape.note(Event::Observe(white[i])));
-        }
-        wide.tidy();
-        self.magnification = shrinkage(&innovation.covariance, sensor.precisions).min(T::INF);
-        Ok(innovation)
-    }
-
-    /// Ends an update. Unless the gate rejects it, it also gives the whitened innovation and C.
-    #[allow(clippy::type_complexity)]
-    pub(super) fn complete<M: Size>(
-        &mut self,
-        pending: &Pending<T, M>,
-        sensor: Linear<T, N, M>,
-        gate: &Gate<T>,
-        y: &[T],
-        residual: Temp<T, M, U1>,
-    ) -> Result<(Innovation<T, M>, Option<(Temp<T, M, U1>, Temp<T, N, M>)>)> {
-        let (innovation, white) = match self.weigh(sensor, gate, y, residual, &pending.root) {
-            Ok((innovation, Some(white))) => (innovation, white),
-            refused => {
-                self.widen().cancel(pending);
-                return refused.map(|(innovation, _)| (innovation, None));
-            }
-        };
-        // Reflections cannot be taken back, so a copy is kept if the mean has any chance to overflow.
-        let far = T::TINY.sqrt().recip();
-        let is_near =
-            innovation.nis < far && self.mean.iter().fold(true, |all, m| all & (m.abs() < far));
-        let (copy, n) = (self.wide.as_ref().filter(|_| !is_near).cloned(), self.mean.rows());
-        let cross = self.widen().finish(pending, n);
-        if let Err(error) =
-            self.correct(sensor, y, &innovation.residual, &pending.root, &cross, &white)
-        {
-            self.wide = copy.or(self.wide.take());
-            self.widen().cancel(pending);
-            return Err(error);
-        }
-        Ok((innovation, Some((white, cross))))
     }
 }

@@ -49,15 +49,6 @@ impl<T: Real> Sparse<T> {
         &self.entries[self.starts[i]..self.starts[i + 1]]
     }
 
-    /// Adds A x to `sum`, and sets `terms` to |A| |x|.
-    #[inline]
-    pub fn add_mul(&self, x: &[T], sum: &mut [T], terms: &mut [T]) {
-        for ((ends, sum), terms) in self.starts.windows(2).zip(sum).zip(terms) {
-            let products = self.entries[ends[0]..ends[1]].iter().map(|&(j, entry)| entry * x[j]);
-            (*sum, *terms) = products.fold((*sum, T::zero()), |(a, b), p| (a + p, b + p.abs()));
-        }
-    }
-
     /// A F', for this F.
     pub fn after_transposing<N: Size>(&self, a: &Temp<T, N, N>) -> Temp<T, N, N> {
         let mut out = Temp::unset(a.rows(), a.rows());

@@ -31,6 +31,8 @@ pub trait Lanes<T>: Copy {
     unsafe fn max(self, other: Self) -> Self;
     /// Whether any lane lies strictly between the two numbers.
     unsafe fn any_between(self, low: T, high: T) -> bool;
+    /// A bit for each lane, from the lowest, that is set if the lane is above the limit.
+    unsafe fn above(self, limit: T) -> u32;
     /// The sum of the lanes.
     unsafe fn sum(self) -> T;
 }
@@ -130,6 +132,11 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
     #[inline(always)]
     unsafe fn any_between(self, low: T, high: T) -> bool {
         self.0.iter().fold(false, |any, &x| any | (x > low) & (x < high))
+    }
+
+    #[inline(always)]
+    unsafe fn above(self, limit: T) -> u32 {
+        (0..W).fold(0, |bits, i| bits | u32::from(self.0[i] > limit) << i)
     }
 
     #[inline(always)]

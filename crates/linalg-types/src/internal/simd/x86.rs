@@ -110,6 +110,8 @@ macro_rules! lanes {
                 above & $($mask)?($compare::<_CMP_LT_OQ>(self, $splat(high))) != 0
             }
             #[inline(always)]
+            unsafe fn above(self, limit: $t) -> u32 { $($mask)?($compare::<_CMP_GT_OQ>(self, $splat(limit))) as u32 }
+            #[inline(always)]
             unsafe fn sum(self) -> $t { let $x = self; $sum }
             #[inline(always)]
             unsafe fn mul(self, other: Self) -> Self { $mul(self, other) }

@@ -152,7 +152,12 @@ impl<T: Real, N: Size> Temp<T, N, U1> {
 impl<T: Real, N: Size> Temp<T, N, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn diagonal(n: N, entry: impl Fn(usize) -> T) -> Self {
-        Self::from_fn(n, n, |i, j| if i == j { entry(i) } else { T::zero() })
+        if const { N::FIXED.is_some() } {
+            return Self::from_fn(n, n, |i, j| if i == j { entry(i) } else { T::zero() });
+        }
+        let mut out = Self::zeros(n, n);
+        (0..n.value()).for_each(|i| out[(i, i)] = entry(i));
+        out
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -7,6 +7,7 @@ use super::{Columns, Recording, Sources};
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size};
 use kalman::internal::{Event, Pattern};
+use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::{Temp, decompose, sub_mul_t};
 
@@ -47,10 +48,10 @@ impl<T: Real> Held<T> {
     }
 
     /// The law of Σ weight × source, plus a part with this variance that nothing sees.
-    fn law(&mut self, terms: impl Iterator<Item = (usize, T)> + Clone, unseen: T) -> NoiseLaw<T> {
+    fn law(&mut self, terms: &[(usize, T)], unseen: T) -> NoiseLaw<T> {
         let [seen, explained] = self.lines.each_mut().map(|lines| {
             let count = lines.count();
-            lines.push_sum(None, terms.clone());
+            dispatch!(|isa| lines.push_sum(isa, None, [terms.iter().copied()]));
             let square = lines.bound(count);
             lines.truncate(count);
             square
@@ -60,7 +61,7 @@ impl<T: Real> Held<T> {
         if explained <= T::NEGLIGIBLE * T::NEGLIGIBLE * remaining {
             return NoiseLaw { mean: T::zero(), remaining, explained: T::zero() };
         }
-        let mean = terms.fold(T::zero(), |sum, (j, weight)| sum + weight * self.means[j]);
+        let mean = terms.iter().fold(T::zero(), |sum, &(j, weight)| sum + weight * self.means[j]);
         NoiseLaw { mean, remaining, explained }
     }
 }
@@ -86,7 +87,7 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
             let is_grouped = model.sensor(step)?.has_independent_rows() && !model.is_correlated();
             let mut rows = Vec::new();
             for i in (0..y.len()).filter(|_| is_grouped) {
-                keep.observation((i, step), held.law([].into_iter(), noise[(i, i)]));
+                keep.observation((i, step), held.law(&[], noise[(i, i)]));
                 rows.extend(
                     (noise.factor()[(i, i)] > T::zero() && !y[i].is_missing()).then_some(i),
                 );
@@ -98,7 +99,7 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
                         held.take(&sources, count);
                         for (j, i) in rows.drain(rows.len() - count..).enumerate() {
                             let terms = [(j, noise.factor()[(i, i)])];
-                            keep.observation((i, step), held.law(terms.into_iter(), T::zero()));
+                            keep.observation((i, step), held.law(&terms, T::zero()));
                         }
                         held.clear();
                         sources.iter_mut().for_each(|sources| sources.compress(n + 8));
@@ -128,10 +129,7 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
             if !model.is_correlated() {
                 model.with_pattern(before, &y, &mut spare, |pattern, _| {
                     for i in 0..n {
-                        keep.state(
-                            (i, before),
-                            held.law(pattern.noise.row(i).iter().copied(), T::zero()),
-                        );
+                        keep.state((i, before), held.law(pattern.noise.row(i), T::zero()));
                     }
                 })?;
                 held.clear();
@@ -176,7 +174,10 @@ fn read_together<T: Real, N: Size, M: Size>(
         (0..n).for_each(|i| decompose::solve(&root, a_with_w.col_mut(i)));
         for i in 0..n {
             let weights = [terms(&a, &|j| a_with_w[(j, i)]), terms(&b, &|j| rest[(i, j)])].concat();
-            keep.state((i, step), held.law(weights.into_iter().enumerate(), T::zero()));
+            keep.state(
+                (i, step),
+                held.law(&Vec::from_iter(weights.into_iter().enumerate()), T::zero()),
+            );
         }
         let mut b_with_v = sub_mul_t(cross, &*Temp::<T, N, M>::transposed(&a_with_w), &v_on_a);
         for i in (0..m.value()).filter(|&i| y[i].is_missing()) {
@@ -187,7 +188,7 @@ fn read_together<T: Real, N: Size, M: Size>(
     }
     for (i, on_b) in v_on_b.iter().enumerate() {
         let weights = a.iter().map(|&j| v_on_a[(i, j)]).chain(on_b.iter().copied());
-        keep.observation((i, step), held.law(weights.enumerate(), unseen[i]));
+        keep.observation((i, step), held.law(&Vec::from_iter(weights.enumerate()), unseen[i]));
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use crate::Real;
 use kalman::internal::{Event, Tape};
+use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::{Lines, Reflections};
 
 /// What the factor that goes with the means is a factor of.
@@ -34,10 +35,10 @@ impl<T: Real> Sources<T> {
     /// No sources yet, for a state of `n` components.
     pub fn new(n: usize, is_diffuse: bool, columns: Columns) -> Self {
         let base = if is_diffuse { 2 * n } else { 0 };
-        let width = if columns == Columns::Sketch { Self::SKETCH } else { 2 * n + 8 };
+        let width = if columns == Columns::Sketch { Self::SKETCH } else { 2 * n + 6 };
         let mut lines = Lines::with_room(base + 2 * n + 16, width);
         lines.set_width(if columns == Columns::Sketch { width } else { 0 });
-        (0..base).for_each(|_| lines.push_zero());
+        (0..base).for_each(|_| lines.push(&[], T::zero()));
         let means = vec![T::zero(); base + Self::PADDING];
         Self { lines, means, base, columns, random: 0, scratch: Reflections::default() }
     }
@@ -56,7 +57,7 @@ impl<T: Real> Sources<T> {
 
     /// Appends a source with this mean, and with a line that starts so.
     pub fn push(&mut self, mean: T, line: &[T]) {
-        self.lines.push(line, if line.is_empty() { T::zero() } else { T::INF });
+        self.lines.push(line, T::INF);
         self.set_last_mean(mean);
     }
 
@@ -70,7 +71,8 @@ impl<T: Real> Sources<T> {
 
     /// Appends a source that was observed to have this value, or else one of which nothing is known.
     fn push_new(&mut self, observed: Option<T>) {
-        self.push(observed.unwrap_or(T::zero()), &[]);
+        dispatch!(|isa| self.lines.push_zero(isa));
+        self.set_last_mean(observed.unwrap_or(T::zero()));
         let (last, width) = (self.lines.count() - 1, self.lines.width());
         match (self.columns, observed) {
             (Columns::Remaining, None) | (Columns::Explained, Some(_)) => {
@@ -106,7 +108,7 @@ impl<T: Real> Sources<T> {
     /// Appends Σ weight × variable.
     fn push_sum(&mut self, terms: [(usize, T); 2]) {
         let mean = terms.iter().fold(T::zero(), |sum, &(i, weight)| sum + weight * self.means[i]);
-        self.lines.push_sum(None, terms.into_iter());
+        dispatch!(|isa| self.lines.push_sum(isa, None, [terms.iter().copied()]));
         self.set_last_mean(mean);
     }
 

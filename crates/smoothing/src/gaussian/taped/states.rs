@@ -9,6 +9,7 @@ use super::{Columns, Recording, Segment, Sources};
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size, Vector};
 use kalman::internal::{Event, Pattern};
+use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::{Temp, check};
 
@@ -44,6 +45,7 @@ struct Sweep<T: Real, N: Size> {
     mean: Temp<T, N, U1>,
     /// The rounding error of each line of the state, in units of ε, with signs at random.
     errors: Temp<T, N, U1>,
+    scratch: Vec<T>,
 }
 
 impl<T: Real, N: Size> Sweep<T, N> {
@@ -52,9 +54,16 @@ impl<T: Real, N: Size> Sweep<T, N> {
         let n = size.value();
         let sources = Sources::new(n, model.diffuse_components().next().is_some(), columns);
         let path =
-            Lines::with_room(2 * n + 16, if columns == Columns::Sketch { 8 } else { 2 * n + 8 });
+            Lines::with_room(2 * n + 16, if columns == Columns::Sketch { 8 } else { 2 * n + 6 });
         let (mean, errors) = (Temp::zeros(size, U1), Temp::zeros(size, U1));
-        Self { sources, path, noise_means: Vec::new(), mean, errors }
+        Self {
+            sources,
+            path,
+            noise_means: Vec::new(),
+            mean,
+            errors,
+            scratch: vec![T::zero(); 4 * n],
+        }
     }
 
     /// Whether the rounding stayed small.
@@ -126,13 +135,14 @@ impl<T: Real, N: Size> Sweep<T, N> {
                 if let (&Event::StateNoise(rank), true) = (event, step + 1 < end) {
                     path.set_width(sources.lines.width());
                     for i in sources.lines.count() - rank..sources.lines.count() {
-                        path.push_sum(Some(&sources.lines), [(i, T::one())].into_iter());
+                        path.push(sources.lines.line(i), T::INF);
                         noise_means.push(sources.means()[i]);
                     }
                 }
                 sources.undo(event, &segment.tape);
             }
         }
+        path.measure(0..path.count());
     }
 
     /// Appends the state m + L u + A δ to the path, and returns its first line.
@@ -142,58 +152,91 @@ impl<T: Real, N: Size> Sweep<T, N> {
             (self.sources.means(), anchor.width + if anchor.is_diffuse { n } else { 0 });
         let (filtered, rows) = segment.numbers[anchor.at..].split_at(n);
         self.path.set_width(self.sources.lines.width());
-        for i in 0..n {
-            let (on_sources, on_unknowns) = rows[i * stride..][..stride].split_at(anchor.width);
-            let terms = (base..)
-                .zip(on_sources.iter().copied())
-                .chain(on_unknowns.iter().copied().enumerate());
-            self.mean[i] = filtered[i] + dot(on_sources, &means[base..]) + dot(on_unknowns, means);
-            self.path.push_sum(Some(&self.sources.lines), terms);
-        }
+        let (path, from, mean) = (&mut self.path, &self.sources.lines, self.mean.as_mut_slice());
+        lay(path, from, (means, base), (filtered, rows), (anchor.width, stride), mean);
         first
     }
 
     /// X ← F X + f + G w, which uses up the last noise of the path. It says whether the rounding stayed small.
     fn advance(&mut self, pattern: &Pattern<T>, offset: &[T], pins: &[(usize, T)]) -> bool {
-        let (path, size, n) = (&mut self.path, self.mean.rows(), self.mean.len());
-        let (state, noise) = (path.count() - n, path.count() - n - pattern.rank);
-        let (mut mean, mut errors) = (Temp::zeros(size, U1), Temp::zeros(size, U1));
-        pattern.copy_moved(self.mean.as_slice(), mean.as_mut_slice());
-        pattern.copy_moved(self.errors.as_slice(), errors.as_mut_slice());
-        for &i in &pattern.summed {
-            let (f, g) = (pattern.matrix.row(i), pattern.noise.row(i));
-            let of_noise = g.iter().map(|&(j, entry)| (noise + j, entry));
-            let terms =
-                path.push_sum(None, f.iter().map(|&(j, entry)| (state + j, entry)).chain(of_noise));
-            mean[i] =
-                sparse_dot(f, self.mean.as_slice()) + sparse_dot(g, &self.noise_means[noise..]);
-            errors[i] =
-                sparse_dot(f, self.errors.as_slice()) + terms.sqrt() * self.sources.scatter();
-        }
-        mean.as_mut_slice().iter_mut().zip(offset).for_each(|(mean, &offset)| *mean += offset);
-        pattern.rearrange(path, state);
-        path.bring_forward(n, noise);
-        path.truncate(noise + n);
-        self.noise_means.truncate(noise);
-        for &(i, value) in pins {
-            path.clear(noise + i);
-            (mean[i], errors[i]) = (value, T::zero());
-        }
-        let limit = T::of(if size_of::<T>() == 8 { 1e-8 } else { 1e-4 });
-        let is_sound = |&i: &usize| {
-            let variance = path.bound(noise + i);
-            errors[i] * limit * errors[i] <= variance && variance < T::INF
-        };
-        let is_sound = pattern.summed.iter().all(is_sound) && check::all_finite(mean.as_slice());
-        (self.mean, self.errors) = (mean, errors);
-        is_sound
+        let Self { sources, path, noise_means, mean, errors, scratch } = self;
+        let (mean, errors) = (mean.as_mut_slice(), errors.as_mut_slice());
+        advance((path, noise_means), (mean, errors, scratch), pattern, offset, pins, sources)
     }
 }
 
-fn dot<T: Real>(a: &[T], b: &[T]) -> T {
-    a.iter().zip(b).fold(T::zero(), |sum, (&a, &b)| sum + a * b)
+fn lay<T: Real>(
+    path: &mut Lines<T>,
+    from: &Lines<T>,
+    (means, base): (&[T], usize),
+    (filtered, rows): (&[T], &[T]),
+    (width, stride): (usize, usize),
+    mean: &mut [T],
+) {
+    dispatch!(|isa| for i in 0..mean.len() {
+        let (on_sources, on_unknowns) = rows[i * stride..][..stride].split_at(width);
+        // A compressed factor is a triangle.
+        let zeros = on_sources.iter().take_while(|&&entry| entry == T::zero()).count();
+        let parts = [(base + zeros, &on_sources[zeros..]), (0, on_unknowns)];
+        let products = |(first, row): (usize, &[T])| {
+            row.iter().zip(&means[first..]).fold(T::zero(), |sum, (&a, &b)| sum + a * b)
+        };
+        mean[i] = filtered[i] + products(parts[0]) + products(parts[1]);
+        path.push_sum(
+            isa,
+            Some(from),
+            parts.map(|(first, row)| (first..first + row.len()).zip(row.iter().copied())),
+        );
+    })
 }
 
-fn sparse_dot<T: Real>(row: &[(usize, T)], x: &[T]) -> T {
-    row.iter().fold(T::zero(), |sum, &(j, entry)| sum + entry * x[j])
+fn advance<T: Real>(
+    (path, noise_means): (&mut Lines<T>, &mut Vec<T>),
+    (mean, errors, scratch): (&mut [T], &mut [T], &mut [T]),
+    pattern: &Pattern<T>,
+    offset: &[T],
+    pins: &[(usize, T)],
+    sources: &mut Sources<T>,
+) -> bool {
+    let n = mean.len();
+    let (state, noise) = (path.count() - n, path.count() - n - pattern.rank);
+    let (old_means, old_errors) = scratch.split_at_mut(2 * n);
+    old_means[..n].copy_from_slice(mean);
+    old_errors[..n].copy_from_slice(errors);
+    dispatch!(|isa| {
+        for (at, &i) in (n..).zip(&pattern.summed) {
+            let (f, g) = (pattern.matrix.row(i), pattern.noise.row(i));
+            let [on_state, on_noise] = [(state, f), (noise, g)]
+                .map(|(first, row)| row.iter().map(move |&(j, entry)| (first + j, entry)));
+            let terms =
+                path.bound_of_terms(on_state.clone()) + path.bound_of_terms(on_noise.clone());
+            old_means[at] = dot(f.iter().copied(), old_means) + dot(on_noise.clone(), noise_means);
+            old_errors[at] = dot(f.iter().copied(), old_errors) + terms.sqrt() * sources.scatter();
+            path.push_sum(isa, None, [on_state, on_noise]);
+        }
+        pattern.rearrange(path, state);
+        path.bring_forward(n, noise);
+        path.truncate(noise + n);
+        for &(i, _) in pins {
+            path.clear(isa, noise + i);
+        }
+    });
+    noise_means.truncate(noise);
+    pattern.gather(old_means, mean);
+    pattern.gather(old_errors, errors);
+    mean.iter_mut().zip(offset).for_each(|(mean, &offset)| *mean += offset);
+    for &(i, value) in pins {
+        (mean[i], errors[i]) = (value, T::zero());
+    }
+    let limit = T::of(if size_of::<T>() == 8 { 1e-8 } else { 1e-4 });
+    let is_sound = |&i: &usize| {
+        let variance = path.bound(noise + i);
+        errors[i] * limit * errors[i] <= variance && variance < T::INF
+    };
+    pattern.summed.iter().all(is_sound) && check::all_finite(mean)
+}
+
+#[inline(always)]
+fn dot<T: Real>(terms: impl Iterator<Item = (usize, T)>, x: &[T]) -> T {
+    terms.fold(T::zero(), |sum, (j, entry)| sum + entry * x[j])
 }

@@ -42,7 +42,9 @@ fn in_order<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> Opti
         let (done, rest) = l.as_mut_slice().split_at_mut(j * n);
         let (above, column) = rest[..n].split_at_mut(j);
         above.fill(T::zero());
-        for earlier in done.chunks_exact(n) {
+        for earlier in
+            done.chunks_exact(n).filter(|earlier| N::FIXED.is_some() || earlier[j] != T::zero())
+        {
             column.iter_mut().zip(&earlier[j..]).for_each(|(x, &e)| *x -= e * earlier[j]);
         }
         determinant *= column[0] / scale[j] / scale[j];
@@ -71,10 +73,17 @@ fn pivoted<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> (Temp
         let Some(pivot) = best else { break };
         let root = rest[(pivot, pivot)].sqrt();
         let taken = Temp::vector(size, |i| rest[(i, pivot)] / root);
-        rest = Temp::from_fn(size, size, |i, j| match i == pivot || j == pivot {
-            true => T::zero(),
-            false => rest[(i, j)] - taken[i] * taken[j],
-        });
+        for j in 0..n {
+            let (entries, share) = (rest.col_mut(j), taken[j]);
+            if share != T::zero() {
+                entries
+                    .iter_mut()
+                    .zip(taken.as_slice())
+                    .for_each(|(entry, &taken)| *entry -= taken * share);
+            }
+            entries[pivot] = T::zero();
+        }
+        rest.col_mut(pivot).fill(T::zero());
         columns.col_mut(column).copy_from_slice(taken.as_slice());
     }
     let valid =

@@ -29,4 +29,4 @@ pub use rotate::{
     Conditioned, Rotation, absorb, absorb_or_drop, clean, condition, is_singular, propagate,
     triangle, without_rows,
 };
-pub use solve::{inverse, precisions, solve, solve_transposed, whiten};
+pub use solve::{inverse, is_diagonal, precisions, solve, solve_transposed, whiten};

@@ -59,11 +59,21 @@ pub fn inverse<T: Real, N: Size>(l: &Matrix<T, N, N>) -> Temp<T, N, N> {
     out
 }
 
+/// Whether a square matrix has only zeros off its diagonal.
+pub fn is_diagonal<T: Real, N: Size>(matrix: &Matrix<T, N, N>) -> bool {
+    // Each diagonal entry is followed by n others before the next.
+    let mut runs = matrix.as_slice().chunks(matrix.nrows() + 1);
+    runs.all(|run| run[1..].iter().fold(true, |all, &entry| all & (entry == T::zero())))
+}
+
 /// The diagonal of (L L')⁻¹, infinite throughout if L is singular.
 pub fn precisions<T: Real, N: Size>(l: &Matrix<T, N, N>) -> Temp<T, N, U1> {
     let n = l.shape_generic().0;
     if !(0..n.value()).all(|i| l[(i, i)] > T::zero()) {
         return Temp::vector(n, |_| T::INF);
+    }
+    if const { N::FIXED.is_none() } && is_diagonal(l) {
+        return Temp::vector(n, |i| l[(i, i)].recip() * l[(i, i)].recip());
     }
     let inverse = inverse(l);
     Temp::vector(n, |j| inverse.col(j).iter().fold(T::zero(), |sum, &x| sum + x * x))

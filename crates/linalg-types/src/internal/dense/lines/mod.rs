@@ -11,11 +11,15 @@ mod reflect;
 pub use factors::Factors;
 pub use reflect::{Reflection, Reflections, gather_columns};
 
-use crate::internal::Temp;
+use crate::internal::{Isa, Temp};
 use crate::{Matrix, Real, Size, dispatch};
 use alloc::vec::Vec;
 use core::ops::Range;
 use kernels::padding;
+
+/// Some terms of a sum of lines: the index of each, and its weight.
+pub trait Terms<T>: Iterator<Item = (usize, T)> + Clone {}
+impl<T, I: Iterator<Item = (usize, T)> + Clone> Terms<T> for I {}
 
 /// Where a line starts, and a bound on its squared length. The bound is zero only if the line is.
 #[derive(Clone, Copy, Debug)]
@@ -24,20 +28,24 @@ struct Line<T> {
     bound: T,
 }
 
+impl<T: Real> Line<T> {
+    /// One of which nothing is known.
+    fn at(at: usize) -> Self {
+        Self { at, bound: T::INF }
+    }
+}
+
 /// A list of lines of one width.
 #[derive(Debug)]
 pub struct Lines<T> {
-    /// Slots of `stride` entries from `origin` on, which is aligned. Each is zero beyond `width`.
+    /// Aligned slots of `stride` entries. A line's is zero beyond `width`.
     data: Vec<T>,
-    origin: usize,
     stride: usize,
     width: usize,
-    lines: Vec<Line<T>>,
-    /// The slots that hold no line.
-    free: Vec<usize>,
-    /// Scratch.
-    terms: Vec<(usize, T)>,
-    starts: Vec<usize>,
+    /// Every slot. The first `count` hold the lines, and the others are free.
+    slots: Vec<Line<T>>,
+    count: usize,
+    /// Scratch, as long as `slots`.
     spare: Vec<Line<T>>,
 }
 
@@ -47,24 +55,15 @@ impl<T: Real> Lines<T> {
         let stride = width.max(1).next_multiple_of(padding::<T>());
         let data = alloc::vec![T::zero(); lines * stride + padding::<T>()];
         let origin = data.as_ptr().align_offset(64) % padding::<T>();
-        Self {
-            data,
-            origin,
-            stride,
-            width: 0,
-            lines: Vec::with_capacity(lines),
-            free: (0..lines).rev().map(|slot| origin + slot * stride).collect(),
-            terms: Vec::new(),
-            starts: Vec::new(),
-            spare: Vec::new(),
-        }
+        let slots =
+            Vec::from_iter((0..lines).map(|i| Line { at: origin + i * stride, bound: T::zero() }));
+        Self { data, stride, width: 0, spare: slots.clone(), slots, count: 0 }
     }
 
     /// The rows of a square factor, without its columns of zeros.
     pub fn from_factor<N: Size>(factor: &Matrix<T, N, N>) -> Self {
         let n = factor.nrows();
-        let mut lines = Self::with_room(n + 8, 2 * n + 8);
-        (0..n).for_each(|_| lines.push_zero());
+        let mut lines = Self { count: n, ..Self::with_room(n + 8, 2 * n + 6) };
         let columns = factor.as_slice().chunks_exact(n.max(1));
         for column in columns.filter(|column| column.iter().any(|&entry| entry != T::zero())) {
             lines.push_column(column);
@@ -73,26 +72,32 @@ impl<T: Real> Lines<T> {
     }
 
     /// The number of lines.
-    #[inline]
+    #[inline(always)]
     pub fn count(&self) -> usize {
-        self.lines.len()
+        self.count
     }
 
     /// The number of columns.
-    #[inline]
+    #[inline(always)]
     pub fn width(&self) -> usize {
         self.width
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn line(&self, i: usize) -> &[T] {
-        &self.data[self.lines[i].at..][..self.width]
+        &self.data[self.slots[i].at..][..self.width]
     }
 
     /// A bound on the squared length of a line, which is exact if no column has gone since it was measured.
-    #[inline]
+    #[inline(always)]
     pub fn bound(&self, i: usize) -> T {
-        self.lines[i].bound
+        self.slots[i].bound
+    }
+
+    /// The sum of the bounds of weight × line.
+    #[inline(always)]
+    pub fn bound_of_terms(&self, terms: impl Terms<T>) -> T {
+        terms.fold(T::zero(), |sum, (i, weight)| sum + weight * (weight * self.bound(i)))
     }
 
     /// The lines as the rows of a matrix with at least as many columns.
@@ -105,110 +110,110 @@ impl<T: Real> Lines<T> {
     }
 
     /// A copy with room for this many lines and columns.
+    #[cold]
     fn moved(&self, lines: usize, width: usize) -> Self {
-        let mut copy = Self::with_room(lines, width);
-        copy.width = self.width;
-        for i in 0..self.count() {
-            copy.push(self.line(i), self.bound(i));
-        }
+        let mut copy = Self { width: self.width, ..Self::with_room(lines, width) };
+        (0..self.count).for_each(|i| copy.push(self.line(i), self.bound(i)));
         copy
     }
 
-    /// A free slot, with whatever it last held.
-    #[inline]
-    fn slot(&mut self) -> usize {
-        if self.free.is_empty() {
-            *self = self.moved(self.count() + self.count() / 2 + 4, self.stride);
+    /// Where the next line will start. Its slot has whatever it last held.
+    #[inline(always)]
+    fn next_slot(&mut self) -> usize {
+        if self.count == self.slots.len() {
+            *self = self.moved(self.count + self.count / 2 + 4, self.stride);
         }
-        self.free.pop().unwrap_or(self.origin)
+        self.slots[self.count].at
     }
 
     /// Appends a line that starts with these entries, whose squared length is at most `bound`.
-    #[inline]
     pub fn push(&mut self, entries: &[T], bound: T) {
-        let at = self.slot();
-        let (start, rest) = self.data[at..][..self.width].split_at_mut(entries.len());
+        let at = self.next_slot();
+        let (start, rest) = self.data[at..][..self.stride].split_at_mut(entries.len());
         start.copy_from_slice(entries);
         rest.fill(T::zero());
-        self.lines.push(Line { at, bound });
+        self.slots[self.count].bound = bound;
+        self.count += 1;
     }
 
-    #[inline]
-    pub fn push_zero(&mut self) {
-        self.push(&[], T::zero());
-    }
-
-    /// Appends Σ weight × line, over lines of `from` if it is given and else of this list, and returns the sum
-    /// of the terms' bounds.
-    #[inline]
-    pub fn push_sum(&mut self, from: Option<&Self>, terms: impl Iterator<Item = (usize, T)>) -> T {
-        let at = self.slot();
-        let (lines, mut size) = (from.map_or(&self.lines, |from| &from.lines), T::zero());
-        self.terms.clear();
-        terms.for_each(|(i, weight)| {
-            if weight != T::zero() && lines[i].bound != T::zero() {
-                self.terms.push((lines[i].at, weight));
-                size += weight * (weight * lines[i].bound);
-            }
-        });
-        let bound = self.write_sum(at, from);
-        self.lines.push(Line { at, bound });
-        size
-    }
-
-    fn write_sum(&mut self, at: usize, from: Option<&Self>) -> T {
-        assert!(from.is_none_or(|from| from.width == self.width));
-        let (out, from) = ((&mut self.data[..], at), from.map(|from| &from.data[..]));
-        let square = dispatch!(|isa| kernels::sum(isa, out, from, &self.terms, self.width));
-        self.settled(at, square)
-    }
-
-    /// The bound of a line with this squared length. One that has underflowed is cleared.
     #[inline(always)]
-    fn settled(&mut self, at: usize, square: T) -> T {
+    pub fn push_zero(&mut self, isa: impl Isa) {
+        let at = self.next_slot();
+        kernels::clear(isa, &mut self.data[at..][..self.stride], 0);
+        self.slots[self.count].bound = T::zero();
+        self.count += 1;
+    }
+
+    /// Appends Σ weight × line, over lines of `from` if it is given and else of this list.
+    #[inline(always)]
+    pub fn push_sum<const PARTS: usize>(
+        &mut self,
+        isa: impl Isa,
+        from: Option<&Self>,
+        terms: [impl Terms<T>; PARTS],
+    ) {
+        let at = self.next_slot();
+        assert!(from.is_none_or(|from| from.width == self.width));
+        let lines = match from {
+            Some(from) => (Some(&from.data[..]), &from.slots[..from.count]),
+            None => (None, &self.slots[..self.count]),
+        };
+        let square = kernels::sum(isa, (&mut self.data, at, self.stride), lines, terms, self.width);
+        self.count += 1;
+        self.set_square(isa, self.count - 1, square);
+    }
+
+    /// Sets the bound of a line. One that has underflowed is cleared.
+    #[inline(always)]
+    fn set_square(&mut self, isa: impl Isa, i: usize, square: T) {
+        self.slots[i].bound = square;
         if square == T::zero() {
-            self.data[at..][..self.width].fill(T::zero());
+            kernels::clear(isa, &mut self.data[self.slots[i].at..][..self.stride], 0);
         }
-        square
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self, isa: impl Isa, i: usize) {
+        if self.bound(i) != T::zero() {
+            self.set_square(isa, i, T::zero());
+        }
     }
 
     /// Makes the bounds of these lines exact.
     pub fn measure(&mut self, lines: Range<usize>) {
         dispatch!(|isa| for i in lines {
-            let Line { at, bound } = self.lines[i];
-            if bound != T::zero() {
-                let square = kernels::square(isa, &self.data[at..], self.width);
-                self.lines[i].bound = self.settled(at, square);
+            if self.bound(i) != T::zero() {
+                let square = kernels::square(isa, &self.data[self.slots[i].at..], self.width);
+                self.set_square(isa, i, square);
             }
         })
     }
 
     /// Sets an entry that was zero.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, i: usize, column: usize, value: T) {
-        let line = &mut self.lines[i];
+        let line = &mut self.slots[i];
         if value * value != T::zero() {
-            self.data[line.at..][..self.width][column] = value;
+            self.data[line.at + column] = value;
             line.bound += value * value;
         }
     }
 
-    #[inline]
-    pub fn clear(&mut self, i: usize) {
-        self.lines[i].bound = self.settled(self.lines[i].at, T::zero());
-    }
-
     /// Appends columns of zeros, or drops the last ones.
-    #[inline]
+    #[inline(always)]
     pub fn set_width(&mut self, width: usize) {
         if width > self.stride {
-            *self = self.moved(self.count() + self.free.len(), width + width / 2);
-        }
-        for column in width..self.width {
-            let slots = self.data[self.origin + column..].iter_mut().step_by(self.stride);
-            slots.for_each(|entry| *entry = T::zero());
+            *self = self.moved(self.slots.len(), width + width / 2);
+        } else if width < self.width {
+            self.drop_columns(width);
         }
         self.width = width;
+    }
+
+    fn drop_columns(&mut self, kept: usize) {
+        for line in &self.slots[..self.count] {
+            self.data[line.at..][kept..self.width].fill(T::zero());
+        }
     }
 
     /// Appends a column with these entries in the first lines.
@@ -217,53 +222,46 @@ impl<T: Real> Lines<T> {
         entries.iter().enumerate().for_each(|(i, &entry)| self.set(i, self.width - 1, entry));
     }
 
-    /// Takes out the last column, which has an entry for each line.
-    #[inline]
+    /// Takes out the last column, and gives its entry in each line.
+    #[inline(always)]
     pub fn pop_column(&mut self, entries: &mut [T]) {
-        let last = self.width - 1;
-        entries
-            .iter_mut()
-            .zip(&self.lines)
-            .for_each(|(entry, line)| *entry = self.data[line.at + last]);
-        self.set_width(last);
+        self.width -= 1;
+        let column = &mut self.data[self.width..];
+        for (entry, line) in entries[..self.count].iter_mut().zip(&self.slots) {
+            *entry = core::mem::replace(&mut column[line.at], T::zero());
+        }
     }
 
     /// Keeps the first lines.
-    #[inline]
+    #[inline(always)]
     pub fn truncate(&mut self, count: usize) {
-        self.free.extend(self.lines.drain(count..).map(|line| line.at));
-    }
-
-    #[inline]
-    pub fn swap(&mut self, i: usize, j: usize) {
-        self.lines.swap(i, j);
+        self.count = self.count.min(count);
     }
 
     /// Moves the last `count` lines in front of line `to`.
+    #[inline]
     pub fn bring_forward(&mut self, count: usize, to: usize) {
-        self.lines[to..].rotate_right(count);
+        self.slots[to..self.count].rotate_right(count);
     }
 
-    /// Of the lines from `first` on, keeps those at these offsets, in this order. The others are the `dropped`.
-    #[inline]
-    pub fn rearrange(&mut self, first: usize, kept: &[usize], dropped: &[usize]) {
-        let lines = &self.lines[first..];
-        assert!(kept.len() + dropped.len() == lines.len());
-        self.free.extend(dropped.iter().map(|&i| lines[i].at));
-        self.spare.clear();
-        self.spare.extend(kept.iter().map(|&i| lines[i]));
-        self.lines.truncate(first);
-        self.lines.extend_from_slice(&self.spare);
+    /// Puts the lines from `first` on in this order, which must have each of their offsets once, and keeps `kept`.
+    #[inline(always)]
+    pub fn rearrange(&mut self, first: usize, order: &[usize], kept: usize) {
+        let (lines, spare) = (&mut self.slots[first..self.count], &mut self.spare[..order.len()]);
+        spare.iter_mut().zip(order).for_each(|(line, &i)| *line = lines[i]);
+        lines.copy_from_slice(spare);
+        self.count = first + kept;
     }
 
     /// Puts the last line in the place of line i.
     pub fn replace(&mut self, i: usize) {
-        self.free.push(self.lines.swap_remove(i).at);
+        self.count -= 1;
+        self.slots.swap(i, self.count);
     }
 }
 
 impl<T: Real> Clone for Lines<T> {
     fn clone(&self) -> Self {
-        self.moved(self.count() + 8, self.stride)
+        self.moved(self.count + 8, self.stride)
     }
 }

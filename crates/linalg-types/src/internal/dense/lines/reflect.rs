@@ -3,21 +3,26 @@
 //! Each one pivots on about the largest entry of its line. So, as with plane rotations, a source of size 1e6
 //! does not swamp one of size 1e-6.
 
-use super::Lines;
 use super::kernels::{self, padding};
+use super::{Line, Lines};
 use crate::internal::{Isa, Temp};
 use crate::{Real, Size, dispatch};
 use alloc::vec::Vec;
 use core::ops::Range;
 
-/// On the first `len` sources: I − `weight` v v', after which the `pivot` is multiplied by `sign` and
-/// changes places with the last.
+/// The reflection that gathers a line x into its `pivot`, on the first `len` sources. The pivot then takes the
+/// sign that makes x positive, and changes places with the last of them.
+///
+/// It is I − v v' / (|x| |vₚ|), where v is x with `length` added at the pivot.
 #[derive(Clone, Copy, Debug)]
 pub struct Reflection<T> {
-    pub len: usize,
+    pub(super) len: usize,
     pub(super) pivot: usize,
-    pub(super) weight: T,
-    pub(super) sign: T,
+    /// |x|, with the sign of its pivot.
+    pub(super) length: T,
+    /// 1 / |x| and 1 / |vₚ|.
+    pub(super) by_length: T,
+    pub(super) by_lead: T,
 }
 
 /// Reflections in the order in which they were made.
@@ -52,16 +57,23 @@ impl<T: Real> Reflections<T> {
         (reflection, &self.vectors[end - reflection.len.next_multiple_of(padding::<T>())..*end])
     }
 
-    /// Gathers the first `len` entries of a line into the last of them, unless they are all zero.
+    /// Gathers the first `len` entries of a line into the last of them, unless their square is at most `floor`.
     #[inline(always)]
-    fn aim(&mut self, isa: impl Isa, line: &mut [T], len: usize) -> bool {
+    fn aim(
+        &mut self,
+        isa: impl Isa,
+        line: &mut [T],
+        len: usize,
+        floor: T,
+    ) -> Option<(Reflection<T>, &[T])> {
         let (start, end) = (self.room(), self.room() + len.next_multiple_of(padding::<T>()));
         if self.vectors.len() < end {
-            self.vectors.resize(end + 512, T::zero());
+            self.vectors.resize(end + end.clamp(256, 4096), T::zero());
         }
-        let found = kernels::aim(isa, line, len, &mut self.vectors[start..end]);
-        self.list.extend(found.map(|reflection| (reflection, end)));
-        found.is_some()
+        let x = &mut self.vectors[start..end];
+        let reflection = kernels::aim(isa, line, len, floor, x)?;
+        self.list.push((reflection, end));
+        Some((reflection, x))
     }
 }
 
@@ -72,36 +84,34 @@ impl<T> Default for Reflections<T> {
 }
 
 impl<T: Real> Lines<T> {
-    /// Lists where those of these lines start that are not zero.
+    /// Gathers the last line into the last column, and takes that line out. It returns the line's length, unless
+    /// its square is at most `floor`. The other lines are left for [`follow`](Self::follow).
     #[inline(always)]
-    fn list_starts(&mut self, lines: Range<usize>) {
-        self.starts.clear();
-        let live = self.lines[lines].iter().filter(|line| line.bound != T::zero());
-        self.starts.extend(live.map(|line| line.at));
+    pub fn pop_gathered(&mut self, isa: impl Isa, floor: T, log: &mut Reflections<T>) -> Option<T> {
+        self.count -= 1;
+        let line = &mut self.data[self.slots[self.count].at..];
+        log.aim(isa, line, self.width, floor).map(|(reflection, _)| reflection.length.abs())
     }
 
     /// Makes a triangle of these lines, and returns the number of its columns. They are the last ones, in
     /// reverse order. Other lines are left for [`follow`](Self::follow).
     ///
-    /// A line gets no column if what the earlier ones leave of its squared length is at most its `floor`.
-    /// `found` hears of each line that gets one.
+    /// A line gets no column if what the earlier ones leave of its squared length is at most its entry of
+    /// `floors`, if it has one. `found` hears of each line that gets a column.
     pub fn triangularise(
         &mut self,
         lines: Range<usize>,
-        floor: impl Fn(usize) -> T,
-        mut found: impl FnMut(usize),
+        floors: &[T],
+        found: &mut dyn FnMut(usize),
         log: &mut Reflections<T>,
     ) -> usize {
-        self.list_starts(lines.clone());
-        let (mut len, mut later) = (self.width, &self.starts[..]);
-        let live = lines.filter(|&i| self.lines[i].bound != T::zero());
-        dispatch!(|isa| for i in live {
-            let (line, floor) = (&mut self.data[later[0]..], floor(i));
-            later = &later[1..];
-            if floor > T::zero() && line[..len].iter().fold(T::zero(), |s, &x| s + x * x) <= floor {
-                line[..len].fill(T::zero());
-            } else if log.aim(isa, line, len) {
-                kernels::reflect(isa, &mut self.data, later, log.get(log.count() - 1));
+        let (mut len, lines) = (self.width, &self.slots[lines]);
+        dispatch!(|isa| for (i, line) in lines.iter().enumerate() {
+            let floor = floors.get(i).copied().unwrap_or(T::zero());
+            if line.bound != T::zero()
+                && let Some((reflection, x)) = log.aim(isa, &mut self.data[line.at..], len, floor)
+            {
+                kernels::reflect(isa, &mut self.data, &lines[i + 1..], (&reflection, x));
                 found(i);
                 len -= 1;
             }
@@ -109,25 +119,26 @@ impl<T: Real> Lines<T> {
         self.width - len
     }
 
-    /// Takes these lines through the reflections from the `first` on.
-    pub fn follow(&mut self, lines: Range<usize>, log: &Reflections<T>, first: usize) {
-        self.list_starts(lines);
-        dispatch!(|isa| for index in first..log.count() {
-            kernels::reflect(isa, &mut self.data, &self.starts, log.get(index));
-        })
+    /// Takes every line through the reflections from the `first` on.
+    #[inline(always)]
+    pub fn follow(&mut self, isa: impl Isa, log: &Reflections<T>, first: usize) {
+        for index in first..log.count() {
+            kernels::reflect(isa, &mut self.data, &self.slots[..self.count], log.get(index));
+        }
     }
 
     /// Leaves no more columns than lines, and returns how many of the first ones it has dropped. Line i then
     /// has entries in the last i + 1 columns at most.
     pub fn compress(&mut self, log: &mut Reflections<T>) -> usize {
-        let (kept, width) =
-            (self.triangularise(0..self.count(), |_| T::zero(), |_| {}, log), self.width);
-        for slot in self.data[self.origin..].chunks_exact_mut(self.stride) {
-            slot.copy_within(width - kept..width, 0);
-            slot[kept..width].fill(T::zero());
-        }
+        let kept = self.triangularise(0..self.count, &[], &mut |_| {}, log);
+        let dropped = self.width - kept;
+        dispatch!(|isa| for line in &self.slots[..self.count] {
+            if line.bound != T::zero() {
+                kernels::shift(isa, &mut self.data[line.at..][..self.stride], dropped, kept);
+            }
+        });
         self.width = kept;
-        width - kept
+        dropped
     }
 
     /// The lines' [triangle](crate::internal::decompose). If `is_cleaned`, a pivot that is only rounding error is
@@ -138,8 +149,8 @@ impl<T: Real> Lines<T> {
         let (floors, mut pivots) = (Temp::vector(n, |i| self.bound(i) * share), Vec::new());
         self.triangularise(
             0..n.value(),
-            |i| floors[i],
-            |i| pivots.push(i),
+            floors.as_slice(),
+            &mut |i| pivots.push(i),
             &mut Reflections::default(),
         );
         let mut triangle = Temp::zeros(n, n);
@@ -158,24 +169,24 @@ impl<T: Real> Lines<T> {
         log: &Reflections<T>,
         which: Range<usize>,
     ) {
+        let Some(earliest) = which.clone().next() else { return };
+        // A source's own variance is 1, and no smoothed one is more.
+        self.slots[first..][..log.get(earliest).0.len]
+            .iter_mut()
+            .for_each(|line| line.bound = T::one());
         dispatch!(|isa| for index in which.rev() {
-            let (&Reflection { len, pivot, weight, sign }, v) = log.get(index);
-            let lines = &mut self.lines[first..][..len];
+            let along @ (&Reflection { len, pivot, length, .. }, _) = log.get(index);
+            let lines = &mut self.slots[first..][..len];
             lines.swap(pivot, len - 1);
-            means.swap(pivot, len - 1);
-            if sign < T::zero() {
-                self.data[lines[pivot].at..][..self.width].iter_mut().for_each(|x| *x = -*x);
-                means[pivot] = -means[pivot];
-            }
-            self.terms.clear();
-            self.terms.extend(lines.iter_mut().zip(v).map(|(line, &entry)| {
-                // A source's own variance is 1, and no smoothed one is more.
-                line.bound = T::one();
-                (line.at, entry)
-            }));
-            kernels::reflect_across(isa, &mut self.data, &self.terms, weight, self.width);
-            let in_place = Reflection { len, pivot: len - 1, weight, sign: T::one() };
-            kernels::reflect(isa, means, &[0], (&in_place, v));
+            kernels::reflect_across(isa, &mut self.data, lines, along, self.width);
+            // The reflection is its own inverse, so only the sign and the change of places need taking back.
+            let back = |means: &mut [T]| {
+                means.swap(pivot, len - 1);
+                means[pivot] *= -T::one().copysign(length);
+            };
+            back(means);
+            kernels::reflect(isa, means, &[Line::at(0)], along);
+            back(means);
         })
     }
 }
@@ -187,12 +198,13 @@ impl<T: Real> Lines<T> {
 pub fn gather_columns<T: Real>(matrix: &mut [T], stride: usize, len: usize, v: &mut [T]) -> usize {
     let (columns, mut left) = (matrix.len() / stride, len);
     dispatch!(|isa| for j in 0..columns - 1 {
-        let Some(reflection) = kernels::aim(isa, &mut matrix[j * stride..], left, v) else {
+        let Some(reflection) = kernels::aim(isa, &mut matrix[j * stride..], left, T::zero(), v)
+        else {
             continue;
         };
-        for first in (j + 1..columns).step_by(6) {
-            let starts: [usize; 6] = core::array::from_fn(|k| (first + k) * stride);
-            kernels::reflect(isa, matrix, &starts[..(columns - first).min(6)], (&reflection, v));
+        for first in (j + 1..columns).step_by(8) {
+            let lines: [_; 8] = core::array::from_fn(|k| Line::at((first + k) * stride));
+            kernels::reflect(isa, matrix, &lines[..(columns - first).min(8)], (&reflection, v));
         }
         left -= 1;
     });

@@ -1,0 +1,266 @@
+//! The update of a wide factor.
+
+use super::{Wide, floor, size_of_terms};
+use crate::nalgebra::U1;
+use crate::recursion::{Affine, Event, Gate, Linear, State, larger, shrinkage};
+use crate::{Innovation, Real, Result, Size};
+use linalg_types::dispatch;
+use linalg_types::internal::dense::lines::Lines;
+use linalg_types::internal::{Isa, Temp, check, decompose};
+
+/// An update that has found Λ, and has not yet touched the state's lines.
+pub struct Pending<T: Real, M: Size> {
+    pub root: Temp<T, M, M>,
+    /// What to go back to.
+    width: usize,
+    events: usize,
+    reflections: usize,
+    is_exact: bool,
+}
+
+/// The residual of one number, its variance, and its NIS.
+pub struct Number<T> {
+    pub residual: T,
+    pub variance: T,
+    pub nis: T,
+}
+
+/// A NIS below this moves a mean by less than the last bit of the largest number, so nothing overflows.
+#[inline(always)]
+fn far<T: Real>() -> T {
+    T::of(if size_of::<T>() == 8 { 1e150 } else { 1e18 })
+}
+
+/// After an exact observation, clears each line that is only the rounding error of the variance that it `lost`.
+#[inline(always)]
+fn clear_determined<T: Real>(isa: impl Isa, lines: &mut Lines<T>, lost: &[T]) {
+    for (i, &lost) in lost.iter().enumerate() {
+        if lost > T::zero() && lines.line(i).iter().all(|&entry| entry * entry <= floor(lost)) {
+            lines.clear(isa, i);
+        }
+    }
+}
+
+fn push_row<T: Real>(lines: &mut Lines<T>, row: &[(usize, T)]) {
+    dispatch!(|isa| lines.push_sum(isa, None, [row.iter().copied()]))
+}
+
+impl<T: Real> Wide<T> {
+    /// The whole update with one number z = h' X + σ v, unless its NIS is not below `limit` or it is out of the
+    /// ordinary in any other way. Nothing has then changed.
+    fn take_number(
+        &mut self,
+        (h, deviation): (&[T], T),
+        z: T,
+        limit: T,
+        mean: &mut [T],
+        extent: &mut [T],
+    ) -> Option<Number<T>> {
+        let Self { lines, tape, scratch, row, .. } = self;
+        let (n, width, is_exact) = (lines.count(), lines.width(), deviation == T::zero());
+        row.clear();
+        row.extend(h.iter().copied().enumerate().filter(|&(_, entry)| entry != T::zero()));
+        let residual = row.iter().fold(z, |rest, &(j, entry)| rest - entry * mean[j]);
+        let least =
+            if is_exact { floor(size_of_terms(lines, row.iter().copied())) } else { T::zero() };
+        if scratch.len() < n {
+            scratch.resize(n, T::zero());
+        }
+        tape.restart();
+        let first = tape.reflections.count();
+        lines.set_width(width + usize::from(!is_exact));
+        let number = dispatch!(|isa| {
+            lines.push_sum(isa, None, [row.iter().copied()]);
+            lines.set(n, width, deviation);
+            let root = lines.pop_gathered(isa, least, &mut tape.reflections).unwrap_or(T::INF);
+            let (white, variance) = (residual / root, root * root);
+            let nis = white * white;
+            if !(nis < limit && nis < far() && variance < T::INF) {
+                return None;
+            }
+            lines.follow(isa, &tape.reflections, first);
+            let (cross, mean, extent) = (&mut scratch[..n], &mut mean[..n], &mut extent[..n]);
+            lines.pop_column(cross);
+            for i in 0..n {
+                extent[i] = larger(extent[i], mean[i].abs() + (cross[i] * white).abs());
+                mean[i] += cross[i] * white;
+            }
+            if is_exact {
+                cross.iter_mut().for_each(|cross| *cross *= *cross);
+                clear_determined(isa, lines, cross);
+            }
+            Some((Number { residual, variance, nis }, white))
+        });
+        let Some((number, white)) = number else {
+            lines.set_width(width);
+            tape.reflections.truncate(first);
+            return None;
+        };
+        tape.note(Event::SensorNoise(usize::from(!is_exact)));
+        tape.note_reflections(first);
+        tape.note(Event::Observe(white));
+        self.tidy();
+        Some(number)
+    }
+
+    /// Appends the lines [H L  √R] of what is observed, and makes a triangle of them.
+    pub fn begin<N: Size, M: Size>(&mut self, sensor: Linear<T, N, M>, y: &[T]) -> Pending<T, M> {
+        let Self { lines, tape, scratch: floors, row: listed, .. } = self;
+        tape.restart();
+        let (h, size) = (sensor.matrix, sensor.matrix.shape_generic().0);
+        let ((m, n), width) = (h.shape(), lines.width());
+        let partial = y.iter().any(|y| y.is_missing());
+        let partial = partial.then(|| decompose::without_rows(sensor.factor, y, |_| {}));
+        let noise = partial.as_deref().unwrap_or(sensor.factor);
+        let sources = || (0..m).filter(|&j| noise[(j, j)] > T::zero());
+        lines.set_width(width + sources().count());
+
+        let mut is_exact = false;
+        floors.clear();
+        for i in 0..m {
+            let row = h.as_slice().chunks_exact(m).map(|column| column[i]);
+            let terms =
+                row.enumerate().filter(|&(_, entry)| entry != T::zero() && !y[i].is_missing());
+            listed.clear();
+            listed.extend(terms);
+            let terms = listed.iter().copied();
+            push_row(lines, listed);
+            let is_alone = noise[(i, i)] == T::zero() && !y[i].is_missing();
+            floors.push(if is_alone {
+                floor(size_of_terms(lines, terms) + sensor.noise[(i, i)])
+            } else {
+                T::zero()
+            });
+            is_exact |= is_alone;
+            sources().zip(width..).for_each(|(j, at)| lines.set(n + i, at, noise[(i, j)]));
+        }
+
+        let (events, reflections) = (tape.events.len(), tape.reflections.count());
+        let mut root = Temp::zeros(size, size);
+        let found = &mut |i| root[(i, i)] = T::one();
+        lines.triangularise(n..n + m, floors, found, &mut tape.reflections);
+        let mut at = lines.width();
+        for j in 0..m {
+            if root[(j, j)] > T::zero() {
+                at -= 1;
+                (j..m).for_each(|i| root[(i, j)] = lines.line(n + i)[at]);
+            }
+        }
+        lines.truncate(n);
+        tape.note(Event::SensorNoise(lines.width() - width));
+        tape.note_reflections(reflections);
+        Pending { root, width, events, reflections, is_exact }
+    }
+
+    fn cancel<M: Size>(&mut self, pending: &Pending<T, M>) {
+        self.lines.set_width(pending.width);
+        self.tape.events.truncate(pending.events);
+        self.tape.reflections.truncate(pending.reflections);
+    }
+
+    /// Takes the state's lines through the same reflections, which leaves L⁺, and returns C.
+    fn finish<N: Size, M: Size>(&mut self, pending: &Pending<T, M>, n: N) -> Temp<T, N, M> {
+        let mut cross = Temp::zeros(n, pending.root.rows());
+        self.follow(
+            pending.reflections,
+            pending.root.as_slice(),
+            cross.as_mut_slice(),
+            pending.is_exact,
+        );
+        cross
+    }
+
+    fn follow(&mut self, first: usize, root: &[T], cross: &mut [T], is_exact: bool) {
+        let Self { lines, tape, scratch: lost, .. } = self;
+        let (n, m) = (lines.count(), root.len().isqrt());
+        lost.clear();
+        lost.resize(n, T::zero());
+        dispatch!(|isa| {
+            lines.follow(isa, &tape.reflections, first);
+            for j in (0..m).filter(|&j| root[j * m + j] > T::zero()) {
+                lines.pop_column(&mut cross[j * n..]);
+                lost.iter_mut()
+                    .zip(&cross[j * n..])
+                    .for_each(|(lost, &cross)| *lost += cross * cross);
+            }
+            if is_exact {
+                clear_determined(isa, lines, lost);
+            }
+        })
+    }
+}
+
+impl<T: Real, N: Size> State<T, N> {
+    /// The update of a wide factor with an observation of one number, if it is that and is ordinary.
+    #[inline(always)]
+    pub fn update_number<M: Size>(
+        &mut self,
+        sensor: &Affine<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+    ) -> Option<Number<T>> {
+        let (wide, &[y]) = (self.wide.as_mut()?, y) else { return None };
+        let row = (sensor.matrix.as_slice(), sensor.covariance().factor().as_slice()[0]);
+        let z = y - sensor.offset.as_slice()[0];
+        let number = wide.take_number(
+            row,
+            z,
+            gate.whole,
+            self.mean.as_mut_slice(),
+            self.extent.as_mut_slice(),
+        )?;
+        self.magnification = number.variance * sensor.noise.precisions.as_slice()[0];
+        Some(number)
+    }
+
+    /// Takes in an observation of the sensor's length, whose residual is zero where it is missing.
+    pub fn update_wide<M: Size>(
+        &mut self,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+        residual: Temp<T, M, U1>,
+    ) -> Result<Innovation<T, M>> {
+        check::observation("observation", y, residual.len())?;
+        check::representable("observation", residual.as_slice())?;
+        let pending = self.widen().begin(sensor, y);
+        let (innovation, taken) = self.complete(&pending, sensor, gate, y, residual)?;
+        let wide = self.widen();
+        if let Some((white, _)) = taken {
+            let seen = (0..y.len()).filter(|&i| pending.root[(i, i)] > T::zero());
+            seen.for_each(|i| wide.tape.note(Event::Observe(white[i])));
+        }
+        wide.tidy();
+        self.magnification = shrinkage(&innovation.covariance, sensor.precisions).min(T::INF);
+        Ok(innovation)
+    }
+
+    /// Ends an update. Unless the gate rejects it, it also gives the whitened innovation and C.
+    #[allow(clippy::type_complexity)]
+    pub(in crate::recursion) fn complete<M: Size>(
+        &mut self,
+        pending: &Pending<T, M>,
+        sensor: Linear<T, N, M>,
+        gate: &Gate<T>,
+        y: &[T],
+        residual: Temp<T, M, U1>,
+    ) -> Result<(Innovation<T, M>, Option<(Temp<T, M, U1>, Temp<T, N, M>)>)> {
+        let (innovation, white) = match self.weigh(sensor, gate, y, residual, &pending.root) {
+            Ok((innovation, Some(white))) => (innovation, white),
+            refused => {
+                self.widen().cancel(pending);
+                return refused.map(|(innovation, _)| (innovation, None));
+            }
+        };
+        // Reflections cannot be taken back, so a copy is kept if the mean has any chance to overflow.
+        let (copy, n) = ((!(innovation.nis < far())).then(|| self.clone()), self.mean.rows());
+        let cross = self.widen().finish(pending, n);
+        self.correct(sensor, y, &innovation.residual, &pending.root, &cross, &white);
+        if let Err(error) = check::representable("observation", self.mean.as_slice()) {
+            copy.into_iter().for_each(|copy| *self = copy);
+            self.widen().cancel(pending);
+            return Err(error);
+        }
+        Ok((innovation, Some((white, cross))))
+    }
+}
