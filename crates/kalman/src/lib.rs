@@ -126,5 +126,7 @@ pub use {
 pub mod internal {
     pub use crate::nonlinear::recording::{Ended, Recording};
     pub use crate::recursion::{Event, Link, Pattern, Tape};
-    pub use crate::series::{Purpose, Run, Sink, Stepper, Summary, filter_linked, filter_to};
+    pub use crate::series::{
+        Purpose, Run, Sink, Stepper, Summary, filter_linked, filter_to, summarise,
+    };
 }

@@ -2,11 +2,8 @@
 
 use crate::nalgebra::U1;
 use crate::recursion::LN_TWO_PI;
-use crate::{
-    AsVector, Covariance, DiffuseFilter, Error, ErrorKind, Gaussian, Matrix, Real, Result, Sensor,
-    Size, Transition, Vector,
-};
-use linalg_types::internal::{Temp, check, decompose, mul, mul_t, sub_mul};
+use crate::{AsVector, Covariance, Gaussian, Matrix, Real, Result, Sensor, Size, Vector};
+use linalg_types::internal::{Temp, check, decompose, mul, mul_t};
 
 /// What some observations say about one state: the matrix Σ H' R⁻¹ H and the vector Σ H' R⁻¹ (y − h).
 ///
@@ -69,8 +66,21 @@ impl<T: Real, N: Size> Information<T, N> {
         sensor: &Sensor<T, N, M>,
         observation: impl AsVector<T, M>,
     ) -> Result<()> {
+        let y = observation.entries();
         sensor.check_no_gate()?;
-        self.add_ungated(sensor, observation.entries())
+        sensor.check_state(self.values.len())?;
+        check::observation("observation", y, sensor.dim())?;
+        let noise = decompose::without_rows(sensor.noise().factor(), y, |_| {});
+        if (0..y.len()).any(|i| noise[(i, i)] == T::zero() && !y[i].is_missing()) {
+            return Err(check::out_of_range("noise", "positive definite"));
+        }
+        let (mut h, mut z) = (Temp::copy(sensor.matrix()), sensor.affine.centred(y));
+        (0..h.ncols()).for_each(|j| decompose::solve(&noise, h.col_mut(j)));
+        decompose::solve(&noise, z.as_mut_slice());
+        let pivots = (0..z.len()).map(|i| noise[(i, i)]).filter(|&pivot| pivot > T::zero());
+        let volume: f64 = pivots.map(|pivot| pivot.ln().as_f64()).sum();
+        let seen = y.iter().filter(|y| !y.is_missing()).count() as f64;
+        self.absorb(Temp::transposed(&h), Temp::transposed(&z), -0.5 * LN_TWO_PI * seen - volume)
     }
 
     /// Adds the information in other, independent observations.
@@ -146,79 +156,11 @@ impl<T: Real, N: Size> Information<T, N> {
             .for_each(|i| y[i] = T::of(f64::NAN));
         (sensor, y.to_matrix())
     }
-}
-
-/// Information as a function of the state, which is how the smoothers use it.
-#[doc(hidden)]
-#[allow(clippy::missing_errors_doc)]
-impl<T: Real, N: Size> Information<T, N> {
-    pub fn add_ungated<M: Size>(&mut self, sensor: &Sensor<T, N, M>, y: &[T]) -> Result<()> {
-        sensor.check_state(self.values.len())?;
-        check::observation("observation", y, sensor.dim())?;
-        let noise = decompose::without_rows(sensor.noise().factor(), y, |_| {});
-        if (0..y.len()).any(|i| noise[(i, i)] == T::zero() && !y[i].is_missing()) {
-            return Err(check::out_of_range("noise", "positive definite"));
-        }
-        let seen = y.iter().filter(|y| !y.is_missing()).count() as f64;
-        self.add_whitened(
-            &noise,
-            Temp::copy(sensor.matrix()),
-            sensor.affine.centred(y),
-            -0.5 * LN_TWO_PI * seen,
-        )
-    }
-
-    /// Adds z = H x plus a noise with this triangle.
-    fn add_whitened<M: Size>(
-        &mut self,
-        noise: &Temp<T, M, M>,
-        mut h: Temp<T, M, N>,
-        mut z: Temp<T, M, U1>,
-        log_scale: f64,
-    ) -> Result<()> {
-        (0..h.ncols()).for_each(|j| decompose::solve(noise, h.col_mut(j)));
-        decompose::solve(noise, z.as_mut_slice());
-        let pivots = (0..z.len()).map(|i| noise[(i, i)]).filter(|&pivot| pivot > T::zero());
-        let volume: f64 = pivots.map(|pivot| pivot.ln().as_f64()).sum();
-        self.absorb(Temp::transposed(&h), Temp::transposed(&z), log_scale - volume)
-    }
-
-    /// What the same observations say of the state one transition earlier.
-    pub fn before(&self, transition: &Transition<T, N>) -> Result<Self> {
-        let (h, z) =
-            (Temp::<T, N, N>::transposed(&self.root), Temp::<T, N, U1>::transposed(&self.values));
-        let noise = decompose::propagate(
-            &Temp::identity(h.rows()),
-            &h,
-            transition.noise().factor(),
-            |_| {},
-        );
-        check::representable("transition", noise.as_slice())?;
-        let (mut earlier, z) = (Self::new(z.rows())?, sub_mul(&z, &h, transition.offset()));
-        earlier
-            .add_whitened(&noise, mul(&h, transition.matrix()), z, self.log_scale)
-            .map(|()| earlier)
-    }
 
     /// The sensor W' with white noise, and its reading.
-    pub fn equivalent(&self) -> (Sensor<T, N, N>, Temp<T, N, U1>) {
+    fn equivalent(&self) -> (Sensor<T, N, N>, Temp<T, N, U1>) {
         let white = Covariance::from_triangle(&Temp::<T, N, N>::identity(self.root.rows()));
         (Sensor::from_parts(Temp::transposed(&self.root), white), Temp::transposed(&self.values))
-    }
-
-    /// A filter's law times this function, scaled to be a law, and its log-likelihood with these
-    /// observations. Together they must be known to determine the state.
-    pub fn weigh(&self, filter: &DiffuseFilter<T, N>) -> Result<(Gaussian<T, N>, T)> {
-        let (sensor, z) = self.equivalent();
-        let mut filter = filter.clone();
-        filter.update(&sensor, z.as_slice())?;
-        if !filter.is_identified() {
-            return Err(Error::new("the backward function", ErrorKind::IllConditioned));
-        }
-        let rest = T::of(self.log_scale + 0.5 * LN_TWO_PI * z.len() as f64);
-        let log_likelihood = filter.log_likelihood()? + rest;
-        check::representable("observations", &[log_likelihood])?;
-        Ok((filter.estimate()?, log_likelihood))
     }
 }
 

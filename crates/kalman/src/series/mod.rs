@@ -21,5 +21,5 @@ pub use {
     many::{filter_many, log_likelihood_many},
     record::{Filtered, Sink, Summary, filter, filter_into, filter_linked, filter_to},
     run::Hear,
-    stepper::{Purpose, Stepper},
+    stepper::{Purpose, Stepper, summarise},
 };

@@ -39,6 +39,8 @@ pub struct Summary<T: Real, N: Size> {
     pub rejected: Vec<usize>,
     /// For each of the first steps, which components the whole series leaves undefined.
     pub(crate) undefined: Vec<Vec<bool>>,
+    /// If it came from a [`Stepper`], one component of the start for each direction that is never seen.
+    pub unseen: Vec<usize>,
     pub(crate) angles: Angles<T, N>,
     /// Why there are no steps, for a caller that could not say so at once.
     pub failure: Option<Error>,
@@ -85,6 +87,7 @@ impl<T: Real, N: Size> Default for Summary<T, N> {
             log_likelihood: T::zero(),
             rejected: Vec::new(),
             undefined: Vec::new(),
+            unseen: Vec::new(),
             angles: Angles::NONE,
             failure: None,
         }
@@ -274,11 +277,6 @@ pub trait Sink<T: Real, N: Size> {
     fn hold(&mut self, _: &Diffuse<T, N>) {}
 }
 
-/// For a caller that wants the summary alone.
-impl<T: Real, N: Size> Sink<T, N> for () {
-    fn push(&mut self, _: Option<&Link<T, N>>, _: &Vector<T, N>, _: &Spread<T, N>) {}
-}
-
 impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
     #[inline(always)]
     fn push(&mut self, link: Option<&Link<T, N>>, mean: &Vector<T, N>, spread: &Spread<T, N>) {
@@ -448,5 +446,11 @@ pub fn filter_to<T: Real, N: Size, M: Size>(
     let outcome = model.run(observations, &mut recorder, &mut Hear::<_, false>(note))?;
     outcome.last.iter().for_each(|state| recorder.end(state));
     let (log_likelihood, undefined) = (outcome.log_likelihood, recorder.undefined);
-    Ok(Summary { log_likelihood, rejected, undefined, angles: model.angles(), failure: None })
+    Ok(Summary {
+        log_likelihood,
+        rejected,
+        undefined,
+        angles: model.angles(),
+        ..Summary::default()
+    })
 }

@@ -4,7 +4,7 @@ use super::pass::Pass;
 use super::record::{Recorder, Sink, Summary};
 use super::{Hear, from_deviance};
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, Diffuse, Gate, NoTrace, Pattern, State, Tape};
+use crate::recursion::{Diffuse, Gate, NoTrace, Pattern, State, Tape};
 use crate::{AsVector, Error, Innovation, LinearModel, Real, Result, Sensor, Size, Vector};
 use alloc::vec::Vec;
 use linalg_types::dispatch;
@@ -129,7 +129,8 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
         let log_likelihood = from_deviance(&self.pass.deviance)?;
         let mut undefined = Vec::new();
         self.pass.follow_unseen(|unseen| undefined.push(unseen.marks()));
-        Ok(Summary { log_likelihood, rejected, undefined, angles: Angles::NONE, failure: None })
+        let unseen = self.pass.unseen.take().map(Diffuse::unseen_components).unwrap_or_default();
+        Ok(Summary { log_likelihood, rejected, undefined, unseen, ..Summary::default() })
     }
 
     /// Whether the next step would pass in the covariance form, with its link, and be quicker there.
@@ -161,6 +162,21 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
         recorder.end(&self.pass.state);
         self.finish(rejected)
     }
+}
+
+/// What a filter finds, without its steps.
+///
+/// # Errors
+/// As for [`filter`](crate::filter).
+pub fn summarise<'y, T: Real, N: Size, M: Size>(
+    model: &LinearModel<T, N, M>,
+    observations: impl Iterator<Item = &'y [T]>,
+) -> Result<Summary<T, N>> {
+    let (mut stepper, mut rejected) = (Stepper::new(model, Purpose::Estimates), Vec::new());
+    for (step, y) in observations.enumerate() {
+        rejected.extend(stepper.step(y)?.then_some(step));
+    }
+    stepper.finish(rejected)
 }
 
 #[inline(never)]

@@ -1,9 +1,10 @@
-//! The backward information filter.
+//! The backward function of a linear model, and the forward kernels that it gives.
 
+use super::rows::Rows;
 use crate::nalgebra::U1;
-use crate::{Gaussian, Real, Result, Size};
-use kalman::internal::{Link, Run, filter_to};
-use kalman::{AsSlice, AsVector, DiffuseFilter, Information, LinearModel, Transition};
+use crate::{Covariance, Error, ErrorKind, Gaussian, Real, Result, Size};
+use kalman::internal::{Link, Run, Summary, summarise};
+use kalman::{AsSlice, AsVector, DiffuseFilter, LinearModel, Sensor, Transition};
 use linalg_types::internal::storage::Stack;
 use linalg_types::internal::{Temp, add_mul, check, decompose, mul, sub_mul};
 
@@ -11,21 +12,20 @@ use linalg_types::internal::{Temp, add_mul, check, decompose, mul, sub_mul};
 ///
 /// Under correlated noise it is also given observation k. For any step, the log-likelihood of the
 /// observations through it, plus [`log_expectation`](Self::log_expectation) of its filtered law, is
-/// the log-likelihood of the series.
+/// the log-likelihood of the series. Only exact observations that repeat each other make the two differ, by a
+/// constant, since they have no density.
 #[derive(Clone, Debug)]
 pub struct BackwardFunction<T: Real, N: Size> {
     /// From the last step to the first.
-    functions: Vec<Information<T, N>>,
+    functions: Vec<Rows<T>>,
+    size: N,
 }
 
 impl<T: Real, N: Size> BackwardFunction<T, N> {
     /// Runs the backward pass over a series.
     ///
     /// # Errors
-    /// - If the noise of what is observed is singular: [`OutOfRange`](crate::ErrorKind::OutOfRange).
-    /// - If the information overflows, as it does for an unstable mode with no noise in a long series.
-    /// - As for [`kalman::filter`]. The forms that use it also refuse a diffuse start of which the
-    ///   observations leave a part unknown.
+    /// As for [`kalman::filter`].
     pub fn new<M: Size>(
         model: &LinearModel<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
@@ -33,7 +33,7 @@ impl<T: Real, N: Size> BackwardFunction<T, N> {
         Data::new(model, observations)?.backward()
     }
 
-    pub(super) fn at(&self, step: usize) -> &Information<T, N> {
+    pub(super) fn at(&self, step: usize) -> &Rows<T> {
         &self.functions[self.functions.len() - 1 - step]
     }
 
@@ -43,8 +43,31 @@ impl<T: Real, N: Size> BackwardFunction<T, N> {
     /// If the series has no such step, the law has the wrong size, or the result overflows.
     pub fn log_expectation(&self, step: usize, law: &Gaussian<T, N>) -> Result<T> {
         check::index("step", step, self.functions.len())?;
-        Ok(self.at(step).weigh(&DiffuseFilter::new(law.clone(), [])?)?.1)
+        check::count("law", "components", self.size.value(), law.dim())?;
+        let mut filter = DiffuseFilter::new(law.clone(), [])?;
+        weigh(&mut filter, self.at(step), self.size)?;
+        log_likelihood(&filter, self.at(step))
     }
+}
+
+/// Multiplies a filter's law by a function. Together they must be known to determine the state.
+pub(super) fn weigh<T: Real, N: Size>(
+    filter: &mut DiffuseFilter<T, N>,
+    function: &Rows<T>,
+    n: N,
+) -> Result<Gaussian<T, N>> {
+    let (sensor, z) = function.observation(n)?;
+    filter.update(&sensor, z.as_slice())?;
+    filter.estimate().map_err(|_| Error::new("the backward function", ErrorKind::IllConditioned))
+}
+
+/// The log-likelihood of a filter that has been weighed by this function.
+pub(super) fn log_likelihood<T: Real, N: Size>(
+    filter: &DiffuseFilter<T, N>,
+    function: &Rows<T>,
+) -> Result<T> {
+    let sum = filter.log_likelihood()? + T::of(function.log_scale);
+    check::representable("observations", &[sum]).map(|()| sum)
 }
 
 /// A model with a series that can be read in any order. What a gate rejects is missing from it.
@@ -52,7 +75,8 @@ pub(super) struct Data<'a, T: Real, N: Size, M: Size> {
     pub model: &'a LinearModel<T, N, M>,
     rows: Stack<T, M, U1>,
     pub len: usize,
-    pub rejected: Vec<usize>,
+    /// What the filter found, if it had to be run.
+    pub summary: Option<Summary<T, N>>,
 }
 
 impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
@@ -62,7 +86,7 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
     ) -> Result<Self> {
         let (observations, m) = (observations.into_iter(), model.sizes().1);
         check::recordable(&observations, m.value() + 3 * model.prior().dim().pow(2))?;
-        let mut data = Self { model, rows: Stack::default(), len: 0, rejected: Vec::new() };
+        let mut data = Self { model, rows: Stack::default(), len: 0, summary: None };
         data.rows.reset(m, U1, observations.size_hint().0);
         for y in observations {
             let (y, step) = (y.entries(), data.len);
@@ -74,27 +98,37 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
             data.len += 1;
         }
         model.check_steps(Some(data.len))?;
-        if model.is_gated() {
-            data.rejected =
-                kalman::filter(model, (0..data.len).map(|k| data.row(k)))?.rejected().to_vec();
-            data.rejected
+        // Only the filter can tell what a gate rejects, what is impossible, and what is never seen.
+        let is_exact = |sensor: &Sensor<T, N, M>| sensor.noise().rank() < sensor.dim();
+        if model.is_gated()
+            || model.diffuse_count() > 0
+            || model.sensors().values().iter().any(is_exact)
+        {
+            let summary = summarise(model, (0..data.len).map(|k| data.row(k)))?;
+            summary
+                .rejected
                 .iter()
                 .for_each(|&k| data.rows.set(k, &Temp::vector(m, |_| T::of(f64::NAN))));
+            data.summary = Some(summary);
         }
         Ok(data)
     }
 
-    /// The same, if the series determines all of a diffuse start. The backward function cannot tell, since it
-    /// keeps the directions that hold only rounding error.
-    pub fn determined(
-        model: &'a LinearModel<T, N, M>,
-        observations: impl IntoIterator<Item: AsVector<T, M>>,
-    ) -> Result<Self> {
-        let data = Self::new(model, observations)?;
-        if model.diffuse_count() > 0 {
-            filter_to(model, (0..data.len).map(|k| data.row(k)), &mut ())?.check_defined()?;
+    /// The filter at step 0. Where a diffuse start has directions that are never seen, one component for each is
+    /// fixed at zero. That leaves a start which the series determines, and moves nothing that is defined.
+    pub fn start(&self) -> Result<DiffuseFilter<T, N>> {
+        let (model, fixed) = (self.model, self.summary.as_ref().map_or(&[][..], |it| &it.unseen));
+        if fixed.is_empty() {
+            return Ok(DiffuseFilter::from(model));
         }
-        Ok(data)
+        let (mut mean, mut factor) =
+            (Temp::copy(model.prior().mean()), Temp::copy(model.prior().covariance().factor()));
+        mean.zero_rows(|i| fixed.contains(&i));
+        factor.zero_rows(|i| fixed.contains(&i));
+        let prior = Gaussian::new(mean.as_slice(), Covariance::from_factor(&factor)?)?;
+        let open = model.diffuse_components().filter(|i| !fixed.contains(i));
+        let parts = model.with_parts(prior, model.transitions().clone(), model.sensors().clone());
+        Ok(DiffuseFilter::from(&parts.with_diffuse_start(open)?))
     }
 
     pub fn row(&self, step: usize) -> &[T] {
@@ -107,32 +141,33 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
     }
 
     /// gₖ times a function of step k.
-    pub fn weighed(&self, step: usize, function: &Information<T, N>) -> Result<Information<T, N>> {
+    pub fn weighed(&self, step: usize, function: &Rows<T>) -> Result<Rows<T>> {
         let mut product = function.clone();
         product
-            .add_ungated(self.model.sensor(step)?, self.row(step))
+            .observe(self.model.sensor(step)?, self.row(step))
             .map_err(|error| error.at_step(step))?;
         Ok(product)
     }
 
     pub fn backward(&self) -> Result<BackwardFunction<T, N>> {
-        let mut functions = Vec::with_capacity(self.len);
-        functions.extend((self.len > 0).then_some(Information::new(self.model.sizes().0)?));
+        let (mut functions, size) = (Vec::with_capacity(self.len), self.model.sizes().0);
+        functions.extend((self.len > 0).then(|| Rows::new(size.value())));
         for step in (1..self.len).rev() {
-            let ahead = self.weighed(step, &functions[self.len - 1 - step])?;
-            functions.push(
-                ahead
-                    .before(&self.transition(step - 1)?)
-                    .map_err(|error| error.at_step(step - 1))?,
-            );
+            let mut function = self.weighed(step, &functions[self.len - 1 - step])?;
+            function
+                .go_back(&self.transition(step - 1)?)
+                .map_err(|error| error.at_step(step - 1))?;
+            functions.push(function);
         }
-        Ok(BackwardFunction { functions })
+        Ok(BackwardFunction { functions, size })
     }
 
     /// The forward kernel out of a step: its transition, updated by g v of the next.
     pub fn kernel(&self, step: usize, backward: &BackwardFunction<T, N>) -> Result<Link<T, N>> {
-        let (transition, (sensor, z)) =
-            (self.transition(step)?, self.weighed(step + 1, backward.at(step + 1))?.equivalent());
+        let (transition, (sensor, z)) = (
+            self.transition(step)?,
+            self.weighed(step + 1, backward.at(step + 1))?.observation(backward.size)?,
+        );
         let (f, h) = (transition.matrix(), sensor.matrix());
         let joint = decompose::condition(
             sensor.noise().factor(),
@@ -142,6 +177,7 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
             |_| {},
         );
         let (mut seen, mut residual) = (mul(h, f), sub_mul(&z, h, transition.offset()));
+        residual.zero_rows(|i| z[i].is_missing());
         (0..f.ncols()).for_each(|j| decompose::solve(&joint.innovation, seen.col_mut(j)));
         decompose::solve(&joint.innovation, residual.as_mut_slice());
         let offset = add_mul(transition.offset(), &joint.cross, &residual);

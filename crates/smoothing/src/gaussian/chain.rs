@@ -4,12 +4,12 @@
 //! filter's coordinates, in which no step needs an inverse. The forward chain's are the state itself.
 
 use super::Smoothed;
-use super::backward::Data;
+use super::backward::{Data, log_likelihood, weigh};
 use crate::nalgebra::U1;
 use crate::rand::Rng;
 use crate::{Covariance, Error, ErrorKind, Gaussian, Real, Result, Size, Vector};
 use kalman::internal::{Link, Summary, filter_linked};
-use kalman::{AsVector, DiffuseFilter, Filtered, LinearModel, Model, Transition};
+use kalman::{AsVector, Filtered, LinearModel, Model, Transition};
 use linalg_types::internal::{
     Spread, Temp, add_mul, add_mul_t, check, decompose, mul, mul_t, sub_mul,
 };
@@ -110,15 +110,13 @@ impl<T: Real, N: Size> Chain<T, N> {
     ///
     /// # Errors
     /// [`IllConditioned`](ErrorKind::IllConditioned) if running forwards would magnify rounding by more
-    /// than ε^−⅓, as an unstable mode with little noise does. Also as for
-    /// [`BackwardFunction::new`](super::BackwardFunction::new).
+    /// than ε^−⅓, as an unstable mode with little noise does. Also as for [`kalman::filter`].
     pub fn forward<M: Size>(
         model: &LinearModel<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,
     ) -> Result<Self> {
-        let (data, size) =
-            (Data::determined(model, observations)?, model.prior().covariance().size());
-        let (backward, mut summary) = (data.backward()?, Summary::default());
+        let (data, size) = (Data::new(model, observations)?, model.prior().covariance().size());
+        let (backward, mut summary) = (data.backward()?, data.summary.clone().unwrap_or_default());
         let mut chain = Self {
             start: None,
             links: Vec::with_capacity(data.len),
@@ -129,9 +127,11 @@ impl<T: Real, N: Size> Chain<T, N> {
         if data.len == 0 {
             return Ok(chain);
         }
-        let (law, log_likelihood) =
-            data.weighed(0, backward.at(0))?.weigh(&DiffuseFilter::from(model))?;
-        (summary.log_likelihood, summary.rejected) = (log_likelihood, data.rejected.clone());
+        let (mut filter, function) = (data.start()?, data.weighed(0, backward.at(0))?);
+        let law = weigh(&mut filter, &function, size)?;
+        if data.summary.is_none() {
+            summary.log_likelihood = log_likelihood(&filter, &function)?;
+        }
         chain.start = Some(Affine {
             mean: Temp::copy(law.mean()),
             factor: Temp::copy(law.covariance().factor()),

@@ -1,28 +1,29 @@
 //! The three forms, under the names that they have for every kind of state.
 
-use super::backward::Data;
+use super::backward::{Data, weigh};
 use super::{Chain, Smoothed, rts};
 use crate::{Error, Real, Result, Size};
-use kalman::{AsVector, DiffuseFilter, LinearModel, Model};
+use kalman::{AsVector, LinearModel, Model};
 use linalg_types::internal::{Spread, Temp, mul};
 
 /// The two-filter smoother: each filtered law times the backward function.
 ///
 /// # Errors
-/// As for [`BackwardFunction::new`](super::BackwardFunction::new).
+/// As for [`smooth`](super::smooth).
 pub fn forward_backward<T: Real, N: Size, M: Size>(
     model: &LinearModel<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,
 ) -> Result<Smoothed<T, N>> {
-    let data = Data::determined(model, observations)?;
+    let data = Data::new(model, observations)?;
     let backward = data.backward()?;
-    let mut filter = DiffuseFilter::from(model);
+    let mut filter = data.start()?;
     let mut smoothed = Smoothed::default();
-    smoothed.resize(model.prior().covariance().size(), data.len);
+    let n = model.prior().covariance().size();
+    smoothed.resize(n, data.len);
     for step in 0..data.len {
         let here = |error: Error| error.at_step(step);
         filter.update(model.sensor(step)?, data.row(step)).map_err(here)?;
-        let law = backward.at(step).weigh(&filter).map_err(here)?.0;
+        let law = weigh(&mut filter.clone(), backward.at(step), n).map_err(here)?;
         let spread = Spread { matrix: Temp::copy(law.covariance().factor()), factored: true };
         smoothed.estimates.set(step, law.mean(), &spread);
         if step + 1 < data.len {
@@ -32,9 +33,11 @@ pub fn forward_backward<T: Real, N: Size, M: Size>(
             filter.predict(&data.transition(step)?).map_err(here)?;
         }
     }
-    (smoothed.summary.log_likelihood, smoothed.summary.rejected) =
-        (filter.log_likelihood()?, data.rejected);
-    Ok(smoothed)
+    match data.summary {
+        Some(summary) => smoothed.summary = summary,
+        None => smoothed.summary.log_likelihood = filter.log_likelihood()?,
+    }
+    smoothed.summary.finish(&mut smoothed.estimates).map(|()| smoothed)
 }
 
 /// The Rauch-Tung-Striebel smoother: [`kalman::filter`], then [`rts`](super::rts()).
@@ -50,7 +53,8 @@ pub fn backward_kernel<T: Real, N: Size, M: Size>(
     rts(&kalman::filter(model, observations)?)
 }
 
-/// The marginals of the [forward chain](Chain::forward). No filter is run, but for a gate's decisions.
+/// The marginals of the [forward chain](Chain::forward). It needs no filter, but runs one for a gate,
+/// an exact sensor or a diffuse start.
 ///
 /// # Errors
 /// As for [`Chain::forward`].

@@ -9,8 +9,7 @@
 //! ```
 //!
 //! It reads only the filter's record, so it serves every model that a filter takes, nonlinear ones
-//! included. The other two forms hold the [`BackwardFunction`] as information, so they need a linear
-//! model whose observation noise is not singular.
+//! included. The other two forms go through the [`BackwardFunction`], and take every linear model.
 //!
 //! ```
 //! use smoothing::gaussian::{backward_kernel, forward_backward, forward_kernel};
@@ -33,6 +32,7 @@ mod marginals;
 mod noises;
 mod online;
 mod regression;
+mod rows;
 mod rts;
 mod smoothed;
 mod taped;

@@ -94,15 +94,15 @@ impl<T: Real, N: Size> Diffuse<T, N> {
                 *reach = through.min(most);
             }
         }
-        self.separate(trace);
+        self.separate(trace, |_| {});
         self.loadings
             .check("transition", &self.open)
             .and(self.origin.check("transition", &self.open))
     }
 
     /// Brings the columns that no row has seen to echelon form. Over a long gap they would otherwise all turn
-    /// toward the dominant mode of F.
-    fn separate(&mut self, trace: &mut dyn Trace<T, N>) {
+    /// toward the dominant mode of F. `pivots` hears of the row that each is given.
+    fn separate(&mut self, trace: &mut dyn Trace<T, N>, mut pivots: impl FnMut(usize)) {
         let (n, mut left) = (self.open.len(), self.open.clone());
         left.zero_rows(|j| self.open[j] > T::zero() && self.waiting.sees(j));
         let mut crowds = Temp::<T, N, U1>::zeros(self.open.rows(), U1);
@@ -118,6 +118,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
                 continue;
             };
             left[j] = T::zero();
+            pivots(i);
             let is_moved = |k: usize| left[k] > T::zero() && !self.loadings.get(i, k).is_nothing();
             if (0..n).any(is_moved) {
                 self.shear(j, &self.loadings.clearing(i, j, is_moved), trace);
@@ -383,6 +384,16 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             deviance.add(2.0 * volume[(j, j)].ln().as_f64());
         }
         if deviance.value().is_finite() { Ok(deviance) } else { Err(self.undefined()) }
+    }
+
+    /// After the phase has ended: one component of the start for each direction that was never seen. If those
+    /// were known, the rest would be determined.
+    #[cfg(feature = "alloc")]
+    pub fn unseen_components(mut self) -> alloc::vec::Vec<usize> {
+        let mut components = alloc::vec::Vec::new();
+        (self.loadings, self.waiting) = (self.origin.clone(), Waiting::new(self.open.rows()));
+        self.separate(&mut NoTrace, |i| components.push(i));
+        components
     }
 
     /// Whether no component depends on an unknown.
