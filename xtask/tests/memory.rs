@@ -77,6 +77,23 @@ fn a_run_time_size_step_allocates_only_at_first() -> Result<()> {
 }
 
 #[test]
+fn a_wide_factor_allocates_only_at_first() -> Result<()> {
+    let model =
+        (kalman::Component::trend(0.3, 0.1)? + kalman::Component::seasonal(12, 0.2)?).model(1.0)?;
+    let (transition, sensor) = (&model.transitions().values()[0], &model.sensors().values()[0]);
+    let run = || {
+        let mut filter = KalmanFilter::new(model.prior().clone());
+        for k in 0..30 {
+            filter.predict(transition).and(filter.update(sensor, f64::from(k))).unwrap();
+            assert_eq!(filter.estimate().dim(), 13);
+        }
+    };
+    let [first, _, last] = [(); 3].map(|()| allocation_counter::measure(run).count_total);
+    assert!(first > 0 && last == 0, "{first}, then {last}");
+    Ok(())
+}
+
+#[test]
 fn a_smoother_peaks_below_three_times_its_result() -> Result<()> {
     let (model, steps) = (model(Const::<4>, Const::<2>)?, 1000);
     let result = (steps * (4 + 16 + 16) * size_of::<f64>()) as f64;

@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 use xtask::validate::Extent::{First, FirstBetween, Whole};
 use xtask::validate::{ALLOWED, Allowed, Row, check_case, check_case_allowing, unknown_cases};
 
-/// Its R is 0.
-const EXACT: &str = "state-space-exact-observations";
+/// The forward kernel refuses it.
+const UNSTABLE: &str = "state-space-arma-not-invertible";
 /// Its first two steps have no filtered estimate.
 const TREND: &str = "state-space-diffuse-trend";
 const ORDINARY: &str = "state-space-one-step";
 
-const SMOOTHERS: Allowed = Allowed {
-    cases: &[(EXACT, Whole)],
-    routes: &["two filters", "forward kernel"],
-    kind: "out-of-range",
+const FORWARD: Allowed = Allowed {
+    cases: &[(UNSTABLE, Whole)],
+    routes: &["forward kernel"],
+    kind: "ill-conditioned",
     reason: "the test says so",
 };
 
@@ -29,14 +29,14 @@ fn fails(row: Row, cause: &str) {
 
 #[test]
 fn a_refusal_must_be_listed_with_its_case_route_and_kind() {
-    let check = |entry| check_case_allowing(&built_in(EXACT), &[entry]);
-    assert!(check(SMOOTHERS).passed);
+    let check = |entry| check_case_allowing(&built_in(UNSTABLE), &[entry]);
+    assert!(check(FORWARD).passed);
     for entry in [
-        Allowed { cases: &[(ORDINARY, Whole)], ..SMOOTHERS },
-        Allowed { cases: &[(EXACT, First(7))], ..SMOOTHERS },
-        Allowed { routes: &["two filters"], ..SMOOTHERS },
-        Allowed { routes: &["two filters", "forward kernel, fixed size"], ..SMOOTHERS },
-        Allowed { kind: "overflow", ..SMOOTHERS },
+        Allowed { cases: &[(ORDINARY, Whole)], ..FORWARD },
+        Allowed { cases: &[(UNSTABLE, First(7))], ..FORWARD },
+        Allowed { routes: &["two filters"], ..FORWARD },
+        Allowed { routes: &["forward kernel, fixed size"], ..FORWARD },
+        Allowed { kind: "overflow", ..FORWARD },
     ] {
         fails(check(entry), "a refusal of the series is not listed");
     }
@@ -45,18 +45,19 @@ fn a_refusal_must_be_listed_with_its_case_route_and_kind() {
 #[test]
 fn the_list_cannot_go_stale() {
     for routes in [&["two filters"], &["online, fixed size, portable"], &["no such route"]] {
-        let entry = Allowed { cases: &[(ORDINARY, Whole)], routes, ..SMOOTHERS };
+        let entry = Allowed { cases: &[(ORDINARY, Whole)], routes, ..FORWARD };
         fails(check_case_allowing(&built_in(ORDINARY), &[entry]), "does not happen");
     }
     assert!(unknown_cases(ALLOWED).is_empty());
-    let gone = Allowed { cases: &[("gone", Whole)], ..SMOOTHERS };
+    let gone = Allowed { cases: &[("gone", Whole)], ..FORWARD };
     fails(unknown_cases(&[gone]).remove(0), "no such case");
 }
 
 #[test]
 fn the_steps_that_have_no_estimate_are_listed_too() {
     let check = |cases| {
-        let record = Allowed { cases, routes: &["filter and rts"], ..SMOOTHERS };
+        let record =
+            Allowed { cases, routes: &["filter and rts"], kind: "out-of-range", ..FORWARD };
         let online = Allowed { routes: &["online"], kind: "rank-deficient", ..record };
         check_case_allowing(&built_in(TREND), &[record, online])
     };
@@ -69,11 +70,11 @@ fn the_steps_that_have_no_estimate_are_listed_too() {
 
 #[test]
 fn a_case_is_built_in_by_its_place_and_not_by_its_name() {
-    let row = check_case(&built_in(&format!("../cases/{EXACT}")));
+    let row = check_case(&built_in(&format!("../cases/{UNSTABLE}")));
     assert!(row.passed && row.note.ends_with("refused as listed"), "{row:?}");
 
     let folder = tempfile::tempdir().unwrap();
-    for (name, contents) in [(EXACT, ORDINARY), (ORDINARY, EXACT)] {
+    for (name, contents) in [(UNSTABLE, ORDINARY), (ORDINARY, UNSTABLE)] {
         let path = folder.path().join(format!("{name}.json"));
         std::fs::copy(built_in(contents), &path).unwrap();
         assert!(check_case(&path).passed, "{name}");

@@ -52,6 +52,8 @@ ordinary! {
     smoothing::gaussian::Chain<f64, Dyn>,
     smoothing::gaussian::FixedLagSmoother<f64, Dyn>,
     smoothing::gaussian::FixedPointSmoother<f32, U2>,
+    smoothing::gaussian::Marginals<f64, Dyn>,
+    smoothing::gaussian::Noises<f64, Dyn, U2>,
     smoothing::gaussian::Smoothed<f64, Dyn>,
     smoothing::particles::Bootstrap,
     smoothing::particles::Filtered<f64>,

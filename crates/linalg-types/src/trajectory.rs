@@ -200,23 +200,16 @@ impl<T: Real, N: Size> Trajectory<T, N> {
         &self.wide
     }
 
-    /// Puts this many steps at the front, which [`set_wide`](Self::set_wide) must then fill. From then on only
-    /// that and `push` may write a spread.
+    pub fn wide_mut(&mut self) -> &mut Factors<T> {
+        &mut self.wide
+    }
+
+    /// Puts this many steps at the front, each of which must then get a mean and a wide factor. From then on
+    /// only `push` may write another spread.
     pub fn prepend(&mut self, steps: usize) {
         self.means.prepend(steps);
         self.skipped += steps;
         self.factored.splice(..0, core::iter::repeat_n(true, steps));
-    }
-
-    /// Drops the wide factors, and makes room for this many numbers in new ones.
-    pub fn reset_wide(&mut self, numbers: usize) {
-        self.wide.reset(numbers);
-    }
-
-    /// Sets one of those steps, whose factor is the lines from the `first` on.
-    pub fn set_wide(&mut self, step: usize, mean: &Vector<T, N>, lines: &Lines<T>, first: usize) {
-        self.means.set(step, mean);
-        self.wide.set(step, lines, first);
     }
 
     /// Appends a step with a wide factor, unless there is already one with none.
@@ -241,8 +234,8 @@ impl<T: Real, N: Size> Trajectory<T, N> {
         self.spreads.get_going_back(step)
     }
 
-    pub fn set_mean(&mut self, step: usize, mean: &Vector<T, N>) {
-        self.means.set(step, mean);
+    pub fn set_mean(&mut self, step: usize, mean: &[T]) {
+        self.means.entries_mut(step).copy_from_slice(mean);
     }
 
     #[inline(always)]

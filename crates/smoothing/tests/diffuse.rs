@@ -180,19 +180,15 @@ fn every_smoother_matches_least_squares_in_any_units() -> Result<()> {
             smoothing::smooth(&model, &y),
             smoothing::rts(&filtered),
             Chain::from(&filtered).smoothed(),
+            gaussian::forward_backward(&model, &y),
+            gaussian::forward_kernel(&model, &y),
         ] {
             match exact.is_defined.contains(&true) {
                 true => exact.check(&found?, &units),
                 false => assert!(found.is_err()),
             }
         }
-        for found in [gaussian::forward_backward(&model, &y), gaussian::forward_kernel(&model, &y)]
-        {
-            match is_whole {
-                true => exact.check(&found?, &units),
-                false => assert!(found.is_err() && Chain::backward(&model, &y).is_err()),
-            }
-        }
+        assert_eq!(Chain::backward(&model, &y).is_ok(), is_whole);
         partial += usize::from(!is_whole);
     }
     assert!((3..13).contains(&partial), "{partial} leave something undefined");

@@ -178,6 +178,27 @@ impl Problem {
                 errors.push((plain(&smoothed.lag_one_covariance(k - 1)?) - expected).norm());
             }
         }
+        // Each noise is what follows a state, less that state's image.
+        let (noises, m) = (smoothing::smooth_noises(&model, &series)?, stride - n);
+        for (k, Step { h, f, offsets, .. }) in self.steps.iter().enumerate() {
+            let image = DMatrix::from_fn(m + n, 2 * n + m, |i, j| match (i < m, j < n) {
+                (true, true) => -h[(i, j)],
+                (false, true) => -f[(i - m, j)],
+                _ => f64::from(j == n + i),
+            });
+            let means = &image * all.0.rows(k * stride, 2 * n + m) - offsets;
+            let covariance = &image
+                * all.1.view((k * stride, k * stride), (2 * n + m, 2 * n + m))
+                * image.transpose();
+            for i in 0..if k + 1 < series.len() { m + n } else { m } {
+                let (noise, at, unit) = match i.checked_sub(m) {
+                    Some(i) => (noises.state(), (i, k), units[i]),
+                    None => (noises.observation(), (i, k), 1.0),
+                };
+                errors.push(noise.means()[at].as_f64() / unit - means[i]);
+                errors.push(noise.variances()[at].as_f64() / unit / unit - covariance[(i, i)]);
+            }
+        }
         Ok(errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap())
     }
 }

@@ -4,8 +4,8 @@
 use approx::assert_abs_diff_eq;
 use smoothing::gaussian::{self, FixedLagSmoother, FixedPointSmoother};
 use smoothing::kalman::{
-    Component, LinearModel, NonlinearModel, NonlinearSensor, NonlinearTransition, Sensor,
-    Transition, UnscentedFilter,
+    LinearModel, NonlinearModel, NonlinearSensor, NonlinearTransition, Sensor, Transition,
+    UnscentedFilter,
 };
 use smoothing::nalgebra::{self, Vector1, matrix};
 use smoothing::{Covariance, ErrorKind, Gaussian, Result};
@@ -96,10 +96,6 @@ fn every_form_leaves_out_what_the_gate_rejects() -> Result<()> {
 
 #[test]
 fn a_form_refuses_what_it_would_get_wrong() -> Result<()> {
-    let error =
-        gaussian::forward_backward(&Component::level(1.0)?.model(0.0)?, [1.0, 2.0]).unwrap_err();
-    assert!(matches!(error.kind(), ErrorKind::OutOfRange { .. }));
-
     // With no noise, running forwards multiplies the start's rounding by 2 at each step.
     let growth =
         Transition::new(matrix![2.0], Covariance::from_variances([0.0])?)?.with_offset(-0.3)?;

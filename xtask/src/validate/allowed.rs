@@ -26,30 +26,21 @@ const DIFFUSE_STEPS: &[(&str, Extent)] = &[
 /// Any other refusal fails its case, and so does one of these that does not happen.
 pub const ALLOWED: &[Allowed] = &[
     Allowed {
-        cases: &[
-            ("state-space-arma-long", Whole),
-            ("state-space-correlated-singular", Whole),
-            ("state-space-correlated-to-exact", Whole),
-            ("state-space-exact-after-ordinary", Whole),
-            ("state-space-exact-observations", Whole),
-            ("state-space-redundant-exact-sensors", Whole),
-            ("state-space-repeated-after-transition", Whole),
-            ("state-space-repeated-constraint", Whole),
-            ("state-space-repeated-in-part", Whole),
-        ],
-        routes: &["two filters", "forward kernel"],
-        kind: "out-of-range",
-        reason: "R is singular, and the backward function needs its inverse",
-    },
-    Allowed {
-        cases: &[(NEVER_DETERMINED, Whole)],
-        routes: &["two filters", "forward kernel"],
-        kind: "rank-deficient",
-        reason: "the backward function needs a start that the series wholly determines",
+        cases: &[("state-space-arma-not-invertible", Whole)],
+        routes: &["forward kernel"],
+        kind: "ill-conditioned",
+        reason: "run forwards, its moving average magnifies rounding at every step",
     },
     Allowed {
         cases: &[(NEVER_DETERMINED, First(10))],
-        routes: &["filter and rts", "smooth", "backward chain"],
+        routes: &[
+            "filter and rts",
+            "smooth",
+            "two filters",
+            "forward kernel",
+            "backward chain",
+            "means alone",
+        ],
         kind: "rank-deficient",
         reason: "the whole series determines no state",
     },

@@ -16,8 +16,8 @@ pub enum Field {
 /// The fields that one route computes.
 pub type Answer = Vec<(&'static str, Field)>;
 
-/// How the name of a route starts if it runs the Gaussian backward function, and so may refuse.
-pub const INFORMATION_FORM: &str = "backward information";
+/// How the name of the one route starts that may refuse a series which the others take.
+pub const FORWARD_KERNEL: &str = "forward kernel";
 
 /// One way through the public API, and what came of it.
 pub struct Route {
@@ -26,14 +26,10 @@ pub struct Route {
 }
 
 impl Route {
-    /// Whether this is one of the smoother's other forms, saying as documented that it cannot take the case.
+    /// Whether this is the forward kernel, saying as documented that it would magnify rounding.
     pub fn is_refusal(&self) -> bool {
-        let documented = |error: &linalg_types::Error| match error.kind() {
-            ErrorKind::OutOfRange { .. } => error.argument() == "noise",
-            ErrorKind::RankDeficient { .. } => true,
-            kind => matches!(kind, ErrorKind::IllConditioned | ErrorKind::Overflow),
-        };
-        self.name.starts_with(INFORMATION_FORM) && self.outcome.as_ref().is_err_and(documented)
+        let documented = |error: &linalg_types::Error| error.kind() == ErrorKind::IllConditioned;
+        self.name.starts_with(FORWARD_KERNEL) && self.outcome.as_ref().is_err_and(documented)
     }
 
     /// Each error that it gave, with its step if only that step was refused.

@@ -64,10 +64,8 @@ pub fn table(rows: &[Row], page: &Path) -> String {
     }
     let refusals: usize = rows.iter().map(|row| row.refusals).sum();
     if refusals > 0 {
-        let _ = write!(
-            out,
-            "\n{refusals} routes of the two-filter and forward-kernel smoothers refused their case"
-        );
+        let _ =
+            write!(out, "\n{refusals} routes of the forward-kernel smoother refused their case");
     }
     let _ = write!(out, "\nThe report is {}", page.display());
     let passed = rows.iter().filter(|row| row.passed).count();

@@ -1,12 +1,13 @@
 //! The routes of the `state-space` and `state-space-em` cases.
 
-use super::answer::{Answer, Field, INFORMATION_FORM, Route, matrix, vector};
+use super::answer::{Answer, FORWARD_KERNEL, Field, Route, matrix, vector};
 use super::input::{self, Matrices, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
-    CorrelatedTransition, DiffuseFilter, ErrorKind, Gaussian, LinearModel, Result, Schedule,
-    Sensor, Size, Transition,
+    CorrelatedTransition, DiffuseFilter, ErrorKind, Gaussian, LinearModel, Matrix, Result,
+    Schedule, Sensor, Size, Transition,
 };
+use linalg_types::internal::check;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use smoothing::Smoothed;
@@ -69,13 +70,13 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
     routes.extend(Route::on_every_set(&format!("smooth, {size}"), || {
         smoothed_if_any(smoothing::smooth(&model, series), series.len())
     }));
-    routes.extend(Route::on_every_set(&format!("{INFORMATION_FORM}, two filters, {size}"), || {
-        smoothed(&gaussian::forward_backward(&model, series)?)
+    routes.extend(Route::on_every_set(&format!("two filters, {size}"), || {
+        smoothed_if_any(gaussian::forward_backward(&model, series), series.len())
     }));
-    routes.extend(Route::on_every_set(
-        &format!("{INFORMATION_FORM}, forward kernel, {size}"),
-        || smoothed(&gaussian::forward_kernel(&model, series)?),
-    ));
+    routes.extend(Route::on_every_set(&format!("{FORWARD_KERNEL}, {size}"), || {
+        smoothed_if_any(gaussian::forward_kernel(&model, series), series.len())
+    }));
+    routes.extend(Route::on_every_set(&format!("means alone, {size}"), || means(&model, series)));
     routes.extend(Route::on_every_set(&format!("backward chain, {size}"), || {
         let filtered = kalman::filter(&model, series);
         smoothed_if_any(filtered.and_then(|it| Chain::from(&it).smoothed()), series.len())
@@ -213,6 +214,26 @@ fn smoothed_if_any<N: Size>(found: Result<Smoothed<f64, N>>, steps: usize) -> Re
         }
         found => smoothed(&found?),
     }
+}
+
+/// The means without their covariances, from both calls that give those.
+fn means<N: Size>(model: &LinearModel<f64, N, impl Size>, series: &[Vec<f64>]) -> Result<Answer> {
+    let undefined = check::rank_deficient("the diffuse start", 0, model.prior().dim());
+    let columns = |found: Result<Matrix<f64, N, Dyn>>| match found {
+        Err(error) if !matches!(error.kind(), ErrorKind::RankDeficient { .. }) => Err(error),
+        found => Ok(Field::PerStep(Vec::from_iter((0..series.len()).map(|k| {
+            let mean =
+                Vec::from_iter(found.as_ref().map_err(|error| *error)?.column(k).iter().copied());
+            if mean.iter().any(|x| x.is_nan()) { Err(undefined) } else { Ok(json!(mean)) }
+        })))),
+    };
+    let marginals = smoothing::smooth_marginals(model, series);
+    let mut answer = vec![(SMOOTHED[0], columns(smoothing::smooth_means(model, series))?)];
+    answer.extend(
+        marginals.iter().map(|it| ("log_likelihood", Field::Whole(json!(it.log_likelihood())))),
+    );
+    answer.push((SMOOTHED[0], columns(marginals.map(|it| it.means().clone()))?));
+    Ok(answer)
 }
 
 fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {

@@ -111,6 +111,23 @@ fn whole_series<T: Real, N: Size>(s: &Source, model: &impl Model<T, N, N>, rows:
     }
 }
 
+/// The smoothers that give less than whole laws of the states.
+fn parts_alone<T: Real, N: Size>(s: &Source, model: &LinearModel<T, N, N>, rows: &[Vec<T>]) {
+    // A diffuse start may leave a component undefined, which is NaN by design.
+    if smoothing::smooth(model, rows).is_ok_and(|all| all.iter().len() < all.len()) {
+        return;
+    }
+    s.see(smoothing::smooth_means(model, rows));
+    s.see(
+        smoothing::smooth_marginals(model, rows)
+            .map(|it| (it.means().clone(), it.variances().clone())),
+    );
+    s.see(smoothing::smooth_noises(model, rows).map(|it| {
+        [it.state(), it.observation()]
+            .map(|noise| (noise.standardised(), noise.variances().clone()))
+    }));
+}
+
 pub fn series<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let (prior, transition, sensor) = parts::<T, N>(s)?;
     let (rows, square) = (s.rows::<T, 2>(&SERIES), s.matrix::<T, N>(&[[0.1, 0.0], [0.05, 0.1]]));
@@ -118,6 +135,7 @@ pub fn series<T: Stored, N: Size>(s: &Source) -> Result<()> {
     whole_series(s, &plain, &rows);
     see_smoothed(s, gaussian::forward_backward(&plain, &rows));
     see_smoothed(s, gaussian::forward_kernel(&plain, &rows));
+    parts_alone(s, &plain, &rows);
     let (step, backward) = (s.size(1), gaussian::BackwardFunction::new(&plain, &rows));
     s.see_log(backward.and_then(|function| function.log_expectation(step, &prior)));
     s.see(
@@ -135,6 +153,7 @@ pub fn series<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let longer = [&rows[..], &rows[..rows.len().min(2)]].concat();
     see_smoothed(s, smoothing::smooth(&full, &longer));
     s.see(log_likelihood(&full, &longer));
+    parts_alone(s, &full, &longer);
     s.see(kalman::filter(&full, &longer).and_then(|all| all.marginal(s.size(1), [s.size(1)])));
     Ok(())
 }

@@ -3,7 +3,7 @@
 use crate::Sample;
 use estimation_core as core;
 use hmm::{BaumWelch, Categorical, Hmm, Normal, Poisson, ProbabilityVector, StochasticMatrix};
-use kalman::nalgebra::{Dyn, Matrix2x1, U1, U2, Vector2};
+use kalman::nalgebra::{DMatrix, Dyn, Matrix2x1, U1, U2, Vector2};
 use kalman::rand::SeedableRng;
 use kalman::{Covariance, Gaussian, LinearModel, Real, Result, Sensor, Size, Transition};
 use sim::{MonteCarlo, Trial};
@@ -113,6 +113,26 @@ fn parameters() -> anyhow::Result<Vec<Sample>> {
     }
 }
 
+/// Takes a filter of run-time size through exact readings, which keep its factor wide.
+fn wide_filter(
+    mut filter: kalman::KalmanFilter<f64, Dyn>,
+    steps: usize,
+) -> kalman::Result<kalman::KalmanFilter<f64, Dyn>> {
+    let transition = Transition::new(
+        DMatrix::from_row_slice(2, 2, &[1.0, 1.0, 0.0, 0.9]),
+        Covariance::from_variances(vec![0.3, 0.2])?,
+    )?;
+    let exact = Sensor::new(
+        DMatrix::from_row_slice(1, 2, &[1.0, 0.5]),
+        Covariance::from_variances(vec![0.0])?,
+    )?;
+    for step in 0..steps {
+        filter.predict(&transition)?;
+        filter.update(&exact, vec![(step as f64).sin()])?;
+    }
+    Ok(filter)
+}
+
 fn filters() -> anyhow::Result<Vec<Sample>> {
     use kalman::{DiffuseFilter, ExtendedFilter, KalmanFilter, Unscented, UnscentedFilter};
     let gated = gauge::<f64>(0.5)?.with_offset(0.2)?.with_gate(0.999)?;
@@ -135,6 +155,8 @@ fn filters() -> anyhow::Result<Vec<Sample>> {
         "linear-model": full, |it| Ok(vec![kalman::log_likelihood(&it, [1.0, 4.0])?]);
         "kalman-filter": run!(KalmanFilter::<f64, U2>::new(prior()?), 4, 0.5), |it| Ok(numbers(&run!(it, 6, 0.5).estimate()));
         "kalman-filter-factored": run!(KalmanFilter::<f32, U2>::new(prior()?), 2, 0.0), |it| Ok(numbers(&run!(it, 6, 0.5).estimate()));
+        "kalman-filter-wide": wide_filter(KalmanFilter::new(prior::<f64>()?.to_run_time_size()), 2)?,
+            |it| Ok(numbers(&wide_filter(it, 12)?.estimate()));
         "diffuse-filter": run!(DiffuseFilter::<f64, U2>::new(prior()?, 0..2)?, 1, 0.5), |it| {
             let filter = run!(it, 6, 0.5);
             Ok([numbers(&filter.estimate()?), vec![filter.log_likelihood()?]].concat())

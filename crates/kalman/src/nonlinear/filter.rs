@@ -225,7 +225,11 @@ mod stored {
 
     impl<T: Real, K: Method, N: Size> Fields<T, K, N> {
         fn load(self) -> Result<NonlinearFilter<T, N, K>> {
-            let Self { estimate, angles, method } = self;
+            let Self { mut estimate, angles, method } = self;
+            if estimate.wide.is_some() {
+                estimate.spread = estimate.square_spread();
+                *estimate.wide = None;
+            }
             Ok(NonlinearFilter {
                 angles: Angles::new(estimate.mean.rows(), angles.0)?,
                 state: estimate.proper()?,

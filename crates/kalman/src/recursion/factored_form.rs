@@ -25,7 +25,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// The variances of an estimate that is factored.
     pub(super) fn factor_variances(&mut self) -> Temp<T, N, U1> {
         #[cfg(feature = "alloc")]
-        if let Some(wide) = &mut self.wide {
+        if let Some(wide) = self.wide.as_mut() {
             wide.lines.measure(0..self.mean.len());
             return Temp::vector(self.mean.rows(), |i| wide.lines.bound(i));
         }
@@ -40,7 +40,7 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<()> {
         match self {
             #[cfg(feature = "alloc")]
-            Self { wide: Some(wide), .. } => wide.lines.push_column(column.as_slice()),
+            Self { wide: super::Slot(Some(wide)), .. } => wide.lines.push_column(column.as_slice()),
             _ => decompose::absorb(&mut self.spread.matrix, column, follow),
         }
         check::representable("observation", self.factor_variances().as_slice())

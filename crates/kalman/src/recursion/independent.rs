@@ -230,7 +230,7 @@ impl<T: Real, N: Size> State<T, N> {
         let (n, m) = (self.mean.rows(), residual.rows());
         let width = self.wide.as_ref().map_or(n.value(), |wide| wide.lines.width());
         let mut factor = Temp::<T, N, M>::zeros(n, M::from_usize(width + 1));
-        match &self.wide {
+        match &*self.wide {
             Some(wide) => factor = wide.lines.to_matrix(n, M::from_usize(width + 1)),
             None => factor.as_mut_slice()[..n.value() * width]
                 .copy_from_slice(self.spread.factor().as_slice()),
@@ -298,7 +298,7 @@ impl<T: Real, N: Size> State<T, N> {
         residual: Temp<T, N, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<Innovation<T, N>> {
-        match self.wide {
+        match *self.wide {
             Some(_) => self.update_wide(sensor, &Gate::OPEN, y, residual),
             None => dispatch!(|isa| self.update(isa, sensor, &Gate::OPEN, y, residual, trace)),
         }

@@ -12,7 +12,7 @@ use linalg_types::internal::{Isa, Spread, Temp};
 
 impl<T: Real, N: Size> State<T, N> {
     /// Predicts with the transition's matrix and noise, and this offset.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn predict_linear(
         &mut self,
         isa: impl Isa,
@@ -48,7 +48,7 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     /// Takes in an observation of the sensor's length.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn update_linear<M: Size>(
         &mut self,
         isa: impl Isa,

@@ -52,7 +52,7 @@ pub use {
     independent::Independent,
     lanes::LaneFilter,
     pattern::Pattern,
-    wide::{Number, Tape, Wide},
+    wide::{Number, Slot, Tape, Wide},
 };
 
 use crate::nalgebra::U1;
@@ -83,7 +83,7 @@ pub struct State<T: Real, N: Size> {
     /// While there is a `wide` factor, it is marked as factored and holds nothing.
     pub spread: Spread<T, N>,
     #[cfg(feature = "alloc")]
-    pub wide: Option<alloc::boxed::Box<Wide<T>>>,
+    pub wide: Slot<T>,
     /// In the covariance form, a bound on how much P magnifies the rounding of its entries. With a wide factor,
     /// how much the last update shrank it.
     magnification: T,
@@ -161,7 +161,7 @@ impl<T: Real, N: Size> State<T, N> {
             mean,
             spread,
             #[cfg(feature = "alloc")]
-            wide: None,
+            wide: Slot(None),
             magnification,
             extent,
         }
@@ -170,8 +170,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// The covariance as P or as a square factor, whatever its form.
     pub fn square_spread(&self) -> Spread<T, N> {
         #[cfg(feature = "alloc")]
-        if let Some(wide) = &self.wide {
-            let matrix = wide.lines.clone().into_triangle(self.mean.rows(), false);
+        if let Some(matrix) = self.wide_triangle() {
             return Spread { matrix, factored: true };
         }
         self.spread.clone()

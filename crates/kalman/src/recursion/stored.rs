@@ -1,7 +1,9 @@
 //! The stored form of an estimate.
 
 use super::State;
+use crate::nalgebra::Dyn;
 use crate::{Real, Result, Size};
+use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::stored::{List, Number, expect, triangle};
 use linalg_types::internal::{Spread, Temp, check, decompose};
 
@@ -9,18 +11,26 @@ linalg_types::stored! {
     [N: Size] [T: Real] State<T, N>, |this| {
         mean: List<T> = this.mean.as_slice(),
         covariance: Option<Temp<T, N, N>> = (!this.spread.factored).then_some(&this.spread.matrix),
-        factor: Option<Temp<T, N, N>> = this.spread.factored.then_some(&this.spread.matrix),
+        factor: Option<Temp<T, N, N>> = (this.spread.factored && this.wide.is_none()).then_some(&this.spread.matrix),
         rounding_magnification: Number = Number(this.magnification.as_f64()),
         largest_terms: List<Number> = alloc::vec::Vec::from_iter(this.extent.iter().map(|term| Number(term.as_f64()))),
+    } formats {
+        [2..=2] wide_factor: Temp<T, N, Dyn> = this.wide.as_ref().map(|wide| wide.lines.to_matrix(this.mean.rows(), Dyn(wide.lines.width()))),
     } => struct Fields
 }
 
 impl<T: Real, N: Size> Fields<T, N> {
     fn load(self) -> Result<State<T, N>> {
-        let Self { mean, covariance, factor, rounding_magnification, largest_terms } = self;
-        let spread = match (covariance, factor) {
-            (Some(matrix), None) => Spread { matrix, factored: false },
-            (None, Some(matrix)) => Spread { matrix, factored: true },
+        let Self { mean, covariance, factor, rounding_magnification, largest_terms, wide_factor } =
+            self;
+        let spread = match (covariance, factor, &wide_factor) {
+            (Some(matrix), None, None) => Spread { matrix, factored: false },
+            (None, Some(matrix), None) => Spread { matrix, factored: true },
+            (None, None, Some(wide)) => {
+                check::size::<N>("wide_factor", wide.nrows())?;
+                check::representable("wide_factor", wide.row_squares().as_slice())?;
+                Spread { matrix: decompose::triangle(wide), factored: true }
+            }
             _ => {
                 return Err(check::out_of_range(
                     "estimate",
@@ -48,14 +58,20 @@ impl<T: Real, N: Size> Fields<T, N> {
         let extent = Temp::vector(n, |i| T::of(largest_terms[i].0));
         let magnification = T::of(rounding_magnification.0);
         expect(magnification > T::zero(), "rounding_magnification", "more than zero")?;
-        Ok(State::from_parts(mean.vector("mean", n)?, spread, magnification, extent))
+        let mut state = State::from_parts(mean.vector("mean", n)?, spread, magnification, extent);
+        // At a fixed size it carries on with the triangle.
+        if let Some(factor) = wide_factor.filter(|_| N::FIXED.is_none()) {
+            state.widen().lines = Lines::from_rows(&factor);
+            state.magnification = magnification;
+        }
+        Ok(state)
     }
 }
 
 impl<T: Real, N: Size> State<T, N> {
     /// Checks a loaded estimate whose start is not diffuse.
     pub fn proper(self) -> Result<Self> {
-        if self.spread.factored {
+        if self.spread.factored && self.wide.is_none() {
             triangle("factor", &self.spread.matrix, self.mean.len())?;
         }
         Ok(self)

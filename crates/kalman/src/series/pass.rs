@@ -72,8 +72,8 @@ pub struct Pass<'a, T: Real, N: Size, M: Size> {
     pub state: State<T, N>,
     /// The estimate while part of the start is unknown. It is then not in `state`.
     pub diffuse: Option<Diffuse<T, N>>,
-    /// What is left of a diffuse start of which some directions are never seen.
-    pub unseen: Option<Diffuse<T, N>>,
+    /// How step 0 depends on the unknowns that are never seen, if there are any.
+    pub unseen: Option<Loadings<T, N, N>>,
     /// −2 times the log-likelihood, once the diffuse phase is over.
     pub deviance: LogSum,
     /// The index of the next observation, and the one before it.
@@ -155,9 +155,9 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
     fn end_diffuse_phase(&mut self, trace: &mut dyn Trace<T, N>) -> Result<()> {
         if let Some(mut diffuse) = self.diffuse.take() {
             self.deviance = diffuse.conclude(trace)?;
-            core::mem::swap(&mut self.state, &mut diffuse.state);
+            self.state = diffuse.state;
             self.unseen =
-                Some(diffuse).filter(|left| left.open.iter().any(|&open| open > T::zero()));
+                diffuse.open.iter().any(|&open| open > T::zero()).then_some(diffuse.origin);
         }
         Ok(())
     }
@@ -165,7 +165,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
     /// Shows how each step, from the first, depends on the directions that are never seen. No gain acts on
     /// them, so the transitions alone carry them.
     pub fn follow_unseen(&self, mut visit: impl FnMut(&Loadings<T, N, N>)) {
-        let Some(mut unseen) = self.unseen.as_ref().map(|left| left.origin.clone()) else { return };
+        let Some(mut unseen) = self.unseen.clone() else { return };
         for step in 0..self.step {
             if unseen.are_free() {
                 break;

@@ -54,7 +54,7 @@ impl<T: Real, N: Size> Summary<T, N> {
     pub fn finish(&self, series: &mut Trajectory<T, N>) -> Result<()> {
         self.failure.map_or(Ok(()), Err)?;
         for step in 0..if self.angles.is_none() { 0 } else { series.len() } {
-            series.set_mean(step, &self.wrapped(series.stored_mean(step)));
+            series.set_mean(step, self.wrapped(series.stored_mean(step)).as_slice());
         }
         (0..self.undefined.len()).for_each(|k| series.leave_undefined(k, |i| self.undefined[k][i]));
         series.blank_undefined()
@@ -238,7 +238,7 @@ impl<T: Real, N: Size> Filtered<T, N> {
     ) -> Result<()> {
         model.check_steps(exact_len(&observations))?;
         let (n, steps) = (model.prior().dim(), observations.size_hint().0);
-        self.estimates.reset_wide(steps * n * Wide::<T>::limit(n));
+        self.estimates.wide_mut().reset(steps * n * Wide::<T>::limit(n));
         let (mut stepper, mut values, mut rejected) =
             (Stepper::new(model, Purpose::Estimates), Vec::new(), Vec::new());
         let mut observations = observations.enumerate().peekable();

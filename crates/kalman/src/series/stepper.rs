@@ -6,7 +6,7 @@ use super::{Hear, from_deviance};
 use crate::nalgebra::U1;
 use crate::recursion::{Diffuse, Gate, NoTrace, Pattern, State, Tape};
 use crate::{AsVector, Error, Innovation, LinearModel, Real, Result, Sensor, Size, Vector};
-use alloc::vec::Vec;
+use alloc::{boxed::Box, vec::Vec};
 use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::{Portable, Temp, check};
@@ -25,7 +25,8 @@ pub enum Purpose {
 /// The filter of a series, between two steps.
 #[derive(Clone)]
 pub struct Stepper<'a, T: Real, N: Size, M: Size> {
-    pass: Pass<'a, T, N, M>,
+    /// It is large at fixed sizes, and a stepper is moved about.
+    pass: Box<Pass<'a, T, N, M>>,
     purpose: Purpose,
     offset: Temp<T, N, U1>,
 }
@@ -33,7 +34,11 @@ pub struct Stepper<'a, T: Real, N: Size, M: Size> {
 #[allow(missing_docs, clippy::missing_errors_doc)]
 impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
     pub fn new(model: &'a LinearModel<T, N, M>, purpose: Purpose) -> Self {
-        Self { pass: Pass::new(model), purpose, offset: Temp::zeros(model.diffuse.rows(), U1) }
+        Self {
+            pass: Box::new(Pass::new(model)),
+            purpose,
+            offset: Temp::zeros(model.diffuse.rows(), U1),
+        }
     }
 
     /// The number of steps taken.
@@ -54,15 +59,17 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
     }
 
     fn state_mut(&mut self) -> &mut State<T, N> {
-        self.pass.diffuse.as_mut().map_or(&mut self.pass.state, |diffuse| &mut diffuse.state)
+        let Pass { diffuse, state, .. } = &mut *self.pass;
+        diffuse.as_mut().map_or(state, |diffuse| &mut diffuse.state)
     }
 
     /// The state is this mean, plus the factor times the sources, plus the loadings times the unknowns.
     #[allow(clippy::type_complexity)]
     pub fn parts(&mut self) -> (&Vector<T, N>, &Lines<T>, Option<&Temp<T, N, N>>) {
-        let (state, loadings) = match &mut self.pass.diffuse {
+        let Pass { diffuse, state, .. } = &mut *self.pass;
+        let (state, loadings) = match diffuse {
             Some(diffuse) => (&mut diffuse.state, Some(&diffuse.loadings.values)),
-            None => (&mut self.pass.state, None),
+            None => (state, None),
         };
         let (mean, wide) = state.mean_and_wide();
         (mean, &wide.lines, loadings)
@@ -83,7 +90,7 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
             self.pass.diffuse_step(y, &mut NoTrace, &mut Hear::<_, false>(note))?;
             return Ok(rejected);
         }
-        let Pass { model, state, deviance, step, last, .. } = &mut self.pass;
+        let Pass { model, state, deviance, step, last, .. } = &mut *self.pass;
         let here = |error: Error| error.at_step(*step);
         let sensor = model.sensor(*step).map_err(here)?;
         check::count("observation", "entries", sensor.dim(), y.len()).map_err(here)?;
@@ -129,13 +136,14 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
         let log_likelihood = from_deviance(&self.pass.deviance)?;
         let mut undefined = Vec::new();
         self.pass.follow_unseen(|unseen| undefined.push(unseen.marks()));
-        let unseen = self.pass.unseen.take().map(Diffuse::unseen_components).unwrap_or_default();
+        let components = |unseen| Some(self.pass.model.diffuse_start()?.components_for(unseen));
+        let unseen = self.pass.unseen.as_ref().and_then(components).unwrap_or_default();
         Ok(Summary { log_likelihood, rejected, undefined, unseen, ..Summary::default() })
     }
 
     /// Whether the next step would pass in the covariance form, with its link, and be quicker there.
     pub fn suits_links(&self) -> bool {
-        let Pass { model, state, diffuse: None, step: 1.., .. } = &self.pass else { return false };
+        let Pass { model, state, diffuse: None, step: 1.., .. } = &*self.pass else { return false };
         let next = model.transitions().get(self.done() - 1);
         next.is_some_and(|next| state.suits_links(next.affine.linear()))
     }
@@ -211,6 +219,9 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         spare: &mut Pattern<T>,
         visit: impl FnOnce(&Pattern<T>, &[T]) -> O,
     ) -> Result<O> {
+        if let (Some(plain), false) = (self.transitions().get(step), self.has_inputs()) {
+            return Ok(visit(spare.or_own(plain.affine.linear()), plain.offset().as_slice()));
+        }
         let (mut offset, mut built) = (Temp::unset(self.diffuse.rows(), U1), None);
         let transition = self.leaving(Portable, step, y, &mut offset, &mut built)?.affine.linear();
         Ok(visit(spare.or_own(transition), offset.as_slice()))

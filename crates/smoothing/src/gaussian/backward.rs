@@ -2,7 +2,7 @@
 
 use super::rows::Rows;
 use crate::nalgebra::U1;
-use crate::{Covariance, Error, ErrorKind, Gaussian, Real, Result, Size};
+use crate::{Error, ErrorKind, Gaussian, Real, Result, Size};
 use kalman::internal::{Link, Run, Summary, summarise};
 use kalman::{AsSlice, AsVector, DiffuseFilter, LinearModel, Sensor, Transition};
 use linalg_types::internal::storage::Stack;
@@ -56,8 +56,10 @@ pub(super) fn weigh<T: Real, N: Size>(
     function: &Rows<T>,
     n: N,
 ) -> Result<Gaussian<T, N>> {
-    let (sensor, z) = function.observation(n)?;
-    filter.update(&sensor, z.as_slice())?;
+    let (sensor, parts) = function.observation(n)?;
+    for z in parts.iter().filter(|z| !z.iter().all(|z| z.is_missing())) {
+        filter.update(&sensor, z.as_slice())?;
+    }
     filter.estimate().map_err(|_| Error::new("the backward function", ErrorKind::IllConditioned))
 }
 
@@ -116,19 +118,8 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
 
     /// The filter at step 0. Where a diffuse start has directions that are never seen, one component for each is
     /// fixed at zero. That leaves a start which the series determines, and moves nothing that is defined.
-    pub fn start(&self) -> Result<DiffuseFilter<T, N>> {
-        let (model, fixed) = (self.model, self.summary.as_ref().map_or(&[][..], |it| &it.unseen));
-        if fixed.is_empty() {
-            return Ok(DiffuseFilter::from(model));
-        }
-        let (mut mean, mut factor) =
-            (Temp::copy(model.prior().mean()), Temp::copy(model.prior().covariance().factor()));
-        mean.zero_rows(|i| fixed.contains(&i));
-        factor.zero_rows(|i| fixed.contains(&i));
-        let prior = Gaussian::new(mean.as_slice(), Covariance::from_factor(&factor)?)?;
-        let open = model.diffuse_components().filter(|i| !fixed.contains(i));
-        let parts = model.with_parts(prior, model.transitions().clone(), model.sensors().clone());
-        Ok(DiffuseFilter::from(&parts.with_diffuse_start(open)?))
+    pub fn start(&self) -> DiffuseFilter<T, N> {
+        DiffuseFilter::with_zeros(self.model, self.summary.as_ref().map_or(&[], |it| &it.unseen))
     }
 
     pub fn row(&self, step: usize) -> &[T] {
@@ -157,30 +148,35 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
             function
                 .go_back(&self.transition(step - 1)?)
                 .map_err(|error| error.at_step(step - 1))?;
-            functions.push(function);
+            // A copy has no spare room.
+            functions.push(function.clone());
         }
         Ok(BackwardFunction { functions, size })
     }
 
     /// The forward kernel out of a step: its transition, updated by g v of the next.
     pub fn kernel(&self, step: usize, backward: &BackwardFunction<T, N>) -> Result<Link<T, N>> {
-        let (transition, (sensor, z)) = (
-            self.transition(step)?,
-            self.weighed(step + 1, backward.at(step + 1))?.observation(backward.size)?,
-        );
-        let (f, h) = (transition.matrix(), sensor.matrix());
-        let joint = decompose::condition(
-            sensor.noise().factor(),
-            h,
-            transition.noise().factor(),
-            z.as_slice(),
-            |_| {},
-        );
-        let (mut seen, mut residual) = (mul(h, f), sub_mul(&z, h, transition.offset()));
-        residual.zero_rows(|i| z[i].is_missing());
-        (0..f.ncols()).for_each(|j| decompose::solve(&joint.innovation, seen.col_mut(j)));
-        decompose::solve(&joint.innovation, residual.as_mut_slice());
-        let offset = add_mul(transition.offset(), &joint.cross, &residual);
-        Ok(Link { gain: sub_mul(f, &joint.cross, &seen), offset, noise: joint.posterior })
+        let transition = self.transition(step)?;
+        let (sensor, parts) =
+            self.weighed(step + 1, backward.at(step + 1))?.observation(backward.size)?;
+        let mut link = Link {
+            gain: Temp::copy(transition.matrix()),
+            offset: Temp::copy(transition.offset()),
+            noise: Temp::copy(transition.noise().factor()),
+        };
+        let (h, root) = (sensor.matrix(), sensor.noise().factor());
+        for z in parts.iter().filter(|z| !z.iter().all(|z| z.is_missing())) {
+            let joint = decompose::condition(root, h, &link.noise, z.as_slice(), |_| {});
+            let (mut seen, mut residual) = (mul(h, &link.gain), sub_mul(z, h, &link.offset));
+            residual.zero_rows(|i| z[i].is_missing());
+            (0..h.ncols()).for_each(|j| decompose::solve(&joint.innovation, seen.col_mut(j)));
+            decompose::solve(&joint.innovation, residual.as_mut_slice());
+            link = Link {
+                gain: sub_mul(&link.gain, &joint.cross, &seen),
+                offset: add_mul(&link.offset, &joint.cross, &residual),
+                noise: joint.posterior,
+            };
+        }
+        Ok(link)
     }
 }

@@ -16,7 +16,7 @@ pub fn forward_backward<T: Real, N: Size, M: Size>(
 ) -> Result<Smoothed<T, N>> {
     let data = Data::new(model, observations)?;
     let backward = data.backward()?;
-    let mut filter = data.start()?;
+    let mut filter = data.start();
     let mut smoothed = Smoothed::default();
     let n = model.prior().covariance().size();
     smoothed.resize(n, data.len);

@@ -3,7 +3,7 @@
 use super::rts::{Coordinates, Recorded, backwards};
 use super::taped::{Columns, Keep, Recording, smooth_states};
 use crate::nalgebra::U1;
-use crate::{Real, Result, Size, Smoothed, Vector};
+use crate::{Real, Result, Size, Smoothed, Trajectory, Vector};
 use kalman::internal::{Link, Sink, filter_to};
 use kalman::{AsVector, LinearModel, Model};
 use linalg_types::internal::dense::lines::Lines;
@@ -68,7 +68,7 @@ pub(super) fn smooth_on_tape<T: Real, N: Size, M: Size>(
     let end = end.map(|u| (u.mean, u.spread.matrix));
     // The last step of the tape is also the first of the links.
     result.estimates.prepend(steps - usize::from(end.is_some()));
-    let mut keep = Wide { result, steps };
+    let mut keep = Wide { estimates: &mut result.estimates, steps };
     smooth_states(
         recording,
         steps,
@@ -81,23 +81,23 @@ pub(super) fn smooth_on_tape<T: Real, N: Size, M: Size>(
 
 /// Keeps the first steps of a result.
 struct Wide<'a, T: Real, N: Size> {
-    result: &'a mut Smoothed<T, N>,
+    estimates: &'a mut Trajectory<T, N>,
     steps: usize,
 }
 
-impl<T: Real, N: Size> Keep<T, N> for Wide<'_, T, N> {
+impl<T: Real, N: Size> Keep<T> for Wide<'_, T, N> {
     fn begin(&mut self, width: usize) {
-        let numbers = self.steps * self.result.size().value() * width;
-        self.result.estimates.reset_wide(numbers);
-        self.result.leaving.reset(numbers / 4);
+        let numbers = self.steps * self.estimates.size().value() * width;
+        self.estimates.wide_mut().reset(numbers);
     }
 
-    fn law(&mut self, step: usize, mean: &Vector<T, N>, lines: &Lines<T>, first: usize) {
-        self.result.estimates.set_wide(step, mean, lines, first);
+    fn law(&mut self, step: usize, mean: &[T], lines: &Lines<T>, first: usize) {
+        self.estimates.set_mean(step, mean);
+        self.estimates.wide_mut().set(step, lines, first);
     }
 
     fn leaving(&mut self, step: usize, lines: &Lines<T>, first: usize) {
-        self.result.leaving.set(step, lines, first);
+        self.estimates.wide_mut().set_leaving(step, lines, first);
     }
 }
 

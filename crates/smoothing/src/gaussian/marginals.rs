@@ -1,8 +1,8 @@
 //! Smoothed means and variances alone, in memory that is linear in the size of the state.
 
 use super::taped::{Columns, Keep, Recording, smooth_states};
-use crate::nalgebra::{Dyn, U1};
-use crate::{Matrix, Real, Result, Size, Vector};
+use crate::nalgebra::Dyn;
+use crate::{Matrix, Real, Result, Size};
 use kalman::internal::Summary;
 use kalman::{AsVector, LinearModel};
 use linalg_types::internal::dense::lines::Lines;
@@ -70,12 +70,12 @@ impl<T: Real, N: Size> Marginals<T, N> {
     }
 }
 
-impl<T: Real, N: Size> Keep<T, N> for Marginals<T, N> {
-    fn law(&mut self, step: usize, mean: &Vector<T, N>, lines: &Lines<T>, first: usize) {
-        self.means.col_mut(step).copy_from_slice(mean.as_slice());
+impl<T: Real, N: Size> Keep<T> for Marginals<T, N> {
+    fn law(&mut self, step: usize, mean: &[T], lines: &Lines<T>, first: usize) {
+        self.means.col_mut(step).copy_from_slice(mean);
         if step < self.variances.ncols() {
-            let variances = Temp::<T, N, U1>::vector(self.means.rows(), |i| lines.bound(first + i));
-            self.variances.col_mut(step).copy_from_slice(variances.as_slice());
+            let variances = self.variances.col_mut(step).iter_mut();
+            variances.zip(first..).for_each(|(variance, i)| *variance = lines.bound(i));
         }
     }
 }

@@ -108,7 +108,7 @@ impl<T: Real, N: Size, K: Method> FixedLagSmoother<T, N, K> {
             let link = next.link.clone().expect("every step but the first has a link into it");
             Recorded { mean: mean.clone(), factor: spread.factored.then(|| spread.factor()), link }
         })?;
-        Ok(smoothed)
+        smoothed.summary.finish(&mut smoothed.estimates).map(|()| smoothed)
     }
 }
 

@@ -194,13 +194,18 @@ impl<T: Real> Rows<T> {
         claims.reduce(|a, b| if b.0 > a.0 { b } else { a }).map(|(_, j)| j)
     }
 
-    /// A sensor and its reading whose likelihood is this function, but for the scale. Spare rows are missing.
-    pub fn observation<N: Size>(&self, n: N) -> Result<(Sensor<T, N, N>, Temp<T, N, U1>)> {
+    /// A sensor whose likelihood is this function, but for the scale, and its reading in two parts: the exact
+    /// rows, and then the others. In one update, what the others leave of a variance could pass for rounding.
+    #[allow(clippy::type_complexity)]
+    pub fn observation<N: Size>(&self, n: N) -> Result<(Sensor<T, N, N>, [Temp<T, N, U1>; 2])> {
         let entry = |i: usize, j: usize| self.rows.get(i).map(|row| row.entries[j]);
         let deviation = |i: usize| self.rows.get(i).map_or(T::zero(), |row| row.deviation);
         let matrix = Temp::from_fn(n, n, |i, j| entry(i, j).unwrap_or(T::zero()));
         let sensor = Sensor::new(matrix, Covariance::from_triangle(&Temp::diagonal(n, deviation)))?;
-        Ok((sensor, Temp::vector(n, |i| entry(i, self.n).unwrap_or(T::of(f64::NAN)))))
+        let reading =
+            |i, is_exact| entry(i, self.n).filter(|_| is_exact == (deviation(i) == T::zero()));
+        let part = |is_exact| Temp::vector(n, |i| reading(i, is_exact).unwrap_or(T::of(f64::NAN)));
+        Ok((sensor, [part(true), part(false)]))
     }
 }
 

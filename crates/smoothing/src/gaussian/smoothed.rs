@@ -4,7 +4,6 @@ use crate::{Matrix, Real, Result, Size, Trajectory};
 use core::ops::Deref;
 use kalman::internal::Summary;
 use linalg_types::internal::check;
-use linalg_types::internal::dense::lines::Factors;
 use linalg_types::internal::storage::Stack;
 
 /// A smoothed series: at each step, the law of the state given all the observations.
@@ -15,8 +14,6 @@ pub struct Smoothed<T: Real, N: Size> {
     pub(crate) estimates: Trajectory<T, N>,
     /// Those of the steps from the last that has a wide factor on.
     pub(crate) lag_one: Stack<T, N, N>,
-    /// Before that, a step's factor in the same columns as the next step's, unless its own is.
-    pub(crate) leaving: Factors<T>,
     pub(crate) summary: Summary<T, N>,
 }
 
@@ -32,10 +29,7 @@ impl<T: Real, N: Size> Smoothed<T, N> {
         let wide = self.estimates.wide();
         let lag_one = match (step + 1).checked_sub(wide.steps().max(1)) {
             Some(index) => self.lag_one.get(index),
-            None if self.leaving.has(step) => {
-                wide.times(step + 1, (&self.leaving, step), self.size())
-            }
-            None => wide.times(step + 1, (wide, step), self.size()),
+            None => wide.lag_one(step, self.size()),
         };
         Ok(lag_one.into_matrix())
     }
@@ -62,7 +56,6 @@ impl<T: Real, N: Size> Default for Smoothed<T, N> {
         Self {
             estimates: Trajectory::default(),
             lag_one: Stack::default(),
-            leaving: Factors::default(),
             summary: Summary::default(),
         }
     }

@@ -193,8 +193,17 @@ impl<T: Real, N: Size> DiffuseFilter<T, N> {
 /// becomes, as sin π does. Only the later sensors can show that it is too weak to rely on.
 impl<T: Real, N: Size, M: Size> From<&LinearModel<T, N, M>> for DiffuseFilter<T, N> {
     fn from(model: &LinearModel<T, N, M>) -> Self {
+        Self::with_zeros(model, &[])
+    }
+}
+
+impl<T: Real, N: Size> DiffuseFilter<T, N> {
+    /// The filter at the start of a model, but with these of its diffuse components known to be zero.
+    #[doc(hidden)]
+    pub fn with_zeros<M: Size>(model: &LinearModel<T, N, M>, components: &[usize]) -> Self {
         let mut filter = Self::proper(State::new(model.prior()), LogSum::default());
         filter.start = model.diffuse_start();
+        filter.start.iter_mut().for_each(|start| components.iter().for_each(|&i| start.close(i)));
         filter.is_identified = filter.start.is_none();
         filter.start.iter().for_each(|start| filter.filter.state.clone_from(&start.state));
         filter

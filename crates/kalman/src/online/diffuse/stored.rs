@@ -20,6 +20,11 @@ linalg_types::stored! {
 impl<T: Real, N: Size> DiffuseFilterFields<T, N> {
     fn load(self) -> Result<DiffuseFilter<T, N>> {
         let Self { estimate, start, deviance, unknowns } = self;
+        expect(
+            start.is_none() || estimate.wide.is_none(),
+            "estimate",
+            "of format 1 beside a start of that format",
+        )?;
         match start {
             Some(start) => start.migrate(estimate),
             None => load(estimate, deviance.unwrap_or_default(), unknowns.flatten()),

@@ -188,17 +188,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     ) -> Result<()> {
         #[cfg(feature = "alloc")]
         if self.state.goes_wide(trace) {
-            let pending = self.state.widen().begin(sensor.linear(), y);
-            let (white, rows) = self.constrain_and_whiten(sensor, y, &pending.root, trace)?;
-            let e = residual(sensor, y, &self.state);
-            check::representable("observation", e.as_slice())?;
-            if let (_, Some((_, cross))) =
-                self.state.complete(&pending, sensor.linear(), &Gate::OPEN, y, e)?
-            {
-                self.take_rows(&pending.root, &cross, &white, &rows, trace)?;
-            }
-            self.state.widen().tidy();
-            return Ok(());
+            return self.update_wide(sensor, y);
         }
         let (m, n) = sensor.matrix.shape_generic();
         let l = self.state.spread.matrix.clone();
@@ -215,6 +205,21 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             *loadings = sub_mul(loadings, &seen, &rows.values);
         }
         self.take_rows(&joint.innovation, &joint.cross, &white, &rows, trace)
+    }
+
+    #[cfg(feature = "alloc")]
+    fn update_wide<M: Size>(&mut self, sensor: &Affine<T, N, M>, y: &[T]) -> Result<()> {
+        let pending = self.state.widen().begin(sensor.linear(), y);
+        let (white, rows) = self.constrain_and_whiten(sensor, y, &pending.root, &mut NoTrace)?;
+        let e = residual(sensor, y, &self.state);
+        check::representable("observation", e.as_slice())?;
+        if let (_, Some((_, cross))) =
+            self.state.complete(&pending, sensor.linear(), &Gate::OPEN, y, e)?
+        {
+            self.take_rows(&pending.root, &cross, &white, &rows, &mut NoTrace)?;
+        }
+        self.state.widen().tidy();
+        Ok(())
     }
 
     /// What is left of a row with no noise, given those before it, is a constraint on δ. After those, this is
@@ -386,12 +391,18 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         if deviance.value().is_finite() { Ok(deviance) } else { Err(self.undefined()) }
     }
 
-    /// After the phase has ended: one component of the start for each direction that was never seen. If those
-    /// were known, the rest would be determined.
+    /// Before the first step, takes an unknown to be zero.
+    pub fn close(&mut self, i: usize) {
+        (self.open[i], self.loadings.values[(i, i)], self.origin.values[(i, i)]) =
+            (T::zero(), T::zero(), T::zero());
+    }
+
+    /// Before the first step: one component for each of the directions that are never seen, given how the start
+    /// depends on those. If they were known, the rest would be determined.
     #[cfg(feature = "alloc")]
-    pub fn unseen_components(mut self) -> alloc::vec::Vec<usize> {
+    pub fn components_for(mut self, unseen: &Loadings<T, N, N>) -> alloc::vec::Vec<usize> {
         let mut components = alloc::vec::Vec::new();
-        (self.loadings, self.waiting) = (self.origin.clone(), Waiting::new(self.open.rows()));
+        self.loadings.clone_from(unseen);
         self.separate(&mut NoTrace, |i| components.push(i));
         components
     }

@@ -9,9 +9,11 @@
 //! Nothing here needs a triangle, so a prediction costs only the nonzero entries of F and G. Once L is twice
 //! as wide as it is high it is compressed, which comes to about n² for each column that it had gained.
 
+mod slot;
 mod tape;
 mod update;
 
+pub use slot::Slot;
 pub use tape::Tape;
 pub use update::Number;
 
@@ -20,12 +22,12 @@ use super::{Event, Linear, Pattern, State, budget, larger, prediction_budget};
 use crate::nalgebra::Dyn;
 use crate::{Error, ErrorKind, Real, Result, Size, Vector};
 use alloc::{boxed::Box, vec::Vec};
+use core::fmt;
 use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::{Lines, Terms};
 use linalg_types::internal::{Isa, Spread, Temp, mul_t};
 
 /// The factor, with a line for each component.
-#[derive(Clone, Debug)]
 pub struct Wide<T: Real> {
     pub lines: Lines<T>,
     pub tape: Tape<T>,
@@ -34,6 +36,20 @@ pub struct Wide<T: Real> {
     scratch: Vec<T>,
     /// The nonzero entries of a row of H.
     row: Vec<(usize, T)>,
+}
+
+/// Lists the lines. The rest is scratch.
+impl<T: Real> fmt::Debug for Wide<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries((0..self.lines.count()).map(|i| self.lines.line(i))).finish()
+    }
+}
+
+impl<T: Real> Default for Wide<T> {
+    fn default() -> Self {
+        let (tape, spare, scratch, row) = Default::default();
+        Self { lines: Lines::with_room(0, 0), tape, spare, scratch, row }
+    }
 }
 
 /// A result whose square is this far below those of its terms is their rounding error.
@@ -48,16 +64,6 @@ fn size_of_terms<T: Real>(lines: &mut Lines<T>, terms: impl Terms<T>) -> T {
 }
 
 impl<T: Real> Wide<T> {
-    pub fn new(lines: Lines<T>) -> Box<Self> {
-        Box::new(Self {
-            lines,
-            tape: Tape::default(),
-            spare: Pattern::default(),
-            scratch: Vec::new(),
-            row: Vec::new(),
-        })
-    }
-
     /// The most columns that are left uncompressed.
     pub fn limit(n: usize) -> usize {
         n + n.max(14)
@@ -171,27 +177,37 @@ impl<T: Real, N: Size> State<T, N> {
 
     #[cold]
     fn widened(spread: &mut Spread<T, N>, magnification: &mut T) -> Box<Wide<T>> {
-        let wide = Wide::new(Lines::from_factor(&spread.factor()));
+        let (mut wide, n) = (slot::spare(), spread.matrix.nrows());
+        wide.lines.reset(n + 8, Wide::<T>::limit(n) + 5);
+        wide.lines.set_factor(&spread.factor());
         (*spread, *magnification) = (Spread { matrix: Self::no_matrix(), factored: true }, T::INF);
         wide
     }
 
     /// What stands in the place of the spread while the factor is wide.
-    pub(super) fn no_matrix() -> Temp<T, N, N> {
+    fn no_matrix() -> Temp<T, N, N> {
         let size = N::from_usize(N::FIXED.unwrap_or(0));
         Temp::zeros(size, size)
+    }
+
+    /// The triangle of the wide factor, if there is one.
+    pub(super) fn wide_triangle(&self) -> Option<Temp<T, N, N>> {
+        let mut copy = self.wide.clone();
+        let Wide { lines, tape, .. } = &mut **copy.as_mut()?;
+        tape.restart();
+        Some(lines.triangle(self.mean.rows(), false, &mut tape.reflections))
     }
 
     /// Goes back to a square factor. If the wide one has no more columns than that, they stay as they are.
     pub fn narrow(&mut self) {
         let n = self.mean.rows();
-        self.spread = match &self.wide {
+        self.spread = match &*self.wide {
             Some(wide) if wide.lines.width() <= n.value() => {
                 Spread { matrix: wide.lines.to_matrix(n, n), factored: true }
             }
             _ => self.square_spread(),
         };
-        self.wide = None;
+        self.wide = Slot(None);
     }
 
     /// Whether this transition would pass in the covariance form, with its link, and be quicker there.
@@ -206,8 +222,9 @@ impl<T: Real, N: Size> State<T, N> {
         transition: Linear<T, N, N>,
         offset: &Vector<T, N>,
     ) -> Result<()> {
-        let Self { mean, spread, wide, magnification, extent } = self;
-        let wide = wide.get_or_insert_with(|| Self::widened(spread, magnification));
+        let Self { mean, wide: Slot(Some(wide)), extent, .. } = self else {
+            return self.widen_and_predict(transition, offset);
+        };
         wide.spare.or_own(transition);
         wide.predict(
             transition.pattern,
@@ -215,6 +232,22 @@ impl<T: Real, N: Size> State<T, N> {
             mean.as_mut_slice(),
             extent.as_mut_slice(),
         )
+    }
+
+    #[cold]
+    fn widen_and_predict(
+        &mut self,
+        transition: Linear<T, N, N>,
+        offset: &Vector<T, N>,
+    ) -> Result<()> {
+        let square = (self.spread.clone(), self.magnification);
+        self.widen();
+        self.predict_wide(transition, offset).inspect_err(|_| self.go_back(square))
+    }
+
+    /// After a step that was not taken, returns to the spread and the magnification from before it was widened.
+    fn go_back(&mut self, square: (Spread<T, N>, T)) {
+        ((self.spread, self.magnification), self.wide) = (square, Slot(None));
     }
 
     /// P, and its magnification, if the covariance form could take over after this transition. It leaves room to
@@ -237,7 +270,7 @@ impl<T: Real, N: Size> State<T, N> {
             && let Some((matrix, magnification)) = self.relaxed(transition)
         {
             (self.spread, self.magnification) = (Spread { matrix, factored: false }, magnification);
-            self.wide = None;
+            self.wide = Slot(None);
         }
     }
 }

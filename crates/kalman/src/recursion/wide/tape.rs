@@ -42,10 +42,3 @@ impl<T> Default for Tape<T> {
         Self { is_on: false, events: Vec::new(), reflections: Reflections::default() }
     }
 }
-
-/// A copy of an estimate starts with an empty tape, which is off.
-impl<T> Clone for Tape<T> {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}

@@ -139,13 +139,7 @@ impl<T: Real> Wide<T> {
         let mut root = Temp::zeros(size, size);
         let found = &mut |i| root[(i, i)] = T::one();
         lines.triangularise(n..n + m, floors, found, &mut tape.reflections);
-        let mut at = lines.width();
-        for j in 0..m {
-            if root[(j, j)] > T::zero() {
-                at -= 1;
-                (j..m).for_each(|i| root[(i, j)] = lines.line(n + i)[at]);
-            }
-        }
+        lines.read_triangle(n, &mut root);
         lines.truncate(n);
         tape.note(Event::SensorNoise(lines.width() - width));
         tape.note_reflections(reflections);
@@ -223,16 +217,23 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<Innovation<T, M>> {
         check::observation("observation", y, residual.len())?;
         check::representable("observation", residual.as_slice())?;
+        let square = self.wide.is_none().then(|| (self.spread.clone(), self.magnification));
         let pending = self.widen().begin(sensor, y);
-        let (innovation, taken) = self.complete(&pending, sensor, gate, y, residual)?;
-        let wide = self.widen();
-        if let Some((white, _)) = taken {
-            let seen = (0..y.len()).filter(|&i| pending.root[(i, i)] > T::zero());
-            seen.for_each(|i| wide.tape.note(Event::Observe(white[i])));
+        match self.complete(&pending, sensor, gate, y, residual) {
+            Ok((innovation, Some((white, _)))) => {
+                let wide = self.widen();
+                let seen = (0..y.len()).filter(|&i| pending.root[(i, i)] > T::zero());
+                seen.for_each(|i| wide.tape.note(Event::Observe(white[i])));
+                wide.tidy();
+                self.magnification =
+                    shrinkage(&innovation.covariance, sensor.precisions).min(T::INF);
+                Ok(innovation)
+            }
+            refused => {
+                square.into_iter().for_each(|square| self.go_back(square));
+                refused.map(|(innovation, _)| innovation)
+            }
         }
-        wide.tidy();
-        self.magnification = shrinkage(&innovation.covariance, sensor.precisions).min(T::INF);
-        Ok(innovation)
     }
 
     /// Ends an update. Unless the gate rejects it, it also gives the whitened innovation and C.

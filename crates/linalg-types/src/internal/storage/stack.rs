@@ -68,8 +68,13 @@ impl<T: Real, R: Size, C: Size> Stack<T, R, C> {
 
     #[inline(always)]
     pub fn set(&mut self, index: usize, matrix: &Matrix<T, R, C>) {
+        self.entries_mut(index).copy_from_slice(matrix.as_slice());
+    }
+
+    #[inline(always)]
+    pub fn entries_mut(&mut self, index: usize) -> &mut [T] {
         let stride = self.stride();
-        self.entries[index * stride..][..stride].copy_from_slice(matrix.as_slice());
+        &mut self.entries[index * stride..][..stride]
     }
 }
 

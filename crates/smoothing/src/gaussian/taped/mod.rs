@@ -6,11 +6,12 @@
 //! The noises are among those sources, and the states follow from them.
 
 mod noises;
+mod path;
 mod recording;
 mod sources;
 mod states;
 
 pub use noises::{KeepNoise, NoiseLaw, smooth_noises};
 pub use recording::{Recording, Segment};
-pub use sources::{Columns, Sources};
+pub use sources::{Columns, Scatter, Sources};
 pub use states::{Keep, smooth_states};

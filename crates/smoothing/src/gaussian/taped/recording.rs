@@ -9,9 +9,6 @@ use kalman::internal::{Event, Purpose, Run, Stepper, Summary, Tape};
 use kalman::{AsSlice, AsVector, LinearModel};
 use linalg_types::internal::Temp;
 
-/// The most numbers in a segment.
-const SEGMENT: usize = 1 << 21;
-
 /// The filter's estimate after some steps: its mean, the lines of L, and in the diffuse phase the rows of A.
 #[derive(Clone, Copy)]
 pub struct Anchor {
@@ -109,10 +106,10 @@ impl<T: Real> Segment<T> {
         self.bounds.push((end, self.pins.len()));
     }
 
-    fn is_full<N: Size, M: Size>(&self, stepper: &mut Stepper<T, N, M>) -> bool {
+    /// About how many numbers it takes.
+    fn room<N: Size, M: Size>(&self, stepper: &mut Stepper<T, N, M>) -> usize {
         let tape = stepper.tape();
         tape.reflections.room() + 4 * tape.events.len() + self.numbers.len() + 2 * self.pins.len()
-            > SEGMENT
     }
 
     fn close<N: Size, M: Size>(mut self, stepper: &mut Stepper<T, N, M>) -> Self {
@@ -128,6 +125,8 @@ pub struct Recording<'a, T: Real, N: Size, M: Size> {
     purpose: Purpose,
     /// The most steps between anchors, if there are to be any.
     pub spacing: Option<usize>,
+    /// The most numbers in a segment.
+    room: usize,
     /// The observations so far, and those of them that a gate rejected.
     values: Vec<T>,
     pub rejected: Vec<usize>,
@@ -140,7 +139,7 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
     pub fn new(model: &'a LinearModel<T, N, M>, purpose: Purpose, spacing: Option<usize>) -> Self {
         let (stepper, (values, rejected, earlier, latest)) =
             (Stepper::new(model, purpose), Default::default());
-        Self { model, stepper, purpose, spacing, values, rejected, earlier, latest }
+        Self { model, stepper, purpose, spacing, room: 1 << 21, values, rejected, earlier, latest }
     }
 
     /// With an anchor about every n steps, so that they cost n² for each.
@@ -171,7 +170,7 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
                 self.latest = Some(segment.close(stepper));
                 return Ok(None);
             }
-            let is_full = segment.is_full(stepper);
+            let is_full = segment.room(stepper) > self.room;
             segment.note(stepper, *spacing, is_full);
             if is_full {
                 let first = start.replace(stepper.clone());
@@ -193,18 +192,24 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
         let mut again = Self::new(self.model, self.purpose, Some(1));
         // One more row, which is never read, stands for the rest of the series.
         let rows = (0..steps).map(|step| self.row(step)).chain((!is_whole).then_some(&[][..]));
+        // The filter hides their number, which is not the series'.
         let mut rows = rows.filter(|_| true).peekable();
         again.run(&mut rows, |stepper| stepper.done() == steps).map(|_| again)
     }
 
+    /// The length of an observation.
+    pub fn observed(&self) -> M {
+        self.model.sizes().1
+    }
+
     fn row(&self, step: usize) -> &[T] {
-        let m = self.model.sizes().1.value();
+        let m = self.observed().value();
         &self.values[step * m..][..m]
     }
 
     /// An observation as the filter took it: missing, if it was rejected.
     pub fn taken(&self, step: usize) -> Temp<T, M, U1> {
-        let m = self.model.sizes().1;
+        let m = self.observed();
         match self.rejected.binary_search(&step) {
             Ok(_) => Temp::vector(m, |_| T::of(f64::NAN)),
             Err(_) => Temp::from_slice(m, U1, self.row(step)),
@@ -223,5 +228,44 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
             segment.note(&mut stepper, self.spacing, step + 1 == end);
         }
         Ok(Some(segment.close(&mut stepper)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Columns, Keep, smooth_states};
+    use super::*;
+    use kalman::Component;
+    use linalg_types::internal::dense::lines::Lines;
+
+    /// The first component's mean and variance at each step.
+    impl Keep<f64> for Vec<(f64, f64)> {
+        fn law(&mut self, step: usize, mean: &[f64], lines: &Lines<f64>, first: usize) {
+            self[step] = (mean[0], lines.bound(first));
+        }
+    }
+
+    /// Only a very long series has more than one segment of the usual size.
+    #[test]
+    fn short_segments_give_the_answer_of_the_two_filters() -> Result<()> {
+        let model = (Component::trend(0.3, 0.01)? + Component::seasonal(6, 0.2)?).model(1.0)?;
+        let series = Vec::from_iter(
+            (0..60).map(|k| if k % 9 < 2 { f64::NAN } else { f64::from(k * k).sin() }),
+        );
+        let expected = crate::gaussian::forward_backward(&model, &series)?;
+        for room in [0, 900] {
+            let mut recording = Recording { room, ..Recording::for_states(&model) };
+            recording.run(&mut series.iter().peekable(), |_| false)?;
+            assert!(recording.earlier.len() > 3);
+            let mut found = vec![(0.0, 0.0); series.len()];
+            smooth_states(recording, series.len(), None, Columns::Remaining, &mut found)?;
+            for (law, (mean, variance)) in expected.iter().zip(found) {
+                assert!(
+                    (law.mean()[0] - mean).abs() + (law.covariance()[(0, 0)] - variance).abs()
+                        < 1e-11
+                );
+            }
+        }
+        Ok(())
     }
 }

@@ -16,6 +16,18 @@ pub enum Columns {
     Sketch,
 }
 
+/// Numbers from −1 to 1, the same in every run, with no pattern that a model could share.
+#[derive(Default)]
+pub struct Scatter(u64);
+
+impl Scatter {
+    #[inline(always)]
+    pub fn draw<T: Real>(&mut self) -> T {
+        self.0 = self.0.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(0x1405_7b7e_f767_814f);
+        T::of(f64::from((self.0 >> 32) as i32) * (1.0 / f64::from(i32::MAX)))
+    }
+}
+
 /// A mean and a line for each variable: the unknowns of a diffuse start, the noises of its waiting rows, and
 /// from `base` on the sources.
 pub struct Sources<T> {
@@ -24,7 +36,7 @@ pub struct Sources<T> {
     means: Vec<T>,
     pub base: usize,
     columns: Columns,
-    random: u64,
+    scatter: Scatter,
     scratch: Reflections<T>,
 }
 
@@ -40,19 +52,19 @@ impl<T: Real> Sources<T> {
         lines.set_width(if columns == Columns::Sketch { width } else { 0 });
         (0..base).for_each(|_| lines.push(&[], T::zero()));
         let means = vec![T::zero(); base + Self::PADDING];
-        Self { lines, means, base, columns, random: 0, scratch: Reflections::default() }
+        Self {
+            lines,
+            means,
+            base,
+            columns,
+            scatter: Scatter::default(),
+            scratch: Reflections::default(),
+        }
     }
 
     /// The mean of each variable.
     pub fn means(&self) -> &[T] {
         &self.means[..self.lines.count()]
-    }
-
-    /// A number from −1 to 1 with no pattern that a model could share.
-    pub fn scatter(&mut self) -> T {
-        self.random =
-            self.random.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(0x1405_7b7e_f767_814f);
-        T::of((self.random >> 32) as i32 as f64 / f64::from(i32::MAX))
     }
 
     /// Appends a source with this mean, and with a line that starts so.
@@ -81,7 +93,7 @@ impl<T: Real> Sources<T> {
             }
             (Columns::Sketch, None) => {
                 for column in 0..width {
-                    let entry = self.scatter() * T::of(0.6);
+                    let entry = self.scatter.draw::<T>() * T::of(0.6);
                     self.lines.set(last, column, entry);
                 }
             }

@@ -60,14 +60,41 @@ impl<T: Real> Lines<T> {
         Self { data, stride, width: 0, spare: slots.clone(), slots, count: 0 }
     }
 
-    /// The rows of a square factor, without its columns of zeros.
-    pub fn from_factor<N: Size>(factor: &Matrix<T, N, N>) -> Self {
-        let n = factor.nrows();
-        let mut lines = Self { count: n, ..Self::with_room(n + 8, 2 * n + 6) };
-        let columns = factor.as_slice().chunks_exact(n.max(1));
-        for column in columns.filter(|column| column.iter().any(|&entry| entry != T::zero())) {
-            lines.push_column(column);
+    /// Leaves no lines and no columns, and room for this many of each. The memory stays if it is about right.
+    pub fn reset(&mut self, lines: usize, width: usize) {
+        if self.slots.len() < lines || !(width..2 * width + 16).contains(&self.stride) {
+            *self = Self::with_room(lines, width);
         }
+        (self.count, self.width) = (0, 0);
+    }
+
+    /// Becomes the rows of a square factor, without its columns of zeros. It must have no lines.
+    pub fn set_factor<N: Size>(&mut self, factor: &Matrix<T, N, N>) {
+        (0..factor.nrows()).for_each(|_| self.push(&[], T::zero()));
+        let columns = factor.as_slice().chunks_exact(factor.nrows().max(1));
+        for column in columns.filter(|column| column.iter().any(|&entry| entry != T::zero())) {
+            self.push_column(column);
+        }
+    }
+
+    /// Becomes a copy of another list.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.reset(other.slots.len(), other.stride);
+        self.width = other.width;
+        (0..other.count).for_each(|i| self.push(other.line(i), other.bound(i)));
+    }
+
+    /// The numbers that it has room for.
+    pub fn room(&self) -> usize {
+        self.data.len()
+    }
+
+    /// The rows of a matrix, just as they are.
+    pub fn from_rows<R: Size, C: Size>(matrix: &Matrix<T, R, C>) -> Self {
+        let (rows, (count, width)) = (Temp::<T, C, R>::transposed(matrix), matrix.shape());
+        let mut lines = Self { width, ..Self::with_room(count + 8, width) };
+        (0..count).for_each(|i| lines.push(rows.col(i), T::INF));
+        lines.measure(0..count);
         lines
     }
 
@@ -257,11 +284,5 @@ impl<T: Real> Lines<T> {
     pub fn replace(&mut self, i: usize) {
         self.count -= 1;
         self.slots.swap(i, self.count);
-    }
-}
-
-impl<T: Real> Clone for Lines<T> {
-    fn clone(&self) -> Self {
-        self.moved(self.count + 8, self.stride)
     }
 }

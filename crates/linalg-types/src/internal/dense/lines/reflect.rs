@@ -141,23 +141,37 @@ impl<T: Real> Lines<T> {
         dropped
     }
 
-    /// The lines' [triangle](crate::internal::decompose). If `is_cleaned`, a pivot that is only rounding error is
+    /// Makes a [triangle](crate::internal::decompose) of the lines, and returns it. If `is_cleaned`, a pivot that is only rounding error is
     /// left out.
-    pub fn into_triangle<N: Size>(mut self, n: N, is_cleaned: bool) -> Temp<T, N, N> {
+    pub fn triangle<N: Size>(
+        &mut self,
+        n: N,
+        is_cleaned: bool,
+        log: &mut Reflections<T>,
+    ) -> Temp<T, N, N> {
         self.measure(0..n.value());
         let share = if is_cleaned { T::NEGLIGIBLE * T::NEGLIGIBLE } else { T::zero() };
-        let (floors, mut pivots) = (Temp::vector(n, |i| self.bound(i) * share), Vec::new());
+        let (floors, mut triangle) =
+            (Temp::vector(n, |i| self.bound(i) * share), Temp::zeros(n, n));
         self.triangularise(
             0..n.value(),
             floors.as_slice(),
-            &mut |i| pivots.push(i),
-            &mut Reflections::default(),
+            &mut |i| triangle[(i, i)] = T::one(),
+            log,
         );
-        let mut triangle = Temp::zeros(n, n);
-        for (j, column) in pivots.into_iter().zip((0..self.width).rev()) {
-            (j..n.value()).for_each(|i| triangle[(i, j)] = self.line(i)[column]);
-        }
+        self.read_triangle(0, &mut triangle);
         triangle
+    }
+
+    /// Fills in the triangle of the lines from the `first` on, given a 1 on its diagonal at each that has a column.
+    pub fn read_triangle<N: Size>(&self, first: usize, triangle: &mut Temp<T, N, N>) {
+        let (n, mut column) = (triangle.nrows(), self.width);
+        for j in 0..n {
+            if triangle[(j, j)] > T::zero() {
+                column -= 1;
+                (j..n).for_each(|i| triangle[(i, j)] = self.line(first + i)[column]);
+            }
+        }
     }
 
     /// Undoes some reflections, where the lines from `first` on are the sources themselves, with these `means`.
