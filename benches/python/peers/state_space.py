@@ -52,8 +52,10 @@ def models(problem: Problem) -> dict[str, Any]:
         model.bind(observations)
         model["selection"] = factor
         model["state_cov"] = np.eye(noises)
-        for part in ("transition", "design", "obs_cov"):
+        for part in ("transition", "obs_cov"):
             model[part] = np.array(problem[part])
+        # It is one matrix or a list, and statsmodels puts the steps last.
+        model["design"] = np.array(problem["design"], ndmin=3).transpose(1, 2, 0)
         model.initialize(start(problem))
         model.filter_method = method
         found[name] = model

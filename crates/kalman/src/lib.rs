@@ -14,6 +14,9 @@
 //! There is no numerical option to choose. The filter runs the fast covariance recursion while
 //! that is accurate, and moves to square-root factors before any step that would lose digits.
 //!
+//! Nor is there a sparse twin of any call. At run-time sizes, zeros in F, a low rank in Q, and a diagonal R with
+//! many rows are found when the model is built, and a step then costs much less than n³.
+//!
 //! # Online
 //!
 //! A [`KalmanFilter`] takes predictions and updates in any order, from any mix of sensors.

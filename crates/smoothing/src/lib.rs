@@ -38,6 +38,8 @@
 //!
 //! | For | See |
 //! |---|---|
+//! | Means, or means and variances, of a long series in little memory | [`smooth_means`], [`smooth_marginals`] |
+//! | Smoothed noises, and the residuals that locate outliers and breaks | [`smooth_noises`] |
 //! | Draws of whole paths, and the kernels A and B themselves | [`gaussian::Chain`], [`finite::Chain`] |
 //! | Smoothing online | [`gaussian::FixedLagSmoother`], [`gaussian::FixedPointSmoother`], [`finite::FixedLagSmoother`] |
 //! | Extended and unscented smoothing | [`smooth`] or [`rts`], with a [`kalman::NonlinearModel`] |

@@ -4,13 +4,25 @@ use super::{Job, Peers};
 
 const SHAPES: &[&str] = &["3x1", "5x2", "9x4"];
 const STATES: &[&str] = &["3", "5", "10", "33"];
-const STRUCTURES: &[&str] = &["period-7", "period-24", "series-30"];
+const STRUCTURES: &[&str] = &[
+    "period-7",
+    "period-24",
+    "period-168",
+    "series-30",
+    "series-300",
+    "regressors-12",
+    "regressors-52",
+    "harmonics-26",
+];
 
 /// The sizes in between, the nonlinear filters, `f32`, and the cost of hard problems.
 pub const MORE: &[Job] = &[
     Job::new("structured/likelihood", "structured", STRUCTURES)
         .peers(Peers::Python(&["statsmodels"])),
     Job::new("structured/smooth", "structured", STRUCTURES).peers(Peers::Python(&["statsmodels"])),
+    Job::new("structured/read", "structured", &["monthly", "airline", "weekly", "factors"])
+        .peers(Peers::Python(&["statsmodels"]))
+        .uneven("This is structured/smooth with every law read, each of which comes with its Cholesky factor."),
     Job::new("tracking/unrolled", "tracking", &["4x2", "9x3"])
         .uneven("This is tracking/rebuilt against a loop that skips the zeros of F and H."),
     Job::new("kalman/step", "odd_steps", SHAPES),

@@ -13,7 +13,7 @@ pub const REAL: &[Job] = &[
     Job::new("structured/smooth", "structured", STRUCTURES)
         .goals(&[4.0, 4.0, 4.0, 20.0])
         .peers(Peers::Python(&["statsmodels"]))
-        .uneven("We build the model, and a result with lag-one covariances. The peer reuses its arrays."),
+        .uneven("We build the model and a new result, which also gives lag-one covariances. But for `factors` it holds factors, where the peer multiplies each covariance out."),
     Job::new("tracking/rebuilt", "tracking", &["4x2", "9x3"])
         .goals(&[1.0, 1.5])
         .uneven("We check and factorise Q and R, and form the NIS."),

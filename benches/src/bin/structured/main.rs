@@ -15,7 +15,8 @@ const COVARIANCES_COMPARED: usize = 50;
 fn main() -> Result<()> {
     serve(|job, size| match job {
         "structured/likelihood" => likelihood(model(job, size)?),
-        "structured/smooth" => smooth(model(job, size)?),
+        "structured/smooth" => smooth(model(job, size)?, false),
+        "structured/read" => smooth(model(job, size)?, true),
         "fit/state-space" => match size.split_once('-') {
             None if size == "monthly" => fits::seasonal(12),
             None if size == "factors" => fits::factor(26),
@@ -34,6 +35,8 @@ fn model(job: &str, size: &str) -> Result<Structured> {
         None if size == "airline" => Structured::airline(12),
         None if size == "factors" => Structured::factors(4, 100),
         Some(("period", period)) => Structured::seasonal(number(period)?),
+        Some(("regressors", period)) => Structured::with_regressors(number(period)?),
+        Some(("harmonics", count)) => Structured::harmonics(number(count)?),
         Some(("airline", period)) => Structured::airline(number(period)?),
         Some(("series", series)) => Structured::factors(4, number(series)?),
         _ => return unknown(job, size),
@@ -50,7 +53,8 @@ fn likelihood(structured: Structured) -> Result<Contest> {
     Ok(Contest { python, ..Contest::new(steps, ours, vec![]) })
 }
 
-fn smooth(structured: Structured) -> Result<Contest> {
+/// If `reads`, the timing also takes each step's whole law out of the result.
+fn smooth(structured: Structured, reads: bool) -> Result<Contest> {
     let series = structured.draw();
     let steps = series.len();
     let stride = steps.div_ceil(COVARIANCES_COMPARED);
@@ -58,7 +62,11 @@ fn smooth(structured: Structured) -> Result<Contest> {
     job.problem["stride"] = json!(stride);
 
     let matrices = structured.matrices();
-    let work = move || Ok(smoothing::smooth(&black_box(&matrices).model()?, &series)?);
+    let work = move || {
+        let smoothed = smoothing::smooth(&black_box(&matrices).model()?, &series)?;
+        smoothed.iter().take(if reads { steps } else { 0 }).for_each(|law| _ = black_box(law));
+        Ok(smoothed)
+    };
     let ours = Side::new("ours", work, |smoothed| {
         let mut means = Vec::new();
         let mut variances = Vec::new();

@@ -3,7 +3,7 @@
 use estimation_benches::harness::python::{Job, rows};
 use estimation_benches::problems::{dense::stable, draw, generator, normal_matrix};
 use kalman::nalgebra::{DMatrix, DVector, Dyn};
-use kalman::{Covariance, Gaussian, LinearModel, Result, Sensor, Transition};
+use kalman::{Covariance, Gaussian, LinearModel, Result, Schedule, Sensor, Transition};
 use rand::RngExt;
 use serde_json::json;
 
@@ -12,6 +12,8 @@ pub struct Structured {
     pub f: DMatrix<f64>,
     pub g: DMatrix<f64>,
     pub h: DMatrix<f64>,
+    /// This many of the last states are coefficients, whose entries of H are new at every step.
+    pub regressors: usize,
     /// The variances of v.
     pub r: DVector<f64>,
     /// This many leading states start diffuse. The rest start from their stationary law.
@@ -43,7 +45,46 @@ impl Structured {
         h[0] = 1.0;
         h[2] = 1.0;
         let r = DVector::repeat(1, 1.0);
-        Self { f, g, h, r, diffuse: n, steps: 20 * period, missing: 0.0 }
+        Self { f, g, h, regressors: 0, r, diffuse: n, steps: 20 * period, missing: 0.0 }
+    }
+
+    /// The same with three fixed coefficients of regressors.
+    pub fn with_regressors(period: usize) -> Self {
+        let (plain, regressors) = (Self::seasonal(period), 3);
+        let n = plain.diffuse + regressors;
+        let mut f = DMatrix::identity(n, n);
+        f.view_mut((0, 0), plain.f.shape()).copy_from(&plain.f);
+        let (g, h) = (
+            plain.g.clone().resize_vertically(n, 0.0),
+            plain.h.clone().resize_horizontally(n, 0.0),
+        );
+        Self { f, g, h, regressors, diffuse: n, ..plain }
+    }
+
+    /// A level, its slope and all the harmonics of a period of 2 `count` + 1, each with a little noise.
+    pub fn harmonics(count: usize) -> Self {
+        let period = 2 * count + 1;
+        let mut model = Self::seasonal(period);
+        model.f.rows_range_mut(2..).fill(0.0);
+        model.g = model.g.resize_horizontally(period + 1, 0.0);
+        for j in 1..=count {
+            let (sin, cos) = (std::f64::consts::TAU * j as f64 / period as f64).sin_cos();
+            model.f.view_mut((2 * j, 2 * j), (2, 2)).copy_from_slice(&[cos, -sin, sin, cos]);
+            model.g.view_mut((2 * j, 2 * j), (2, 2)).fill_diagonal(0.01);
+            model.h[2 * j] = 1.0;
+        }
+        model
+    }
+
+    /// H at each step, or just once if it is constant.
+    fn sensors(&self) -> Vec<DMatrix<f64>> {
+        let (rng, first) = (&mut generator(), self.h.ncols() - self.regressors);
+        let row = |_| {
+            let mut h = self.h.clone();
+            h.columns_range_mut(first..).apply(|entry| *entry = rng.random_range(-1.0..1.0));
+            h
+        };
+        (0..if self.regressors > 0 { self.steps } else { 1 }).map(row).collect()
     }
 
     /// (1 − B)(1 − Bˢ) y = (1 + θ B)(1 + Θ Bˢ) w in levels, over 12 periods.
@@ -73,7 +114,16 @@ impl Structured {
         g[average + s] = SEASONAL_THETA;
         g[average + s + 1] = THETA * SEASONAL_THETA;
         let h = f.rows(0, 1).into_owned();
-        Self { f, g, h, r: DVector::zeros(1), diffuse: average, steps: 12 * s, missing: 0.0 }
+        Self {
+            f,
+            g,
+            h,
+            regressors: 0,
+            r: DVector::zeros(1),
+            diffuse: average,
+            steps: 12 * s,
+            missing: 0.0,
+        }
     }
 
     /// Factors that follow a vector autoregression, seen through many series with scattered gaps.
@@ -84,6 +134,7 @@ impl Structured {
             g: DMatrix::identity(factors, factors),
             h: normal_matrix(series, factors, rng),
             r: DVector::from_fn(series, |_, _| rng.random_range(0.5..1.5)),
+            regressors: 0,
             diffuse: 0,
             steps: 500,
             missing: 0.05,
@@ -112,8 +163,8 @@ impl Structured {
         let rng = &mut generator();
         let mut x = normal_matrix(self.f.nrows(), 1, rng);
         let mut series = Vec::new();
-        for _ in 0..self.steps {
-            let mut y = &self.h * &x;
+        for h in self.sensors().iter().cycle().take(self.steps) {
+            let mut y = h * &x;
             for (y, variance) in y.iter_mut().zip(&self.r) {
                 *y += variance.sqrt() * draw(rng);
                 if rng.random_bool(self.missing) {
@@ -132,7 +183,7 @@ impl Structured {
             prior: self.prior(),
             f: self.f.clone(),
             q: &self.g * self.g.transpose(),
-            h: self.h.clone(),
+            h: self.sensors(),
             r: DMatrix::from_diagonal(&self.r),
             diffuse: self.diffuse,
         }
@@ -146,7 +197,7 @@ impl Structured {
             "covariance": rows(&self.prior()),
             "transition": rows(&self.f),
             "noise_factor": rows(&self.g),
-            "design": rows(&self.h),
+            "design": Vec::from_iter(self.sensors().iter().map(rows)),
             "obs_cov": rows(&DMatrix::from_diagonal(&self.r)),
             "observations": series,
         });
@@ -159,7 +210,7 @@ pub struct Matrices {
     prior: DMatrix<f64>,
     f: DMatrix<f64>,
     q: DMatrix<f64>,
-    h: DMatrix<f64>,
+    h: Vec<DMatrix<f64>>,
     r: DMatrix<f64>,
     diffuse: usize,
 }
@@ -169,7 +220,13 @@ impl Matrices {
     pub fn model(&self) -> Result<LinearModel<f64, Dyn, Dyn>> {
         let prior = Gaussian::new(DVector::zeros(self.f.nrows()), Covariance::new(&self.prior)?)?;
         let transition = Transition::new(&self.f, Covariance::new(&self.q)?)?;
-        let sensor = Sensor::new(&self.h, Covariance::new(&self.r)?)?;
-        LinearModel::new(prior, transition, sensor)?.with_diffuse_start(0..self.diffuse)
+        let noise = Covariance::new(&self.r)?;
+        let sensors = match &self.h[..] {
+            [h] => Schedule::Constant(Sensor::new(h, noise)?),
+            all => Schedule::PerStep(
+                all.iter().map(|h| Sensor::new(h, noise.clone())).collect::<Result<_>>()?,
+            ),
+        };
+        LinearModel::new(prior, transition, sensors)?.with_diffuse_start(0..self.diffuse)
     }
 }

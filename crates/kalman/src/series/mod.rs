@@ -5,6 +5,8 @@ mod forecast;
 #[cfg(feature = "alloc")]
 mod frame;
 #[cfg(feature = "alloc")]
+mod links;
+#[cfg(feature = "alloc")]
 mod many;
 mod pass;
 #[cfg(feature = "alloc")]
@@ -13,13 +15,17 @@ mod run;
 mod settled;
 #[cfg(feature = "alloc")]
 mod stepper;
+#[cfg(feature = "alloc")]
+mod summary;
 
 pub use run::{Listener, Model, Outcome, Run, exact_len, from_deviance, log_likelihood};
 #[cfg(feature = "alloc")]
 pub use {
     forecast::{Forecast, forecast},
+    links::{Sink, filter_to},
     many::{filter_many, log_likelihood_many},
-    record::{Filtered, Sink, Summary, filter, filter_into, filter_linked, filter_to},
+    record::{Filtered, filter, filter_into, filter_linked},
     run::Hear,
     stepper::{Purpose, Stepper, summarise},
+    summary::Summary,
 };

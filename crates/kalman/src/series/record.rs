@@ -1,16 +1,14 @@
 //! The record of a filtered series.
 
-use super::frame::Frame;
-use super::{Hear, Purpose, Run, Stepper, exact_len};
+use super::{Purpose, Run, Sink, Stepper, Summary, exact_len, filter_to};
 use crate::nalgebra::{Dim, Dyn, MatrixView, U1};
-use crate::recursion::{Angles, Diffuse, DiffuseLink, Link, Loadings, State, Trace, Wide};
+use crate::recursion::{Diffuse, Link, State, Wide};
 use crate::{
-    AsSlice, AsVector, Error, Gaussian, Innovation, LinearModel, Model, Real, Result, Size,
-    Trajectory, Vector,
+    AsSlice, AsVector, Gaussian, LinearModel, Model, Real, Result, Size, Trajectory, Vector,
 };
 use alloc::{boxed::Box, vec::Vec};
 use linalg_types::internal::storage::Stack;
-use linalg_types::internal::{Spread, Temp, check};
+use linalg_types::internal::{Spread, check};
 
 /// A filtered series: at each step k, the law of the state given observations 0 to k.
 ///
@@ -27,70 +25,23 @@ pub struct Filtered<T: Real, N: Size> {
     noises: Stack<T, N, N>,
     /// In the place of the frames and the links, which would take n³ for each step: the model and the
     /// observations, from which a smoother starts again.
-    series: Option<Box<(LinearModel<T, N, Dyn>, Vec<T>)>>,
+    source: Option<Box<Source<T, N>>>,
     summary: Summary<T, N>,
 }
 
-/// What a filter found, beside its steps.
+/// A model and the series that it has filtered.
 #[doc(hidden)]
 #[derive(Clone, Debug)]
-pub struct Summary<T: Real, N: Size> {
-    pub log_likelihood: T,
-    pub rejected: Vec<usize>,
-    /// For each of the first steps, which components the whole series leaves undefined.
-    pub(crate) undefined: Vec<Vec<bool>>,
-    /// If it came from a [`Stepper`], one component of the start for each direction that is never seen.
-    pub unseen: Vec<usize>,
-    pub(crate) angles: Angles<T, N>,
-    /// Why there are no steps, for a caller that could not say so at once.
-    pub failure: Option<Error>,
+pub struct Source<T: Real, N: Size> {
+    pub model: LinearModel<T, N, Dyn>,
+    values: Vec<T>,
+    steps: usize,
 }
 
-impl<T: Real, N: Size> Summary<T, N> {
-    /// Completes a smoothed series: its angles go back into their range, and what is undefined is marked.
-    ///
-    /// # Errors
-    /// If nothing in it is defined.
-    pub fn finish(&self, series: &mut Trajectory<T, N>) -> Result<()> {
-        self.failure.map_or(Ok(()), Err)?;
-        for step in 0..if self.angles.is_none() { 0 } else { series.len() } {
-            series.set_mean(step, self.wrapped(series.stored_mean(step)).as_slice());
-        }
-        (0..self.undefined.len()).for_each(|k| series.leave_undefined(k, |i| self.undefined[k][i]));
-        series.blank_undefined()
-    }
-
-    /// The components of a step that the whole series leaves undefined.
-    pub fn undefined(&self, step: usize) -> impl Iterator<Item = usize> {
-        let marks = self.undefined.get(step).into_iter().flatten();
-        marks.enumerate().filter_map(|(i, &undefined)| undefined.then_some(i))
-    }
-
-    /// # Errors
-    /// Unless the whole series determines every state. The first is enough, since the rest follow from it.
-    pub fn check_defined(&self) -> Result<()> {
-        self.failure.map_or(Ok(()), Err)?;
-        let Some(first) = self.undefined.first() else { return Ok(()) };
-        let known = first.len() - self.undefined(0).count();
-        Err(check::rank_deficient("what is known of the diffuse start", known, first.len()))
-    }
-
-    pub fn wrapped(&self, mut state: Temp<T, N, U1>) -> Temp<T, N, U1> {
-        self.angles.wrap(&mut state);
-        state
-    }
-}
-
-impl<T: Real, N: Size> Default for Summary<T, N> {
-    fn default() -> Self {
-        Self {
-            log_likelihood: T::zero(),
-            rejected: Vec::new(),
-            undefined: Vec::new(),
-            unseen: Vec::new(),
-            angles: Angles::NONE,
-            failure: None,
-        }
+impl<T: Real, N: Size> Source<T, N> {
+    pub fn observations(&self) -> impl Iterator<Item = &[T]> {
+        let m = self.model.sizes().1.value();
+        (0..self.steps).map(move |step| &self.values[step * m..][..m])
     }
 }
 
@@ -175,10 +126,8 @@ impl<T: Real, N: Size> Filtered<T, N> {
 
     /// The model and the observations, if the record has those and no links.
     #[doc(hidden)]
-    pub fn series(&self) -> Option<(&LinearModel<T, N, Dyn>, impl Iterator<Item = &[T]>)> {
-        let (model, values) = self.series.as_deref()?;
-        let m = model.sizes().1.value();
-        Some((model, (0..self.len()).map(move |step| &values[step * m..][..m])))
+    pub fn source(&self) -> Option<&Source<T, N>> {
+        self.source.as_deref()
     }
 
     /// Where to find the mean and the basis that a step's coordinates refer to.
@@ -206,7 +155,7 @@ impl<T: Real, N: Size> Filtered<T, N> {
         self.gains.reset(n, n, steps);
         self.offsets.reset(n, U1, steps);
         self.noises.reset(n, n, steps);
-        self.series = None;
+        self.source = None;
         self.summary = Summary::default();
     }
 
@@ -256,7 +205,11 @@ impl<T: Real, N: Size> Filtered<T, N> {
         if stepper.done() > 0 {
             self.push_estimate(stepper.state());
         }
-        self.series = Some(Box::new((model.with_run_time_sensors(), values)));
+        self.source = Some(Box::new(Source {
+            model: model.with_run_time_sensors(),
+            values,
+            steps: self.len(),
+        }));
         Ok(())
     }
 
@@ -266,15 +219,6 @@ impl<T: Real, N: Size> Filtered<T, N> {
             self.estimates.leave_undefined(self.estimates.len() - 1, |i| marks[i]);
         }
     }
-}
-
-/// Where a filter's steps go.
-#[doc(hidden)]
-pub trait Sink<T: Real, N: Size> {
-    /// Appends a step, with the link into it.
-    fn push(&mut self, link: Option<&Link<T, N>>, mean: &Vector<T, N>, spread: &Spread<T, N>);
-    /// Comes before `push` if that brings a frame of the diffuse phase, which is not the step's estimate.
-    fn hold(&mut self, _: &Diffuse<T, N>) {}
 }
 
 impl<T: Real, N: Size> Sink<T, N> for Filtered<T, N> {
@@ -314,72 +258,9 @@ impl<T: Real, N: Size> Default for Filtered<T, N> {
             gains,
             offsets,
             noises,
-            series: None,
+            source: None,
             summary: Summary::default(),
         }
-    }
-}
-
-pub(super) struct Recorder<'a, T: Real, N: Size> {
-    sink: &'a mut dyn Sink<T, N>,
-    open: Option<Link<T, N>>,
-    /// In the diffuse phase, the frame of the step that is ending, and the open link's loadings on the unknowns.
-    frame: Option<Frame<T, N>>,
-    loadings: Option<Temp<T, N, N>>,
-    undefined: Vec<Vec<bool>>,
-}
-
-impl<'a, T: Real, N: Size> Recorder<'a, T, N> {
-    pub fn new(sink: &'a mut dyn Sink<T, N>) -> Self {
-        Self { sink, open: None, frame: None, loadings: None, undefined: Vec::new() }
-    }
-
-    /// Hands on the last step.
-    pub fn end(&mut self, state: &State<T, N>) {
-        self.sink.push(self.open.as_ref(), &state.mean, &state.spread);
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn advance_diffuse(&mut self, mean: &Vector<T, N>, next: &Link<T, N>) {
-        if let Some(frame) = self.frame.take() {
-            self.sink.push(self.open.as_ref(), mean, &frame.basis);
-            (self.open, self.loadings) = Some(frame.leave(next)).unzip();
-        }
-    }
-}
-
-impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
-    #[inline(always)]
-    fn is_on(&self) -> bool {
-        true
-    }
-
-    #[inline(always)]
-    fn link(&mut self) -> Option<&mut Link<T, N>> {
-        self.open.as_mut()
-    }
-
-    #[inline(always)]
-    fn advance(&mut self, mean: &Vector<T, N>, spread: &Spread<T, N>, next: Link<T, N>) {
-        if self.frame.is_some() {
-            return self.advance_diffuse(mean, &next);
-        }
-        self.sink.push(self.open.as_ref(), mean, spread);
-        self.open = Some(next);
-    }
-
-    fn hold(&mut self, diffuse: &Diffuse<T, N>) {
-        self.sink.hold(diffuse);
-        self.frame = Some(Frame::new(diffuse, self.diffuse_link()));
-    }
-
-    fn diffuse_link(&mut self) -> Option<DiffuseLink<'_, T, N>> {
-        self.open.as_mut().zip(self.loadings.as_mut())
-    }
-
-    fn leave_open(&mut self, loadings: &Loadings<T, N, N>) {
-        self.undefined.push(loadings.marks());
     }
 }
 
@@ -428,29 +309,4 @@ pub fn filter_linked<T: Real, N: Size, M: Size>(
     let (mut record, n) = (Filtered::default(), model.sizes().0.value());
     check::recordable(&observations, n * (3 * n + 2))?;
     record.fill_linked(model, observations).map(|()| record)
-}
-
-/// Filters a series into a sink.
-#[doc(hidden)]
-pub fn filter_to<T: Real, N: Size, M: Size>(
-    model: &impl Model<T, N, M>,
-    observations: impl Iterator<Item: AsVector<T, M>>,
-    sink: &mut dyn Sink<T, N>,
-) -> Result<Summary<T, N>> {
-    let mut recorder = Recorder::new(sink);
-    let mut rejected = Vec::new();
-    let note = |step, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-        rejected.extend(innovation.is_some_and(Innovation::is_rejected).then_some(step));
-        Ok(())
-    };
-    let outcome = model.run(observations, &mut recorder, &mut Hear::<_, false>(note))?;
-    outcome.last.iter().for_each(|state| recorder.end(state));
-    let (log_likelihood, undefined) = (outcome.log_likelihood, recorder.undefined);
-    Ok(Summary {
-        log_likelihood,
-        rejected,
-        undefined,
-        angles: model.angles(),
-        ..Summary::default()
-    })
 }

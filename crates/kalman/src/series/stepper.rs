@@ -1,8 +1,8 @@
 //! A series taken one step at a time, by a caller that reads the wide factor and its tape.
 
+use super::links::Recorder;
 use super::pass::Pass;
-use super::record::{Recorder, Sink, Summary};
-use super::{Hear, from_deviance};
+use super::{Hear, Sink, Summary, from_deviance};
 use crate::nalgebra::U1;
 use crate::recursion::{Diffuse, Gate, NoTrace, Pattern, State, Tape};
 use crate::{AsVector, Error, Innovation, LinearModel, Real, Result, Sensor, Size, Vector};

@@ -3,17 +3,16 @@
 //! The chain runs on coordinates u, and the state is mean + basis · u. The backward chain takes the
 //! filter's coordinates, in which no step needs an inverse. The forward chain's are the state itself.
 
+mod stability;
+
+use super::Smoothed;
 use super::backward::{Data, log_likelihood, weigh};
-use super::taped::Scatter;
-use super::{Marginals, Smoothed};
 use crate::nalgebra::U1;
 use crate::rand::Rng;
-use crate::{Covariance, Error, ErrorKind, Gaussian, Real, Result, Size, Vector};
+use crate::{Covariance, Gaussian, Real, Result, Size, Vector};
 use kalman::internal::{Link, Summary, filter_linked};
 use kalman::{AsVector, Filtered, LinearModel, Model, Transition};
-use linalg_types::internal::{
-    Spread, Temp, add_mul, add_mul_t, check, decompose, mul, mul_t, sub_mul,
-};
+use linalg_types::internal::{Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
 use rand_distr::{Distribution, StandardNormal};
 
 /// A Markov chain whose law is that of the whole path given all the observations.
@@ -110,7 +109,7 @@ impl<T: Real, N: Size> Chain<T, N> {
     /// The chain that starts at step 0 and runs forwards.
     ///
     /// # Errors
-    /// [`IllConditioned`](ErrorKind::IllConditioned) if running forwards magnifies rounding to more than
+    /// [`IllConditioned`](crate::ErrorKind::IllConditioned) if running forwards magnifies rounding to more than
     /// 1e-9 of a value (2e-5 in `f32`), as an unstable mode with little noise does. Also as for [`kalman::filter`].
     pub fn forward<M: Size>(
         model: &LinearModel<T, N, M>,
@@ -144,73 +143,6 @@ impl<T: Real, N: Size> Chain<T, N> {
             chain.compare(&super::smooth_marginals(model, (0..data.len).map(|k| data.row(k)))?)?;
         }
         Ok(Self { summary, ..chain })
-    }
-
-    /// Checks a forward chain against the marginals of the default smoother.
-    fn compare(&self, right: &Marginals<T, N>) -> Result<()> {
-        let (mut sizes, mut tolerance) = (Temp::zeros(self.size, U1), T::EPS.sqrt() / T::of(16.0));
-        let (mut rounding, mut scatter) = (sizes.clone(), Scatter::default());
-        self.walk(|step, law, _| {
-            let (means, variances) = (right.means().column(step), right.variances().column(step));
-            let carried =
-                step.checked_sub(1).map(|k| mul(&Temp::magnitudes(&self.links[k].gain), &sizes));
-            let deviations = law.factor.row_lengths();
-            // A component that is undefined has nothing to agree with.
-            let right = |i: usize| match variances[i] < T::INF {
-                true => (means[i], variances[i].sqrt()),
-                false => (law.mean[i], deviations[i]),
-            };
-            sizes = Temp::vector(self.size, |i| right(i).0.abs() + right(i).1);
-            let terms = Temp::vector(self.size, |i| {
-                sizes[i] + carried.as_ref().map_or(T::zero(), |it| it[i])
-            });
-            // The means may be exact by luck, so a rounding at random goes along with them.
-            let fresh = Temp::vector(self.size, |i| T::EPS * terms[i] * scatter.draw());
-            rounding = step
-                .checked_sub(1)
-                .map_or(fresh.clone(), |k| add_mul(&fresh, &self.links[k].gain, &rounding));
-            let errors = (0..sizes.len()).map(|i| {
-                let error = (law.mean[i] - right(i).0).abs() + (deviations[i] - right(i).1).abs();
-                (error + rounding[i].abs(), terms[i])
-            });
-            if step == 0 {
-                // What differs before the chain has run is the rounding of the problem itself.
-                let shares = errors
-                    .clone()
-                    .filter(|&(_, size)| size > T::zero())
-                    .map(|(error, size)| error / size);
-                tolerance += shares.fold(T::zero(), T::max).min(T::EPS.cbrt()) * T::of(16.0);
-            }
-            match errors.into_iter().all(|(error, size)| error <= tolerance * size) {
-                true => Ok(()),
-                false => Err(Error::new("the forward kernel", ErrorKind::IllConditioned)),
-            }
-        })
-    }
-
-    /// Carries the covariance of the rounding errors along the chain, in units of ε, and says whether they
-    /// stay within ε^−⅓ of the terms.
-    fn is_surely_stable(&self) -> bool {
-        let Some(mut law) = self.start.clone() else { return true };
-        let size = |law: &Affine<T, N>| {
-            Temp::vector(self.size, |i| law.mean[i].abs() + law.factor.row_length(i))
-        };
-        let mut terms = size(&law);
-        let mut errors = Temp::diagonal(self.size, |i| terms[i] * terms[i]);
-        for link in &self.links {
-            let before = size(&law);
-            law = law.through(link);
-            terms = add_mul(&size(&law), &Temp::magnitudes(&link.gain), &before);
-            errors = add_mul_t(
-                &Temp::diagonal(self.size, |i| terms[i] * terms[i]),
-                &mul(&link.gain, &errors),
-                &link.gain,
-            );
-            if !(0..terms.len()).all(|i| errors[(i, i)].abs().sqrt() * T::EPS.cbrt() <= terms[i]) {
-                return false;
-            }
-        }
-        true
     }
 
     /// The number of steps.
@@ -351,9 +283,9 @@ impl<T: Real, N: Size> From<&Filtered<T, N>> for Chain<T, N> {
     fn from(filtered: &Filtered<T, N>) -> Self {
         let (size, len) = (filtered.frames(0).size(), filtered.len());
         if const { N::FIXED.is_none() }
-            && let Some((model, observations)) = filtered.series()
+            && let Some(source) = filtered.source()
         {
-            return filter_linked(model, observations).map_or_else(
+            return filter_linked(&source.model, source.observations()).map_or_else(
                 |error| {
                     let mut summary = filtered.summary().clone();
                     summary.failure = Some(error);

@@ -12,8 +12,9 @@ use linalg_types::internal::{Spread, check};
 
 /// Filters and smooths a series.
 ///
-/// It gives the same answer as [`kalman::filter`] followed by [`rts`](super::rts()), in about 40% of
-/// the memory, because it does not keep the filtered estimates.
+/// It gives the same answer as [`kalman::filter`] followed by [`rts`](super::rts()), in about half of
+/// the memory, because it does not keep the filtered estimates. The result has about 2 n² numbers for
+/// each step. If that is too many, see [`smooth_marginals`](super::smooth_marginals).
 ///
 /// # Errors
 /// As for [`kalman::filter`] and [`rts`](super::rts()).
@@ -65,17 +66,10 @@ pub(super) fn smooth_on_tape<T: Real, N: Size, M: Size>(
     };
     let end =
         record.backwards().map_err(|error| error.at_step(error.step().unwrap_or(0) + steps - 1))?;
-    let end = end.map(|u| (u.mean, u.spread.matrix));
     // The last step of the tape is also the first of the links.
     result.estimates.prepend(steps - usize::from(end.is_some()));
     let mut keep = Wide { estimates: &mut result.estimates, steps };
-    smooth_states(
-        recording,
-        steps,
-        end.as_ref().map(|(mean, factor)| (&**mean, factor)),
-        Columns::Remaining,
-        &mut keep,
-    )?;
+    smooth_states(recording, steps, end.as_ref(), Columns::Remaining, &mut keep)?;
     result.summary.finish(&mut result.estimates)
 }
 

@@ -29,9 +29,9 @@ pub fn rts_into<T: Real, N: Size>(
     smoothed: &mut Smoothed<T, N>,
 ) -> Result<()> {
     if const { N::FIXED.is_none() }
-        && let Some((model, observations)) = filtered.series()
+        && let Some(source) = filtered.source()
     {
-        return smooth_on_tape(model, observations, smoothed)
+        return smooth_on_tape(&source.model, source.observations(), smoothed)
             .inspect_err(|_| *smoothed = Smoothed::default());
     }
     smoothed.resize(filtered.frames(0).size(), filtered.len());

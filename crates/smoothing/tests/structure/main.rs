@@ -77,11 +77,11 @@ fn errors<T: Real>(
             "marginal",
             (pair.as_f64() - covariance[(0, 1)]).abs() / covariance.amax().max(1.0),
         ));
-        errors.push(("means", gap(&column(&means.column(k)), &mean)));
-        errors.push(("marginals", gap(&column(&marginals.means().column(k)), &mean)));
+        errors.push(("means", gap(&column(means.column(k)), &mean)));
+        errors.push(("marginals", gap(&column(marginals.means().column(k)), &mean)));
         errors.push((
             "marginals",
-            gap(&column(&marginals.variances().column(k)), &column(&covariance.diagonal())),
+            gap(&column(marginals.variances().column(k)), &column(&covariance.diagonal())),
         ));
         if k == last {
             errors.extend([
@@ -105,7 +105,7 @@ fn errors<T: Real>(
             for (found, expected) in
                 [found.means(), found.variances(), found.variances_of_means()].iter().zip(expected)
             {
-                errors.push(("noises", gap(&column(&found.column(k)), &column(&expected))));
+                errors.push(("noises", gap(&column(found.column(k)), &column(&expected))));
             }
         }
     }

@@ -5,18 +5,22 @@
 //! problem in δ. An unknown is *folded* into m and L once all the rows so far determine it well, so
 //! nothing is ever divided by a weak loading that later rows would have strengthened.
 
+mod echelon;
+mod fold;
 mod loadings;
 mod waiting;
 
 pub use loadings::Loadings;
 pub use waiting::Waiting;
 
-use super::{Affine, Event, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget, larger};
+use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget, larger};
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Gaussian, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{LogSum, Portable, Temp, add_mul, check, decompose, mul, sub_mul};
-use loadings::Loading;
 use waiting::Row;
+
+/// The whitened residual of an observation, and its loadings on the unknowns.
+type Whitened<T, N, M> = (Temp<T, M, U1>, Loadings<T, M, N>);
 
 /// An estimate of which part of the start is still unknown.
 #[derive(Clone, Debug)]
@@ -100,69 +104,6 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             .and(self.origin.check("transition", &self.open))
     }
 
-    /// Brings the columns that no row has seen to echelon form. Over a long gap they would otherwise all turn
-    /// toward the dominant mode of F. `pivots` hears of the row that each is given.
-    fn separate(&mut self, trace: &mut dyn Trace<T, N>, mut pivots: impl FnMut(usize)) {
-        let (n, mut left) = (self.open.len(), self.open.clone());
-        left.zero_rows(|j| self.open[j] > T::zero() && self.waiting.sees(j));
-        let mut crowds = Temp::<T, N, U1>::zeros(self.open.rows(), U1);
-        for j in (0..n).filter(|&j| left[j] > T::zero()) {
-            let counts = crowds.as_mut_slice().iter_mut().zip(self.loadings.values.col(j));
-            counts.for_each(|(count, &value)| {
-                *count += if value == T::zero() { T::zero() } else { T::one() }
-            });
-        }
-        for j in 0..n {
-            let Some(i) = (left[j] > T::zero()).then(|| self.pivot(j, crowds.as_slice())).flatten()
-            else {
-                continue;
-            };
-            left[j] = T::zero();
-            pivots(i);
-            let is_moved = |k: usize| left[k] > T::zero() && !self.loadings.get(i, k).is_nothing();
-            if (0..n).any(is_moved) {
-                self.shear(j, &self.loadings.clearing(i, j, is_moved), trace);
-            }
-        }
-        self.loadings.clear_columns(&self.open, Loading::is_negligible);
-    }
-
-    /// The row to eliminate by in a column. Of those that the sensors see about as well as any, it is the one
-    /// with the smallest crowd of loadings, which keeps a sparse A sparse.
-    fn pivot(&self, j: usize, crowds: &[T]) -> Option<usize> {
-        let (values, reach) = (self.loadings.values.col(j), self.reach.as_slice());
-        let size = |i: usize| (values[i].abs() * reach[i], values[i].abs());
-        let is_clear = |i| self.loadings.get(i, j).is_clear();
-        let (mut best, mut most) = (None, (T::zero(), T::zero()));
-        for i in 0..values.len() {
-            if values[i] != T::zero() && size(i) > most && is_clear(i) {
-                (best, most) = (Some(i), size(i));
-            }
-        }
-        let (mut best, least) = (best?, (most.0 * T::of(0.1), most.1 * T::of(0.1)));
-        for i in 0..values.len() {
-            if crowds[i] < crowds[best] && size(i) >= least && is_clear(i) {
-                best = i;
-            }
-        }
-        Some(best)
-    }
-
-    /// Adds `shares` of the loadings on δⱼ to those on the others, in all but the waiting rows.
-    fn shear(&mut self, j: usize, shares: &Loadings<T, U1, N>, trace: &mut dyn Trace<T, N>) {
-        self.loadings.shear(j, shares);
-        self.origin.shear(j, shares);
-        for (other, &share) in shares.values.as_slice().iter().enumerate() {
-            if share != T::zero() && other != j {
-                self.state.note(Event::Shear { unknown: j, other, share });
-            }
-        }
-        if let Some((_, loadings)) = trace.diffuse_link() {
-            let column = Temp::from_slice(self.open.rows(), U1, loadings.col(j));
-            *loadings = add_mul(loadings, &column, &shares.values);
-        }
-    }
-
     /// Takes in a checked observation, with A ← A − K H A, and folds what is now well determined.
     pub fn update<M: Size>(
         &mut self,
@@ -230,7 +171,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         y: &[T],
         root: &Temp<T, M, M>,
         trace: &mut dyn Trace<T, N>,
-    ) -> Result<(Temp<T, M, U1>, Loadings<T, M, N>)> {
+    ) -> Result<Whitened<T, N, M>> {
         for i in (0..y.len()).filter(|&i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
             let (white, rows) = self.whitened(sensor, y, root);
             let mut rest = self.loadings.through(&sensor.matrix);
@@ -265,98 +206,10 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         sensor: &Affine<T, N, M>,
         y: &[T],
         root: &Temp<T, M, M>,
-    ) -> (Temp<T, M, U1>, Loadings<T, M, N>) {
+    ) -> Whitened<T, N, M> {
         let mut white = residual(sensor, y, &self.state);
         decompose::solve(root, white.as_mut_slice());
         (white, self.loadings.through(&sensor.matrix).through(&decompose::inverse(root)))
-    }
-
-    /// The largest loading on δⱼ that a whitened row could have.
-    pub fn potential(&self, j: usize) -> T {
-        let terms = self.loadings.values.col(j).iter().zip(self.reach.iter());
-        terms.fold(T::zero(), |most, (a, &reach)| larger(most, a.abs() * reach))
-    }
-
-    /// The unknown whose loading is the largest part of its potential, with that part.
-    fn strongest(&self, loadings: impl Iterator<Item = (usize, T)>) -> Option<(usize, T)> {
-        largest(
-            loadings.map(|(j, loading)| (j, (loading.abs() / self.potential(j), loading.abs()))),
-        )
-    }
-
-    /// Folds each unknown that the waiting rows see at least this strongly, the strongest first.
-    fn fold_from(&mut self, least: T, trace: &mut dyn Trace<T, N>) -> Result<()> {
-        loop {
-            let seen =
-                (0..self.open.len()).filter(|&j| self.open[j] > T::zero() && self.waiting.sees(j));
-            let sizes = seen.map(|j| (j, self.waiting.loadings.size(j)));
-            let clear = sizes.filter(|(_, size)| size.is_clear()).map(|(j, size)| (j, size.value));
-            let Some((j, _)) = self.strongest(clear).filter(|best| best.1 >= least) else { break };
-            let row = self.waiting.take(j, |event| self.state.note(event));
-            self.fold(j, &row, T::one(), trace)?;
-        }
-        check::representable("observation", self.waiting.values.as_slice())?;
-        let all = [&self.loadings, &self.origin, &self.waiting.loadings];
-        all.into_iter().try_for_each(|loadings| loadings.check("observation", &self.open))
-    }
-
-    /// Solves an exact equation for one of the unknowns in it, if there are any.
-    fn constrain(&mut self, row: Row<T, N>, trace: &mut dyn Trace<T, N>) -> Result<()> {
-        let seen = (0..self.open.len()).filter(|&j| !row.loadings.get(0, j).is_negligible());
-        let seen = seen.map(|j| (j, row.loadings.values[j]));
-        let Some((j, _)) = self.strongest(seen) else { return Ok(()) };
-        if !row.loadings.get(0, j).is_clear() {
-            return Err(TOO_WEAK);
-        }
-        let mut earlier = self.waiting.take(j, |event| self.state.note(event));
-        earlier.value -= earlier.loadings.values[j] * (row.value / row.loadings.values[j]);
-        earlier.loadings.shear(j, &row.loadings.clearing(0, j, |_| true));
-        let misfit = self.waiting.add(earlier, |event| self.state.note(event));
-        self.deviance.add(misfit + LN_TWO_PI);
-        self.fold(j, &row, T::zero(), trace)
-    }
-
-    /// Solves a row, whose noise has this deviation, for δⱼ. That noise joins the sources of L.
-    fn fold(
-        &mut self,
-        j: usize,
-        row: &Row<T, N>,
-        deviation: T,
-        trace: &mut dyn Trace<T, N>,
-    ) -> Result<()> {
-        let (pivot, n) = (row.loadings.values[j], self.open.rows());
-        let moved_by =
-            |loadings: &Temp<T, N, N>, by: T| Temp::vector(n, |i| loadings[(i, j)] / pivot * by);
-        let (state, shift) = (&mut self.state, moved_by(&self.loadings.values, row.value));
-        (0..n.value()).for_each(|i| state.mean[i] += shift[i]);
-        state.widen_extent(&Temp::magnitudes(&shift));
-
-        let mut linked = trace.diffuse_link().map(|(link, loadings)| {
-            let shift = moved_by(loadings, row.value);
-            (0..n.value()).for_each(|i| link.offset[i] += shift[i]);
-            (link, moved_by(loadings, -deviation))
-        });
-        // The row is z = w δⱼ + noise, so δⱼ falls as its noise rises.
-        if deviation > T::zero() {
-            state.add_source(moved_by(&self.loadings.values, -deviation), |turn| {
-                linked.iter_mut().for_each(|(link, noise)| turn.apply(&mut link.gain, noise));
-            })?;
-        }
-        state.note(Event::Solve {
-            unknown: j,
-            offset: row.value / pivot,
-            share: -deviation / pivot,
-        });
-        if let Some((link, noise)) = linked {
-            decompose::absorb(&mut link.noise, noise, |_| {});
-        }
-        check::representable("observation", state.mean.as_slice())?;
-        let shares = row.loadings.clearing(0, j, |_| true);
-        self.shear(j, &shares, trace);
-        self.waiting.drop_unknown(j, &shares, &self.open);
-        self.open[j] = T::zero();
-        self.deviance.add(2.0 * pivot.abs().ln().as_f64());
-        Ok(())
     }
 
     /// Folds each unknown that has been seen at all, short of an overflow. Whatever is then free of the rest
@@ -397,16 +250,6 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             (T::zero(), T::zero(), T::zero());
     }
 
-    /// Before the first step: one component for each of the directions that are never seen, given how the start
-    /// depends on those. If they were known, the rest would be determined.
-    #[cfg(feature = "alloc")]
-    pub fn components_for(mut self, unseen: &Loadings<T, N, N>) -> alloc::vec::Vec<usize> {
-        let mut components = alloc::vec::Vec::new();
-        self.loadings.clone_from(unseen);
-        self.separate(&mut NoTrace, |i| components.push(i));
-        components
-    }
-
     /// Whether no component depends on an unknown.
     pub fn is_proper(&self) -> bool {
         self.loadings.are_free()
@@ -434,12 +277,6 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let (n, open) = (self.open.len(), self.open.iter().filter(|&&open| open > T::zero()));
         check::rank_deficient("what is known of the diffuse start", n - open.count(), n)
     }
-}
-
-/// The item with the largest size, and that size. The second number of each breaks ties.
-fn largest<T: Real, V>(items: impl Iterator<Item = (V, (T, T))>) -> Option<(V, T)> {
-    let best = items.reduce(|best, next| if next.1 > best.1 { next } else { best });
-    best.map(|(item, (size, _))| (item, size))
 }
 
 const TOO_WEAK: Error = Error::new("the diffuse start", ErrorKind::IllConditioned);

@@ -24,7 +24,10 @@ pub fn log_likelihoods<T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
     let exact = model.sensors().values().iter().any(|sensor| {
         sensor.dim() == 0 || sensor.affine.noise.precisions.iter().any(|p| !p.is_finite())
     });
-    if !(exact || model.is_correlated() || model.sensors().values().is_empty()) {
+    // The lanes multiply everything out, so a model with these is quicker one series at a time.
+    let is_structured = model.transitions().values().iter().any(|it| it.affine.linear().is_thin())
+        || model.sensors().values().iter().any(|it| it.affine.independent.is_some());
+    if !(exact || is_structured || model.is_correlated() || model.sensors().values().is_empty()) {
         dispatch!(|isa| in_groups(isa, model, series, &mut answers));
     }
     answers

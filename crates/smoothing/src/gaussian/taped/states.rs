@@ -7,8 +7,9 @@
 use super::path::Path;
 use super::recording::Anchor;
 use super::{Columns, Recording, Segment, Sources};
+use crate::gaussian::rts::Coordinates;
 use crate::nalgebra::U1;
-use crate::{Real, Result, Size, Vector};
+use crate::{Real, Result, Size};
 use kalman::internal::{Event, Pattern};
 use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::{Temp, check};
@@ -27,7 +28,7 @@ pub trait Keep<T> {
 pub fn smooth_states<T: Real, N: Size, M: Size>(
     mut recording: Recording<T, N, M>,
     steps: usize,
-    end: Option<(&Vector<T, N>, &Temp<T, N, N>)>,
+    end: Option<&Coordinates<T, N>>,
     columns: Columns,
     keep: &mut dyn Keep<T>,
 ) -> Result<()> {
@@ -40,7 +41,7 @@ pub fn smooth_states<T: Real, N: Size, M: Size>(
 /// Goes once from the last step to the first, and says whether the rounding stayed small.
 fn sweep<T: Real, N: Size, M: Size>(
     recording: &mut Recording<T, N, M>,
-    end: Option<(&Vector<T, N>, &Temp<T, N, N>)>,
+    end: Option<&Coordinates<T, N>>,
     columns: Columns,
     keep: &mut dyn Keep<T>,
 ) -> Result<bool> {
@@ -51,10 +52,10 @@ fn sweep<T: Real, N: Size, M: Size>(
     keep.begin(3 * n + 24);
     while let Some(segment) = recording.previous()? {
         match end.filter(|_| is_last) {
-            Some((means, factor)) => {
-                let lines = Temp::<T, N, N>::transposed(factor);
+            Some(Coordinates { mean, spread }) => {
+                let lines = Temp::<T, N, N>::transposed(&spread.matrix);
                 sources.lines.set_width(n);
-                (0..segment.width).for_each(|i| sources.push(means[i], lines.col(i)));
+                (0..segment.width).for_each(|i| sources.push(mean[i], lines.col(i)));
             }
             None => sources.restore(if is_last { segment.width } else { 0 }),
         }
