@@ -34,7 +34,7 @@ fn a_refusal_must_be_listed_with_its_case_route_and_kind() {
     for entry in [
         Allowed { cases: &[(ORDINARY, Whole)], ..FORWARD },
         Allowed { cases: &[(UNSTABLE, First(7))], ..FORWARD },
-        Allowed { routes: &["two filters"], ..FORWARD },
+        Allowed { routes: &["forward kernel, run-time size"], ..FORWARD },
         Allowed { routes: &["forward kernel, fixed size"], ..FORWARD },
         Allowed { kind: "overflow", ..FORWARD },
     ] {

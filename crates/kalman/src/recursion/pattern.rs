@@ -96,7 +96,7 @@ impl<T: Real> Pattern<T> {
     /// Whether Q has so low a rank that a wide factor is quicker than P.
     pub fn is_thin(&self) -> bool {
         let n = self.matrix.rows();
-        n > Self::SMALL && 2 * self.rank <= n
+        n > Self::SMALL && 3 * self.rank < n || n >= 24 && 2 * self.rank <= n
     }
 
     /// A bound on how much the magnification of a covariance grows in this prediction, or infinity.
