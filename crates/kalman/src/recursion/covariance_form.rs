@@ -266,7 +266,7 @@ impl<T: Real, N: Size> State<T, N> {
         if let Some(link) = trace.link() {
             link.offset = isa.add_mul(&link.offset, &link.gain, &isa.mul(&scaled, &independent));
         }
-        if const { N::FIXED.is_none() } && p.nrows() > 8 {
+        if const { N::FIXED.is_none() } && p.nrows() > 16 {
             // The test has covered this step's rounding. What later steps inherit is only how thin P has become,
             // and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
             let seen = isa.add_row_squares(&Temp::zeros(e.rows(), U1), h, &diagonal(p));
