@@ -130,6 +130,6 @@ pub mod internal {
     pub use crate::nonlinear::recording::{Ended, Recording};
     pub use crate::recursion::{Event, Link, Pattern, Tape};
     pub use crate::series::{
-        Purpose, Run, Sink, Stepper, Summary, filter_linked, filter_to, summarise,
+        Purpose, Run, Sink, Stepper, Summary, exact_len, filter_linked, filter_to, summarise,
     };
 }

@@ -216,7 +216,7 @@ impl<T: Real, N: Size> Trajectory<T, N> {
     pub fn push_wide(&mut self, mean: &Vector<T, N>, lines: &Lines<T>) -> bool {
         let is_next = self.wide.steps() == self.len();
         if is_next {
-            self.wide.set(self.len(), lines, 0);
+            self.wide.set(self.len(), lines, 0, &[]);
             self.means.push(mean);
             self.factored.push(true);
             self.skipped += 1;

@@ -53,11 +53,9 @@ fn magnification<T: Real, N: Size>(
     p: &Decorrelation<T, N>,
     terms: &Vector<T, N>,
 ) -> T {
-    let zeros = Temp::zeros(p.variances.rows(), U1);
-    let precisions = isa.add_row_squares(&zeros, &p.transform, &p.reciprocals);
-    let definite = p.reciprocals.as_slice().iter().fold(true, |all, &r| all & (r > T::zero()));
+    let Some(precisions) = p.precisions(isa) else { return T::INF };
     let sum = (0..terms.len()).fold(T::zero(), |sum, i| sum + terms[i] * precisions[i]);
-    if definite { sum * T::of(1.0 / terms.len() as f64) } else { T::INF }
+    sum * T::of(1.0 / terms.len() as f64)
 }
 
 /// The magnification of a prediction, measured when its bound is too loose.
@@ -153,7 +151,12 @@ fn propagated<T: Real, N: Size>(
 ) -> Temp<T, N, N> {
     #[cfg(feature = "alloc")]
     if let Some(pattern) = transition.sparse() {
-        return pattern.matrix.congruence(p, transition.noise);
+        let mut column = Temp::unset(p.rows(), U1);
+        let mut predicted = pattern.propagate(isa, p, transition.noise, column.as_mut_slice());
+        if !pattern.moved().is_empty() {
+            predicted.mirror();
+        }
+        return predicted;
     }
     // Reading half of P keeps rounding from building up an asymmetry.
     isa.add_mul_t(transition.noise, &isa.mul_symmetric(transition.matrix, p), transition.matrix)
@@ -209,8 +212,7 @@ impl<T: Real, N: Size> State<T, N> {
             }
         }
         self.mean.as_mut_slice().copy_from_slice(mean.as_slice());
-        self.spread.matrix = predicted;
-        self.magnification = magnification;
+        self.set_covariance(predicted, magnification);
         true
     }
 
@@ -276,12 +278,22 @@ impl<T: Real, N: Size> State<T, N> {
         self.mean = mean;
         self.spread.matrix = posterior;
         self.magnification = magnification;
+        #[cfg(feature = "alloc")]
+        self.note_update(sensor);
         if let Some(y) = gaps {
             d.zero_rows(|i| y[i].is_missing());
             s = masked(&s, y, T::zero());
         }
         Some(Innovation::new(e.clone(), s, d, nis))
     }
+}
+
+/// Whether a predicted P with this magnification, and then an update with this shrinkage, would pass with room to
+/// spare, so that the form does not flip at every step.
+pub(super) fn has_room<T: Real>(magnification: T, shrinkage: T) -> bool {
+    let half = T::of(0.5);
+    magnification * shrinkage <= budget::<T>() * half
+        && magnification <= prediction_budget::<T>() * half
 }
 
 /// How much P magnifies the rounding of its own entries.

@@ -1,8 +1,7 @@
 //! The careful form, on a factor L of P = L L'. It takes every input, and reports every error.
 
-use super::{
-    Affine, Gate, Linear, Link, NoTrace, State, Trace, budget, larger, prediction_budget, shrinkage,
-};
+use super::covariance_form::has_room;
+use super::{Affine, Gate, Linear, Link, NoTrace, State, Trace, larger, shrinkage};
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Innovation, Real, Result, Size, Vector};
 use linalg_types::internal::{
@@ -26,7 +25,7 @@ impl<T: Real, N: Size> State<T, N> {
     pub(super) fn factor_variances(&mut self) -> Temp<T, N, U1> {
         #[cfg(feature = "alloc")]
         if let Some(wide) = self.wide.as_mut() {
-            wide.lines.measure(0..self.mean.len());
+            wide.lines.measure_all();
             return Temp::vector(self.mean.rows(), |i| wide.lines.bound(i));
         }
         self.spread.matrix.row_squares()
@@ -38,11 +37,13 @@ impl<T: Real, N: Size> State<T, N> {
         column: Temp<T, N, U1>,
         follow: impl FnMut(decompose::Rotation<T>),
     ) -> Result<()> {
-        match self {
-            #[cfg(feature = "alloc")]
-            Self { wide: super::Slot(Some(wide)), .. } => wide.lines.push_column(column.as_slice()),
-            _ => decompose::absorb(&mut self.spread.matrix, column, follow),
+        #[cfg(feature = "alloc")]
+        if let Some(wide) = self.wide.as_mut() {
+            wide.lines.push_column(column.as_slice());
+            let bounds = Temp::vector(column.rows(), |i| wide.lines.bound(i));
+            return check::representable("observation", bounds.as_slice());
         }
+        decompose::absorb(&mut self.spread.matrix, column, follow);
         check::representable("observation", self.factor_variances().as_slice())
     }
 
@@ -238,22 +239,19 @@ impl<T: Real, N: Size> State<T, N> {
         add_mul(mean, &joint.cross, &white)
     }
 
-    /// Drops to the covariance form if the update from `predicted` would have been safe in it, with
-    /// room to spare so that the form does not flip at every step.
+    /// Drops to the covariance form if the update from `predicted` would have been safe in it.
     fn relax(&mut self, predicted: &Temp<T, N, N>, shrinkage: T, trace: &mut dyn Trace<T, N>) {
-        let limit = budget::<T>() * T::of(0.5);
-        if !(shrinkage <= limit) {
+        if !has_room(T::one(), shrinkage) {
             return;
         }
         let (variances, precisions) = (predicted.row_squares(), decompose::precisions(predicted));
         let before = variances.dot(&precisions) / T::of(variances.len() as f64);
         let magnification = before * shrinkage;
-        if magnification <= limit && before <= prediction_budget::<T>() * T::of(0.5) {
+        if has_room(before, shrinkage) {
             if let Some(link) = trace.link() {
                 link.gain = mul(&link.gain, &decompose::inverse(&self.spread.matrix));
             }
-            self.spread = Spread { matrix: self.spread.covariance(), factored: false };
-            self.magnification = magnification;
+            self.set_covariance(self.spread.covariance(), magnification);
         }
     }
 }

@@ -23,6 +23,14 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<()> {
         let linear = transition.linear();
         let goes_wide = const { N::FIXED.is_none() } && !trace.is_on();
+        #[cfg(feature = "alloc")]
+        if goes_wide
+            && !self.spread.factored
+            && linear.leaks().is_some()
+            && self.predict_bounded(linear, offset)
+        {
+            return Ok(());
+        }
         if !(self.spread.factored || goes_wide && linear.is_thin()) {
             let done = match self.mean.len() {
                 1..=4 if goes_wide => {
@@ -33,6 +41,10 @@ impl<T: Real, N: Size> State<T, N> {
                 }
                 _ => false,
             };
+            #[cfg(feature = "alloc")]
+            if done {
+                self.precisions = None;
+            }
             if done || {
                 let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
                 self.predict_covariance(isa, linear, bound.at(&self.spread.matrix), &mean, trace)
@@ -59,6 +71,7 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<Innovation<T, M>> {
         #[cfg(feature = "alloc")]
         if const { N::FIXED.is_none() }
+            && !trace.is_on()
             && let Some(number) = self.update_number(sensor, gate, y)
         {
             return Ok(number.innovation());
@@ -77,6 +90,8 @@ impl<T: Real, N: Size> State<T, N> {
                 _ => None,
             };
             if let Some(innovation) = done {
+                #[cfg(feature = "alloc")]
+                self.note_update(sensor.linear());
                 return Ok(innovation);
             }
         }

@@ -33,6 +33,8 @@ mod linear;
 mod noise;
 #[cfg(feature = "alloc")]
 mod pattern;
+#[cfg(feature = "alloc")]
+mod precisions;
 #[cfg(feature = "serde")]
 mod stored;
 #[cfg(feature = "alloc")]
@@ -51,9 +53,11 @@ pub(crate) use innovation::LN_TWO_PI;
 pub use noise::{Linear, NoiseTerm};
 #[cfg(feature = "alloc")]
 pub use {
+    diffuse::Prompt,
     independent::Independent,
     lanes::LaneFilter,
     pattern::Pattern,
+    precisions::{Leaks, Precisions},
     wide::{Number, Slot, Tape, Wide},
 };
 
@@ -86,8 +90,10 @@ pub struct State<T: Real, N: Size> {
     pub spread: Spread<T, N>,
     #[cfg(feature = "alloc")]
     pub wide: Slot<T>,
-    /// In the covariance form, a bound on how much P magnifies the rounding of its entries. With a wide factor,
-    /// how much the last update shrank it.
+    /// In the covariance form, a bound on the diagonal of P⁻¹, for as long as the steps keep it up.
+    #[cfg(feature = "alloc")]
+    precisions: Option<Precisions<T>>,
+    /// In the covariance form, a bound on how much P magnifies the rounding of its entries.
     magnification: T,
     /// The largest terms that factored steps have summed into each mean. They set how closely an
     /// exact observation of something known exactly has to agree with it.
@@ -164,6 +170,8 @@ impl<T: Real, N: Size> State<T, N> {
             spread,
             #[cfg(feature = "alloc")]
             wide: Slot(None),
+            #[cfg(feature = "alloc")]
+            precisions: None,
             magnification,
             extent,
         }
@@ -185,6 +193,16 @@ impl<T: Real, N: Size> State<T, N> {
         return self.wide.is_some() || N::FIXED.is_none() && !_trace.is_on();
         #[cfg(not(feature = "alloc"))]
         false
+    }
+
+    /// Takes on a P with this magnification, of whose inverse nothing more is known.
+    #[inline(always)]
+    fn set_covariance(&mut self, p: Temp<T, N, N>, magnification: T) {
+        (self.spread, self.magnification) = (Spread { matrix: p, factored: false }, magnification);
+        #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() } {
+            self.precisions = None;
+        }
     }
 
     /// Tells the tape, if there is one.

@@ -69,6 +69,13 @@ impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
         false
     }
 
+    /// How a transition bounds the precisions, if it does.
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub fn leaks(&self) -> Option<&'a super::Leaks<T>> {
+        self.pattern?.leaks.as_ref()
+    }
+
     /// The pattern of a transition, if products with F are quicker through it.
     #[cfg(feature = "alloc")]
     #[inline(always)]

@@ -12,7 +12,7 @@ linalg_types::stored! {
         mean: List<T> = this.mean.as_slice(),
         covariance: Option<Temp<T, N, N>> = (!this.spread.factored).then_some(&this.spread.matrix),
         factor: Option<Temp<T, N, N>> = (this.spread.factored && this.wide.is_none()).then_some(&this.spread.matrix),
-        rounding_magnification: Number = Number(this.magnification.as_f64()),
+        rounding_magnification: Number = Number(this.wide.as_ref().map_or(this.magnification, |wide| wide.shrinkage).as_f64()),
         largest_terms: List<Number> = alloc::vec::Vec::from_iter(this.extent.iter().map(|term| Number(term.as_f64()))),
     } formats {
         [2..=2] wide_factor: Temp<T, N, Dyn> = this.wide.as_ref().map(|wide| wide.lines.to_matrix(this.mean.rows(), Dyn(wide.lines.width()))),
@@ -61,8 +61,8 @@ impl<T: Real, N: Size> Fields<T, N> {
         let mut state = State::from_parts(mean.vector("mean", n)?, spread, magnification, extent);
         // At a fixed size it carries on with the triangle.
         if let Some(factor) = wide_factor.filter(|_| N::FIXED.is_none()) {
-            state.widen().lines = Lines::from_rows(&factor);
-            state.magnification = magnification;
+            let wide = state.widen();
+            (wide.lines, wide.shrinkage) = (Lines::from_rows(&factor), magnification);
         }
         Ok(state)
     }

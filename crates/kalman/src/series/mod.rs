@@ -8,6 +8,8 @@ mod frame;
 mod links;
 #[cfg(feature = "alloc")]
 mod many;
+#[cfg(feature = "alloc")]
+mod opening;
 mod pass;
 #[cfg(feature = "alloc")]
 mod record;

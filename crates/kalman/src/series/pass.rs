@@ -53,16 +53,7 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
         listener: &mut impl Listener<T, N, M>,
     ) -> Result<Outcome<T, N>> {
         self.check_steps(exact_len(&observations))?;
-        let mut pass = Pass::new(self);
-        pass.advance(observations, trace, listener)?;
-        pass.conclude(trace)?;
-        if trace.is_on() {
-            pass.follow_unseen(|unseen| trace.leave_open(unseen));
-        }
-        Ok(Outcome {
-            log_likelihood: from_deviance(&pass.deviance)?,
-            last: (pass.step > 0).then_some(pass.state),
-        })
+        Pass::run(self, observations, trace, listener)
     }
 }
 
@@ -92,6 +83,41 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             step: 0,
             last: Temp::zeros(model.sizes().1, U1),
         }
+    }
+
+    #[inline(always)]
+    fn run<L: Listener<T, N, M>>(
+        model: &'a LinearModel<T, N, M>,
+        observations: impl Iterator<Item: AsVector<T, M>>,
+        trace: &mut impl Trace<T, N>,
+        listener: &mut L,
+    ) -> Result<Outcome<T, N>> {
+        #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() && !L::EVERY_STEP } {
+            let mut observations = observations.fuse();
+            let (pass, again) = Self::open(model, &mut observations, trace.is_on());
+            return pass.finish(again.into_iter().chain(observations), trace, listener);
+        }
+        Self::new(model).finish(observations, trace, listener)
+    }
+
+    /// Takes in the rest of the series.
+    #[inline(always)]
+    fn finish(
+        mut self,
+        observations: impl Iterator<Item: AsVector<T, M>>,
+        trace: &mut impl Trace<T, N>,
+        listener: &mut impl Listener<T, N, M>,
+    ) -> Result<Outcome<T, N>> {
+        self.advance(observations, trace, listener)?;
+        self.conclude(trace)?;
+        if trace.is_on() {
+            self.follow_unseen(|unseen| trace.leave_open(unseen));
+        }
+        Ok(Outcome {
+            log_likelihood: from_deviance(&self.deviance)?,
+            last: (self.step > 0).then_some(self.state),
+        })
     }
 
     /// Takes in the next observations of the series.
@@ -251,6 +277,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         trace: &mut impl Trace<T, N>,
     ) -> Result<bool> {
         if const { N::FIXED.is_none() }
+            && !trace.is_on()
             && let Some(number) = self.state.update_number(&sensor.affine, &sensor.gate, y)
         {
             number.add_to(&mut self.deviance);

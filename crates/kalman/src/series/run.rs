@@ -26,6 +26,7 @@ pub fn from_deviance<T: Real>(deviance: &LogSum) -> Result<T> {
     check::representable("observations", &[log_likelihood]).map(|()| log_likelihood)
 }
 
+/// The length of a series, if its iterator knows it.
 pub fn exact_len(observations: &impl Iterator) -> Option<usize> {
     let (least, most) = observations.size_hint();
     most.filter(|&most| most == least)

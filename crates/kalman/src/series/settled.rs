@@ -88,6 +88,9 @@ pub(crate) struct Watch<T: Real, N: Size, M: Size> {
     pub settled: Option<Settled<T, N, M>>,
     /// Complete observations in a row.
     run: usize,
+    /// That of P, when a wide factor was last measured.
+    #[cfg(feature = "alloc")]
+    trace: T,
 }
 
 impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
@@ -95,7 +98,14 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
     const PATIENCE: usize = 8;
 
     pub fn new(start: &Spread<T, N>) -> Self {
-        Self { anchor: start.clone(), steps: 0, settled: None, run: 0 }
+        Self {
+            anchor: start.clone(),
+            steps: 0,
+            settled: None,
+            run: 0,
+            #[cfg(feature = "alloc")]
+            trace: T::zero(),
+        }
     }
 
     /// Notes a step whose update was not complete.
@@ -122,10 +132,15 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
             return false;
         }
         #[cfg(feature = "alloc")]
-        if const { N::FIXED.is_none() } && state.wide.is_some() {
-            // A look takes n³, so each one is twice as far on as the last.
-            let is_due = self.run.is_power_of_two() && self.run >= 16.max(state.mean.len());
-            return is_due && self.look(f, sensor, state.square_spread());
+        if let Some(wide) = state.wide.as_ref().filter(|_| N::FIXED.is_none()) {
+            // A look takes n³, so each one is twice as far on as the last, and only if the trace of P is still.
+            let is_due = |run: usize| run.is_power_of_two() && run >= 16.max(state.mean.len());
+            if !(is_due(self.run) || is_due(self.run + 1)) {
+                return false;
+            }
+            let before = core::mem::replace(&mut self.trace, wide.trace());
+            let is_still = (self.trace - before).abs() <= T::of(256.0) * T::EPS * before;
+            return is_due(self.run) && is_still && self.look(f, sensor, state.square_spread());
         }
         let predicted = &state.spread;
         if !is_close(&self.anchor, predicted) {

@@ -6,7 +6,7 @@ use crate::nalgebra::U1;
 use crate::{Real, Result, Size, Smoothed, Trajectory, Vector};
 use kalman::internal::{Link, Sink, filter_to};
 use kalman::{AsVector, LinearModel, Model};
-use linalg_types::internal::dense::lines::Lines;
+use linalg_types::internal::dense::{Run, lines::Lines};
 use linalg_types::internal::storage::Stack;
 use linalg_types::internal::{Spread, check};
 
@@ -80,14 +80,13 @@ struct Wide<'a, T: Real, N: Size> {
 }
 
 impl<T: Real, N: Size> Keep<T> for Wide<'_, T, N> {
-    fn begin(&mut self, width: usize) {
-        let numbers = self.steps * self.estimates.size().value() * width;
-        self.estimates.wide_mut().reset(numbers);
+    fn begin(&mut self, numbers: usize) {
+        self.estimates.wide_mut().reset(self.steps * numbers);
     }
 
-    fn law(&mut self, step: usize, mean: &[T], lines: &Lines<T>, first: usize) {
+    fn law(&mut self, step: usize, mean: &[T], (lines, first): (&Lines<T>, usize), moved: &[Run]) {
         self.estimates.set_mean(step, mean);
-        self.estimates.wide_mut().set(step, lines, first);
+        self.estimates.wide_mut().set(step, lines, first, moved);
     }
 
     fn leaving(&mut self, step: usize, lines: &Lines<T>, first: usize) {

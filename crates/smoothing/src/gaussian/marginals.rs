@@ -5,7 +5,7 @@ use crate::nalgebra::Dyn;
 use crate::{Matrix, Real, Result, Size};
 use kalman::internal::Summary;
 use kalman::{AsVector, LinearModel};
-use linalg_types::internal::dense::lines::Lines;
+use linalg_types::internal::dense::{Run, lines::Lines};
 use linalg_types::internal::{Temp, check};
 
 /// The smoothed mean and variance of each component at each step: the result of [`smooth_marginals`].
@@ -71,7 +71,7 @@ impl<T: Real, N: Size> Marginals<T, N> {
 }
 
 impl<T: Real, N: Size> Keep<T> for Marginals<T, N> {
-    fn law(&mut self, step: usize, mean: &[T], lines: &Lines<T>, first: usize) {
+    fn law(&mut self, step: usize, mean: &[T], (lines, first): (&Lines<T>, usize), _: &[Run]) {
         self.means.col_mut(step).copy_from_slice(mean);
         if step < self.variances.ncols() {
             let variances = self.variances.col_mut(step).iter_mut();

@@ -106,7 +106,7 @@ linalg_types::stored! {
     [R: Size, N: Size] [T: Real] Loadings<T, R, N>, |this| {
         values: Temp<T, R, N> = &this.values,
         errors: Temp<T, R, N> = &this.errors,
-    } => Ok(Self { values, errors })
+    } => Ok(Self::new(values, errors))
 }
 
 use format_1::Diffuse as InfiniteColumns;
@@ -163,7 +163,7 @@ mod format_1 {
             let open = infinite.iter().chain(&finite).take(self.unknowns - self.determined);
             let unknowns = Unknowns {
                 open: mask(n, open.copied())?,
-                loadings: Loadings { values, errors },
+                loadings: Loadings::new(values, errors),
                 // These were not kept, so there is no likelihood until the whole start is determined.
                 origin: Loadings::exact(Temp::zeros(n, n)),
                 waiting: Waiting::new(n),

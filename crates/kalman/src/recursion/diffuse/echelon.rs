@@ -1,7 +1,7 @@
 //! Changes of the unknowns that keep their columns apart.
 
 use super::Diffuse;
-use super::loadings::{Loading, Loadings};
+use super::loadings::Loadings;
 use crate::nalgebra::U1;
 use crate::recursion::{Event, Trace};
 use crate::{Real, Size};
@@ -32,7 +32,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
                 self.shear(j, &self.loadings.clearing(i, j, is_moved), trace);
             }
         }
-        self.loadings.clear_columns(&self.open, Loading::is_negligible);
+        self.loadings.clear_negligible(&self.open);
     }
 
     /// The row to eliminate by in a column. Of those that the sensors see about as well as any, it is the one
@@ -42,13 +42,17 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let size = |i: usize| (values[i].abs() * reach[i], values[i].abs());
         let is_clear = |i| self.loadings.get(i, j).is_clear();
         let (mut best, mut most) = (None, (T::zero(), T::zero()));
-        for i in 0..values.len() {
-            if values[i] != T::zero() && size(i) > most && is_clear(i) {
+        let nonzeros = || (0..values.len()).filter(|&i| values[i] != T::zero());
+        for i in nonzeros() {
+            if size(i) > most && is_clear(i) {
                 (best, most) = (Some(i), size(i));
             }
         }
         let (mut best, least) = (best?, (most.0 * T::of(0.1), most.1 * T::of(0.1)));
-        for i in 0..values.len() {
+        if crowds[best] <= T::one() {
+            return Some(best);
+        }
+        for i in nonzeros() {
             if crowds[i] < crowds[best] && size(i) >= least && is_clear(i) {
                 best = i;
             }

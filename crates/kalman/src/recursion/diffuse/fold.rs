@@ -1,23 +1,50 @@
 //! Folding: an unknown that the rows determine becomes part of the ordinary estimate.
 
+use super::loadings::{Loadings, is_zero, largest};
 use super::waiting::Row;
 use super::{Diffuse, TOO_WEAK};
-use crate::recursion::{Event, LN_TWO_PI, Trace, larger};
+use crate::recursion::{Event, LN_TWO_PI, Trace};
 use crate::{Real, Result, Size};
 use linalg_types::internal::{Temp, check, decompose};
 
 impl<T: Real, N: Size> Diffuse<T, N> {
     /// The largest loading on δⱼ that a whitened row could have.
     pub fn potential(&self, j: usize) -> T {
-        let terms = self.loadings.values.col(j).iter().zip(self.reach.iter());
-        terms.fold(T::zero(), |most, (a, &reach)| larger(most, a.abs() * reach))
+        largest(self.loadings.values.col(j), self.reach.as_slice(), |a, reach| a * reach)
     }
 
     /// The unknown whose loading is the largest part of its potential, with that part.
     fn strongest(&self, loadings: impl Iterator<Item = (usize, T)>) -> Option<(usize, T)> {
-        largest(
-            loadings.map(|(j, loading)| (j, (loading.abs() / self.potential(j), loading.abs()))),
-        )
+        // The loading itself breaks ties.
+        let sizes = loadings.map(|(j, w)| (j, (w.abs() / self.potential(j), w.abs())));
+        let best = sizes.reduce(|best, next| if next.1 > best.1 { next } else { best });
+        best.map(|(j, (part, _))| (j, part))
+    }
+
+    /// Of the unknowns that no row has seen, leaves each new row just one, if it sees that one at least this
+    /// strongly. The others then escape the gain, which the fold would only have to cancel.
+    pub(super) fn concentrate<M: Size>(
+        &mut self,
+        rows: &mut Loadings<T, M, N>,
+        least: T,
+        trace: &mut dyn Trace<T, N>,
+    ) {
+        for i in 0..rows.values.nrows() {
+            let is_new = |&k: &usize| {
+                !rows.get(i, k).is_nothing()
+                    && is_zero(&rows.values.col(k)[..i])
+                    && !self.waiting.sees(k)
+            };
+            let new =
+                Temp::vector(self.open.rows(), |k| if is_new(&k) { T::one() } else { T::zero() });
+            let clear = (0..new.len()).filter(|&k| new[k] > T::zero() && rows.get(i, k).is_clear());
+            let best = self.strongest(clear.map(|k| (k, rows.values[(i, k)])));
+            if let Some((j, _)) = best.filter(|best| best.1 >= least) {
+                let shares = rows.clearing(i, j, |k| k != j && new[k] > T::zero());
+                rows.shear(j, &shares);
+                self.shear(j, &shares, trace);
+            }
+        }
     }
 
     /// Folds each unknown that the waiting rows see at least this strongly, the strongest first.
@@ -33,7 +60,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         }
         check::representable("observation", self.waiting.values.as_slice())?;
         let all = [&self.loadings, &self.origin, &self.waiting.loadings];
-        all.into_iter().try_for_each(|loadings| loadings.check("observation", &self.open))
+        all.into_iter().try_for_each(|loadings| loadings.check("observation"))
     }
 
     /// Solves an exact equation for one of the unknowns in it, if there are any.
@@ -94,10 +121,4 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         self.deviance.add(2.0 * pivot.abs().ln().as_f64());
         Ok(())
     }
-}
-
-/// The item with the largest size, and that size. The second number of each breaks ties.
-fn largest<T: Real, V>(items: impl Iterator<Item = (V, (T, T))>) -> Option<(V, T)> {
-    let best = items.reduce(|best, next| if next.1 > best.1 { next } else { best });
-    best.map(|(item, (size, _))| (item, size))
 }

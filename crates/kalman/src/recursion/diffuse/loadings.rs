@@ -1,27 +1,13 @@
-//! How things depend on the unknown start, with the rounding error of each loading.
-//!
-//! A loading that should be zero comes out of a sum as rounding error, and looks like a weak one. So
-//! each carries an estimate of its error, which goes through the same linear maps as its value, and
-//! grows only where terms cancel. It depends on no unit, and fades when the filter forgets.
+//! How some quantities depend on the unknown start: a matrix of [`Loading`]s, most of which are often zero.
 
+use super::loading::{Loading, Sum, is_last_bits};
 use crate::nalgebra::U1;
 #[cfg(feature = "alloc")]
-use crate::nalgebra::U4;
+use crate::nalgebra::U2;
 use crate::recursion::{Linear, larger};
-use crate::{Matrix, Real, Result, Size, Vector};
-use core::ops::{Add, Mul};
-use linalg_types::dispatch;
-use linalg_types::internal::{Temp, check};
-
-/// √(a² + b²), with no square out of range.
-pub fn hypot<T: Real>(a: T, b: T) -> T {
-    let square = a * a + b * b;
-    if square > T::TINY && square < T::INF {
-        return square.sqrt();
-    }
-    let (large, small) = if a.abs() < b.abs() { (b.abs(), a.abs()) } else { (a.abs(), b.abs()) };
-    if small == T::zero() { large } else { large * (T::one() + (small / large).powi(2)).sqrt() }
-}
+use crate::{Error, ErrorKind, Matrix, Real, Result, Size, Vector};
+use core::ops::Range;
+use linalg_types::internal::Temp;
 
 /// Whether all are zero. It has no early exit, so that it vectorises.
 #[inline(always)]
@@ -29,86 +15,23 @@ pub fn is_zero<T: Real>(values: &[T]) -> bool {
     values.iter().fold(true, |all, &value| all & (value == T::zero()))
 }
 
+/// The largest magnitude of `term` over two slices of one length, in four parts that do not wait on each other.
 #[inline(always)]
-fn is_last_bits<T: Real>(sum: T, terms: T) -> bool {
-    sum.abs() <= (T::of(4.0) * T::EPS * terms).max(T::TINY) && terms.is_finite()
+pub fn largest<T: Real>(a: &[T], b: &[T], term: impl Fn(T, T) -> T) -> T {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut most = [T::zero(); 4];
+    for (a, b) in a.iter().zip(b) {
+        most = core::array::from_fn(|k| larger(most[k], term(a[k], b[k]).abs()));
+    }
+    let most = larger(larger(most[0], most[2]), larger(most[1], most[3]));
+    a_rest.iter().zip(b_rest).fold(most, |most, (&a, &b)| larger(most, term(a, b).abs()))
 }
 
-/// A number, and its rounding error in units of ε.
-#[derive(Clone, Copy)]
-pub struct Loading<T> {
-    pub value: T,
-    pub error: T,
-}
-
-impl<T: Real> Loading<T> {
-    pub fn exact(value: T) -> Self {
-        Self { value, error: T::zero() }
-    }
-
-    /// A sum of terms whose magnitudes add up to `terms`. If its last bits are all that is left, it is zero.
-    fn sum(value: T, error: T, terms: T) -> Self {
-        if is_last_bits(value, terms) {
-            return Self { value: T::zero(), error };
-        }
-        if terms == value.abs() {
-            return Self { value, error };
-        }
-        // Errors in proportion to the values would cancel with them, which real ones do not.
-        let scatter = terms.as_f64().to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
-        let fresh = (terms - value.abs()) * T::of(0.5 + scatter as f64 / 256.0);
-        Self { value, error: hypot(error, fresh).copysign(error) }
-    }
-
-    /// The same for an entry of a product, which is so far a plain sum.
-    #[inline]
-    fn of_terms(self, terms: T) -> Self {
-        if terms == T::zero() {
-            return self;
-        }
-        let sum = Self::sum(self.value, self.error, terms);
-        // No gain corrects what is taken for zero, so none may correct its error either.
-        if sum.value == T::zero() { Self::exact(T::zero()) } else { sum }
-    }
-
-    pub fn is_nothing(self) -> bool {
-        self.value == T::zero() && self.error == T::zero()
-    }
-
-    /// Whether rounding could account for all of it.
-    pub fn is_negligible(self) -> bool {
-        self.value.abs() <= T::of(if size_of::<T>() == 8 { 2e-12 } else { 1e-6 }) * self.error.abs()
-    }
-
-    /// Whether it has enough digits to be divided by: about 6 in `f64`, and 3 in `f32`.
-    pub fn is_clear(self) -> bool {
-        self.value.abs() > T::of(if size_of::<T>() == 8 { 1e-10 } else { 1e-4 }) * self.error.abs()
-    }
-}
-
-impl<T: Real> Add for Loading<T> {
-    type Output = Self;
-
-    #[inline]
-    fn add(self, other: Self) -> Self {
-        if self.is_nothing() && other.value.abs() > T::TINY {
-            return other;
-        }
-        let mut error = self.error + other.error;
-        if is_last_bits(error, self.error.abs() + other.error.abs()) {
-            error = T::zero();
-        }
-        Self::sum(self.value + other.value, error, self.value.abs() + other.value.abs())
-    }
-}
-
-impl<T: Real> Mul for Loading<T> {
-    type Output = Self;
-
-    fn mul(self, other: Self) -> Self {
-        let error = self.error * other.value + self.value * other.error;
-        Self { value: self.value * other.value, error }
-    }
+/// The shortest range that has all the chosen indices.
+#[inline(always)]
+fn span(len: usize, chosen: impl Fn(&usize) -> bool) -> Range<usize> {
+    let first = (0..len).find(&chosen).unwrap_or(len);
+    first..(first..len).rfind(chosen).map_or(first, |last| last + 1)
 }
 
 /// The loadings of R quantities on the N unknowns.
@@ -116,11 +39,18 @@ impl<T: Real> Mul for Loading<T> {
 pub struct Loadings<T: Real, R: Size, N: Size> {
     pub values: Temp<T, R, N>,
     pub errors: Temp<T, R, N>,
+    /// Whether every number that has been written was finite.
+    is_finite: bool,
 }
 
 impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
+    pub fn new(values: Temp<T, R, N>, errors: Temp<T, R, N>) -> Self {
+        Self { values, errors, is_finite: true }
+    }
+
     pub fn exact(values: Temp<T, R, N>) -> Self {
-        Self { errors: Temp::zeros(values.rows(), values.shape_generic().1), values }
+        let errors = Temp::zeros(values.rows(), values.shape_generic().1);
+        Self::new(values, errors)
     }
 
     #[inline(always)]
@@ -131,11 +61,12 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
     #[inline(always)]
     pub fn set(&mut self, i: usize, j: usize, to: Loading<T>) {
         (self.values[(i, j)], self.errors[(i, j)]) = (to.value, to.error);
+        self.is_finite &= to.is_finite();
     }
 
     /// The largest value and the largest error in a column.
     pub fn size(&self, j: usize) -> Loading<T> {
-        let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| larger(most, x.abs()));
+        let largest = |all: &[T]| largest(all, all, |x, _| x);
         Loading { value: largest(self.values.col(j)), error: largest(self.errors.col(j)) }
     }
 
@@ -151,93 +82,86 @@ impl<T: Real, R: Size, N: Size> Loadings<T, R, N> {
     }
 
     pub fn are_free(&self) -> bool {
-        (0..self.values.nrows()).all(|i| self.is_free(i))
+        let mut pairs = self.values.as_slice().iter().zip(self.errors.as_slice());
+        pairs.all(|(&value, &error)| Loading { value, error }.is_negligible())
     }
 
-    /// Clears each `open` column whose entries all pass the test.
-    pub fn clear_columns(&mut self, open: &Vector<T, N>, is_empty: impl Fn(Loading<T>) -> bool) {
+    /// Clears each `open` column that could all be rounding error.
+    pub fn clear_negligible(&mut self, open: &Vector<T, N>) {
         for j in (0..self.values.ncols()).filter(|&j| open[j] > T::zero()) {
-            if (0..self.values.nrows()).all(|i| is_empty(self.get(i, j))) {
-                self.values.col_mut(j).fill(T::zero());
-                self.errors.col_mut(j).fill(T::zero());
+            let (values, errors) = (self.values.col_mut(j), self.errors.col_mut(j));
+            let mut pairs = values.iter().zip(&*errors).filter(|pair| *pair.0 != T::zero());
+            if pairs.all(|(&value, &error)| Loading { value, error }.is_negligible()) {
+                values.fill(T::zero());
+                errors.fill(T::zero());
             }
         }
     }
 
-    /// Checks the `open` columns for overflow. The others are zero.
-    pub fn check(&self, name: &'static str, open: &Vector<T, N>) -> Result<()> {
-        let (open, rows) = (open.as_slice(), self.values.nrows());
-        let first = open.iter().position(|&open| open > T::zero()).unwrap_or(0);
-        let end = open.iter().rposition(|&open| open > T::zero()).map_or(0, |last| last + 1);
-        let [values, errors] =
-            [&self.values, &self.errors].map(|all| &all.as_slice()[first * rows..end * rows]);
-        dispatch!(|_isa| check::representable(name, values).and(check::representable(name, errors)))
+    /// Checks for overflow.
+    pub fn check(&self, name: &'static str) -> Result<()> {
+        if self.is_finite { Ok(()) } else { Err(Error::new(name, ErrorKind::Overflow)) }
     }
 
-    /// The loadings of `matrix` times these quantities.
+    /// The loadings of `matrix` times these quantities. A zero in the matrix costs next to nothing.
     pub fn through<M: Size>(&self, matrix: &Matrix<T, M, R>) -> Loadings<T, M, N> {
-        let shape = (matrix.shape_generic().0, self.values.shape_generic().1);
-        let mut image = Loadings::exact(Temp::zeros(shape.0, shape.1));
-        image.add(T::one(), matrix, self);
+        let ((m, depth), n) = (matrix.shape_generic(), self.values.shape_generic().1);
+        let (mut image, mut terms) = (Loadings::exact(Temp::zeros(m, n)), Temp::zeros(m, n));
+        let (rows, depth) = (m.value(), depth.value());
+        let (values, errors) = (image.values.as_mut_slice(), image.errors.as_mut_slice());
+        let (own_values, own_errors) = (self.values.as_slice(), self.errors.as_slice());
+        let terms = terms.as_mut_slice();
+        for (at, &weight) in matrix.as_slice().iter().enumerate().filter(|at| *at.1 != T::zero()) {
+            let (i, k) = (at % rows, at / rows);
+            for (to, from) in (0..n.value()).map(|j| (j * rows + i, j * depth + k)) {
+                values[to] += weight * own_values[from];
+                errors[to] += weight * own_errors[from];
+                terms[to] += (weight * own_values[from]).abs();
+            }
+        }
+        for ((value, error), &terms) in values.iter_mut().zip(errors).zip(&*terms) {
+            let total = Sum { plain: Loading { value: *value, error: *error }, terms }.total();
+            (*value, *error) = (total.value, total.error);
+            image.is_finite &= total.is_finite();
+        }
         image
     }
 
-    /// Adds `sign` times `matrix` times other quantities. An unknown that they lack costs nothing.
-    pub fn add<K: Size>(&mut self, sign: T, matrix: &Matrix<T, R, K>, other: &Loadings<T, K, N>) {
+    /// Subtracts `matrix` times a few other quantities. An unknown that they lack costs next to nothing.
+    pub fn subtract<K: Size>(&mut self, matrix: &Matrix<T, R, K>, other: &Loadings<T, K, N>) {
         let (rows, depth) = matrix.shape();
-        let mut terms = Temp::<T, R, U1>::unset(self.values.rows(), U1);
-        let terms = terms.as_mut_slice();
-        // The columns of the matrix between these are all that count.
-        let is_used = |k: &usize| !is_zero(&matrix.as_slice()[k * rows..][..rows]);
-        let Some(first) = (0..depth).find(is_used) else { return };
-        let used = first..(first..depth).rfind(is_used).map_or(depth, |last| last + 1);
-        let entries = &matrix.as_slice()[used.start * rows..used.end * rows];
         for j in 0..self.values.ncols() {
-            let (values, errors) = (self.values.col_mut(j), self.errors.col_mut(j));
-            let others =
-                other.values.col(j)[used.clone()].iter().zip(&other.errors.col(j)[used.clone()]);
-            let mut is_touched = false;
-            for (column, (&value, &error)) in entries.chunks_exact(rows).zip(others) {
-                if value == T::zero() && error == T::zero() {
-                    continue;
+            let used = span(depth, |&k| !other.get(k, j).is_nothing());
+            for i in 0..if used.is_empty() { 0 } else { rows } {
+                let mut sum = Sum::empty();
+                used.clone().for_each(|k| sum.add(-matrix[(i, k)], other.get(k, j)));
+                if !(sum.terms == T::zero() && sum.plain.is_nothing()) {
+                    sum.add(T::one(), self.get(i, j));
+                    self.set(i, j, sum.total());
                 }
-                if !core::mem::replace(&mut is_touched, true) {
-                    terms.fill(T::zero());
-                }
-                for i in (0..rows).filter(|&i| column[i] != T::zero()) {
-                    let product = sign * column[i] * value;
-                    terms[i] = if terms[i] == T::zero() { values[i].abs() } else { terms[i] }
-                        + product.abs();
-                    values[i] += product;
-                    errors[i] += sign * column[i] * error;
-                }
-            }
-            for i in (0..if is_touched { rows } else { 0 }).filter(|&i| terms[i] != T::zero()) {
-                let sum = Loading { value: values[i], error: errors[i] }.of_terms(terms[i]);
-                (values[i], errors[i]) = (sum.value, sum.error);
             }
         }
     }
 
     /// Adds `shares`ₖ times column j to each column k. A share of −1 for j itself clears that column.
     pub fn shear(&mut self, j: usize, shares: &Loadings<T, U1, N>) {
-        let (rows, values, errors) =
-            (self.values.nrows(), self.values.as_mut_slice(), self.errors.as_mut_slice());
-        let is_there =
-            |i: &usize| values[j * rows + i] != T::zero() || errors[j * rows + i] != T::zero();
-        let Some(first) = (0..rows).find(is_there) else { return };
-        let end = (first..rows).rfind(is_there).map_or(rows, |last| last + 1);
-        let (shares, columns) =
-            ((shares.values.as_slice(), shares.errors.as_slice()), shares.values.len());
-        // Column j itself goes last.
-        for k in (j + 1..columns).chain(0..=j) {
-            let share = Loading { value: shares.0[k], error: shares.1[k] };
-            for i in if share.is_nothing() { 0..0 } else { first..end } {
-                let own = Loading { value: values[j * rows + i], error: errors[j * rows + i] };
-                if !own.is_nothing() {
-                    let at = k * rows + i;
+        let (rows, used) =
+            (self.values.nrows(), span(shares.values.len(), |&k| !shares.get(0, k).is_nothing()));
+        let (values, errors) = (self.values.as_mut_slice(), self.errors.as_mut_slice());
+        let shares = shares.values.as_slice()[used.clone()]
+            .iter()
+            .zip(&shares.errors.as_slice()[used.clone()]);
+        for i in 0..rows {
+            let own = Loading { value: values[j * rows + i], error: errors[j * rows + i] };
+            if own.is_nothing() {
+                continue;
+            }
+            for (k, (&value, &error)) in (used.start..).zip(shares.clone()) {
+                let (share, at) = (Loading { value, error }, k * rows + i);
+                if !share.is_nothing() {
                     let sum = Loading { value: values[at], error: errors[at] } + own * share;
                     (values[at], errors[at]) = (sum.value, sum.error);
+                    self.is_finite &= sum.is_finite();
                 }
             }
         }
@@ -273,25 +197,26 @@ impl<T: Real, N: Size> Loadings<T, N, N> {
             |i: usize, j: usize, entry: T| i == j && is_last_bits(entry, T::of(8.0));
         #[cfg(feature = "alloc")]
         if let Some(pattern) = transition.pattern {
-            // A column's values and its errors, each followed by their sums.
-            let (n, mut work) = (open.len(), Temp::<T, N, U4>::unset(self.values.rows(), U4));
-            let (values, errors) = work.as_mut_slice().split_at_mut(2 * n);
+            let (n, mut old) = (open.len(), Temp::<T, N, U2>::unset(self.values.rows(), U2));
+            let (old_values, old_errors) = old.as_mut_slice().split_at_mut(n);
+            let old_errors = &mut old_errors[..n];
             for j in (0..n).filter(|&j| open[j] > T::zero()) {
-                values[..n].copy_from_slice(self.values.col(j));
-                errors[..n].copy_from_slice(self.errors.col(j));
-                for (at, &i) in (n..).zip(&pattern.summed) {
-                    let (mut sum, mut terms) = (Loading::exact(T::zero()), T::zero());
+                let (values, errors) = (self.values.col_mut(j), self.errors.col_mut(j));
+                old_values.copy_from_slice(values);
+                old_errors.copy_from_slice(errors);
+                pattern.copy_moved(old_values, values);
+                pattern.copy_moved(old_errors, errors);
+                for &i in &pattern.summed {
+                    let mut sum = Sum::empty();
                     for &(k, entry) in pattern.matrix.row(i) {
                         if !is_rounded_zero(i, k, entry) {
-                            sum.value += entry * values[k];
-                            sum.error += entry * errors[k];
-                            terms += (entry * values[k]).abs();
+                            sum.add(entry, Loading { value: old_values[k], error: old_errors[k] });
                         }
                     }
-                    Loading { value: values[at], error: errors[at] } = sum.of_terms(terms);
+                    let total = sum.total();
+                    (values[i], errors[i]) = (total.value, total.error);
+                    self.is_finite &= total.is_finite();
                 }
-                pattern.gather(values, self.values.col_mut(j));
-                pattern.gather(errors, self.errors.col_mut(j));
             }
             return;
         }

@@ -7,10 +7,15 @@
 
 mod echelon;
 mod fold;
+mod loading;
 mod loadings;
+#[cfg(feature = "alloc")]
+mod prompt;
 mod waiting;
 
 pub use loadings::Loadings;
+#[cfg(feature = "alloc")]
+pub use prompt::Prompt;
 pub use waiting::Waiting;
 
 use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace, budget, larger};
@@ -43,9 +48,7 @@ pub struct Diffuse<T: Real, N: Size> {
 impl<T: Real, N: Size> Diffuse<T, N> {
     /// The prior, with nothing known of the components at which `open` is 1.
     pub fn new(prior: &Gaussian<T, N>, open: &Temp<T, N, U1>) -> Self {
-        let (mut state, n) = (State::new(prior), open.rows());
-        state.mean.zero_rows(|i| open[i] > T::zero());
-        state.spread.matrix.zero_rows(|i| open[i] > T::zero());
+        let (mut state, n) = (without(prior, open), open.rows());
         state.spread.matrix = decompose::triangle(&state.spread.matrix);
         let loadings = Loadings::exact(Temp::diagonal(n, |i| open[i]));
         Self {
@@ -99,9 +102,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             }
         }
         self.separate(trace, |_| {});
-        self.loadings
-            .check("transition", &self.open)
-            .and(self.origin.check("transition", &self.open))
+        self.loadings.check("transition").and(self.origin.check("transition"))
     }
 
     /// Takes in a checked observation, with A ← A − K H A, and folds what is now well determined.
@@ -145,7 +146,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
             *loadings = sub_mul(loadings, &seen, &rows.values);
         }
-        self.take_rows(&joint.innovation, &joint.cross, &white, &rows, trace)
+        self.take_rows(&joint.innovation, &joint.cross, &white, rows, trace)
     }
 
     #[cfg(feature = "alloc")]
@@ -157,7 +158,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         if let (_, Some((_, cross))) =
             self.state.complete(&pending, sensor.linear(), &Gate::OPEN, y, e)?
         {
-            self.take_rows(&pending.root, &cross, &white, &rows, &mut NoTrace)?;
+            self.take_rows(&pending.root, &cross, &white, rows, &mut NoTrace)?;
         }
         self.state.widen().tidy();
         Ok(())
@@ -175,7 +176,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         for i in (0..y.len()).filter(|&i| root[(i, i)] == T::zero() && !y[i].is_missing()) {
             let (white, rows) = self.whitened(sensor, y, root);
             let mut rest = self.loadings.through(&sensor.matrix);
-            rest.add(-T::one(), root, &rows);
+            rest.subtract(root, &rows);
             let value = residual(sensor, y, &self.state)[i] - mul(root, &white)[i];
             self.constrain(Row::of(&rest, i, value), trace)?;
         }
@@ -188,16 +189,18 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         root: &Temp<T, M, M>,
         cross: &Temp<T, N, M>,
         white: &Temp<T, M, U1>,
-        rows: &Loadings<T, M, N>,
+        mut rows: Loadings<T, M, N>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        self.loadings.add(-T::one(), cross, rows);
+        let least = budget::<T>().sqrt().recip();
+        self.concentrate(&mut rows, least, trace);
+        self.loadings.subtract(cross, &rows);
         for i in (0..white.len()).filter(|&i| root[(i, i)] > T::zero()) {
             let misfit =
-                self.waiting.add(Row::of(rows, i, white[i]), |event| self.state.note(event));
+                self.waiting.add(Row::of(&rows, i, white[i]), |event| self.state.note(event));
             self.deviance.add(misfit + 2.0 * root[(i, i)].ln().as_f64() + LN_TWO_PI);
         }
-        self.fold_from(budget::<T>().sqrt().recip(), trace)
+        self.fold_from(least, trace)
     }
 
     /// The innovation is e − H A δ. This is e and H A, whitened by the triangle of its covariance given δ.
@@ -224,6 +227,17 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// loadings on it.
     pub fn conclude(&mut self, trace: &mut dyn Trace<T, N>) -> Result<LogSum> {
         self.fold_from(T::zero(), trace)?;
+        self.waiting.settle(|event| self.state.note(event));
+        let mut deviance = self.deviance;
+        deviance.add(self.waiting.values.squared_norm().as_f64());
+        if self.open.iter().any(|&open| open > T::zero()) {
+            deviance.add(self.unseen_volume()?);
+        }
+        if deviance.value().is_finite() { Ok(deviance) } else { Err(self.undefined()) }
+    }
+
+    /// ln det A' A, for the loadings A of step 0 on the unknowns that are left.
+    fn unseen_volume(&self) -> Result<f64> {
         let n = self.open.rows();
         let seen = self.origin.through(&Temp::diagonal(n, |i| self.reach[i]));
         let is_unseen = |j| self.waiting.loadings.size(j).is_negligible();
@@ -235,13 +249,8 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let entry =
             |j, i| if origin.get(i, j).is_negligible() { T::zero() } else { origin.values[(i, j)] };
         decompose::absorb(&mut volume, Temp::from_fn(n, n, entry), |_| {});
-        self.waiting.settle(|event| self.state.note(event));
-        let mut deviance = self.deviance;
-        deviance.add(self.waiting.values.squared_norm().as_f64());
-        for j in (0..n.value()).filter(|&j| self.open[j] > T::zero()) {
-            deviance.add(2.0 * volume[(j, j)].ln().as_f64());
-        }
-        if deviance.value().is_finite() { Ok(deviance) } else { Err(self.undefined()) }
+        let open = (0..n.value()).filter(|&j| self.open[j] > T::zero());
+        Ok(open.map(|j| 2.0 * volume[(j, j)].ln().as_f64()).sum())
     }
 
     /// Before the first step, takes an unknown to be zero.
@@ -277,6 +286,14 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         let (n, open) = (self.open.len(), self.open.iter().filter(|&&open| open > T::zero()));
         check::rank_deficient("what is known of the diffuse start", n - open.count(), n)
     }
+}
+
+/// The prior, with zero in the place of each `open` component. Its factor need not be a triangle.
+fn without<T: Real, N: Size>(prior: &Gaussian<T, N>, open: &Vector<T, N>) -> State<T, N> {
+    let mut state = State::new(prior);
+    state.mean.zero_rows(|i| open[i] > T::zero());
+    state.spread.matrix.zero_rows(|i| open[i] > T::zero());
+    state
 }
 
 const TOO_WEAK: Error = Error::new("the diffuse start", ErrorKind::IllConditioned);

@@ -1,6 +1,7 @@
 //! The least-squares problem of the unknown start: rows z = W δ + white noise, kept as a triangle.
 
-use super::loadings::{Loading, Loadings, hypot, is_zero};
+use super::loading::{Loading, hypot};
+use super::loadings::{Loadings, is_zero};
 use crate::nalgebra::U1;
 use crate::recursion::Event;
 use crate::{Real, Size, Vector};
@@ -41,10 +42,13 @@ impl<T: Real, N: Size> Waiting<T, N> {
             .filter_map(|j| self.rotate(j, &mut row, j, false))
             .for_each(&mut note);
         note(Event::Observe(row.value));
-        for j in (0..self.values.len()).filter(|&j| self.loadings.values[(j, j)] != T::zero()) {
+        for j in 0..self.values.len() {
             // The errors add up as the loadings do, so that many rows of mere rounding still look like it.
-            let error = &mut self.loadings.errors[(j, j)];
-            *error = hypot(*error, row.loadings.errors[j]).copysign(*error);
+            let Loading { value, error } = self.loadings.get(j, j);
+            if value != T::zero() {
+                let error = hypot(error, row.loadings.errors[j]).copysign(error);
+                self.loadings.set(j, j, Loading { value, error });
+            }
         }
         row.value.as_f64() * row.value.as_f64()
     }
@@ -75,7 +79,11 @@ impl<T: Real, N: Size> Waiting<T, N> {
     /// Puts `shares` of the other unknowns in the place of δⱼ, which no row loads on any more but by its errors.
     pub fn drop_unknown(&mut self, j: usize, shares: &Loadings<T, U1, N>, open: &Vector<T, N>) {
         self.loadings.shear(j, shares);
-        self.loadings.clear_columns(open, |loading| loading.value == T::zero());
+        for k in (0..open.len()).filter(|&k| open[k] > T::zero()) {
+            if is_zero(self.loadings.values.col(k)) {
+                self.loadings.errors.col_mut(k).fill(T::zero());
+            }
+        }
     }
 
     /// Rotates row i with another, so that just one of them is left with a loading on δⱼ.

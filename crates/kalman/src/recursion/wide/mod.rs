@@ -17,20 +17,23 @@ pub use slot::Slot;
 pub use tape::Tape;
 pub use update::Number;
 
-use super::covariance_form::{has_link, measure};
-use super::{Event, Linear, Pattern, State, budget, larger, prediction_budget};
+use super::covariance_form::{has_link, has_room, measure};
+use super::{Event, Leaks, Linear, Pattern, Precisions, State, larger};
 use crate::nalgebra::Dyn;
 use crate::{Error, ErrorKind, Real, Result, Size, Vector};
 use alloc::{boxed::Box, vec::Vec};
 use core::fmt;
 use linalg_types::dispatch;
-use linalg_types::internal::dense::lines::{Lines, Terms};
+use linalg_types::internal::dense::Terms;
+use linalg_types::internal::dense::lines::{Lines, add_offset};
 use linalg_types::internal::{Isa, Spread, Temp, mul_t};
 
 /// The factor, with a line for each component.
 pub struct Wide<T: Real> {
     pub lines: Lines<T>,
     pub tape: Tape<T>,
+    /// How much the last update shrank the variance in any direction, at most.
+    pub shrinkage: T,
     /// For a transition that has kept no pattern of its own.
     spare: Pattern<T>,
     scratch: Vec<T>,
@@ -48,7 +51,7 @@ impl<T: Real> fmt::Debug for Wide<T> {
 impl<T: Real> Default for Wide<T> {
     fn default() -> Self {
         let (tape, spare, scratch, row) = Default::default();
-        Self { lines: Lines::with_room(0, 0), tape, spare, scratch, row }
+        Self { lines: Lines::with_room(0, 0), tape, shrinkage: T::INF, spare, scratch, row }
     }
 }
 
@@ -58,15 +61,41 @@ fn floor<T: Real>(terms: T) -> T {
 }
 
 /// The sum of the squared lengths of weight × line.
-fn size_of_terms<T: Real>(lines: &mut Lines<T>, terms: impl Terms<T>) -> T {
-    terms.clone().for_each(|(j, _)| lines.measure(j..j + 1));
+#[inline(always)]
+fn size_of_terms<T: Real>(isa: impl Isa, lines: &mut Lines<T>, terms: impl Terms<T>) -> T {
+    for (j, _) in terms.clone() {
+        lines.measure(isa, j..j + 1);
+    }
     lines.bound_of_terms(terms)
+}
+
+/// Clears a line that has just been summed, if it is only the rounding error of these terms.
+#[inline(always)]
+pub(super) fn clear_cancelled<T: Real>(
+    isa: impl Isa,
+    lines: &mut Lines<T>,
+    sum: usize,
+    terms: impl Terms<T>,
+) {
+    // The bounds may be stale, so they only say when to look.
+    if lines.bound(sum) > T::zero()
+        && lines.bound(sum) <= floor(lines.bound_of_terms(terms.clone()))
+        && lines.bound(sum) <= floor(size_of_terms(isa, lines, terms))
+    {
+        lines.clear(isa, sum);
+    }
 }
 
 impl<T: Real> Wide<T> {
     /// The most columns that are left uncompressed.
     pub fn limit(n: usize) -> usize {
         n + n.max(14)
+    }
+
+    /// The sum of the variances.
+    pub fn trace(&self) -> T {
+        let square = |i| self.lines.line(i).iter().fold(T::zero(), |sum, &x| sum + x * x);
+        (0..self.lines.count()).fold(T::zero(), |sum, i| sum + square(i))
     }
 
     /// Compresses the factor if it has grown too wide.
@@ -87,36 +116,32 @@ impl<T: Real> Wide<T> {
     /// m ← F m + `offset` and L ← [F L  G], unless either overflows.
     fn predict(
         &mut self,
-        own: Option<&Pattern<T>>,
+        pattern: &Pattern<T>,
         offset: &[T],
         mean: &mut [T],
         extent: &mut [T],
     ) -> Result<()> {
-        let Self { lines, tape, spare, scratch, .. } = self;
-        let (pattern, n, width) = (own.unwrap_or(spare), lines.count(), lines.width());
-        if scratch.len() < 3 * n {
-            scratch.resize(3 * n, T::zero());
+        let Self { lines, tape, scratch, .. } = self;
+        let (n, width, summed) = (lines.count(), lines.width(), &pattern.summed[..]);
+        if scratch.len() < 2 * n {
+            scratch.resize(2 * n, T::zero());
         }
-        // The old means and then their sums, and the size of each sum's terms.
-        let (values, sizes) = scratch.split_at_mut(2 * n);
-        let mean = &mut mean[..n];
-        values[..n].copy_from_slice(mean);
+        // The old means, and the size of each sum's terms.
+        let (old, sizes) = scratch.split_at_mut(n);
+        old.copy_from_slice(mean);
+        pattern.copy_moved(old, mean);
+        for (&i, size) in summed.iter().zip(&mut *sizes) {
+            (mean[i], *size) = pattern.times(i, old);
+        }
         lines.set_width(width + pattern.rank);
-        let mut spoiled = dispatch!(|isa| sum_rows(isa, lines, pattern, values, sizes));
-        let (offset, extent) = (&offset[..n], &mut extent[..n]);
-        pattern.gather(values, mean);
-        spoiled = (0..n).fold(spoiled, |all, i| all | !((mean[i] + offset[i]).abs() < T::INF));
-        if spoiled {
-            mean.copy_from_slice(&values[..n]);
+        if !dispatch!(|isa| sum_rows(isa, lines, pattern) && add_offset(isa, mean, offset, extent))
+        {
+            mean.copy_from_slice(old);
             lines.truncate(n);
             lines.set_width(width);
             return Err(Error::new("transition", ErrorKind::Overflow));
         }
-        for i in 0..n {
-            extent[i] = larger(extent[i], mean[i].abs());
-            mean[i] += offset[i];
-        }
-        for (&i, &size) in pattern.summed.iter().zip(&*sizes) {
+        for (&i, &size) in summed.iter().zip(&*sizes) {
             extent[i] = larger(extent[i], size);
         }
         pattern.rearrange(lines, 0);
@@ -130,35 +155,29 @@ impl<T: Real> Wide<T> {
     }
 }
 
-/// Appends each line of [F L  G] that is a sum, and its mean to `values`. It says whether a variance overflows.
+/// Appends each line of [F L  G] that is a sum, and says whether their variances are finite.
 #[inline(always)]
-fn sum_rows<T: Real>(
-    isa: impl Isa,
-    lines: &mut Lines<T>,
-    pattern: &Pattern<T>,
-    values: &mut [T],
-    sizes: &mut [T],
-) -> bool {
-    let (first_source, mut spoiled) = (lines.width() - pattern.rank, false);
-    for (&i, size) in pattern.summed.iter().zip(sizes) {
-        let (terms, noise, sum) =
-            (pattern.matrix.row(i).iter().copied(), pattern.noise.row(i), lines.count());
-        let products = terms.clone().map(|(j, entry)| entry * values[j]);
-        (values[sum], *size) =
-            products.fold((T::zero(), T::zero()), |(a, b), p| (a + p, b + p.abs()));
-        lines.push_sum(isa, None, [terms.clone()]);
-        // The bounds may be stale, so they only say when to look.
-        if noise.is_empty()
-            && lines.bound(sum) > T::zero()
-            && lines.bound(sum) <= floor(lines.bound_of_terms(terms.clone()))
-            && lines.bound(sum) <= floor(size_of_terms(lines, terms))
-        {
-            lines.clear(isa, sum);
+fn sum_rows<T: Real>(isa: impl Isa, lines: &mut Lines<T>, pattern: &Pattern<T>) -> bool {
+    let (n, first_source, summed) =
+        (lines.count(), lines.width() - pattern.rank, &pattern.summed[..]);
+    let row = |i| pattern.matrix.terms(i);
+    lines.push_sums(
+        isa,
+        None,
+        summed.len(),
+        #[inline(always)]
+        |k| [row(summed[k])],
+    );
+    let mut is_finite = true;
+    for (sum, &i) in (n..).zip(summed) {
+        let noise = pattern.noise.row(i);
+        if noise.is_empty() {
+            clear_cancelled(isa, lines, sum, row(i));
         }
         noise.iter().for_each(|&(j, entry)| lines.set(sum, first_source + j, entry));
-        spoiled |= !(lines.bound(sum) < T::INF);
+        is_finite &= lines.bound(sum) < T::INF;
     }
-    spoiled
+    is_finite
 }
 
 impl<T: Real, N: Size> State<T, N> {
@@ -171,16 +190,16 @@ impl<T: Real, N: Size> State<T, N> {
     /// The same, with the mean.
     #[inline(always)]
     pub fn mean_and_wide(&mut self) -> (&Vector<T, N>, &mut Wide<T>) {
-        let Self { mean, spread, wide, magnification, .. } = self;
-        (mean, wide.get_or_insert_with(|| Self::widened(spread, magnification)))
+        let Self { mean, spread, wide, .. } = self;
+        (mean, wide.get_or_insert_with(|| Self::widened(spread)))
     }
 
     #[cold]
-    fn widened(spread: &mut Spread<T, N>, magnification: &mut T) -> Box<Wide<T>> {
+    fn widened(spread: &mut Spread<T, N>) -> Box<Wide<T>> {
         let (mut wide, n) = (slot::spare(), spread.matrix.nrows());
         wide.lines.reset(n + 8, Wide::<T>::limit(n) + 5);
         wide.lines.set_factor(&spread.factor());
-        (*spread, *magnification) = (Spread { matrix: Self::no_matrix(), factored: true }, T::INF);
+        (*spread, wide.shrinkage) = (Spread { matrix: Self::no_matrix(), factored: true }, T::INF);
         wide
     }
 
@@ -212,7 +231,7 @@ impl<T: Real, N: Size> State<T, N> {
 
     /// Whether this transition would pass in the covariance form, with its link, and be quicker there.
     pub fn suits_links(&self, transition: Linear<T, N, N>) -> bool {
-        self.relaxed(transition).is_some_and(|(p, _)| has_link(transition, &p))
+        !transition.is_thin() && self.relaxed().is_some_and(|(p, _)| has_link(transition, &p))
     }
 
     /// m ← F m + `offset`, and L ← [F L  G].
@@ -225,13 +244,17 @@ impl<T: Real, N: Size> State<T, N> {
         let Self { mean, wide: Slot(Some(wide)), extent, .. } = self else {
             return self.widen_and_predict(transition, offset);
         };
-        wide.spare.or_own(transition);
-        wide.predict(
-            transition.pattern,
-            offset.as_slice(),
-            mean.as_mut_slice(),
-            extent.as_mut_slice(),
-        )
+        let (offset, mean, extent) =
+            (offset.as_slice(), mean.as_mut_slice(), extent.as_mut_slice());
+        match transition.pattern {
+            Some(pattern) => wide.predict(pattern, offset, mean, extent),
+            None => {
+                let mut spare = core::mem::take(&mut wide.spare);
+                let done = wide.predict(spare.or_own(transition), offset, mean, extent);
+                wide.spare = spare;
+                done
+            }
+        }
     }
 
     #[cold]
@@ -240,37 +263,58 @@ impl<T: Real, N: Size> State<T, N> {
         transition: Linear<T, N, N>,
         offset: &Vector<T, N>,
     ) -> Result<()> {
-        let square = (self.spread.clone(), self.magnification);
+        let square = self.spread.clone();
         self.widen();
         self.predict_wide(transition, offset).inspect_err(|_| self.go_back(square))
     }
 
-    /// After a step that was not taken, returns to the spread and the magnification from before it was widened.
-    fn go_back(&mut self, square: (Spread<T, N>, T)) {
-        ((self.spread, self.magnification), self.wide) = (square, Slot(None));
+    /// After a step that was not taken, returns to the spread from before it was widened.
+    fn go_back(&mut self, square: Spread<T, N>) {
+        (self.spread, self.wide) = (square, Slot(None));
     }
 
-    /// P, and its magnification, if the covariance form could take over after this transition. It leaves room to
-    /// spare, so that the form does not flip at every step.
-    fn relaxed(&self, transition: Linear<T, N, N>) -> Option<(Temp<T, N, N>, T)> {
-        let (limit, shrinkage) = (budget::<T>() * T::of(0.5), self.magnification);
-        let lines =
-            &self.wide.as_ref().filter(|_| shrinkage <= limit && !transition.is_thin())?.lines;
-        let factor = lines.to_matrix(self.mean.rows(), Dyn(lines.width()));
-        let p = mul_t(&factor, &factor);
-        let before = dispatch!(|isa| measure(isa, &p));
-        (before * shrinkage <= limit && before <= prediction_budget::<T>() * T::of(0.5))
-            .then_some((p, before))
+    /// P, if the last update would have been safe in it but for its own magnification.
+    fn multiplied_out(&self) -> Option<(Temp<T, N, N>, T)> {
+        let wide = self.wide.as_ref().filter(|wide| has_room(T::one(), wide.shrinkage))?;
+        let factor = wide.lines.to_matrix(self.mean.rows(), Dyn(wide.lines.width()));
+        Some((mul_t(&factor, &factor), wide.shrinkage))
     }
 
-    /// Drops to the covariance form after a prediction, if that is safe.
+    /// P, and its magnification, if the covariance form could take over.
+    fn relaxed(&self) -> Option<(Temp<T, N, N>, T)> {
+        let (p, shrinkage) = self.multiplied_out()?;
+        let magnification = dispatch!(|isa| measure(isa, &p));
+        has_room(magnification, shrinkage).then_some((p, magnification))
+    }
+
+    /// Drops to the covariance form after a prediction, if that is safe and quicker.
     #[inline]
     pub(super) fn relax_wide(&mut self, transition: Linear<T, N, N>) {
-        if !transition.is_thin()
-            && let Some((matrix, magnification)) = self.relaxed(transition)
-        {
-            (self.spread, self.magnification) = (Spread { matrix, factored: false }, magnification);
-            self.wide = Slot(None);
+        let is_full = |wide: &Wide<T>| wide.lines.width() > Wide::<T>::limit(wide.lines.count());
+        match (transition.is_thin(), transition.leaks()) {
+            (false, _) => self.relaxed().into_iter().for_each(|(p, magnification)| {
+                self.set_covariance(p, magnification);
+                self.wide = Slot(None);
+            }),
+            // A try costs about as much as the compression that is due.
+            (true, Some(leaks)) if self.wide.as_deref().is_some_and(is_full) => {
+                _ = self.relax_bounded(leaks)
+            }
+            (true, _) => {}
         }
+    }
+
+    /// The same for a transition that bounds the precisions, if that bound will last.
+    #[cold]
+    fn relax_bounded(&mut self, leaks: &Leaks<T>) -> Option<()> {
+        let variances = self.factor_variances();
+        leaks.allow(|i| variances[i], |_| T::zero()).then_some(())?;
+        let (p, shrinkage) = self.multiplied_out()?;
+        let found = Precisions::measure(leaks, &p)?;
+        let magnification = found.magnification(&p);
+        has_room(magnification, shrinkage).then(|| {
+            self.set_covariance(p, magnification);
+            (self.precisions, self.wide) = (Some(found), Slot(None));
+        })
     }
 }

@@ -35,6 +35,7 @@ impl<T: Real> Clone for Slot<T> {
         Self(self.as_ref().map(|own| {
             let mut copy = spare();
             copy.lines.copy_from(&own.lines);
+            copy.shrinkage = own.shrinkage;
             copy
         }))
     }

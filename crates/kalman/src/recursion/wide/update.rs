@@ -4,6 +4,7 @@ use super::{Wide, floor, size_of_terms};
 use crate::nalgebra::U1;
 use crate::recursion::{Affine, Event, Gate, Linear, State, larger, shrinkage};
 use crate::{Innovation, Real, Result, Size};
+use alloc::vec::Vec;
 use linalg_types::dispatch;
 use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::{Isa, Temp, check, decompose};
@@ -25,24 +26,40 @@ pub struct Number<T> {
     pub nis: T,
 }
 
-/// A NIS below this moves a mean by less than the last bit of the largest number, so nothing overflows.
-#[inline(always)]
-fn far<T: Real>() -> T {
-    T::of(if size_of::<T>() == 8 { 1e150 } else { 1e18 })
+impl<T: Real> Number<T> {
+    /// A NIS below this moves a mean by less than the last bit of the largest number, so nothing overflows.
+    #[inline(always)]
+    pub fn far() -> T {
+        T::of(if size_of::<T>() == 8 { 1e150 } else { 1e18 })
+    }
 }
 
 /// After an exact observation, clears each line that is only the rounding error of the variance that it `lost`.
 #[inline(always)]
-fn clear_determined<T: Real>(isa: impl Isa, lines: &mut Lines<T>, lost: &[T]) {
-    for (i, &lost) in lost.iter().enumerate() {
-        if lost > T::zero() && lines.line(i).iter().all(|&entry| entry * entry <= floor(lost)) {
+fn clear_determined<T: Real>(isa: impl Isa, lines: &mut Lines<T>, lost: impl Iterator<Item = T>) {
+    for (i, lost) in lost.enumerate().filter(|&(_, lost)| lost > T::zero()) {
+        let is_small = |entry: &T| *entry * *entry <= floor(lost);
+        // Two entries are nearly always enough to tell.
+        let line = lines.line(i);
+        if line.first().is_none_or(is_small) && line.iter().rev().all(is_small) {
             lines.clear(isa, i);
         }
     }
 }
 
-fn push_row<T: Real>(lines: &mut Lines<T>, row: &[(usize, T)]) {
-    dispatch!(|isa| lines.push_sum(isa, None, [row.iter().copied()]))
+/// Lists the entries that are not zero, with their places.
+#[inline(always)]
+fn list_nonzeros<T: Real>(entries: impl Iterator<Item = T>, list: &mut Vec<(usize, T)>) {
+    list.clear();
+    entries.enumerate().filter(|at| at.1 != T::zero()).for_each(|at| list.push(at));
+}
+
+/// Appends a line of H L. If it `is_exact`, this also gives the size of its terms.
+fn push_row<T: Real>(lines: &mut Lines<T>, row: &[(usize, T)], is_exact: bool) -> Option<T> {
+    dispatch!(|isa| {
+        lines.push_sum(isa, row.iter().copied());
+        if is_exact { Some(size_of_terms(isa, lines, row.iter().copied())) } else { None }
+    })
 }
 
 impl<T: Real> Wide<T> {
@@ -58,36 +75,40 @@ impl<T: Real> Wide<T> {
     ) -> Option<Number<T>> {
         let Self { lines, tape, scratch, row, .. } = self;
         let (n, width, is_exact) = (lines.count(), lines.width(), deviation == T::zero());
-        row.clear();
-        row.extend(h.iter().copied().enumerate().filter(|&(_, entry)| entry != T::zero()));
+        list_nonzeros(h.iter().copied(), row);
         let residual = row.iter().fold(z, |rest, &(j, entry)| rest - entry * mean[j]);
-        let least =
-            if is_exact { floor(size_of_terms(lines, row.iter().copied())) } else { T::zero() };
-        if scratch.len() < n {
-            scratch.resize(n, T::zero());
-        }
+        scratch.resize(n.max(scratch.len()), T::zero());
+        let (crosses, mean, extent) = (&mut scratch[..n], &mut mean[..n], &mut extent[..n]);
+        crosses.fill(T::zero());
         tape.restart();
         let first = tape.reflections.count();
         lines.set_width(width + usize::from(!is_exact));
         let number = dispatch!(|isa| {
-            lines.push_sum(isa, None, [row.iter().copied()]);
+            let least = if is_exact {
+                floor(size_of_terms(isa, lines, row.iter().copied()))
+            } else {
+                T::zero()
+            };
+            lines.push_sum(isa, row.iter().copied());
             lines.set(n, width, deviation);
             let root = lines.pop_gathered(isa, least, &mut tape.reflections).unwrap_or(T::INF);
             let (white, variance) = (residual / root, root * root);
             let nis = white * white;
-            if !(nis < limit && nis < far() && variance < T::INF) {
+            if !(nis < limit && nis < Number::far() && variance < T::INF) {
                 return None;
             }
-            lines.follow(isa, &tape.reflections, first);
-            let (cross, mean, extent) = (&mut scratch[..n], &mut mean[..n], &mut extent[..n]);
-            lines.pop_column(cross);
-            for i in 0..n {
-                extent[i] = larger(extent[i], mean[i].abs() + (cross[i] * white).abs());
-                mean[i] += cross[i] * white;
-            }
+            lines.follow_and_pop(
+                isa,
+                &tape.reflections,
+                #[inline(always)]
+                |i, cross| {
+                    extent[i] = larger(extent[i], mean[i].abs());
+                    mean[i] += cross * white;
+                    crosses[i] = cross;
+                },
+            );
             if is_exact {
-                cross.iter_mut().for_each(|cross| *cross *= *cross);
-                clear_determined(isa, lines, cross);
+                clear_determined(isa, lines, crosses.iter().map(|&cross| cross * cross));
             }
             Some((Number { residual, variance, nis }, white))
         });
@@ -103,6 +124,11 @@ impl<T: Real> Wide<T> {
         Some(number)
     }
 
+    /// Just after the update with one number, the nonzero entries of h, and C.
+    pub(in crate::recursion) fn last_number(&self) -> (&[(usize, T)], &[T]) {
+        (&self.row, &self.scratch[..self.lines.count()])
+    }
+
     /// Appends the lines [H L  √R] of what is observed, and makes a triangle of them.
     pub fn begin<N: Size, M: Size>(&mut self, sensor: Linear<T, N, M>, y: &[T]) -> Pending<T, M> {
         let Self { lines, tape, scratch: floors, row: listed, .. } = self;
@@ -112,26 +138,17 @@ impl<T: Real> Wide<T> {
         let partial = y.iter().any(|y| y.is_missing());
         let partial = partial.then(|| decompose::without_rows(sensor.factor, y, |_| {}));
         let noise = partial.as_deref().unwrap_or(sensor.factor);
-        let sources = || (0..m).filter(|&j| noise[(j, j)] > T::zero());
+        let sources = || decompose::sources(noise);
         lines.set_width(width + sources().count());
 
         let mut is_exact = false;
         floors.clear();
         for i in 0..m {
             let row = h.as_slice().chunks_exact(m).map(|column| column[i]);
-            let terms =
-                row.enumerate().filter(|&(_, entry)| entry != T::zero() && !y[i].is_missing());
-            listed.clear();
-            listed.extend(terms);
-            let terms = listed.iter().copied();
-            push_row(lines, listed);
-            let is_alone = noise[(i, i)] == T::zero() && !y[i].is_missing();
-            floors.push(if is_alone {
-                floor(size_of_terms(lines, terms) + sensor.noise[(i, i)])
-            } else {
-                T::zero()
-            });
-            is_exact |= is_alone;
+            list_nonzeros(row.filter(|_| !y[i].is_missing()), listed);
+            let terms = push_row(lines, listed, noise[(i, i)] == T::zero() && !y[i].is_missing());
+            floors.push(terms.map_or(T::zero(), |terms| floor(terms + sensor.noise[(i, i)])));
+            is_exact |= terms.is_some();
             sources().zip(width..).for_each(|(j, at)| lines.set(n + i, at, noise[(i, j)]));
         }
 
@@ -178,14 +195,14 @@ impl<T: Real> Wide<T> {
                     .for_each(|(lost, &cross)| *lost += cross * cross);
             }
             if is_exact {
-                clear_determined(isa, lines, lost);
+                clear_determined(isa, lines, lost.iter().copied());
             }
         })
     }
 }
 
 impl<T: Real, N: Size> State<T, N> {
-    /// The update of a wide factor with an observation of one number, if it is that and is ordinary.
+    /// The update with an observation of one number, if it is that and is ordinary. No link hears of it.
     #[inline(always)]
     pub fn update_number<M: Size>(
         &mut self,
@@ -193,9 +210,15 @@ impl<T: Real, N: Size> State<T, N> {
         gate: &Gate<T>,
         y: &[T],
     ) -> Option<Number<T>> {
-        let (wide, &[y]) = (self.wide.as_mut()?, y) else { return None };
-        let row = (sensor.matrix.as_slice(), sensor.covariance().factor().as_slice()[0]);
-        let z = y - sensor.offset.as_slice()[0];
+        let &[y] = y else { return None };
+        let (h, noise, z) =
+            (sensor.matrix.as_slice(), sensor.covariance(), y - sensor.offset.as_slice()[0]);
+        let Some(wide) = self.wide.as_mut() else {
+            let is_bounded = self.precisions.is_some() && !self.spread.factored;
+            return is_bounded
+                .then(|| self.update_bounded((h, noise.matrix().as_slice()[0]), z, gate))?;
+        };
+        let row = (h, noise.factor().as_slice()[0]);
         let number = wide.take_number(
             row,
             z,
@@ -203,7 +226,7 @@ impl<T: Real, N: Size> State<T, N> {
             self.mean.as_mut_slice(),
             self.extent.as_mut_slice(),
         )?;
-        self.magnification = number.variance * sensor.noise.precisions.as_slice()[0];
+        wide.shrinkage = number.variance * sensor.noise.precisions.as_slice()[0];
         Some(number)
     }
 
@@ -217,7 +240,7 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<Innovation<T, M>> {
         check::observation("observation", y, residual.len())?;
         check::representable("observation", residual.as_slice())?;
-        let square = self.wide.is_none().then(|| (self.spread.clone(), self.magnification));
+        let square = self.wide.is_none().then(|| self.spread.clone());
         let pending = self.widen().begin(sensor, y);
         match self.complete(&pending, sensor, gate, y, residual) {
             Ok((innovation, Some((white, _)))) => {
@@ -225,8 +248,7 @@ impl<T: Real, N: Size> State<T, N> {
                 let seen = (0..y.len()).filter(|&i| pending.root[(i, i)] > T::zero());
                 seen.for_each(|i| wide.tape.note(Event::Observe(white[i])));
                 wide.tidy();
-                self.magnification =
-                    shrinkage(&innovation.covariance, sensor.precisions).min(T::INF);
+                wide.shrinkage = shrinkage(&innovation.covariance, sensor.precisions).min(T::INF);
                 Ok(innovation)
             }
             refused => {
@@ -254,7 +276,8 @@ impl<T: Real, N: Size> State<T, N> {
             }
         };
         // Reflections cannot be taken back, so a copy is kept if the mean has any chance to overflow.
-        let (copy, n) = ((!(innovation.nis < far())).then(|| self.clone()), self.mean.rows());
+        let (copy, n) =
+            ((!(innovation.nis < Number::far())).then(|| self.clone()), self.mean.rows());
         let cross = self.widen().finish(pending, n);
         self.correct(sensor, y, &innovation.residual, &pending.root, &cross, &white);
         if let Err(error) = check::representable("observation", self.mean.as_slice()) {

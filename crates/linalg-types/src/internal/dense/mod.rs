@@ -19,7 +19,9 @@ mod padding;
 #[allow(unsafe_code)]
 mod product;
 pub(crate) mod rounded;
+mod scatter;
 #[cfg(feature = "alloc")]
+#[allow(unsafe_code)]
 mod sparse;
 mod spread;
 
@@ -27,6 +29,7 @@ pub use isa::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
 pub use padding::{crop, pad};
 #[cfg(feature = "alloc")]
 pub use product::{add_mul_t_slices, mul_slices, mul_upper_slices};
+pub use scatter::Scatter;
 #[cfg(feature = "alloc")]
-pub use sparse::Sparse;
+pub use sparse::{Run, Sparse, Terms, combine_columns, subtract_outer};
 pub use spread::Spread;

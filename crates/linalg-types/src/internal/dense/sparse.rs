@@ -1,8 +1,35 @@
-//! The nonzero entries of a matrix, row by row.
+//! The nonzero entries of a matrix, row by row, and the products that skip the others.
 
 use crate::internal::Temp;
-use crate::{Matrix, Real, Size, dispatch};
+use crate::internal::simd::{Lanes, Registers};
+use crate::{Real, Size, dispatch};
 use alloc::vec::Vec;
+use nalgebra::Dyn;
+
+/// Some terms of a sum of lines or of columns: the index of each, and its weight.
+pub trait Terms<T>: Iterator<Item = (usize, T)> + Clone {}
+impl<T, I: Iterator<Item = (usize, T)> + Clone> Terms<T> for I {}
+
+/// Some neighbours in a list, which move together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Run {
+    pub from: usize,
+    pub to: usize,
+    pub len: usize,
+}
+
+impl Run {
+    /// Copies some runs from one list to another.
+    #[inline(always)]
+    pub fn copy_all<X: Copy>(runs: &[Self], old: &[X], new: &mut [X]) {
+        for &Self { from, to, len } in runs {
+            match len {
+                1 => new[to] = old[from],
+                _ => new[to..][..len].copy_from_slice(&old[from..][..len]),
+            }
+        }
+    }
+}
 
 /// A matrix as the column and the value of each nonzero entry.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,37 +76,88 @@ impl<T: Real> Sparse<T> {
         &self.entries[self.starts[i]..self.starts[i + 1]]
     }
 
+    /// The same as an iterator.
+    #[inline(always)]
+    pub fn terms(&self, i: usize) -> impl Terms<T> {
+        self.row(i).iter().copied()
+    }
+
     /// A F', for this F.
     pub fn after_transposing<N: Size>(&self, a: &Temp<T, N, N>) -> Temp<T, N, N> {
         let mut out = Temp::unset(a.rows(), a.rows());
-        dispatch!(|_isa| (0..a.ncols()).for_each(|j| self.column_after(a, j, out.col_mut(j))));
-        out
-    }
-
-    /// Column j of A F'.
-    #[inline(always)]
-    fn column_after<N: Size>(&self, a: &Temp<T, N, N>, j: usize, column: &mut [T]) {
-        column.fill(T::zero());
-        for &(k, weight) in self.row(j) {
-            column.iter_mut().zip(a.col(k)).for_each(|(sum, &entry)| *sum += weight * entry);
-        }
-    }
-
-    /// Q + F P F', for this F and symmetric P and Q. The result is exactly symmetric.
-    pub fn congruence<N: Size>(&self, p: &Temp<T, N, N>, q: &Matrix<T, N, N>) -> Temp<T, N, N> {
-        let (size, n) = (p.rows(), p.nrows());
-        let (mut out, mut column) = (Temp::unset(size, size), Temp::unset(size, nalgebra::U1));
-        let (out_entries, q, column) = (out.as_mut_slice(), q.as_slice(), column.as_mut_slice());
-        dispatch!(|_isa| for j in 0..n {
-            self.column_after(p, j, column);
-            for i in j..n {
-                let terms = self.row(i).iter().map(|&(k, weight)| weight * column[k]);
-                let entry = terms.fold(q[j * n + i], |sum, term| sum + term);
-                out_entries[j * n + i] = entry;
-                out_entries[i * n + j] = entry;
-            }
+        dispatch!(|isa| for j in 0..a.ncols() {
+            combine_columns(isa, a.as_slice(), self.terms(j), out.col_mut(j));
         });
         out
+    }
+}
+
+/// Writes Σ weight × column to `out`, for a matrix whose columns are as long as that.
+#[inline(always)]
+pub fn combine_columns<I: Registers, T: Real>(
+    _: I,
+    matrix: &[T],
+    terms: impl Terms<T>,
+    out: &mut [T],
+) {
+    /// The last register of a column ends where the column does, so it may overlap the one before.
+    #[inline(always)]
+    unsafe fn panel<T: Real, V: Lanes<T>, const COUNT: usize>(
+        (matrix, start): (&[T], usize),
+        terms: impl Terms<T>,
+        out: &mut [T],
+    ) {
+        let (n, mut at) = (out.len(), [0; COUNT]);
+        (0..COUNT).for_each(|r| at[r] = start + r * V::WIDTH);
+        at[COUNT - 1] = at[COUNT - 1].min(n - V::WIDTH);
+        // SAFETY: the caller sees that only the last register could pass the end of a column.
+        unsafe {
+            let mut sums = [V::splat(T::zero()); COUNT];
+            for (k, weight) in terms {
+                let column = matrix[k * n..][..n].as_ptr();
+                for r in 0..COUNT {
+                    sums[r] = sums[r].add_product(V::splat(weight), V::load(column.add(at[r])));
+                }
+            }
+            for r in 0..COUNT {
+                sums[r].store(out.as_mut_ptr().add(at[r]));
+            }
+        }
+    }
+    let (n, width) = (out.len(), <I::Wide<T>>::WIDTH);
+    if n < width {
+        for (i, sum) in out.iter_mut().enumerate() {
+            *sum =
+                terms.clone().fold(T::zero(), |sum, (k, weight)| sum + weight * matrix[k * n + i]);
+        }
+        return;
+    }
+    // SAFETY: a column has a register's worth, and `I` vouches for the instructions.
+    unsafe { panels!(I::Wide<T>, n + width - 1, |i| panel((matrix, i), terms.clone(), out)) }
+}
+
+/// P ← P − c c', which is exactly as symmetric as P was.
+#[inline(always)]
+pub fn subtract_outer<I: Registers, T: Real>(_: I, p: &mut [T], c: &[T]) {
+    /// Takes `COUNT` registers of c, from the row at which `p` and `own` start, through every column.
+    #[inline(always)]
+    unsafe fn panel<T: Real, V: Lanes<T>, const COUNT: usize>(p: *mut T, own: *const T, c: &[T]) {
+        // SAFETY: the caller supplies the registers of c, and those of each column.
+        unsafe {
+            for (j, &weight) in c.iter().enumerate() {
+                for r in 0..COUNT {
+                    let (at, own) = (p.add(j * c.len() + r * V::WIDTH), own.add(r * V::WIDTH));
+                    V::load(at).sub_product(V::splat(weight), V::load(own)).store(at);
+                }
+            }
+        }
+    }
+    let (n, whole) = (c.len(), c.len() - c.len() % <I::Wide<T>>::WIDTH);
+    let (p, own) = (p[..n * n].as_mut_ptr(), c.as_ptr());
+    // SAFETY: P has n columns of n entries, and `I` vouches for the instructions.
+    unsafe {
+        panels!(I::Wide<T>, whole, |i| panel(p.add(i), own.add(i), c));
+        cover!(I, T, Dyn, whole, n, |i| panel(p.add(i), own.add(i), c), 1);
     }
 }
 

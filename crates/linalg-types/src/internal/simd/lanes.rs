@@ -189,3 +189,35 @@ macro_rules! cover {
         }
     };
 }
+
+/// Calls `body` with a count of up to 8 registers as a constant, or else evaluates `more`.
+#[cfg(feature = "alloc")]
+macro_rules! with_count {
+    ($v:ty, $count:expr, $body:ident($($argument:expr),*), $more:expr) => {
+        match $count {
+            1 => $body::<T, $v, 1>($($argument),*),
+            2 => $body::<T, $v, 2>($($argument),*),
+            3 => $body::<T, $v, 3>($($argument),*),
+            4 => $body::<T, $v, 4>($($argument),*),
+            5 => $body::<T, $v, 5>($($argument),*),
+            6 => $body::<T, $v, 6>($($argument),*),
+            7 => $body::<T, $v, 7>($($argument),*),
+            8 => $body::<T, $v, 8>($($argument),*),
+            _ => $more,
+        }
+    };
+}
+
+/// Runs `body` on panels of up to 8 registers, which is as many sums as keep the processor busy.
+#[cfg(feature = "alloc")]
+macro_rules! panels {
+    ($v:ty, $len:expr, |$start:ident| $body:ident($($argument:expr),*)) => {{
+        let (mut $start, mut left) = (0, $len / <$v>::WIDTH);
+        while left > 0 {
+            let count = if left > 8 { left.div_ceil(2).min(8) } else { left };
+            with_count!($v, count, $body($($argument),*), {});
+            $start += count * <$v>::WIDTH;
+            left -= count;
+        }
+    }};
+}

@@ -164,6 +164,18 @@ impl<T: Real, N: Size> Temp<T, N, N> {
     pub fn identity(n: N) -> Self {
         Self::diagonal(n, |_| T::one())
     }
+
+    /// Copies the lower half over the upper.
+    pub fn mirror(&mut self) {
+        let (n, entries) = (self.nrows(), self.as_mut_slice());
+        for j in 1..n {
+            let (left, column) = entries.split_at_mut(j * n);
+            column
+                .iter_mut()
+                .zip(left.chunks_exact(n))
+                .for_each(|(entry, other)| *entry = other[j]);
+        }
+    }
 }
 
 impl<T: Real, R: Size, C: Size> Clone for Temp<T, R, C> {

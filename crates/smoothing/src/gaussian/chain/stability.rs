@@ -2,9 +2,9 @@
 
 use super::{Affine, Chain};
 use crate::gaussian::Marginals;
-use crate::gaussian::taped::Scatter;
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Real, Result, Size};
+use linalg_types::internal::dense::Scatter;
 use linalg_types::internal::{Temp, add_mul, add_mul_t, mul};
 
 impl<T: Real, N: Size> Chain<T, N> {

@@ -13,5 +13,5 @@ mod states;
 
 pub use noises::{KeepNoise, NoiseLaw, smooth_noises};
 pub use recording::{Recording, Segment};
-pub use sources::{Columns, Scatter, Sources};
+pub use sources::{Columns, Sources};
 pub use states::{Keep, smooth_states};

@@ -51,7 +51,7 @@ impl<T: Real> Held<T> {
     fn law(&mut self, terms: &[(usize, T)], unseen: T) -> NoiseLaw<T> {
         let [seen, explained] = self.lines.each_mut().map(|lines| {
             let count = lines.count();
-            dispatch!(|isa| lines.push_sum(isa, None, [terms.iter().copied()]));
+            dispatch!(|isa| lines.push_sum(isa, terms.iter().copied()));
             let square = lines.bound(count);
             lines.truncate(count);
             square
@@ -159,7 +159,7 @@ fn read_together<T: Real, N: Size, M: Size>(
     }
     let mut unseen = unseen.row_squares();
     unseen.zero_rows(|i| !y[i].is_missing());
-    let a = Vec::from_iter((0..m.value()).filter(|&j| root[(j, j)] > T::zero()));
+    let a = Vec::from_iter(decompose::sources(&root));
     let terms = |columns: &[usize], entry: &dyn Fn(usize) -> T| {
         Vec::from_iter(columns.iter().map(|&j| entry(j)))
     };
@@ -168,7 +168,7 @@ fn read_together<T: Real, N: Size, M: Size>(
     if let Some(cross) = model.correlation(step).filter(|_| step + 1 < recording.stepper.done()) {
         let rest = model.transition_after(step, y.as_slice())?;
         let (rest, n) = (rest.noise().factor(), cross.nrows());
-        let b = Vec::from_iter((0..n).filter(|&j| rest[(j, j)] > T::zero()));
+        let b = Vec::from_iter(decompose::sources(rest));
         // A loading on white sources is a covariance with them.
         let mut a_with_w = Temp::<T, M, N>::transposed(cross);
         (0..n).for_each(|i| decompose::solve(&root, a_with_w.col_mut(i)));

@@ -1,36 +1,23 @@
 //! One smoothed state, which is carried forwards from an anchor by the smoothed noises.
 
 use super::recording::Anchor;
-use super::sources::Scatter;
 use super::{Segment, Sources};
 use crate::Real;
 use kalman::internal::Pattern;
 use linalg_types::dispatch;
 use linalg_types::internal::check;
-use linalg_types::internal::dense::lines::Lines;
+use linalg_types::internal::dense::{Scatter, Terms, lines::Lines};
 
-/// A number for each component of the state, with room for the sums of a transition.
-struct Carried<T> {
-    now: Vec<T>,
-    work: Vec<T>,
+/// The rounding errors of a component, in units of ε, with signs at random.
+#[derive(Clone, Copy)]
+struct Errors<T> {
+    of_mean: T,
+    of_line: T,
 }
 
-impl<T: Real> Carried<T> {
-    fn new(n: usize) -> Self {
-        Self { now: vec![T::zero(); n], work: vec![T::zero(); 2 * n] }
-    }
-
-    /// A row of F times the numbers, and the sum of its terms' sizes.
-    #[inline(always)]
-    fn times(&self, row: &[(usize, T)]) -> (T, T) {
-        let products = row.iter().map(|&(j, entry)| entry * self.now[j]);
-        products.fold((T::zero(), T::zero()), |(sum, size), p| (sum + p, size + p.abs()))
-    }
-
-    /// Goes through a transition whose sums have been written to the second half of `work`.
-    fn gather(&mut self, pattern: &Pattern<T>) {
-        self.work[..self.now.len()].copy_from_slice(&self.now);
-        pattern.gather(&self.work, &mut self.now);
+impl<T: Real> Errors<T> {
+    fn none() -> Self {
+        Self { of_mean: T::zero(), of_line: T::zero() }
     }
 }
 
@@ -39,10 +26,9 @@ pub struct Path<T> {
     /// The noises, the nearest last, and then the state.
     pub lines: Lines<T>,
     noise_means: Vec<T>,
-    means: Carried<T>,
-    /// The rounding errors of the means and of the lines, in units of ε, with signs at random.
-    mean_errors: Carried<T>,
-    line_errors: Carried<T>,
+    /// The state's, and those of the step before.
+    means: [Vec<T>; 2],
+    errors: [Vec<Errors<T>>; 2],
     scatter: Scatter,
 }
 
@@ -51,15 +37,14 @@ impl<T: Real> Path<T> {
         Self {
             lines: Lines::with_room(2 * n + 24, 8),
             noise_means: Vec::new(),
-            means: Carried::new(n),
-            mean_errors: Carried::new(n),
-            line_errors: Carried::new(n),
+            means: [(); 2].map(|()| vec![T::zero(); n]),
+            errors: [(); 2].map(|()| vec![Errors::none(); n]),
             scatter: Scatter::default(),
         }
     }
 
     pub fn mean(&self) -> &[T] {
-        &self.means.now
+        &self.means[0]
     }
 
     /// The first line of the state.
@@ -72,9 +57,8 @@ impl<T: Real> Path<T> {
         let noise = sources.lines.count() - rank..sources.lines.count();
         self.noise_means.extend(&sources.means()[noise.clone()]);
         self.lines.set_width(sources.lines.width());
-        dispatch!(|isa| for i in noise {
-            self.lines.push_sum(isa, Some(&sources.lines), [[(i, T::one())].into_iter()]);
-        })
+        let itself = |k| [core::iter::once((noise.start + k, T::one()))];
+        dispatch!(|isa| self.lines.push_sums(isa, Some(&sources.lines), rank, itself))
     }
 
     /// Appends the state m + L u + A δ of an anchor.
@@ -83,67 +67,110 @@ impl<T: Real> Path<T> {
         let stride = anchor.width + if anchor.is_diffuse { n } else { 0 };
         let (filtered, rows) = segment.numbers[anchor.at..].split_at(n);
         self.lines.set_width(sources.lines.width());
-        self.mean_errors.now.fill(T::zero());
-        self.line_errors.now.fill(T::zero());
-        dispatch!(|isa| for i in 0..n {
+        self.errors[0].fill(Errors::none());
+        let parts = |i: usize| {
             let (on_sources, on_unknowns) = rows[i * stride..][..stride].split_at(anchor.width);
             // A compressed factor is a triangle.
-            let zeros = on_sources.iter().take_while(|&&entry| entry == T::zero()).count();
-            let parts = [(sources.base + zeros, &on_sources[zeros..]), (0, on_unknowns)];
-            let product = |(first, row): (usize, &[T])| {
+            let zeros = if anchor.is_compressed { anchor.width.saturating_sub(i + 1) } else { 0 };
+            [(sources.base + zeros, &on_sources[zeros..]), (0, on_unknowns)]
+        };
+        for (i, mean) in self.means[0].iter_mut().enumerate() {
+            let [on_sources, on_unknowns] = parts(i).map(|(first, row)| {
                 row.iter().zip(&means[first..]).fold(T::zero(), |sum, (&a, &b)| sum + a * b)
-            };
-            self.means.now[i] = filtered[i] + product(parts[0]) + product(parts[1]);
-            let terms =
-                parts.map(|(first, row)| (first..first + row.len()).zip(row.iter().copied()));
-            self.lines.push_sum(isa, Some(&sources.lines), terms);
-        })
+            });
+            *mean = filtered[i] + on_sources + on_unknowns;
+        }
+        dispatch!(|isa| self.lines.push_sums(
+            isa,
+            Some(&sources.lines),
+            n,
+            #[inline(always)]
+            |i| {
+                let [(a, on_sources), (b, on_unknowns)] = parts(i);
+                [numbered(a, on_sources), numbered(b, on_unknowns)]
+            }
+        ))
     }
 
     /// X ← F X + `offset` + G w, which uses up the nearest noise. Each of the `pins` is a component that the filter
     /// knows exactly, with its value. It says whether the rounding is still small.
     pub fn advance(&mut self, pattern: &Pattern<T>, offset: &[T], pins: &[(usize, T)]) -> bool {
         let (n, state) = (self.mean().len(), self.first());
-        let Self { lines, noise_means, means, mean_errors, line_errors, scatter } = self;
-        let (noise, mut is_sound) = (state - pattern.rank, true);
-        let limit = T::of(if size_of::<T>() == 8 { 1e4 } else { 1e2 });
-        let mut is_pinned = pins.iter().map(|pin| pin.0).peekable();
-        dispatch!(|isa| {
-            for (at, &i) in (n..).zip(&pattern.summed) {
-                let (f, g) = (pattern.matrix.row(i), pattern.noise.row(i));
-                let [on_state, on_noise] = [(state, f), (noise, g)]
-                    .map(|(first, row)| row.iter().map(move |&(j, entry)| (first + j, entry)));
-                let terms =
-                    lines.bound_of_terms(on_state.clone()) + lines.bound_of_terms(on_noise.clone());
-                let (mean, size) = means.times(f);
-                let moved =
-                    on_noise.clone().fold(T::zero(), |sum, (j, g)| sum + g * noise_means[j]);
-                let size = size + moved.abs();
-                means.work[at] = mean + moved;
-                mean_errors.work[at] = mean_errors.times(f).0 + size * scatter.draw();
-                line_errors.work[at] = line_errors.times(f).0 + terms.sqrt() * scatter.draw();
-                lines.push_sum(isa, None, [on_state, on_noise]);
+        self.means.swap(0, 1);
+        self.errors.swap(0, 1);
+        let Self {
+            lines,
+            noise_means,
+            means: [means, old_means],
+            errors: [errors, old_errors],
+            scatter,
+        } = self;
+        let (noise, summed) = (state - pattern.rank, &pattern.summed[..]);
+        dispatch!(|isa| lines.push_sums(
+            isa,
+            None,
+            summed.len(),
+            #[inline(always)]
+            |k| {
+                [
+                    shifted(state, pattern.matrix.row(summed[k])),
+                    shifted(noise, pattern.noise.row(summed[k])),
+                ]
+            }
+        ));
+        pattern.copy_moved(old_means, means);
+        pattern.copy_moved(old_errors, errors);
 
-                while is_pinned.next_if(|&pin| pin < i).is_some() {}
-                let deviation = lines.bound(lines.count() - 1).sqrt();
-                is_sound &= is_pinned.peek() == Some(&i)
-                    || deviation < T::INF
-                        && line_errors.work[at].abs() <= limit * deviation
-                        && mean_errors.work[at].abs() <= limit * (size + deviation);
+        let (limit, mut is_sound) = (T::of(if size_of::<T>() == 8 { 1e4 } else { 1e2 }), true);
+        let mut is_pinned = pins.iter().map(|pin| pin.0).peekable();
+        for (sum, &i) in (state + n..).zip(summed) {
+            // The mean, the sizes of its terms and of the line's, and the errors that come with them.
+            let (mut mean, mut size, mut terms, mut error) =
+                (T::zero(), T::zero(), T::zero(), Errors::none());
+            let mut add = |weight: T, own_mean: T, line: usize| {
+                mean += weight * own_mean;
+                size += (weight * own_mean).abs();
+                terms += weight * (weight * lines.bound(line));
+            };
+            for &(j, f) in pattern.matrix.row(i) {
+                add(f, old_means[j], state + j);
+                error.of_mean += f * old_errors[j].of_mean;
+                error.of_line += f * old_errors[j].of_line;
             }
-            pattern.rearrange(lines, state);
-            lines.bring_forward(n, noise);
-            lines.truncate(noise + n);
-            for &(i, _) in pins {
-                lines.clear(isa, noise + i);
+            for &(j, g) in pattern.noise.row(i) {
+                add(g, noise_means[noise + j], noise + j);
             }
-        });
-        noise_means.truncate(noise);
-        [&mut *means, mean_errors, line_errors].into_iter().for_each(|each| each.gather(pattern));
-        means.now.iter_mut().zip(offset).for_each(|(mean, &offset)| *mean += offset);
-        for &(i, value) in pins {
-            (means.now[i], mean_errors.now[i], line_errors.now[i]) = (value, T::zero(), T::zero());
+            error.of_mean += size * scatter.draw();
+            error.of_line += terms.sqrt() * scatter.draw();
+            (means[i], errors[i]) = (mean, error);
+
+            while is_pinned.next_if(|&pin| pin < i).is_some() {}
+            let deviation = lines.bound(sum).sqrt();
+            is_sound &= is_pinned.peek() == Some(&i)
+                || deviation < T::INF
+                    && error.of_line.abs() <= limit * deviation
+                    && error.of_mean.abs() <= limit * (size + deviation);
         }
-        is_sound && check::all_finite(&means.now)
+        pattern.rearrange(lines, state);
+        lines.remove(noise..state);
+        noise_means.truncate(noise);
+        means.iter_mut().zip(offset).for_each(|(mean, &offset)| *mean += offset);
+        for &(i, value) in pins {
+            dispatch!(|isa| lines.clear(isa, noise + i));
+            (means[i], errors[i]) = (value, Errors::none());
+        }
+        is_sound && check::all_finite(means)
     }
+}
+
+/// The terms of a sum of the lines from the `first` on, with these weights.
+#[inline(always)]
+fn numbered<T: Real>(first: usize, weights: &[T]) -> impl Terms<T> {
+    weights.iter().enumerate().map(move |(j, &weight)| (first + j, weight))
+}
+
+/// The same for a sparse row.
+#[inline(always)]
+fn shifted<T: Real>(first: usize, row: &[(usize, T)]) -> impl Terms<T> {
+    row.iter().map(move |&(j, weight)| (first + j, weight))
 }

@@ -5,7 +5,7 @@
 
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size};
-use kalman::internal::{Event, Purpose, Run, Stepper, Summary, Tape};
+use kalman::internal::{Event, Purpose, Run, Stepper, Summary, Tape, exact_len};
 use kalman::{AsSlice, AsVector, LinearModel};
 use linalg_types::internal::Temp;
 
@@ -15,6 +15,7 @@ pub struct Anchor {
     pub done: usize,
     pub width: usize,
     pub is_diffuse: bool,
+    pub is_compressed: bool,
     /// Where its numbers start.
     pub at: usize,
 }
@@ -67,11 +68,13 @@ impl<T: Real> Segment<T> {
 
     fn anchor<N: Size, M: Size>(&mut self, stepper: &mut Stepper<T, N, M>) {
         let (done, at) = (stepper.done(), self.numbers.len());
+        let is_compressed = was_compressed(stepper);
         let (mean, lines, loadings) = stepper.parts();
         self.anchors.push(Anchor {
             done,
             width: lines.width(),
             is_diffuse: loadings.is_some(),
+            is_compressed,
             at,
         });
         self.numbers.extend_from_slice(mean.as_slice());
@@ -88,8 +91,7 @@ impl<T: Real> Segment<T> {
         spacing: Option<usize>,
         is_last: bool,
     ) {
-        let (done, events) = (stepper.done(), &stepper.tape().events);
-        let (end, was_compressed) = (events.len(), matches!(events.last(), Some(Event::Forget(_))));
+        let (done, end) = (stepper.done(), stepper.tape().events.len());
         if let Some(spacing) = spacing {
             let (mean, lines, loadings) = stepper.parts();
             let is_known =
@@ -97,7 +99,7 @@ impl<T: Real> Segment<T> {
             let pinned = (0..mean.len()).filter(|&i| lines.bound(i) == T::zero() && is_known(i));
             self.pins.extend(pinned.map(|i| (i, mean[i])));
             if is_last
-                || was_compressed
+                || was_compressed(stepper)
                 || self.anchors.last().is_none_or(|last| done >= last.done + spacing)
             {
                 self.anchor(stepper);
@@ -116,6 +118,10 @@ impl<T: Real> Segment<T> {
         self.width = stepper.parts().1.width();
         Self { tape: core::mem::take(stepper.tape()), ..self }
     }
+}
+
+fn was_compressed<T: Real, N: Size, M: Size>(stepper: &mut Stepper<T, N, M>) -> bool {
+    matches!(stepper.tape().events.last(), Some(Event::Forget(_)))
 }
 
 /// A filtered series, whose segments can be had from the last to the first.
@@ -153,10 +159,15 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
         observations: &mut core::iter::Peekable<impl Iterator<Item: AsVector<T, M>>>,
         mut stop: impl FnMut(&Stepper<T, N, M>) -> bool,
     ) -> Result<Option<Summary<T, N>>> {
-        let (least, most) = observations.size_hint();
-        self.model.check_steps(most.filter(|&most| most == least))?;
+        self.model.check_steps(exact_len(observations))?;
         let Self { stepper, spacing, .. } = self;
         let (mut start, mut segment) = (None, Segment::new(stepper, *spacing));
+        // As a rule a step leaves up to four reflections and six events.
+        let n = self.model.prior().dim();
+        let steps = observations.size_hint().0.min(self.room / (12 * n + 64));
+        stepper.tape().reflections.reserve(4 * steps, 2 * n);
+        stepper.tape().events.reserve(6 * steps);
+        segment.numbers.reserve(4 * n * steps);
         while let Some(y) = observations.next() {
             let step = stepper.done();
             self.rejected.extend(stepper.step(y.entries())?.then_some(step));
@@ -236,11 +247,17 @@ mod tests {
     use super::super::{Columns, Keep, smooth_states};
     use super::*;
     use kalman::Component;
-    use linalg_types::internal::dense::lines::Lines;
+    use linalg_types::internal::dense::{Run, lines::Lines};
 
     /// The first component's mean and variance at each step.
     impl Keep<f64> for Vec<(f64, f64)> {
-        fn law(&mut self, step: usize, mean: &[f64], lines: &Lines<f64>, first: usize) {
+        fn law(
+            &mut self,
+            step: usize,
+            mean: &[f64],
+            (lines, first): (&Lines<f64>, usize),
+            _: &[Run],
+        ) {
             self[step] = (mean[0], lines.bound(first));
         }
     }

@@ -3,6 +3,7 @@
 use crate::Real;
 use kalman::internal::{Event, Tape};
 use linalg_types::dispatch;
+use linalg_types::internal::dense::Scatter;
 use linalg_types::internal::dense::lines::{Lines, Reflections};
 
 /// What the factor that goes with the means is a factor of.
@@ -14,18 +15,6 @@ pub enum Columns {
     Explained,
     /// Roughly the first, in a few random columns. It gives each variance to within a small factor.
     Sketch,
-}
-
-/// Numbers from −1 to 1, the same in every run, with no pattern that a model could share.
-#[derive(Default)]
-pub struct Scatter(u64);
-
-impl Scatter {
-    #[inline(always)]
-    pub fn draw<T: Real>(&mut self) -> T {
-        self.0 = self.0.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(0x1405_7b7e_f767_814f);
-        T::of(f64::from((self.0 >> 32) as i32) * (1.0 / f64::from(i32::MAX)))
-    }
 }
 
 /// A mean and a line for each variable: the unknowns of a diffuse start, the noises of its waiting rows, and
@@ -120,7 +109,7 @@ impl<T: Real> Sources<T> {
     /// Appends Σ weight × variable.
     fn push_sum(&mut self, terms: [(usize, T); 2]) {
         let mean = terms.iter().fold(T::zero(), |sum, &(i, weight)| sum + weight * self.means[i]);
-        dispatch!(|isa| self.lines.push_sum(isa, None, [terms.iter().copied()]));
+        dispatch!(|isa| self.lines.push_sum(isa, terms.iter().copied()));
         self.set_last_mean(mean);
     }
 

@@ -11,14 +11,15 @@ use crate::gaussian::rts::Coordinates;
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size};
 use kalman::internal::{Event, Pattern};
-use linalg_types::internal::dense::lines::Lines;
+use linalg_types::internal::dense::{Run, lines::Lines};
 use linalg_types::internal::{Temp, check};
 
 /// Where the smoothed laws go. Each factor is the lines from the `first` on.
 pub trait Keep<T> {
-    /// Comes before the first law, and again if the pass starts over. A step takes at most `width` columns, as a rule.
-    fn begin(&mut self, _width: usize) {}
-    fn law(&mut self, step: usize, mean: &[T], lines: &Lines<T>, first: usize);
+    /// Comes before the first law, and again if the pass starts over. A step brings at most this many new numbers, as a rule.
+    fn begin(&mut self, _numbers: usize) {}
+    /// Some lines may have `moved` from the factor that came just before.
+    fn law(&mut self, step: usize, mean: &[T], factor: (&Lines<T>, usize), moved: &[Run]);
     /// An anchor's factor again, in the same columns as that of the next step. Any other step's is so already.
     fn leaving(&mut self, _step: usize, _lines: &Lines<T>, _first: usize) {}
 }
@@ -49,7 +50,12 @@ fn sweep<T: Real, N: Size, M: Size>(
     let mut sources = Sources::new(n, model.diffuse_components().next().is_some(), columns);
     let (mut path, mut spare, mut is_last) = (Path::new(n), Pattern::default(), true);
     let mut y = Temp::zeros(recording.observed(), U1);
-    keep.begin(3 * n + 24);
+    // Each step has its sums, and its share of the anchors.
+    let new_lines = |pattern: &Pattern<T>, _: &_| pattern.summed.len() + 2 * pattern.rank + 2;
+    keep.begin(
+        model.with_pattern(0, &y, &mut spare, new_lines).unwrap_or(n).min(2 * n) * (2 * n + 20),
+    );
+    let is_direct = recording.spacing == Some(1);
     while let Some(segment) = recording.previous()? {
         match end.filter(|_| is_last) {
             Some(Coordinates { mean, spread }) => {
@@ -62,58 +68,62 @@ fn sweep<T: Real, N: Size, M: Size>(
         is_last = false;
         for pair in segment.anchors.windows(2).rev() {
             let (start, end) = (pair[0].done, pair[1].done);
-            keep_anchor(&mut sources, &mut path, (&segment, &pair[1]), keep)?;
-            undo(&mut sources, &mut path, &segment, start..end);
+            sources.compress(4);
+            if is_direct {
+                keep_anchor(&sources, &mut path, (&segment, &pair[1]), keep)?;
+            }
+            path.lines.truncate(0);
+            undo(&mut sources, (!is_direct).then_some(&mut path), &segment, start..end);
             path.lay(&sources, &segment, &pair[0]);
             keep.leaving(start - 1, &path.lines, path.first());
-            for step in start..end - 1 {
+            for step in (start..end).filter(|_| !is_direct) {
                 if model.is_correlated() {
                     y = recording.taken(step - 1);
                 }
-                let advance =
-                    |pattern: &_, offset: &_| path.advance(pattern, offset, segment.pins(step));
+                let advance = |pattern: &Pattern<T>, offset: &_| {
+                    let is_sound = path.advance(pattern, offset, segment.pins(step));
+                    keep.law(step, path.mean(), (&path.lines, path.first()), pattern.moved());
+                    is_sound
+                };
                 if !model.with_pattern(step - 1, &y, &mut spare, advance)? {
                     return Ok(false);
                 }
-                keep.law(step, path.mean(), &path.lines, path.first());
             }
         }
         if segment.first == 0 {
-            keep_anchor(&mut sources, &mut path, (&segment, &segment.anchors[0]), keep)?;
+            keep_anchor(&sources, &mut path, (&segment, &segment.anchors[0]), keep)?;
         }
     }
     Ok(true)
 }
 
-/// Gives `keep` the step whose sources these are, and leaves the path empty.
+/// Gives `keep` the step whose sources these are.
 fn keep_anchor<T: Real>(
-    sources: &mut Sources<T>,
+    sources: &Sources<T>,
     path: &mut Path<T>,
     (segment, anchor): (&Segment<T>, &Anchor),
     keep: &mut dyn Keep<T>,
 ) -> Result<()> {
-    sources.compress(4);
     path.lines.truncate(0);
     path.lay(sources, segment, anchor);
     let largest = (0..path.lines.count()).fold(T::zero(), |most, i| most.max(path.lines.bound(i)));
     check::representable("observations", path.mean())
         .and(check::representable("observations", &[largest]))
         .map_err(|error| error.at_step(anchor.done - 1))?;
-    keep.law(anchor.done - 1, path.mean(), &path.lines, 0);
-    path.lines.truncate(0);
+    keep.law(anchor.done - 1, path.mean(), (&path.lines, 0), &[]);
     Ok(())
 }
 
-/// Undoes the steps between two anchors, and gives the path the state's noise in all but the last.
+/// Undoes the steps between two anchors, and gives the path the state's noise in each.
 fn undo<T: Real>(
     sources: &mut Sources<T>,
-    path: &mut Path<T>,
+    mut path: Option<&mut Path<T>>,
     segment: &Segment<T>,
     steps: core::ops::Range<usize>,
 ) {
-    for step in steps.clone().rev() {
+    for step in steps.rev() {
         for event in segment.events(step).iter().rev() {
-            if let (&Event::StateNoise(rank), true) = (event, step + 1 < steps.end) {
+            if let (&Event::StateNoise(rank), Some(path)) = (event, &mut path) {
                 path.hold_noise(sources, rank);
             }
             sources.undo(event, &segment.tape);

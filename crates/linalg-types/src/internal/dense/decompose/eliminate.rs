@@ -1,7 +1,7 @@
 //! Symmetric elimination in vector registers, with no square root and no pivoting.
 
-use crate::internal::Temp;
 use crate::internal::simd::{Lanes, Registers};
+use crate::internal::{Isa, Temp};
 use crate::{Matrix, Real, Size};
 use nalgebra::U1;
 
@@ -12,6 +12,17 @@ pub struct Decorrelation<T: Real, N: Size> {
     pub transform: Temp<T, N, N>,
     pub variances: Temp<T, N, U1>,
     pub reciprocals: Temp<T, N, U1>,
+}
+
+impl<T: Real, N: Size> Decorrelation<T, N> {
+    /// The diagonal of S⁻¹, if S is definite.
+    #[inline(always)]
+    pub fn precisions(&self, isa: impl Isa) -> Option<Temp<T, N, U1>> {
+        let zeros = Temp::zeros(self.variances.rows(), U1);
+        let precisions = isa.add_row_squares(&zeros, &self.transform, &self.reciprocals);
+        let reciprocals = self.reciprocals.as_slice().iter();
+        reciprocals.fold(true, |all, &r| all & (r > T::zero())).then_some(precisions)
+    }
 }
 
 /// Diagonalises a symmetric matrix. The caller must judge the result.

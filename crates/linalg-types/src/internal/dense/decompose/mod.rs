@@ -27,6 +27,6 @@ pub use householder::triangle_of_columns;
 pub use regress::{Regression, regress};
 pub use rotate::{
     Conditioned, Rotation, absorb, absorb_or_drop, clean, condition, is_singular, propagate,
-    triangle, without_rows,
+    sources, triangle, without_rows,
 };
 pub use solve::{inverse, is_diagonal, precisions, solve, solve_transposed, whiten};

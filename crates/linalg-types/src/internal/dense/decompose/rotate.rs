@@ -81,6 +81,13 @@ fn clean_rows<T: Real, R: Size, C: Size>(values: &mut Temp<T, R, C>, terms: &Vec
     values.zero_rows(|i| cancelled(lengths[i], terms[i]));
 }
 
+/// The columns of a triangle that are not zero.
+pub fn sources<T: Real, N: Size>(
+    triangle: &Matrix<T, N, N>,
+) -> impl Iterator<Item = usize> + Clone {
+    (0..triangle.nrows()).filter(|&j| triangle[(j, j)] > T::zero())
+}
+
 pub fn is_singular<T: Real, N: Size>(triangle: &Matrix<T, N, N>) -> bool {
     (0..triangle.nrows()).any(|i| triangle[(i, i)] == T::zero())
 }

@@ -1,21 +1,26 @@
 //! One factor for each step of a series, each of its own width.
 
 use super::{Lines, Reflections};
+use crate::internal::dense::Run;
 use crate::internal::storage::reserve;
 use crate::internal::{Temp, mul_t};
 use crate::{Real, Size};
 use alloc::vec::Vec;
 use nalgebra::Dyn;
 
-/// Where a factor starts, and its width.
+/// Where the starts of a factor's lines are listed, and its width.
 type Place = (usize, usize);
 
-/// Factors of one height, line after line in one buffer. They may be written in any order.
+/// The start of a line of zeros, which takes no room.
+const NOWHERE: usize = usize::MAX;
+
+/// Factors of one height, in one buffer. They may be written in any order, and may share lines.
 ///
 /// In a smoothed series each shares its columns with the next, so their product is the lag-one covariance.
 #[derive(Clone, Debug)]
 pub struct Factors<T> {
     entries: Vec<T>,
+    starts: Vec<usize>,
     /// Each step's factor, and the same again in the next step's columns if those are others.
     places: Vec<(Place, Option<Place>)>,
 }
@@ -24,6 +29,7 @@ impl<T: Real> Factors<T> {
     /// Empties the list, and makes room for this many numbers if that much can be had.
     pub fn reset(&mut self, numbers: usize) {
         self.entries.clear();
+        self.starts.clear();
         self.places.clear();
         reserve(&mut self.entries, numbers);
     }
@@ -34,30 +40,42 @@ impl<T: Real> Factors<T> {
         self.places.len()
     }
 
-    /// Copies the lines from the `first` on, and makes room for a step.
-    fn keep(&mut self, step: usize, lines: &Lines<T>, first: usize) -> Place {
+    /// Keeps the lines from the `first` on, and makes room for a step. Those that have `moved` from the factor
+    /// that was kept last are not copied again.
+    fn keep(&mut self, step: usize, lines: &Lines<T>, first: usize, moved: &[Run]) -> Place {
         if self.places.len() <= step {
             self.places.resize(step + 1, Default::default());
         }
-        let start = self.entries.len();
-        (first..lines.count()).for_each(|i| self.entries.extend_from_slice(lines.line(i)));
-        (start, lines.width())
+        let (list, n) = (self.starts.len(), lines.count() - first);
+        self.starts.resize(list + n, NOWHERE);
+        let (earlier, starts) = self.starts.split_at_mut(list);
+        Run::copy_all(moved, &earlier[list.saturating_sub(n)..], starts);
+        for (start, i) in starts.iter_mut().zip(first..) {
+            if lines.bound(i) == T::zero() {
+                *start = NOWHERE;
+            } else if *start == NOWHERE {
+                *start = self.entries.len();
+                self.entries.extend_from_slice(lines.line(i));
+            }
+        }
+        (list, lines.width())
     }
 
-    /// Gives a step the lines from the `first` on.
-    pub fn set(&mut self, step: usize, lines: &Lines<T>, first: usize) {
-        let place = self.keep(step, lines, first);
+    /// Gives a step the lines from the `first` on, of which some have `moved` from the last that were given.
+    pub fn set(&mut self, step: usize, lines: &Lines<T>, first: usize, moved: &[Run]) {
+        let place = self.keep(step, lines, first, moved);
         self.places[step].0 = place;
     }
 
-    /// The same for the factor that is in the next step's columns.
+    /// Gives a step its factor again, in the next step's columns.
     pub fn set_leaving(&mut self, step: usize, lines: &Lines<T>, first: usize) {
-        let place = self.keep(step, lines, first);
+        let place = self.keep(step, lines, first, &[]);
         self.places[step].1 = Some(place);
     }
 
-    fn line(&self, (start, width): Place, i: usize) -> &[T] {
-        &self.entries[start + i * width..][..width]
+    /// A line, or nothing if it is zero.
+    fn line(&self, (list, width): Place, i: usize) -> &[T] {
+        self.entries.get(self.starts[list + i]..).map_or(&[], |rest| &rest[..width])
     }
 
     /// The triangle of these lines of a step's factor, of which there are `n`.
@@ -78,14 +96,14 @@ impl<T: Real> Factors<T> {
     pub fn lag_one<N: Size>(&self, step: usize, n: N) -> Temp<T, N, N> {
         let ((own, leaving), next) = (self.places[step], self.places[step + 1].0);
         let own = leaving.unwrap_or(own);
-        let matrix =
-            |place| Temp::from_fn(n, Dyn(own.1.min(next.1)), |i, j| self.line(place, i)[j]);
+        let entry = |place, i, j| self.line(place, i).get(j).copied().unwrap_or(T::zero());
+        let matrix = |place| Temp::from_fn(n, Dyn(own.1.min(next.1)), |i, j| entry(place, i, j));
         mul_t(&matrix(next), &matrix(own))
     }
 }
 
 impl<T> Default for Factors<T> {
     fn default() -> Self {
-        Self { entries: Vec::new(), places: Vec::new() }
+        Self { entries: Vec::new(), starts: Vec::new(), places: Vec::new() }
     }
 }

@@ -9,17 +9,27 @@ mod kernels;
 mod reflect;
 
 pub use factors::Factors;
+pub use kernels::add_offset;
 pub use reflect::{Reflection, Reflections, gather_columns};
 
+use super::{Run, Terms};
 use crate::internal::{Isa, Temp};
 use crate::{Matrix, Real, Size, dispatch};
 use alloc::vec::Vec;
 use core::ops::Range;
-use kernels::padding;
+use kernels::{padded, padding};
 
-/// Some terms of a sum of lines: the index of each, and its weight.
-pub trait Terms<T>: Iterator<Item = (usize, T)> + Clone {}
-impl<T, I: Iterator<Item = (usize, T)> + Clone> Terms<T> for I {}
+/// A function that gives the terms of each of several sums, in one or more parts.
+pub trait Sums<T> {
+    fn parts(&self, k: usize) -> impl Iterator<Item: Terms<T>>;
+}
+
+impl<T, P: Terms<T>, F: Fn(usize) -> [P; PARTS], const PARTS: usize> Sums<T> for F {
+    #[inline(always)]
+    fn parts(&self, k: usize) -> impl Iterator<Item: Terms<T>> {
+        self(k).into_iter()
+    }
+}
 
 /// Where a line starts, and a bound on its squared length. The bound is zero only if the line is.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +52,8 @@ pub struct Lines<T> {
     data: Vec<T>,
     stride: usize,
     width: usize,
+    /// The most that `width` has been, in whole registers. Every slot is zero beyond it.
+    used: usize,
     /// Every slot. The first `count` hold the lines, and the others are free.
     slots: Vec<Line<T>>,
     count: usize,
@@ -52,12 +64,12 @@ pub struct Lines<T> {
 impl<T: Real> Lines<T> {
     /// No lines and no columns, with room for this many of each.
     pub fn with_room(lines: usize, width: usize) -> Self {
-        let stride = width.max(1).next_multiple_of(padding::<T>());
+        let stride = padded::<T>(width.max(1));
         let data = alloc::vec![T::zero(); lines * stride + padding::<T>()];
         let origin = data.as_ptr().align_offset(64) % padding::<T>();
         let slots =
             Vec::from_iter((0..lines).map(|i| Line { at: origin + i * stride, bound: T::zero() }));
-        Self { data, stride, width: 0, spare: slots.clone(), slots, count: 0 }
+        Self { data, stride, width: 0, used: 0, spare: slots.clone(), slots, count: 0 }
     }
 
     /// Leaves no lines and no columns, and room for this many of each. The memory stays if it is about right.
@@ -80,7 +92,7 @@ impl<T: Real> Lines<T> {
     /// Becomes a copy of another list.
     pub fn copy_from(&mut self, other: &Self) {
         self.reset(other.slots.len(), other.stride);
-        self.width = other.width;
+        self.set_width(other.width);
         (0..other.count).for_each(|i| self.push(other.line(i), other.bound(i)));
     }
 
@@ -92,9 +104,10 @@ impl<T: Real> Lines<T> {
     /// The rows of a matrix, just as they are.
     pub fn from_rows<R: Size, C: Size>(matrix: &Matrix<T, R, C>) -> Self {
         let (rows, (count, width)) = (Temp::<T, C, R>::transposed(matrix), matrix.shape());
-        let mut lines = Self { width, ..Self::with_room(count + 8, width) };
+        let mut lines = Self::with_room(count + 8, width);
+        lines.set_width(width);
         (0..count).for_each(|i| lines.push(rows.col(i), T::INF));
-        lines.measure(0..count);
+        lines.measure_all();
         lines
     }
 
@@ -139,24 +152,31 @@ impl<T: Real> Lines<T> {
     /// A copy with room for this many lines and columns.
     #[cold]
     fn moved(&self, lines: usize, width: usize) -> Self {
-        let mut copy = Self { width: self.width, ..Self::with_room(lines, width) };
+        let mut copy = Self::with_room(lines, width);
+        copy.set_width(self.width);
         (0..self.count).for_each(|i| copy.push(self.line(i), self.bound(i)));
         copy
+    }
+
+    /// Makes room for more lines.
+    #[inline(always)]
+    fn reserve(&mut self, more: usize) {
+        if self.count + more > self.slots.len() {
+            *self = self.moved(self.count + self.count / 2 + more + 4, self.stride);
+        }
     }
 
     /// Where the next line will start. Its slot has whatever it last held.
     #[inline(always)]
     fn next_slot(&mut self) -> usize {
-        if self.count == self.slots.len() {
-            *self = self.moved(self.count + self.count / 2 + 4, self.stride);
-        }
+        self.reserve(1);
         self.slots[self.count].at
     }
 
     /// Appends a line that starts with these entries, whose squared length is at most `bound`.
     pub fn push(&mut self, entries: &[T], bound: T) {
         let at = self.next_slot();
-        let (start, rest) = self.data[at..][..self.stride].split_at_mut(entries.len());
+        let (start, rest) = self.data[at..][..self.used].split_at_mut(entries.len());
         start.copy_from_slice(entries);
         rest.fill(T::zero());
         self.slots[self.count].bound = bound;
@@ -166,54 +186,59 @@ impl<T: Real> Lines<T> {
     #[inline(always)]
     pub fn push_zero(&mut self, isa: impl Isa) {
         let at = self.next_slot();
-        kernels::clear(isa, &mut self.data[at..][..self.stride], 0);
+        kernels::clear(isa, &mut self.data[at..][..self.used], 0);
         self.slots[self.count].bound = T::zero();
         self.count += 1;
     }
 
-    /// Appends Σ weight × line, over lines of `from` if it is given and else of this list.
+    /// Appends Σ weight × line over these terms.
     #[inline(always)]
-    pub fn push_sum<const PARTS: usize>(
+    pub fn push_sum(&mut self, isa: impl Isa, terms: impl Terms<T>) {
+        self.push_sums(isa, None, 1, |_| [terms.clone()]);
+    }
+
+    /// Appends `count` sums, over lines of `from` if it is given and else over those that this list has so far.
+    #[inline(always)]
+    pub fn push_sums(
         &mut self,
         isa: impl Isa,
         from: Option<&Self>,
-        terms: [impl Terms<T>; PARTS],
+        count: usize,
+        terms: impl Sums<T>,
     ) {
-        let at = self.next_slot();
+        self.reserve(count);
         assert!(from.is_none_or(|from| from.width == self.width));
+        let (own, outs) = self.slots.split_at_mut(self.count);
         let lines = match from {
             Some(from) => (Some(&from.data[..]), &from.slots[..from.count]),
-            None => (None, &self.slots[..self.count]),
+            None => (None, &*own),
         };
-        let square = kernels::sum(isa, (&mut self.data, at, self.stride), lines, terms, self.width);
-        self.count += 1;
-        self.set_square(isa, self.count - 1, square);
-    }
-
-    /// Sets the bound of a line. One that has underflowed is cleared.
-    #[inline(always)]
-    fn set_square(&mut self, isa: impl Isa, i: usize, square: T) {
-        self.slots[i].bound = square;
-        if square == T::zero() {
-            kernels::clear(isa, &mut self.data[self.slots[i].at..][..self.stride], 0);
-        }
+        kernels::sums(
+            isa,
+            (&mut self.data, &mut outs[..count], self.used),
+            lines,
+            terms,
+            self.width,
+        );
+        self.count += count;
     }
 
     #[inline(always)]
     pub fn clear(&mut self, isa: impl Isa, i: usize) {
-        if self.bound(i) != T::zero() {
-            self.set_square(isa, i, T::zero());
-        }
+        let line = &mut self.slots[i];
+        line.bound = T::zero();
+        kernels::clear(isa, &mut self.data[line.at..][..self.used], 0);
     }
 
-    /// Makes the bounds of these lines exact.
-    pub fn measure(&mut self, lines: Range<usize>) {
-        dispatch!(|isa| for i in lines {
-            if self.bound(i) != T::zero() {
-                let square = kernels::square(isa, &self.data[self.slots[i].at..], self.width);
-                self.set_square(isa, i, square);
-            }
-        })
+    /// Makes the bounds of these lines exact. One whose square has underflowed is cleared.
+    #[inline(always)]
+    pub fn measure(&mut self, isa: impl Isa, lines: Range<usize>) {
+        kernels::measure(isa, &mut self.data, &mut self.slots[lines], self.width);
+    }
+
+    /// The same for every line, outside a dispatch.
+    pub fn measure_all(&mut self) {
+        dispatch!(|isa| self.measure(isa, 0..self.count))
     }
 
     /// Sets an entry that was zero.
@@ -226,6 +251,12 @@ impl<T: Real> Lines<T> {
         }
     }
 
+    /// Adds to an entry that is too small to count in the bound.
+    #[inline(always)]
+    pub fn nudge(&mut self, i: usize, column: usize, by: T) {
+        self.data[self.slots[i].at..][..self.width][column] += by;
+    }
+
     /// Appends columns of zeros, or drops the last ones.
     #[inline(always)]
     pub fn set_width(&mut self, width: usize) {
@@ -234,7 +265,7 @@ impl<T: Real> Lines<T> {
         } else if width < self.width {
             self.drop_columns(width);
         }
-        self.width = width;
+        (self.width, self.used) = (width, self.used.max(padded::<T>(width)));
     }
 
     fn drop_columns(&mut self, kept: usize) {
@@ -265,18 +296,26 @@ impl<T: Real> Lines<T> {
         self.count = self.count.min(count);
     }
 
+    /// Takes some lines out.
+    #[inline]
+    pub fn remove(&mut self, lines: Range<usize>) {
+        self.slots[lines.start..self.count].rotate_left(lines.len());
+        self.count -= lines.len();
+    }
+
     /// Moves the last `count` lines in front of line `to`.
     #[inline]
     pub fn bring_forward(&mut self, count: usize, to: usize) {
         self.slots[to..self.count].rotate_right(count);
     }
 
-    /// Puts the lines from `first` on in this order, which must have each of their offsets once, and keeps `kept`.
+    /// Moves the lines from `first` on by these runs, which must permute them, and keeps `kept`.
     #[inline(always)]
-    pub fn rearrange(&mut self, first: usize, order: &[usize], kept: usize) {
-        let (lines, spare) = (&mut self.slots[first..self.count], &mut self.spare[..order.len()]);
-        spare.iter_mut().zip(order).for_each(|(line, &i)| *line = lines[i]);
-        lines.copy_from_slice(spare);
+    pub fn rearrange(&mut self, first: usize, runs: &[Run], kept: usize) {
+        let lines = &mut self.slots[first..self.count];
+        let old = &mut self.spare[..lines.len()];
+        old.copy_from_slice(lines);
+        Run::copy_all(runs, old, lines);
         self.count = first + kept;
     }
 

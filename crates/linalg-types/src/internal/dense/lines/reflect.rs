@@ -3,7 +3,7 @@
 //! Each one pivots on about the largest entry of its line. So, as with plane rotations, a source of size 1e6
 //! does not swamp one of size 1e-6.
 
-use super::kernels::{self, padding};
+use super::kernels::{self, padded};
 use super::{Line, Lines};
 use crate::internal::{Isa, Temp};
 use crate::{Real, Size, dispatch};
@@ -28,7 +28,7 @@ pub struct Reflection<T> {
 /// Reflections in the order in which they were made.
 #[derive(Clone, Debug)]
 pub struct Reflections<T> {
-    /// Each with the end of its vector.
+    /// Each with the start of its vector.
     list: Vec<(Reflection<T>, usize)>,
     vectors: Vec<T>,
 }
@@ -42,7 +42,13 @@ impl<T: Real> Reflections<T> {
     /// The numbers that they take.
     #[inline]
     pub fn room(&self) -> usize {
-        self.list.last().map_or(0, |last| last.1)
+        self.list.last().map_or(0, |(reflection, start)| start + padded::<T>(reflection.len))
+    }
+
+    /// Makes room for this many more, of about this length.
+    pub fn reserve(&mut self, count: usize, len: usize) {
+        self.list.reserve(count);
+        self.vectors.reserve(count * padded::<T>(len));
     }
 
     /// Keeps the first ones.
@@ -53,8 +59,8 @@ impl<T: Real> Reflections<T> {
 
     #[inline(always)]
     fn get(&self, index: usize) -> (&Reflection<T>, &[T]) {
-        let (reflection, end) = &self.list[index];
-        (reflection, &self.vectors[end - reflection.len.next_multiple_of(padding::<T>())..*end])
+        let (reflection, start) = &self.list[index];
+        (reflection, &self.vectors[*start..])
     }
 
     /// Gathers the first `len` entries of a line into the last of them, unless their square is at most `floor`.
@@ -66,13 +72,13 @@ impl<T: Real> Reflections<T> {
         len: usize,
         floor: T,
     ) -> Option<(Reflection<T>, &[T])> {
-        let (start, end) = (self.room(), self.room() + len.next_multiple_of(padding::<T>()));
+        let (start, end) = (self.room(), self.room() + padded::<T>(len));
         if self.vectors.len() < end {
             self.vectors.resize(end + end.clamp(256, 4096), T::zero());
         }
         let x = &mut self.vectors[start..end];
         let reflection = kernels::aim(isa, line, len, floor, x)?;
-        self.list.push((reflection, end));
+        self.list.push((reflection, start));
         Some((reflection, x))
     }
 }
@@ -105,13 +111,13 @@ impl<T: Real> Lines<T> {
         found: &mut dyn FnMut(usize),
         log: &mut Reflections<T>,
     ) -> usize {
-        let (mut len, lines) = (self.width, &self.slots[lines]);
+        let (mut len, lines, data) = (self.width, &self.slots[lines], &mut self.data[..]);
         dispatch!(|isa| for (i, line) in lines.iter().enumerate() {
             let floor = floors.get(i).copied().unwrap_or(T::zero());
             if line.bound != T::zero()
-                && let Some((reflection, x)) = log.aim(isa, &mut self.data[line.at..], len, floor)
+                && let Some((reflection, x)) = log.aim(isa, &mut data[line.at..], len, floor)
             {
-                kernels::reflect(isa, &mut self.data, &lines[i + 1..], (&reflection, x));
+                kernels::reflect(isa, data, &lines[i + 1..], (&reflection, x), keep);
                 found(i);
                 len -= 1;
             }
@@ -123,8 +129,32 @@ impl<T: Real> Lines<T> {
     #[inline(always)]
     pub fn follow(&mut self, isa: impl Isa, log: &Reflections<T>, first: usize) {
         for index in first..log.count() {
-            kernels::reflect(isa, &mut self.data, &self.slots[..self.count], log.get(index));
+            kernels::reflect(isa, &mut self.data, &self.slots[..self.count], log.get(index), keep);
         }
+    }
+
+    /// Takes every line through the last reflection, and takes the last column out. `take` gets the index of
+    /// each line that is not zero, and its entry in that column.
+    #[inline(always)]
+    pub fn follow_and_pop(
+        &mut self,
+        isa: impl Isa,
+        log: &Reflections<T>,
+        mut take: impl FnMut(usize, T),
+    ) {
+        self.width -= 1;
+        let (lines, along) = (&self.slots[..self.count], log.get(log.count() - 1));
+        kernels::reflect(
+            isa,
+            &mut self.data,
+            lines,
+            along,
+            #[inline(always)]
+            |i, entry| {
+                take(i, entry);
+                T::zero()
+            },
+        );
     }
 
     /// Leaves no more columns than lines, and returns how many of the first ones it has dropped. Line i then
@@ -132,11 +162,11 @@ impl<T: Real> Lines<T> {
     pub fn compress(&mut self, log: &mut Reflections<T>) -> usize {
         let kept = self.triangularise(0..self.count, &[], &mut |_| {}, log);
         let dropped = self.width - kept;
-        dispatch!(|isa| for line in &self.slots[..self.count] {
-            if line.bound != T::zero() {
-                kernels::shift(isa, &mut self.data[line.at..][..self.stride], dropped, kept);
-            }
-        });
+        for line in self.slots[..self.count].iter().filter(|line| line.bound != T::zero()) {
+            let line = &mut self.data[line.at..][..self.width];
+            line.copy_within(dropped.., 0);
+            line[kept..].fill(T::zero());
+        }
         self.width = kept;
         dropped
     }
@@ -149,7 +179,7 @@ impl<T: Real> Lines<T> {
         is_cleaned: bool,
         log: &mut Reflections<T>,
     ) -> Temp<T, N, N> {
-        self.measure(0..n.value());
+        self.measure_all();
         let share = if is_cleaned { T::NEGLIGIBLE * T::NEGLIGIBLE } else { T::zero() };
         let (floors, mut triangle) =
             (Temp::vector(n, |i| self.bound(i) * share), Temp::zeros(n, n));
@@ -184,25 +214,36 @@ impl<T: Real> Lines<T> {
         which: Range<usize>,
     ) {
         let Some(earliest) = which.clone().next() else { return };
+        let (count, latest_first) = (log.get(earliest).0.len, which.rev().map(|k| log.get(k)));
+        let (lines, spare) = (&mut self.slots[first..][..count], &mut self.spare[..count]);
         // A source's own variance is 1, and no smoothed one is more.
-        self.slots[first..][..log.get(earliest).0.len]
-            .iter_mut()
-            .for_each(|line| line.bound = T::one());
-        dispatch!(|isa| for index in which.rev() {
-            let along @ (&Reflection { len, pivot, length, .. }, _) = log.get(index);
-            let lines = &mut self.slots[first..][..len];
-            lines.swap(pivot, len - 1);
-            kernels::reflect_across(isa, &mut self.data, lines, along, self.width);
-            // The reflection is its own inverse, so only the sign and the change of places need taking back.
-            let back = |means: &mut [T]| {
-                means.swap(pivot, len - 1);
-                means[pivot] *= -T::one().copysign(length);
-            };
-            back(means);
-            kernels::reflect(isa, means, &[Line::at(0)], along);
-            back(means);
+        lines.iter_mut().for_each(|line| line.bound = T::one());
+        dispatch!(|isa| {
+            kernels::reflect_across(
+                isa,
+                &mut self.data,
+                (lines, spare),
+                latest_first.clone(),
+                self.width,
+            );
+            for along @ (&Reflection { len, pivot, length, .. }, _) in latest_first {
+                // The reflection is its own inverse, so only the sign and the change of places need taking back.
+                let back = |means: &mut [T]| {
+                    means.swap(pivot, len - 1);
+                    means[pivot] *= -T::one().copysign(length);
+                };
+                back(means);
+                kernels::reflect(isa, means, &[Line::at(0)], along, keep);
+                back(means);
+            }
         })
     }
+}
+
+/// What a plain reflection leaves in the last entry of a line.
+#[inline(always)]
+fn keep<T>(_: usize, gathered: T) -> T {
+    gathered
 }
 
 /// Reflects the first `len` rows of a matrix into a triangle, which is left upside down in the last of them.
@@ -218,7 +259,13 @@ pub fn gather_columns<T: Real>(matrix: &mut [T], stride: usize, len: usize, v: &
         };
         for first in (j + 1..columns).step_by(8) {
             let lines: [_; 8] = core::array::from_fn(|k| Line::at((first + k) * stride));
-            kernels::reflect(isa, matrix, &lines[..(columns - first).min(8)], (&reflection, v));
+            kernels::reflect(
+                isa,
+                matrix,
+                &lines[..(columns - first).min(8)],
+                (&reflection, v),
+                keep,
+            );
         }
         left -= 1;
     });

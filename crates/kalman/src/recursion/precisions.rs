@@ -1,0 +1,225 @@
+//! The covariance form of a sparse transition, with a test that costs no more than the step.
+//!
+//! The magnification of P is the mean of bᵢ (P⁻¹)ᵢᵢ, where bᵢ is the size of the terms behind Pᵢᵢ. To measure it takes
+//! n³. But say that each component is either an old one, moved, or a sum with a noise of its own, as in a trend and a
+//! season. Then a bound y on the diagonal of P⁻¹ can be carried along:
+//!
+//! ```text
+//! predict   yᵢ ← (Q⁻¹)ᵢᵢ                          if i is a sum
+//!           yᵢ ← yⱼ + (Σₛ |Fₛⱼ| √(Q⁻¹)ₛₛ)²        if i is the old j, moved
+//! update    yⱼ ← yⱼ + (Σₖ |Hₖⱼ| √(R⁻¹)ₖₖ)²
+//! ```
+//!
+//! Q⁻¹ is that of the sums' block. The bounds hold because (P⁻¹)ᵢᵢ is the least cost, in old state and in noise, of
+//! changing component i alone by 1. One way is to change the old j, and to let the noises make up for it in the sums.
+
+use super::{Gate, Linear, Number, Pattern, State, budget, prediction_budget};
+use crate::nalgebra::{Dyn, U3};
+use crate::{Matrix, Real, Size, Vector};
+use alloc::vec::Vec;
+use linalg_types::dispatch;
+use linalg_types::internal::dense::{Run, combine_columns, subtract_outer};
+use linalg_types::internal::{Isa, Temp, check, decompose};
+
+/// The bound y, and two columns of scratch.
+#[derive(Clone, Debug)]
+pub struct Precisions<T: Real>(Temp<T, Dyn, U3>);
+
+impl<T: Real> Precisions<T> {
+    /// The diagonal of P⁻¹, if the test would go on passing from there. It takes n³.
+    pub fn measure<N: Size>(leaks: &Leaks<T>, p: &Temp<T, N, N>) -> Option<Self> {
+        let found = dispatch!(|isa| decompose::decorrelate(isa, p).precisions(isa))?;
+        let all = || Self(Temp::from_fn(Dyn(found.len()), U3, |i, _| found[i]));
+        leaks.allow(|i| p[(i, i)], |i| found[i]).then(all)
+    }
+
+    pub fn magnification<N: Size>(&self, p: &Temp<T, N, N>) -> T {
+        (0..p.nrows()).fold(T::zero(), |sum, i| sum + self.0[i] * p[(i, i)])
+            / T::of(p.nrows() as f64)
+    }
+
+    #[inline(always)]
+    fn columns(&mut self, n: usize) -> [&mut [T]; 3] {
+        let (y, rest) = self.0.as_mut_slice().split_at_mut(n);
+        let (first, second) = rest.split_at_mut(n);
+        [y, first, &mut second[..n]]
+    }
+}
+
+/// What a transition adds to the bound.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Leaks<T> {
+    /// In one step.
+    each: Vec<T>,
+    /// In n steps, by when only a component that stays is still gaining.
+    all: Vec<T>,
+}
+
+impl<T: Real> Leaks<T> {
+    /// Those of a pattern whose sums have a noise each, and few terms. `factor` is the triangle of Q.
+    pub fn find<N: Size>(pattern: &Pattern<T>, factor: &Matrix<T, N, N>) -> Option<Self> {
+        let (n, summed) = (factor.nrows(), &pattern.summed);
+        if pattern.rank < summed.len() || 4 * (pattern.matrix.nonzeros() + summed.len() - n) > n * n
+        {
+            return None;
+        }
+        let size = Dyn(summed.len());
+        let noise = decompose::precisions(&Temp::from_fn(size, size, |s, t| {
+            factor[(summed[s], summed[t])]
+        }));
+        let [mut each, mut all, mut old] = [(); 3].map(|()| alloc::vec![T::zero(); n]);
+        for (&i, &precision) in summed.iter().zip(noise.iter()) {
+            pattern
+                .matrix
+                .row(i)
+                .iter()
+                .for_each(|&(j, entry)| old[j] += entry.abs() * precision.sqrt());
+            each[i] = precision;
+        }
+        pattern.moves().for_each(|(i, j)| each[i] = old[j] * old[j]);
+        for _ in 0..n {
+            old.fill(T::zero());
+            pattern.copy_moved(&all, &mut old);
+            (0..n).for_each(|i| all[i] = old[i] + each[i]);
+        }
+        check::all_finite(&all).then_some(Self { each, all })
+    }
+
+    /// Whether the test would go on passing for about n steps, from these variances and these precisions. It
+    /// leaves room to spare, so that the form does not flip at every step.
+    pub fn allow(&self, variance: impl Fn(usize) -> T, precision: impl Fn(usize) -> T) -> bool {
+        let terms =
+            self.all.iter().enumerate().map(|(i, &more)| variance(i) * (precision(i) + more));
+        terms.fold(T::zero(), |sum, term| sum + term)
+            <= prediction_budget::<T>() * T::of(0.5 * self.all.len() as f64)
+    }
+}
+
+impl<T: Real, N: Size> State<T, N> {
+    /// m ← F m + `offset` and P ← F P F' + Q, if the transition bounds the precisions and the step passes its test.
+    #[inline(never)]
+    pub(super) fn predict_bounded(
+        &mut self,
+        transition: Linear<T, N, N>,
+        offset: &Vector<T, N>,
+    ) -> bool {
+        let Some((pattern, leaks)) = transition.pattern.zip(transition.leaks()) else {
+            return false;
+        };
+        let step = |state: &mut Self| {
+            dispatch!(|isa| state.try_bounded(
+                isa,
+                (pattern, leaks),
+                transition.noise,
+                offset.as_slice()
+            ))
+        };
+        step(self) || {
+            // The bound has run out, or there is none yet.
+            let p = &mut self.spread.matrix;
+            self.precisions = leaks
+                .allow(|i| p[(i, i)], |_| T::zero())
+                .then(|| Precisions::measure(leaks, p))
+                .flatten();
+            self.precisions.iter().for_each(|_| p.mirror());
+            step(self)
+        }
+    }
+
+    #[inline(always)]
+    fn try_bounded(
+        &mut self,
+        isa: impl Isa,
+        (pattern, leaks): (&Pattern<T>, &Leaks<T>),
+        q: &Matrix<T, N, N>,
+        offset: &[T],
+    ) -> bool {
+        let Self { mean, spread, precisions: Some(precisions), magnification, .. } = self else {
+            return false;
+        };
+        let (n, p, mean) = (mean.len(), spread.matrix.as_slice(), mean.as_mut_slice());
+        let [y, new_y, new_mean] = precisions.columns(n);
+        let (mean, leaks, offset) = (&mut mean[..n], &leaks.each[..n], &offset[..n]);
+        // The sum of bᵢ yᵢ, and one that is zero unless a mean overflows.
+        let (mut sum, mut spoiled) = (T::zero(), T::zero());
+        for &Run { from, to, len } in pattern.moved() {
+            for (i, j) in (to..to + len).zip(from..) {
+                (new_y[i], new_mean[i]) = (y[j] + leaks[i], mean[j] + offset[i]);
+                sum += new_y[i] * p[j * (n + 1)];
+                spoiled += new_mean[i] * T::zero();
+            }
+        }
+        for &i in &pattern.summed {
+            let (mut terms, mut moved) = (q.as_slice()[i * (n + 1)], T::zero());
+            for &(k, entry) in pattern.matrix.row(i) {
+                terms += entry * entry * p[k * (n + 1)];
+                moved += entry * mean[k];
+            }
+            (new_y[i], new_mean[i]) = (leaks[i], moved + offset[i]);
+            sum += new_y[i] * terms;
+            // A variance is at most n + 1 times its terms.
+            spoiled += (new_mean[i].abs() + terms * T::of(2.0 * n as f64)) * T::zero();
+        }
+        let bound = sum / T::of(n as f64) + spoiled;
+        if !(bound <= prediction_budget()) {
+            return false;
+        }
+        mean.copy_from_slice(new_mean);
+        y.copy_from_slice(new_y);
+        (spread.matrix, *magnification) = (pattern.propagate(isa, &spread.matrix, q, new_y), bound);
+        true
+    }
+
+    /// Carries the bound, if there is one, through an update that P has just been through.
+    #[inline(always)]
+    pub(super) fn note_update<M: Size>(&mut self, sensor: Linear<T, N, M>) {
+        let Some(y) = self.precisions.as_mut().filter(|_| N::FIXED.is_none()) else { return };
+        let roots =
+            Temp::vector(sensor.precisions.shape_generic().0, |k| sensor.precisions[k].sqrt());
+        for (y, column) in y.0.iter_mut().zip(sensor.matrix.as_slice().chunks_exact(roots.len())) {
+            let sum = column
+                .iter()
+                .zip(roots.as_slice())
+                .fold(T::zero(), |sum, (h, &root)| sum + h.abs() * root);
+            *y += sum * sum;
+        }
+        // The transition's moves would carry any asymmetry along for ever.
+        self.spread.matrix.mirror();
+    }
+
+    /// The update with one number z = h' X + v, where v has variance r, if there is a bound and the step passes its
+    /// test. With c = P h / √S, it is m ← m + c (e / √S) and P ← P − c c'.
+    #[inline(never)]
+    pub(super) fn update_bounded(
+        &mut self,
+        (h, r): (&[T], T),
+        z: T,
+        gate: &Gate<T>,
+    ) -> Option<Number<T>> {
+        let Self { mean, spread, precisions: Some(precisions), magnification, .. } = self else {
+            return None;
+        };
+        let (p, mean) = (spread.matrix.as_mut_slice(), mean.as_mut_slice());
+        let [y, c, _] = precisions.columns(mean.len());
+        let used = &h[..h.iter().rposition(|&entry| entry != T::zero())? + 1];
+        let row = used.iter().copied().enumerate().filter(|at| at.1 != T::zero());
+        dispatch!(|isa| {
+            combine_columns(isa, p, row.clone(), c);
+            let (residual, variance) =
+                row.clone().fold((z, r), |(e, s), (j, h)| (e - h * mean[j], s + h * c[j]));
+            let (nis, bound) = (residual * residual / variance, *magnification * (variance / r));
+            if !(bound <= budget() && nis < gate.whole && nis < Number::far()) {
+                return None;
+            }
+            let scale = variance.sqrt().recip();
+            for (c, mean) in c.iter_mut().zip(mean) {
+                *c *= scale;
+                *mean += *c * (residual * scale);
+            }
+            subtract_outer(isa, p, c);
+            row.for_each(|(j, h)| y[j] += h * h / r);
+            *magnification = bound;
+            Some(Number { residual, variance, nis })
+        })
+    }
+}
