@@ -102,7 +102,7 @@ pub fn innovations<T: Real, N: Size, M: Size>(
         all.push(innovation.cloned());
         Ok(())
     };
-    model.run(observations, &mut NoTrace, &mut Hear::<_, true>(keep))?;
+    model.run(observations, &mut NoTrace, &mut Hear(keep))?;
     Ok(all)
 }
 

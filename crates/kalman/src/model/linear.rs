@@ -246,6 +246,10 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         check_lists(steps, self.sensors.steps(), &self.lists())
     }
 
+    pub fn has_exact_sensor(&self) -> bool {
+        self.sensors.values().iter().any(|each| each.noise().rank() < each.dim())
+    }
+
     pub fn is_correlated(&self) -> bool {
         self.correlations.is_some()
     }

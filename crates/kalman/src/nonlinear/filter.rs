@@ -226,10 +226,7 @@ mod stored {
     impl<T: Real, K: Method, N: Size> Fields<T, K, N> {
         fn load(self) -> Result<NonlinearFilter<T, N, K>> {
             let Self { mut estimate, angles, method } = self;
-            if estimate.wide.is_some() {
-                estimate.spread = estimate.square_spread();
-                *estimate.wide = None;
-            }
+            estimate.square_up();
             Ok(NonlinearFilter {
                 angles: Angles::new(estimate.mean.rows(), angles.0)?,
                 state: estimate.proper()?,

@@ -223,3 +223,47 @@ impl<T: Real, N: Size> State<T, N> {
         })
     }
 }
+
+#[cfg(all(test, feature = "std"))]
+mod tests {
+    use super::super::{Affine, Bound, NoTrace};
+    use super::*;
+    use crate::nalgebra::{DMatrix, DVector};
+    use crate::{Covariance, Gaussian};
+    use linalg_types::internal::Portable;
+
+    #[test]
+    fn the_bound_is_never_below_the_diagonal_of_the_inverse() -> crate::Result<()> {
+        // A level with a fixed slope, and seasons of 7 and of 4, whose noises are correlated.
+        let (n, size) = (11, Dyn(11));
+        let f = Temp::from_fn(size, size, |i, j| match (i, j) {
+            (0, 0 | 1) | (1, 1) => 1.0,
+            (2, 2..8) | (8, 8..) => -1.0,
+            _ => f64::from(i > 2 && i != 8 && i == j + 1),
+        });
+        let mut g = DMatrix::zeros(n, 3);
+        (g[(0, 0)], g[(2, 1)], g[(8, 1)], g[(8, 2)]) = (0.4, 0.2, 0.3, 0.5);
+        let affine =
+            Affine::transition(f, Temp::vector(size, |_| 0.0), Covariance::from_factor(g)?);
+        let bound = Bound::new(&affine.matrix, &affine.noise);
+        let prior = Gaussian::new(DVector::zeros(n), Covariance::new(DMatrix::identity(n, n))?)?;
+        let (mut state, mut bounded) = (State::new(&prior), 0);
+        for step in 0..200 {
+            state.predict_linear(Portable, &affine, &bound, &affine.offset, &mut NoTrace)?;
+            let m = 1 + step % 3 / 2;
+            let h = Temp::from_fn(Dyn(m), size, |i, j| ((step * n + i + j * j) as f64).sin());
+            let noise = DMatrix::from_fn(m, m, |i, j| if i == j { 0.3 } else { 0.2 });
+            let sensor = Affine::sensor(h, Temp::vector(Dyn(m), |_| 0.0), Covariance::new(noise)?);
+            state.update_linear(Portable, &sensor, &Gate::OPEN, &[0.5, -1.0][..m], &mut NoTrace)?;
+            if let (Some(y), false) = (&state.precisions, state.spread.factored) {
+                let p = state.spread.matrix.to_matrix();
+                assert_eq!(p, p.transpose());
+                let inverse = p.cholesky().unwrap().inverse();
+                assert!((0..n).all(|i| inverse[(i, i)] <= y.0[i] * (1.0 + 1e-9)), "step {step}");
+                bounded += 1;
+            }
+        }
+        assert!(bounded > 180);
+        Ok(())
+    }
+}

@@ -1,7 +1,7 @@
 //! The trace that hands each step of a filter, with the link into it, to a sink.
 
 use super::frame::Frame;
-use super::{Hear, Summary};
+use super::{Listener, Summary};
 use crate::recursion::{Diffuse, DiffuseLink, Link, Loadings, State, Trace};
 use crate::{AsVector, Innovation, Model, Real, Result, Size, Vector};
 use alloc::vec::Vec;
@@ -79,6 +79,22 @@ impl<T: Real, N: Size> Trace<T, N> for Recorder<'_, T, N> {
     }
 }
 
+/// Lists the steps whose observations a gate rejects.
+pub(super) struct Rejections<'a>(pub &'a mut Vec<usize>);
+
+impl<T: Real, N: Size, M: Size> Listener<T, N, M> for Rejections<'_> {
+    #[inline(always)]
+    fn hear(
+        &mut self,
+        step: usize,
+        _: &State<T, N>,
+        innovation: Option<&Innovation<T, M>>,
+    ) -> Result<()> {
+        self.0.extend(innovation.is_some_and(Innovation::is_rejected).then_some(step));
+        Ok(())
+    }
+}
+
 /// Filters a series into a sink.
 #[doc(hidden)]
 pub fn filter_to<T: Real, N: Size, M: Size>(
@@ -88,11 +104,7 @@ pub fn filter_to<T: Real, N: Size, M: Size>(
 ) -> Result<Summary<T, N>> {
     let mut recorder = Recorder::new(sink);
     let mut rejected = Vec::new();
-    let note = |step, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-        rejected.extend(innovation.is_some_and(Innovation::is_rejected).then_some(step));
-        Ok(())
-    };
-    let outcome = model.run(observations, &mut recorder, &mut Hear::<_, false>(note))?;
+    let outcome = model.run(observations, &mut recorder, &mut Rejections(&mut rejected))?;
     outcome.last.iter().for_each(|state| recorder.end(state));
     let (log_likelihood, undefined) = (outcome.log_likelihood, recorder.undefined);
     Ok(Summary {

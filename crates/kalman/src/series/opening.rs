@@ -76,3 +76,29 @@ fn is_promising<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> bool
                 && (it.noise()[(0, 0)] > T::zero() || sees_new_noise(it.matrix().as_slice()))
         })
 }
+
+#[cfg(all(test, feature = "std"))]
+mod tests {
+    use super::*;
+    use crate::{Component, Result};
+
+    /// The likelihoods themselves are tested against an oracle, through the public calls.
+    #[test]
+    fn the_shortcut_is_taken_only_where_the_first_rows_determine_the_start() -> Result<()> {
+        let steps_taken = |model: &LinearModel<f64, _, _>, gap: usize| {
+            let mut series =
+                (0..60).map(|k| if k % 12 == gap { f64::NAN } else { (k as f64).sin() });
+            Pass::open(model, &mut series, false).0.step
+        };
+        let monthly = || Result::Ok(Component::trend(0.2, 0.01)? + Component::seasonal(12, 0.1)?);
+        assert_eq!(steps_taken(&monthly()?.model(1.0)?, 99), 13);
+        assert_eq!(
+            steps_taken(&(monthly()? + Component::arma([0.5], [0.3], 1.0)?).model(0.0)?, 99),
+            13
+        );
+        // One month is never seen, and two levels cannot be told apart.
+        assert_eq!(steps_taken(&monthly()?.model(1.0)?, 5), 0);
+        assert_eq!(steps_taken(&(monthly()? + Component::level(0.1)?).model(1.0)?, 99), 0);
+        Ok(())
+    }
+}

@@ -33,10 +33,9 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
     #[cfg(feature = "alloc")]
     fn structured(&self) -> Option<&Self> {
         let has_pattern = |each: &crate::Transition<T, N>| each.affine.pattern.is_some();
-        let is_exact = |each: &Sensor<T, N, M>| each.noise().rank() < each.dim();
         let is_structured = N::FIXED.is_none()
             && (self.transitions().values().iter().any(has_pattern)
-                || self.sensors().values().iter().any(is_exact)
+                || self.has_exact_sensor()
                 || self.diffuse_count() > 4);
         is_structured.then_some(self)
     }
@@ -268,39 +267,46 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
     }
 
     /// The update, if it is of a kind that is much quicker with no [`Innovation`].
-    #[cfg(feature = "alloc")]
     #[inline(always)]
-    pub fn take_unread(
+    #[cfg_attr(not(feature = "alloc"), allow(unused_variables, clippy::unnecessary_wraps))]
+    fn take_unread(
         &mut self,
         sensor: &Sensor<T, N, M>,
         y: &[T],
         trace: &mut impl Trace<T, N>,
     ) -> Result<bool> {
-        if const { N::FIXED.is_none() }
-            && !trace.is_on()
-            && let Some(number) = self.state.update_number(&sensor.affine, &sensor.gate, y)
-        {
-            number.add_to(&mut self.deviance);
-            return Ok(true);
-        }
-        if const { M::FIXED.is_none() }
-            && sensor.affine.independent.is_some()
-            && !y.iter().all(|y| y.is_missing())
-        {
-            let deviance = self.state.update_unread(&sensor.affine, &sensor.gate, y, trace)?;
-            return Ok(deviance.map(|deviance| self.deviance.add(deviance)).is_some());
-        }
+        #[cfg(feature = "alloc")]
+        return Ok(const { N::FIXED.is_none() } && !trace.is_on() && self.take_number(sensor, y)
+            || self.take_rows(sensor, y, trace)?);
+        #[cfg(not(feature = "alloc"))]
         Ok(false)
     }
 
-    #[cfg(not(feature = "alloc"))]
-    fn take_unread(
+    /// That with one number.
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub fn take_number(&mut self, sensor: &Sensor<T, N, M>, y: &[T]) -> bool {
+        let number = self.state.update_number(&sensor.affine, &sensor.gate, y);
+        number.map(|number| number.add_to(&mut self.deviance)).is_some()
+    }
+
+    /// That with many independent rows.
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub fn take_rows(
         &mut self,
-        _: &Sensor<T, N, M>,
-        _: &[T],
-        _: &mut impl Trace<T, N>,
+        sensor: &Sensor<T, N, M>,
+        y: &[T],
+        trace: &mut impl Trace<T, N>,
     ) -> Result<bool> {
-        Ok(false)
+        if const { M::FIXED.is_some() }
+            || sensor.affine.independent.is_none()
+            || y.iter().all(|y| y.is_missing())
+        {
+            return Ok(false);
+        }
+        let deviance = self.state.update_unread(&sensor.affine, &sensor.gate, y, trace)?;
+        Ok(deviance.map(|deviance| self.deviance.add(deviance)).is_some())
     }
 
     /// Moves the mean alone, and hands back the first observation that needs a full step.

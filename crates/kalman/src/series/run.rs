@@ -88,16 +88,16 @@ pub trait Listener<T: Real, N: Size, M: Size> {
 
 impl<T: Real, N: Size, M: Size> Listener<T, N, M> for () {}
 
-/// A closure as a listener.
+/// A closure that hears of every step.
 #[cfg(feature = "alloc")]
-pub struct Hear<F, const EVERY_STEP: bool>(pub F);
+pub struct Hear<F>(pub F);
 
 #[cfg(feature = "alloc")]
-impl<T: Real, N: Size, M: Size, F, const EVERY_STEP: bool> Listener<T, N, M> for Hear<F, EVERY_STEP>
+impl<T: Real, N: Size, M: Size, F> Listener<T, N, M> for Hear<F>
 where
     F: FnMut(usize, &State<T, N>, Option<&Innovation<T, M>>) -> Result<()>,
 {
-    const EVERY_STEP: bool = EVERY_STEP;
+    const EVERY_STEP: bool = true;
 
     #[inline(always)]
     fn hear(

@@ -1,8 +1,8 @@
 //! A series taken one step at a time, by a caller that reads the wide factor and its tape.
 
-use super::links::Recorder;
+use super::links::{Recorder, Rejections};
 use super::pass::Pass;
-use super::{Hear, Sink, Summary, from_deviance};
+use super::{Sink, Summary, from_deviance};
 use crate::nalgebra::U1;
 use crate::recursion::{Diffuse, Gate, NoTrace, Pattern, State, Tape};
 use crate::{AsVector, Error, Innovation, LinearModel, Real, Result, Sensor, Size, Vector};
@@ -82,17 +82,13 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
     /// Takes in the next observation, and says whether the gate rejected it.
     pub fn step(&mut self, y: &[T]) -> Result<bool> {
         if self.pass.diffuse.is_some() {
-            let mut rejected = false;
-            let note = |_, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-                rejected = innovation.is_some_and(Innovation::is_rejected);
-                Ok(())
-            };
-            self.pass.diffuse_step(y, &mut NoTrace, &mut Hear::<_, false>(note))?;
-            return Ok(rejected);
+            let mut rejected = Vec::new();
+            self.pass.diffuse_step(y, &mut NoTrace, &mut Rejections(&mut rejected))?;
+            return Ok(!rejected.is_empty());
         }
-        let Pass { model, state, deviance, step, last, .. } = &mut *self.pass;
-        let here = |error: Error| error.at_step(*step);
-        let sensor = model.sensor(*step).map_err(here)?;
+        let Pass { model, ref mut state, step, ref last, .. } = *self.pass;
+        let here = |error: Error| error.at_step(step);
+        let sensor = model.sensor(step).map_err(here)?;
         check::count("observation", "entries", sensor.dim(), y.len()).map_err(here)?;
         if let Some(before) = step.checked_sub(1) {
             let (offset, mut spare) = (&mut self.offset, None);
@@ -105,12 +101,15 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
                 );
             done.map_err(|error| error.at_step(before))?;
         }
-        if let Some(number) = state.update_number(&sensor.affine, &sensor.gate, y) {
-            number.add_to(deviance);
-            last[0] = y[0];
-            *step += 1;
+        if self.pass.take_number(sensor, y)
+            || self.purpose != Purpose::Noises
+                && self.pass.take_rows(sensor, y, &mut NoTrace).map_err(here)?
+        {
+            self.pass.last.as_mut_slice().copy_from_slice(y);
+            self.pass.step += 1;
             return Ok(false);
         }
+        let Pass { state, deviance, step, last, .. } = &mut *self.pass;
         let mut update = || match (self.purpose, &sensor.affine.independent) {
             (Purpose::Noises, Some(rows)) => {
                 let whole = state.clone().update_on_factors(&sensor.affine, &sensor.gate, y)?;
@@ -162,11 +161,7 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
     ) -> Result<Summary<T, N>> {
         self.pass.state.narrow();
         let mut recorder = Recorder::new(sink);
-        let note = |step, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-            rejected.extend(innovation.is_some_and(Innovation::is_rejected).then_some(step));
-            Ok(())
-        };
-        self.pass.advance(observations, &mut recorder, &mut Hear::<_, false>(note))?;
+        self.pass.advance(observations, &mut recorder, &mut Rejections(&mut rejected))?;
         recorder.end(&self.pass.state);
         self.finish(rejected)
     }

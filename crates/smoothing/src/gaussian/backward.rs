@@ -4,7 +4,7 @@ use super::rows::Rows;
 use crate::nalgebra::U1;
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Size};
 use kalman::internal::{Link, Run, Summary, summarise};
-use kalman::{AsSlice, AsVector, DiffuseFilter, LinearModel, Sensor, Transition};
+use kalman::{AsSlice, AsVector, DiffuseFilter, LinearModel, Transition};
 use linalg_types::internal::storage::Stack;
 use linalg_types::internal::{Temp, add_mul, check, decompose, mul, sub_mul};
 
@@ -101,11 +101,7 @@ impl<'a, T: Real, N: Size, M: Size> Data<'a, T, N, M> {
         }
         model.check_steps(Some(data.len))?;
         // Only the filter can tell what a gate rejects, what is impossible, and what is never seen.
-        let is_exact = |sensor: &Sensor<T, N, M>| sensor.noise().rank() < sensor.dim();
-        if model.is_gated()
-            || model.diffuse_count() > 0
-            || model.sensors().values().iter().any(is_exact)
-        {
+        if model.is_gated() || model.diffuse_count() > 0 || model.has_exact_sensor() {
             let summary = summarise(model, (0..data.len).map(|k| data.row(k)))?;
             summary
                 .rejected

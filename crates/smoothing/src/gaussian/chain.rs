@@ -109,8 +109,9 @@ impl<T: Real, N: Size> Chain<T, N> {
     /// The chain that starts at step 0 and runs forwards.
     ///
     /// # Errors
-    /// [`IllConditioned`](crate::ErrorKind::IllConditioned) if running forwards magnifies rounding to more than
-    /// 1e-9 of a value (2e-5 in `f32`), as an unstable mode with little noise does. Also as for [`kalman::filter`].
+    /// [`IllConditioned`](crate::ErrorKind::IllConditioned) if running forwards magnifies rounding, as an unstable
+    /// mode with little noise does, to more than 1e-9 of the terms behind a value (2e-5 in `f32`). A problem that is
+    /// itself ill-conditioned is allowed more, up to 1e-4 (0.08). Also as for [`kalman::filter`].
     pub fn forward<M: Size>(
         model: &LinearModel<T, N, M>,
         observations: impl IntoIterator<Item: AsVector<T, M>>,

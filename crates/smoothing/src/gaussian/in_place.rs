@@ -12,9 +12,9 @@ use linalg_types::internal::{Spread, check};
 
 /// Filters and smooths a series.
 ///
-/// It gives the same answer as [`kalman::filter`] followed by [`rts`](super::rts()), in about half of
-/// the memory, because it does not keep the filtered estimates. The result has about 2 n² numbers for
-/// each step. If that is too many, see [`smooth_marginals`](super::smooth_marginals).
+/// It gives the same answer as [`kalman::filter`] followed by [`rts`](super::rts()), in less
+/// memory, because it does not keep the filtered estimates. The result has up to about 2 n² numbers for
+/// each step, and far fewer for a long season. If that is too many, see [`smooth_marginals`](super::smooth_marginals).
 ///
 /// # Errors
 /// As for [`kalman::filter`] and [`rts`](super::rts()).

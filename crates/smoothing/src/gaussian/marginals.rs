@@ -106,7 +106,7 @@ pub fn smooth_marginals<T: Real, N: Size, M: Size>(
 
 /// The smoothed means alone, one column for each step. That of an undefined component is NaN.
 ///
-/// It is the quickest smoother of a large model.
+/// It is the quickest smoother of a large model whose Q has a low rank, and the leanest of any.
 ///
 /// ```
 /// use smoothing::kalman::Component;

@@ -1,6 +1,6 @@
 //! The smoothed noises of the state and of the observations.
 
-use super::taped::{self, KeepNoise, NoiseLaw, Recording};
+use super::taped::{self, Noise, NoiseLaw, Recording};
 use crate::nalgebra::Dyn;
 use crate::{Matrix, Real, Result, Size};
 use kalman::internal::{Purpose, Run};
@@ -73,16 +73,6 @@ impl<T: Real, N: Size, M: Size> Noises<T, N, M> {
     }
 }
 
-impl<T: Real, N: Size, M: Size> KeepNoise<T> for Noises<T, N, M> {
-    fn state(&mut self, at: (usize, usize), law: NoiseLaw<T>) {
-        self.state.set(at, law);
-    }
-
-    fn observation(&mut self, at: (usize, usize), law: NoiseLaw<T>) {
-        self.observation.set(at, law);
-    }
-}
-
 /// The smoothed noises of the state and of the observations, which locate breaks and outliers.
 ///
 /// ```
@@ -111,5 +101,9 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
     let steps = recording.stepper.done();
     let state = SmoothedNoise::zeros(n, steps.saturating_sub(1));
     let mut noises = Noises { state, observation: SmoothedNoise::zeros(m, steps) };
-    taped::smooth_noises(recording, &mut noises).map(|()| noises)
+    let mut keep = |noise, at, law| match noise {
+        Noise::State => noises.state.set(at, law),
+        Noise::Observation => noises.observation.set(at, law),
+    };
+    taped::smooth_noises(recording, &mut keep).map(|()| noises)
 }

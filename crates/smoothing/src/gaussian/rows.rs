@@ -4,7 +4,7 @@
 //! without bound only takes σ toward zero. Rows are combined by plane rotations, written for that form.
 
 use crate::nalgebra::U1;
-use crate::{Covariance, Matrix, Real, Result, Size};
+use crate::{Covariance, Real, Result, Size};
 use core::f64::consts::TAU;
 use kalman::{Sensor, Transition};
 use linalg_types::internal::{Temp, check, decompose};
@@ -16,9 +16,9 @@ struct Row<T> {
     deviation: T,
 }
 
-/// A sum that is only the rounding error of its terms is zero. An exact row would be taken at its word.
+/// An exact row would take the rounding error of a sum at its word.
 fn cleaned<T: Real>(sum: T, terms: T) -> T {
-    if sum.abs() <= T::NEGLIGIBLE * terms && terms.is_finite() { T::zero() } else { sum }
+    if decompose::cancelled(sum, terms) { T::zero() } else { sum }
 }
 
 impl<T: Real> Row<T> {
@@ -73,7 +73,7 @@ impl<T: Real> Rows<T> {
     pub fn observe<N: Size, M: Size>(&mut self, sensor: &Sensor<T, N, M>, y: &[T]) -> Result<()> {
         let (h, root) = (sensor.matrix(), sensor.noise().factor());
         let is_diagonal = decompose::is_diagonal(root);
-        let sources = if is_diagonal { Vec::new() } else { sources(root) };
+        let sources = Vec::from_iter(decompose::sources(root).filter(|_| !is_diagonal));
         self.rows.iter_mut().for_each(|row| {
             row.entries.splice(self.n..self.n, sources.iter().map(|_| T::zero()));
         });
@@ -92,7 +92,7 @@ impl<T: Real> Rows<T> {
     /// Becomes what the same observations say of the state one transition earlier.
     pub fn go_back<N: Size>(&mut self, transition: &Transition<T, N>) -> Result<()> {
         let (n, root) = (self.n, transition.noise().factor());
-        let sources = sources(root);
+        let sources = Vec::from_iter(decompose::sources(root));
         let noises = sources.iter().map(|&j| &root.as_slice()[j * n..][..n]);
         let columns = transition.matrix().as_slice().chunks_exact(n.max(1)).chain(noises);
         for row in &mut self.rows {
@@ -207,9 +207,4 @@ impl<T: Real> Rows<T> {
         let part = |is_exact| Temp::vector(n, |i| reading(i, is_exact).unwrap_or(T::of(f64::NAN)));
         Ok((sensor, [part(true), part(false)]))
     }
-}
-
-/// The columns of a triangle that are not zero.
-fn sources<T: Real, K: Size>(root: &Matrix<T, K, K>) -> Vec<usize> {
-    (0..root.nrows()).filter(|&j| root[(j, j)] > T::zero()).collect()
 }

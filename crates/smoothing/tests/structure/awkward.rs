@@ -200,6 +200,28 @@ fn an_unstable_mode_is_not_run_forwards() -> Result<()> {
 }
 
 #[test]
+fn an_unstable_mode_on_the_tape_before_the_links_take_over() -> Result<()> {
+    let (f, unit) =
+        (DVector::from_vec(vec![200.0, 0.5, 0.9, -0.7, 0.2, 1.0]), DMatrix::identity(6, 6));
+    let white = || Covariance::new(&unit);
+    let transition = Transition::new(DMatrix::from_diagonal(&f), white()?)?;
+    let prior = Gaussian::new(vec![0.0; 6], white()?)?;
+    let model = LinearModel::new(prior, transition, Sensor::new(&unit, white()?)?)?
+        .with_diffuse_start(0..6)?;
+    // The last component is seen late, which keeps the first steps on the tape.
+    let reading = |k: i32, i| if k < 7 && i == 5 { f64::NAN } else { f64::from(k * k + i).sin() };
+    let series = Vec::from_iter((0..20).map(|k| Vec::from_iter((0..6).map(|i| reading(k, i)))));
+    let (found, expected) =
+        (smoothing::smooth(&model, &series)?, gaussian::forward_backward(&model, &series)?);
+    for (found, expected) in found.iter().zip(expected.iter()) {
+        assert_relative_eq!(found.mean(), expected.mean(), epsilon = 1e-13, max_relative = 1e-10);
+        let [found, expected] = [found, expected].map(|law| law.covariance().variances());
+        assert_relative_eq!(found, expected, max_relative = 1e-10);
+    }
+    Ok(())
+}
+
+#[test]
 fn information_that_grows_without_bound_does_not_overflow() -> Result<()> {
     // yₖ = wₖ + 3 wₖ₋₁ from a known start. Backwards, each reading says nine times as much as the next.
     let model = Component::arma([], [3.0], 1.0)?.model(0.0)?;

@@ -4,6 +4,7 @@
 mod awkward;
 mod models;
 mod oracle;
+mod starts;
 
 use linalg_types::internal::simd::InstructionSet;
 use models::Problem;
@@ -139,6 +140,20 @@ const NOISES: [f64; 3] = [0.5, 0.1, 0.3];
 fn a_trend_and_a_season() {
     agrees(0, |rng| Problem::seasonal(9, NOISES).read(32, 0.1, rng));
     agrees(1, |rng| Problem::seasonal(5, [0.0, 0.1, 0.0]).proper().read(30, 0.3, rng));
+}
+
+#[test]
+fn a_short_season_and_one_beside_harmonics() {
+    agrees(11, |rng| Problem::seasonal(4, NOISES).read(30, 0.1, rng));
+    agrees(12, |rng| {
+        Problem::seasonal(4, NOISES).beside(Problem::harmonics(2), 1).read(36, 0.1, rng)
+    });
+}
+
+#[test]
+fn two_seasons_and_a_fixed_slope() {
+    let fixed_slope = || Problem::seasonal(5, [0.5, 0.0, 0.3]);
+    agrees(13, |rng| fixed_slope().beside(Problem::seasonal(4, NOISES), 2).read(44, 0.05, rng));
 }
 
 #[test]

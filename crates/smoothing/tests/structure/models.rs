@@ -99,6 +99,19 @@ impl Problem {
         Self { h: h.clone(), ..Self::new(f, self.g.resize_vertically(n, 0.0), h[0].clone(), n) }
     }
 
+    /// The sum with another model's components from the `first` on. All of them start unknown.
+    pub fn beside(self, other: Self, first: usize) -> Self {
+        let (own, more) = (self.f.nrows(), other.f.nrows() - first);
+        let (n, noises) = (own + more, self.g.ncols());
+        let mut f = self.f.resize(n, n, 0.0);
+        f.view_range_mut(own.., own..).copy_from(&other.f.view_range(first.., first..));
+        let mut g = self.g.resize(n, noises + other.g.ncols(), 0.0);
+        g.view_range_mut(own.., noises..).copy_from(&other.g.rows_range(first..));
+        let mut h = self.h[0].clone().resize(1, n, 0.0);
+        h.columns_range_mut(own..).copy_from(&other.h[0].columns_range(first..));
+        Self::new(f, g, h, n)
+    }
+
     /// The same with a proper prior.
     pub fn proper(self) -> Self {
         let n = self.f.nrows();

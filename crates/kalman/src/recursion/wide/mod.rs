@@ -217,16 +217,17 @@ impl<T: Real, N: Size> State<T, N> {
         Some(lines.triangle(self.mean.rows(), false, &mut tape.reflections))
     }
 
-    /// Goes back to a square factor. If the wide one has no more columns than that, they stay as they are.
+    /// Goes back to a triangle, if the factor is wide.
+    #[cfg(feature = "serde")]
+    pub fn square_up(&mut self) {
+        self.go_back(self.square_spread());
+    }
+
+    /// Goes back to a square factor from a wide one that has been compressed, whose columns stay as they are.
     pub fn narrow(&mut self) {
         let n = self.mean.rows();
-        self.spread = match &*self.wide {
-            Some(wide) if wide.lines.width() <= n.value() => {
-                Spread { matrix: wide.lines.to_matrix(n, n), factored: true }
-            }
-            _ => self.square_spread(),
-        };
-        self.wide = Slot(None);
+        let matrix = self.widen().lines.to_matrix(n, n);
+        self.go_back(Spread { matrix, factored: true });
     }
 
     /// Whether this transition would pass in the covariance form, with its link, and be quicker there.
@@ -268,7 +269,7 @@ impl<T: Real, N: Size> State<T, N> {
         self.predict_wide(transition, offset).inspect_err(|_| self.go_back(square))
     }
 
-    /// After a step that was not taken, returns to the spread from before it was widened.
+    /// Lets the wide factor go, for this spread.
     fn go_back(&mut self, square: Spread<T, N>) {
         (self.spread, self.wide) = (square, Slot(None));
     }

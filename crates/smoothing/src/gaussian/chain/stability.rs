@@ -11,7 +11,8 @@ impl<T: Real, N: Size> Chain<T, N> {
     /// Checks a forward chain against the marginals of the default smoother.
     pub(super) fn compare(&self, right: &Marginals<T, N>) -> Result<()> {
         let (mut sizes, mut tolerance) = (Temp::zeros(self.size, U1), T::EPS.sqrt() / T::of(16.0));
-        let (mut rounding, mut scatter) = (sizes.clone(), Scatter::default());
+        let (mut rounding, mut made, mut scatter) =
+            (sizes.clone(), sizes.clone(), Scatter::default());
         self.walk(|step, law, _| {
             let (means, variances) = (right.means().column(step), right.variances().column(step));
             let carried =
@@ -31,9 +32,19 @@ impl<T: Real, N: Size> Chain<T, N> {
             rounding = step
                 .checked_sub(1)
                 .map_or(fresh.clone(), |k| add_mul(&fresh, &self.links[k].gain, &rounding));
+            // An error that was made on larger terms and is only handed on has not been magnified.
+            made = Temp::vector(self.size, |i| {
+                let gains = step
+                    .checked_sub(1)
+                    .into_iter()
+                    .flat_map(|k| self.links[k].gain.as_slice()[i..].iter().step_by(terms.len()));
+                let handed_on =
+                    gains.zip(made.iter()).map(|(gain, &made)| gain.abs().min(T::one()) * made);
+                handed_on.fold(terms[i], T::max)
+            });
             let errors = (0..sizes.len()).map(|i| {
                 let error = (law.mean[i] - right(i).0).abs() + (deviations[i] - right(i).1).abs();
-                (error + rounding[i].abs(), terms[i])
+                (error + rounding[i].abs(), made[i])
             });
             if step == 0 {
                 // What differs before the chain has run is the rounding of the problem itself.

@@ -11,7 +11,7 @@ mod recording;
 mod sources;
 mod states;
 
-pub use noises::{KeepNoise, NoiseLaw, smooth_noises};
+pub use noises::{Noise, NoiseLaw, smooth_noises};
 pub use recording::{Recording, Segment};
 pub use sources::{Columns, Sources};
 pub use states::{Keep, smooth_states};

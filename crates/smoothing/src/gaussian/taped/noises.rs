@@ -18,11 +18,14 @@ pub struct NoiseLaw<T> {
     pub explained: T,
 }
 
-/// Where the laws go, by component and step.
-pub trait KeepNoise<T> {
-    fn state(&mut self, at: (usize, usize), law: NoiseLaw<T>);
-    fn observation(&mut self, at: (usize, usize), law: NoiseLaw<T>);
+/// W or V.
+pub enum Noise {
+    State,
+    Observation,
 }
+
+/// Where the laws go, by component and step.
+type Keep<'a, T> = &'a mut dyn FnMut(Noise, (usize, usize), NoiseLaw<T>);
 
 /// Some sources, with their lines of both kinds.
 struct Held<T> {
@@ -69,7 +72,7 @@ impl<T: Real> Held<T> {
 /// Gives `keep` each noise of a recording.
 pub fn smooth_noises<T: Real, N: Size, M: Size>(
     mut recording: Recording<T, N, M>,
-    keep: &mut dyn KeepNoise<T>,
+    keep: Keep<T>,
 ) -> Result<()> {
     let (model, steps) = (recording.model, recording.stepper.done());
     let (n, is_diffuse) = (model.prior().dim(), model.diffuse_components().next().is_some());
@@ -87,7 +90,7 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
             let is_grouped = model.sensor(step)?.has_independent_rows() && !model.is_correlated();
             let mut rows = Vec::new();
             for i in (0..y.len()).filter(|_| is_grouped) {
-                keep.observation((i, step), held.law(&[], noise[(i, i)]));
+                keep(Noise::Observation, (i, step), held.law(&[], noise[(i, i)]));
                 rows.extend(
                     (noise.factor()[(i, i)] > T::zero() && !y[i].is_missing()).then_some(i),
                 );
@@ -99,7 +102,7 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
                         held.take(&sources, count);
                         for (j, i) in rows.drain(rows.len() - count..).enumerate() {
                             let terms = [(j, noise.factor()[(i, i)])];
-                            keep.observation((i, step), held.law(&terms, T::zero()));
+                            keep(Noise::Observation, (i, step), held.law(&terms, T::zero()));
                         }
                         held.clear();
                         sources.iter_mut().for_each(|sources| sources.compress(n + 8));
@@ -129,7 +132,7 @@ pub fn smooth_noises<T: Real, N: Size, M: Size>(
             if !model.is_correlated() {
                 model.with_pattern(before, &y, &mut spare, |pattern, _| {
                     for i in 0..n {
-                        keep.state((i, before), held.law(pattern.noise.row(i), T::zero()));
+                        keep(Noise::State, (i, before), held.law(pattern.noise.row(i), T::zero()));
                     }
                 })?;
                 held.clear();
@@ -145,7 +148,7 @@ fn read_together<T: Real, N: Size, M: Size>(
     recording: &Recording<T, N, M>,
     (step, y): (usize, &Temp<T, M, U1>),
     held: &mut Held<T>,
-    keep: &mut dyn KeepNoise<T>,
+    keep: Keep<T>,
 ) -> Result<()> {
     let (model, m) = (recording.model, y.rows());
     let factor = model.sensor(step)?.noise().factor();
@@ -174,7 +177,8 @@ fn read_together<T: Real, N: Size, M: Size>(
         (0..n).for_each(|i| decompose::solve(&root, a_with_w.col_mut(i)));
         for i in 0..n {
             let weights = [terms(&a, &|j| a_with_w[(j, i)]), terms(&b, &|j| rest[(i, j)])].concat();
-            keep.state(
+            keep(
+                Noise::State,
                 (i, step),
                 held.law(&Vec::from_iter(weights.into_iter().enumerate()), T::zero()),
             );
@@ -188,7 +192,11 @@ fn read_together<T: Real, N: Size, M: Size>(
     }
     for (i, on_b) in v_on_b.iter().enumerate() {
         let weights = a.iter().map(|&j| v_on_a[(i, j)]).chain(on_b.iter().copied());
-        keep.observation((i, step), held.law(&Vec::from_iter(weights.enumerate()), unseen[i]));
+        keep(
+            Noise::Observation,
+            (i, step),
+            held.law(&Vec::from_iter(weights.enumerate()), unseen[i]),
+        );
     }
     Ok(())
 }

@@ -57,8 +57,7 @@ impl<T: Real> Path<T> {
         let noise = sources.lines.count() - rank..sources.lines.count();
         self.noise_means.extend(&sources.means()[noise.clone()]);
         self.lines.set_width(sources.lines.width());
-        let itself = |k| [core::iter::once((noise.start + k, T::one()))];
-        dispatch!(|isa| self.lines.push_sums(isa, Some(&sources.lines), rank, itself))
+        noise.for_each(|i| self.lines.push(sources.lines.line(i), sources.lines.bound(i)));
     }
 
     /// Appends the state m + L u + A δ of an anchor.

@@ -157,9 +157,19 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
     pub fn run(
         &mut self,
         observations: &mut core::iter::Peekable<impl Iterator<Item: AsVector<T, M>>>,
-        mut stop: impl FnMut(&Stepper<T, N, M>) -> bool,
+        stop: impl FnMut(&Stepper<T, N, M>) -> bool,
     ) -> Result<Option<Summary<T, N>>> {
         self.model.check_steps(exact_len(observations))?;
+        self.take(observations, true, stop)
+    }
+
+    /// The same, for observations that may not be the whole series.
+    fn take(
+        &mut self,
+        observations: &mut core::iter::Peekable<impl Iterator<Item: AsVector<T, M>>>,
+        is_whole: bool,
+        mut stop: impl FnMut(&Stepper<T, N, M>) -> bool,
+    ) -> Result<Option<Summary<T, N>>> {
         let Self { stepper, spacing, .. } = self;
         let (mut start, mut segment) = (None, Segment::new(stepper, *spacing));
         // As a rule a step leaves up to four reflections and six events.
@@ -172,7 +182,7 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
             let step = stepper.done();
             self.rejected.extend(stepper.step(y.entries())?.then_some(step));
             self.values.extend_from_slice(y.entries());
-            if observations.peek().is_none() {
+            if is_whole && observations.peek().is_none() {
                 break;
             }
             if stop(stepper) {
@@ -201,11 +211,8 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
     /// The same steps again, with an anchor at each. `is_whole` says that they are all of the series.
     pub fn with_every_anchor(&self, steps: usize, is_whole: bool) -> Result<Self> {
         let mut again = Self::new(self.model, self.purpose, Some(1));
-        // One more row, which is never read, stands for the rest of the series.
-        let rows = (0..steps).map(|step| self.row(step)).chain((!is_whole).then_some(&[][..]));
-        // The filter hides their number, which is not the series'.
-        let mut rows = rows.filter(|_| true).peekable();
-        again.run(&mut rows, |stepper| stepper.done() == steps).map(|_| again)
+        let mut rows = (0..steps).map(|step| self.row(step)).peekable();
+        again.take(&mut rows, is_whole, |stepper| stepper.done() == steps).map(|_| again)
     }
 
     /// The length of an observation.
@@ -244,7 +251,7 @@ impl<'a, T: Real, N: Size, M: Size> Recording<'a, T, N, M> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Columns, Keep, smooth_states};
+    use super::super::{Columns, Keep, Noise, smooth_noises, smooth_states};
     use super::*;
     use kalman::Component;
     use linalg_types::internal::dense::{Run, lines::Lines};
@@ -282,6 +289,30 @@ mod tests {
                         < 1e-11
                 );
             }
+        }
+        Ok(())
+    }
+
+    /// The noise of a reading is the reading less its smoothed signal.
+    #[test]
+    fn short_segments_give_the_noises_of_the_two_filters() -> Result<()> {
+        let model = (Component::trend(0.3, 0.01)? + Component::seasonal(6, 0.2)?).model(1.0)?;
+        let series = Vec::from_iter((0..60).map(|k| f64::from(k * k).sin()));
+        let expected = crate::gaussian::forward_backward(&model, &series)?;
+        let mut recording =
+            Recording { room: 900, ..Recording::new(&model, Purpose::Noises, None) };
+        recording.run(&mut series.iter().peekable(), |_| false)?;
+        assert!(recording.earlier.len() > 3);
+        let mut found = vec![(f64::NAN, f64::NAN); series.len()];
+        smooth_noises(recording, &mut |noise, (_, step), law| {
+            if let Noise::Observation = noise {
+                found[step] = (law.mean, law.remaining);
+            }
+        })?;
+        for ((law, y), (mean, variance)) in expected.iter().zip(&series).zip(found) {
+            let (m, p) = (law.mean(), law.covariance());
+            assert!((y - m[0] - m[2] - mean).abs() < 1e-11);
+            assert!((p[(0, 0)] + 2.0 * p[(0, 2)] + p[(2, 2)] - variance).abs() < 1e-11);
         }
         Ok(())
     }

@@ -59,31 +59,34 @@ impl<T: Real> Sources<T> {
     /// Appends a source with this mean, and with a line that starts so.
     pub fn push(&mut self, mean: T, line: &[T]) {
         self.lines.push(line, T::INF);
-        self.set_last_mean(mean);
+        self.set_means(self.lines.count() - 1, mean);
     }
 
-    fn set_last_mean(&mut self, mean: T) {
+    /// Gives this mean to the variables from the `first` on.
+    fn set_means(&mut self, first: usize, mean: T) {
         let count = self.lines.count();
         if self.means.len() < count + Self::PADDING {
             self.means.resize(2 * count + Self::PADDING, T::zero());
         }
-        self.means[count - 1] = mean;
+        self.means[first..count].fill(mean);
     }
 
-    /// Appends a source that was observed to have this value, or else one of which nothing is known.
-    fn push_new(&mut self, observed: Option<T>) {
-        dispatch!(|isa| self.lines.push_zero(isa));
-        self.set_last_mean(observed.unwrap_or(T::zero()));
-        let (last, width) = (self.lines.count() - 1, self.lines.width());
+    /// Appends `count` sources that were observed to have this value, or else of which nothing is known.
+    fn push_new(&mut self, count: usize, observed: Option<T>) {
+        let (first, width) = (self.lines.count(), self.lines.width());
+        dispatch!(|isa| for _ in 0..count {
+            self.lines.push_zero(isa)
+        });
+        self.set_means(first, observed.unwrap_or(T::zero()));
         match (self.columns, observed) {
             (Columns::Remaining, None) | (Columns::Explained, Some(_)) => {
-                self.lines.set_width(width + 1);
-                self.lines.set(last, width, T::one());
+                self.lines.set_width(width + count);
+                (0..count).for_each(|k| self.lines.set(first + k, width + k, T::one()));
             }
             (Columns::Sketch, None) => {
-                for column in 0..width {
-                    let entry = self.scatter.draw::<T>() * T::of(0.6);
-                    self.lines.set(last, column, entry);
+                for i in first..first + count {
+                    (0..width)
+                        .for_each(|j| self.lines.set(i, j, self.scatter.draw::<T>() * T::of(0.6)));
                 }
             }
             _ => {}
@@ -92,7 +95,7 @@ impl<T: Real> Sources<T> {
 
     /// Puts this many sources of which nothing is known at the front.
     pub fn restore(&mut self, count: usize) {
-        (0..count).for_each(|_| self.push_new(None));
+        self.push_new(count, None);
         self.means[self.base..self.lines.count()].rotate_right(count);
         self.lines.bring_forward(count, self.base);
     }
@@ -110,7 +113,7 @@ impl<T: Real> Sources<T> {
     fn push_sum(&mut self, terms: [(usize, T); 2]) {
         let mean = terms.iter().fold(T::zero(), |sum, &(i, weight)| sum + weight * self.means[i]);
         dispatch!(|isa| self.lines.push_sum(isa, terms.iter().copied()));
-        self.set_last_mean(mean);
+        self.set_means(self.lines.count() - 1, mean);
     }
 
     /// Puts the last variable in the place of another.
@@ -135,7 +138,7 @@ impl<T: Real> Sources<T> {
                     which.clone(),
                 );
             }
-            Event::Observe(value) => self.push_new(Some(value)),
+            Event::Observe(value) => self.push_new(1, Some(value)),
             Event::Forget(sources) => self.restore(sources),
             Event::Turn { row, cos, sin } => {
                 let (waiting, last) = (self.base / 2 + row, count - 1);

@@ -26,7 +26,7 @@ pub use eliminate::{Decorrelation, decorrelate};
 pub use householder::triangle_of_columns;
 pub use regress::{Regression, regress};
 pub use rotate::{
-    Conditioned, Rotation, absorb, absorb_or_drop, clean, condition, is_singular, propagate,
-    sources, triangle, without_rows,
+    Conditioned, Rotation, absorb, absorb_or_drop, cancelled, clean, condition, is_singular,
+    propagate, sources, triangle, without_rows,
 };
 pub use solve::{inverse, is_diagonal, precisions, solve, solve_transposed, whiten};

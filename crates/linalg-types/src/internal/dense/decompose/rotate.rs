@@ -62,7 +62,7 @@ pub(super) fn triangularise<T: Real, M: Size, K: Size>(
 }
 
 /// Whether a result is nothing but the rounding error of the terms that made it.
-fn cancelled<T: Real>(result: T, terms: T) -> bool {
+pub fn cancelled<T: Real>(result: T, terms: T) -> bool {
     terms.is_finite() && result.abs() <= T::NEGLIGIBLE * terms
 }
 
