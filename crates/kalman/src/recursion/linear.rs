@@ -7,6 +7,7 @@
 use super::{Affine, Bound, Gate, Linear, NoTrace, State, Trace, budget, prediction_budget};
 use crate::nalgebra::{Const, U1};
 use crate::{Innovation, Matrix, Real, Result, Size, Vector};
+use core::mem::ManuallyDrop;
 use linalg_types::internal::dense::{crop, pad};
 use linalg_types::internal::{Isa, Spread, Temp};
 
@@ -41,14 +42,12 @@ impl<T: Real, N: Size> State<T, N> {
                 }
                 _ => false,
             };
-            #[cfg(feature = "alloc")]
             if done {
-                self.precisions = None;
+                self.forget_precisions();
+                return Ok(());
             }
-            if done || {
-                let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
-                self.predict_covariance(isa, linear, bound.at(&self.spread.matrix), &mean, trace)
-            } {
+            let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
+            if self.predict_covariance(isa, linear, bound.at(&self.spread.matrix), &mean, trace) {
                 return Ok(());
             }
         }
@@ -106,17 +105,14 @@ impl<T: Real, N: Size> State<T, N> {
         (own / padded, padded / own)
     }
 
+    /// The copy owns no memory. Not dropping it lets it stay in registers.
     #[inline(always)]
-    fn padded<P: Size>(&self, isa: impl Isa, n: P) -> State<T, P> {
+    fn padded<P: Size>(&self, isa: impl Isa, n: P) -> ManuallyDrop<State<T, P>> {
         let mean = pad(isa, (n, U1), whole(&self.mean), T::zero());
         let matrix = pad(isa, (n, n), whole(&self.spread.matrix), T::one());
         let magnification = self.magnification * self.dilution(n).0;
-        State::from_parts(
-            mean,
-            Spread { matrix, factored: false },
-            magnification,
-            Temp::zeros(n, U1),
-        )
+        let spread = Spread { matrix, factored: false };
+        ManuallyDrop::new(State::from_parts(mean, spread, magnification, Temp::zeros(n, U1)))
     }
 
     /// Takes the result of a padded step, if it is within the limit at its true size.

@@ -199,8 +199,13 @@ impl<T: Real, N: Size> State<T, N> {
     #[inline(always)]
     fn set_covariance(&mut self, p: Temp<T, N, N>, magnification: T) {
         (self.spread, self.magnification) = (Spread { matrix: p, factored: false }, magnification);
+        self.forget_precisions();
+    }
+
+    #[inline(always)]
+    fn forget_precisions(&mut self) {
         #[cfg(feature = "alloc")]
-        if const { N::FIXED.is_none() } {
+        if const { N::FIXED.is_none() } && self.precisions.is_some() {
             self.precisions = None;
         }
     }

@@ -173,7 +173,14 @@ impl<T: Real, N: Size> State<T, N> {
     /// Carries the bound, if there is one, through an update that P has just been through.
     #[inline(always)]
     pub(super) fn note_update<M: Size>(&mut self, sensor: Linear<T, N, M>) {
-        let Some(y) = self.precisions.as_mut().filter(|_| N::FIXED.is_none()) else { return };
+        if const { N::FIXED.is_none() } && self.precisions.is_some() {
+            self.raise_precisions(sensor);
+        }
+    }
+
+    #[inline(never)]
+    fn raise_precisions<M: Size>(&mut self, sensor: Linear<T, N, M>) {
+        let Some(y) = &mut self.precisions else { return };
         let roots =
             Temp::vector(sensor.precisions.shape_generic().0, |k| sensor.precisions[k].sqrt());
         for (y, column) in y.0.iter_mut().zip(sensor.matrix.as_slice().chunks_exact(roots.len())) {
