@@ -12,7 +12,8 @@
 //! rounding errors would be magnified past [`budget`]. Every measure of magnification is a ratio
 //! of variances of one component, so none depends on units.
 //!
-//! At run-time sizes the factor is `wide`, which makes a step cost what the transition's `pattern` costs.
+//! At run-time sizes the factor is `wide`, which makes a step cost what the transition's `pattern` costs. Where
+//! that pattern bounds the `precisions`, the covariance form and its test cost no more.
 //!
 //! [`Diffuse`] carries unknowns through the factored form. `lanes` writes the covariance form out a
 //! second time, for one series in each lane of a register.
