@@ -133,6 +133,22 @@ fn wide_filter(
     Ok(filter)
 }
 
+/// A trend and a season of 4, after these steps, which end with a prediction. Its precisions are then bounded.
+fn seasonal_filter(
+    filter: Option<kalman::KalmanFilter<f64, Dyn>>,
+    steps: usize,
+) -> kalman::Result<kalman::KalmanFilter<f64, Dyn>> {
+    let model =
+        (kalman::Component::trend(0.3, 0.1)? + kalman::Component::seasonal(4, 0.2)?).model(1.0)?;
+    let prior = Gaussian::new(vec![0.0; 5], Covariance::from_variances(vec![1.0; 5])?)?;
+    let mut filter = filter.unwrap_or_else(|| kalman::KalmanFilter::new(prior));
+    for step in 0..steps {
+        filter.update(&model.sensors().values()[0], (step as f64).sin())?;
+        filter.predict(&model.transitions().values()[0])?;
+    }
+    Ok(filter)
+}
+
 fn filters() -> anyhow::Result<Vec<Sample>> {
     use kalman::{DiffuseFilter, ExtendedFilter, KalmanFilter, Unscented, UnscentedFilter};
     let gated = gauge::<f64>(0.5)?.with_offset(0.2)?.with_gate(0.999)?;
@@ -157,6 +173,7 @@ fn filters() -> anyhow::Result<Vec<Sample>> {
         "kalman-filter-factored": run!(KalmanFilter::<f32, U2>::new(prior()?), 2, 0.0), |it| Ok(numbers(&run!(it, 6, 0.5).estimate()));
         "kalman-filter-wide": wide_filter(KalmanFilter::new(prior::<f64>()?.to_run_time_size()), 2)?,
             |it| Ok(numbers(&wide_filter(it, 12)?.estimate()));
+        "kalman-filter-seasonal": seasonal_filter(None, 6)?, |it| Ok(numbers(&seasonal_filter(Some(it), 12)?.estimate()));
         "diffuse-filter": run!(DiffuseFilter::<f64, U2>::new(prior()?, 0..2)?, 1, 0.5), |it| {
             let filter = run!(it, 6, 0.5);
             Ok([numbers(&filter.estimate()?), vec![filter.log_likelihood()?]].concat())

@@ -26,15 +26,22 @@ use linalg_types::internal::{Isa, Temp, check, decompose};
 pub struct Precisions<T: Real>(Temp<T, Dyn, U3>);
 
 impl<T: Real> Precisions<T> {
+    pub fn new(bounds: &[T]) -> Self {
+        Self(Temp::from_fn(Dyn(bounds.len()), U3, |i, _| bounds[i]))
+    }
+
+    pub fn bounds(&self) -> &[T] {
+        self.0.col(0)
+    }
+
     /// The diagonal of P⁻¹, if the test would go on passing from there. It takes n³.
     pub fn measure<N: Size>(leaks: &Leaks<T>, p: &Temp<T, N, N>) -> Option<Self> {
         let found = dispatch!(|isa| decompose::decorrelate(isa, p).precisions(isa))?;
-        let all = || Self(Temp::from_fn(Dyn(found.len()), U3, |i, _| found[i]));
-        leaks.allow(|i| p[(i, i)], |i| found[i]).then(all)
+        leaks.allow(|i| p[(i, i)], |i| found[i]).then(|| Self::new(found.as_slice()))
     }
 
     pub fn magnification<N: Size>(&self, p: &Temp<T, N, N>) -> T {
-        (0..p.nrows()).fold(T::zero(), |sum, i| sum + self.0[i] * p[(i, i)])
+        (0..p.nrows()).fold(T::zero(), |sum, i| sum + self.bounds()[i] * p[(i, i)])
             / T::of(p.nrows() as f64)
     }
 
@@ -116,13 +123,22 @@ impl<T: Real, N: Size> State<T, N> {
         };
         step(self) || {
             // The bound has run out, or there is none yet.
-            let p = &mut self.spread.matrix;
-            self.precisions = leaks
-                .allow(|i| p[(i, i)], |_| T::zero())
-                .then(|| Precisions::measure(leaks, p))
-                .flatten();
-            self.precisions.iter().for_each(|_| p.mirror());
+            self.precisions = None;
+            let p = &self.spread.matrix;
+            if leaks.allow(|i| p[(i, i)], |_| T::zero())
+                && let Some(found) = Precisions::measure(leaks, p)
+            {
+                self.set_precisions(found);
+            }
             step(self)
+        }
+    }
+
+    /// Takes on a bound for P, which must from then on be exactly symmetric. A fixed size has no use for one.
+    pub(super) fn set_precisions(&mut self, precisions: Precisions<T>) {
+        if const { N::FIXED.is_none() } {
+            self.precisions = Some(precisions);
+            self.spread.matrix.mirror();
         }
     }
 
@@ -265,7 +281,7 @@ mod tests {
             if let (Some(y), false) = (&state.precisions, state.spread.factored) {
                 let p = state.spread.matrix.to_matrix();
                 assert_eq!(p, p.transpose());
-                let inverse = p.cholesky().unwrap().inverse();
+                let inverse = p.lu().solve(&DMatrix::identity(n, n)).unwrap();
                 assert!((0..n).all(|i| inverse[(i, i)] <= y.0[i] * (1.0 + 1e-9)), "step {step}");
                 bounded += 1;
             }

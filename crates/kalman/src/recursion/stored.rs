@@ -1,8 +1,9 @@
 //! The stored form of an estimate.
 
-use super::State;
+use super::{Precisions, State};
 use crate::nalgebra::Dyn;
 use crate::{Real, Result, Size};
+use alloc::vec::Vec;
 use linalg_types::internal::dense::lines::Lines;
 use linalg_types::internal::stored::{List, Number, expect, triangle};
 use linalg_types::internal::{Spread, Temp, check, decompose};
@@ -13,16 +14,29 @@ linalg_types::stored! {
         covariance: Option<Temp<T, N, N>> = (!this.spread.factored).then_some(&this.spread.matrix),
         factor: Option<Temp<T, N, N>> = (this.spread.factored && this.wide.is_none()).then_some(&this.spread.matrix),
         rounding_magnification: Number = Number(this.wide.as_ref().map_or(this.magnification, |wide| wide.shrinkage).as_f64()),
-        largest_terms: List<Number> = alloc::vec::Vec::from_iter(this.extent.iter().map(|term| Number(term.as_f64()))),
+        largest_terms: List<Number> = numbers(this.extent.as_slice()),
     } formats {
         [2..=2] wide_factor: Temp<T, N, Dyn> = this.wide.as_ref().map(|wide| wide.lines.to_matrix(this.mean.rows(), Dyn(wide.lines.width()))),
+        [3..=3] precision_bounds: List<Number> = this.precisions.as_ref().filter(|_| !this.spread.factored).map(|it| numbers(it.bounds())),
     } => struct Fields
+}
+
+/// Numbers that may be infinite.
+fn numbers<T: Real>(values: &[T]) -> Vec<Number> {
+    values.iter().map(|value| Number(value.as_f64())).collect()
 }
 
 impl<T: Real, N: Size> Fields<T, N> {
     fn load(self) -> Result<State<T, N>> {
-        let Self { mean, covariance, factor, rounding_magnification, largest_terms, wide_factor } =
-            self;
+        let Self {
+            mean,
+            covariance,
+            factor,
+            rounding_magnification,
+            largest_terms,
+            wide_factor,
+            precision_bounds,
+        } = self;
         let spread = match (covariance, factor, &wide_factor) {
             (Some(matrix), None, None) => Spread { matrix, factored: false },
             (None, Some(matrix), None) => Spread { matrix, factored: true },
@@ -63,6 +77,15 @@ impl<T: Real, N: Size> Fields<T, N> {
         if let Some(factor) = wide_factor.filter(|_| N::FIXED.is_none()) {
             let wide = state.widen();
             (wide.lines, wide.shrinkage) = (Lines::from_rows(&factor), magnification);
+        }
+        if let Some(bounds) = precision_bounds {
+            check::count("precision_bounds", "entries", n.value(), bounds.len())?;
+            let bounds = Temp::vector(n, |i| T::of(bounds[i].0));
+            // The precision of a component is at least the reciprocal of its variance.
+            let is_bound = |i| bounds[i] * p[(i, i)] > T::of(0.5);
+            let fits = !state.spread.factored && (0..n.value()).all(is_bound);
+            expect(fits, "precision_bounds", "bounds on the diagonal of the covariance's inverse")?;
+            state.set_precisions(Precisions::new(bounds.as_slice()));
         }
         Ok(state)
     }

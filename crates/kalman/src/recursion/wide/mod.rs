@@ -315,7 +315,8 @@ impl<T: Real, N: Size> State<T, N> {
         let magnification = found.magnification(&p);
         has_room(magnification, shrinkage).then(|| {
             self.set_covariance(p, magnification);
-            (self.precisions, self.wide) = (Some(found), Slot(None));
+            self.set_precisions(found);
+            self.wide = Slot(None);
         })
     }
 }
