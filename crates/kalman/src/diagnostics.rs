@@ -23,7 +23,7 @@ use linalg_types::internal::fitting::quantile;
 use {
     crate::nalgebra::ComplexField,
     crate::recursion::{NoTrace, State},
-    crate::series::Hear,
+    crate::series::Listener,
     alloc::vec::Vec,
 };
 
@@ -98,12 +98,19 @@ pub fn innovations<T: Real, N: Size, M: Size>(
 ) -> Result<Vec<Option<Innovation<T, M>>>> {
     let (mut all, observations) = (Vec::new(), observations.into_iter());
     check::recordable(&observations, (model.sizes().1.value() + 1).pow(2))?;
-    let keep = |_, _: &State<T, N>, innovation: Option<&Innovation<T, M>>| {
-        all.push(innovation.cloned());
-        Ok(())
-    };
-    model.run(observations, &mut NoTrace, &mut Hear(keep))?;
+    model.run(observations, &mut NoTrace, &mut all)?;
     Ok(all)
+}
+
+#[cfg(feature = "alloc")]
+impl<T: Real, N: Size, M: Size> Listener<T, N, M> for Vec<Option<Innovation<T, M>>> {
+    const EVERY_STEP: bool = true;
+
+    #[inline(always)]
+    fn hear(&mut self, _: usize, _: &State<T, N>, new: Option<&Innovation<T, M>>) -> Result<()> {
+        self.push(new.cloned());
+        Ok(())
+    }
 }
 
 /// The total normalised innovation squared of one step or many. Rejected observations do not count.

@@ -27,7 +27,6 @@ pub use {
     links::{Sink, filter_to},
     many::{filter_many, log_likelihood_many},
     record::{Filtered, filter, filter_into, filter_linked},
-    run::Hear,
     stepper::{Purpose, Stepper, summarise},
     summary::Summary,
 };

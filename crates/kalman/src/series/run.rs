@@ -87,25 +87,3 @@ pub trait Listener<T: Real, N: Size, M: Size> {
 }
 
 impl<T: Real, N: Size, M: Size> Listener<T, N, M> for () {}
-
-/// A closure that hears of every step.
-#[cfg(feature = "alloc")]
-pub struct Hear<F>(pub F);
-
-#[cfg(feature = "alloc")]
-impl<T: Real, N: Size, M: Size, F> Listener<T, N, M> for Hear<F>
-where
-    F: FnMut(usize, &State<T, N>, Option<&Innovation<T, M>>) -> Result<()>,
-{
-    const EVERY_STEP: bool = true;
-
-    #[inline(always)]
-    fn hear(
-        &mut self,
-        step: usize,
-        state: &State<T, N>,
-        innovation: Option<&Innovation<T, M>>,
-    ) -> Result<()> {
-        self.0(step, state, innovation)
-    }
-}

@@ -292,16 +292,16 @@ impl<T: Real, N: Size> State<T, N> {
     #[inline]
     pub(super) fn relax_wide(&mut self, transition: Linear<T, N, N>) {
         let is_full = |wide: &Wide<T>| wide.lines.width() > Wide::<T>::limit(wide.lines.count());
-        match (transition.is_thin(), transition.leaks()) {
-            (false, _) => self.relaxed().into_iter().for_each(|(p, magnification)| {
+        if !transition.is_thin() {
+            if let Some((p, magnification)) = self.relaxed() {
                 self.set_covariance(p, magnification);
                 self.wide = Slot(None);
-            }),
-            // A try costs about as much as the compression that is due.
-            (true, Some(leaks)) if self.wide.as_deref().is_some_and(is_full) => {
-                _ = self.relax_bounded(leaks)
             }
-            (true, _) => {}
+        } else if let Some(leaks) = transition.leaks()
+            && self.wide.as_deref().is_some_and(is_full)
+        {
+            // A try costs about as much as the compression that is due.
+            self.relax_bounded(leaks);
         }
     }
 
