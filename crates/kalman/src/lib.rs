@@ -97,29 +97,35 @@ mod fit;
 mod nonlinear;
 mod online;
 
+mod modes;
+
 pub use linalg_types::{
     AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real,
-    Result, Schedule, Series, Size, Vector, nalgebra, rand,
+    Result, Schedule, Series, Size, Stop, Vector, nalgebra, rand,
 };
 pub use model::{
     ContinuousModel, CorrelatedTransition, LinearModel, Sensor, SteadyState, Transition,
 };
+pub use modes::{ModeInnovations, ModeSensors, ModeTransitions, MultipleModelFilter};
 pub use nonlinear::{
-    Dynamics, Extended, ExtendedFilter, IntoSchedule, Method, NonlinearFilter, NonlinearModel,
-    NonlinearSensor, NonlinearTransition, Observer, Unscented, UnscentedFilter,
+    CoordinatedTurn, Dynamics, Extended, ExtendedFilter, IntoSchedule, Iterated, IteratedFilter,
+    Method, NonlinearFilter, NonlinearModel, NonlinearSensor, NonlinearTransition, Observer,
+    Unscented, UnscentedFilter,
 };
-pub use online::{DiffuseFilter, FixedGainFilter, Information, KalmanFilter};
-pub use recursion::Innovation;
+pub use online::{DiffuseFilter, FixedGainFilter, Information, KalmanFilter, Lockout};
+pub use recursion::{Innovation, Preview};
 pub use series::{Model, log_likelihood};
 #[cfg(feature = "fit")]
 pub use {
-    estimation_core::{Estimate, LikelihoodFit, Stop},
+    estimation_core::{Estimate, LikelihoodFit},
     fit::{Fit, MaximumLikelihood},
 };
 #[cfg(feature = "alloc")]
 pub use {
     linalg_types::Trajectory,
     model::Component,
+    modes::{FilteredModes, filter_modes},
+    online::Timeline,
     series::{Filtered, Forecast, filter, filter_into, filter_many, forecast, log_likelihood_many},
 };
 

@@ -224,10 +224,7 @@ fn a_bad_function_is_an_error_that_changes_nothing() -> Result<()> {
         );
         assert!(filter.update(&good, vec![1.0; 2]).is_err() && good.with_angles([1]).is_err());
         assert!(filter.predict(&Transition::<f64, Dyn>::random_walk(1.0, 1.0)?).is_err());
-        assert_eq!(
-            filter.estimate(),
-            prior.affine(nalgebra::DMatrix::identity(3, 3), vec![0.0; 3])?
-        );
+        assert_eq!(filter.estimate(), prior);
         Ok(())
     }
     check(Extended).and(check(Unscented::default()))?;

@@ -56,6 +56,7 @@ impl<T: Copy, R: Dim, C: Dim, S: RawStorage<T, R, C>> AsMatrix<T, R, C>
         self[(row, column)]
     }
 
+    #[inline]
     fn column_major(&self) -> Option<&[T]> {
         crate::internal::storage::column_major(self)
     }

@@ -1,6 +1,6 @@
 //! The one error type of all the crates, and how it prints.
 
-use core::fmt;
+use core::{fmt, num::NonZeroUsize};
 
 /// The result of any call in the estimation crates.
 pub type Result<T, E = Error> = core::result::Result<T, E>;
@@ -20,10 +20,19 @@ pub type Result<T, E = Error> = core::result::Result<T, E>;
 pub struct Error {
     kind: ErrorKind,
     argument: &'static str,
-    step: Option<usize>,
-    series: Option<u32>,
-    /// Whether `step` counts the rows of a table.
-    is_row: bool,
+    place: Place,
+    /// Counted from 1.
+    series: Option<NonZeroUsize>,
+}
+
+/// Every field of an error fills whole words. A smaller one would make the compiler move whatever shares a `Result`
+/// with it in odd pieces, and the wide loads that follow would stall.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Place {
+    Nowhere,
+    Step(usize),
+    /// A row of a table.
+    Row(usize),
 }
 
 /// The cause of an [`Error`].
@@ -115,6 +124,9 @@ pub enum ErrorKind {
     /// unstable state that no sensor sees.
     #[error("leads to a number too large to represent")]
     Overflow,
+    /// A reading is older than a `Timeline` reaches back. Drop it, or widen the window.
+    #[error("is too late: the filter no longer reaches back to it")]
+    TooLate,
 }
 
 /// How far an argument is from valid. It prints as the end of a message, with the remedy.
@@ -162,7 +174,7 @@ impl fmt::Display for Defect {
 impl Error {
     /// An error about the named argument.
     pub const fn new(argument: &'static str, kind: ErrorKind) -> Self {
-        Self { kind, argument, step: None, series: None, is_row: false }
+        Self { kind, argument, place: Place::Nowhere, series: None }
     }
 
     /// An [`OutOfRange`](ErrorKind::OutOfRange) error, for a model of your own. It prints as "`argument`: is
@@ -174,20 +186,20 @@ impl Error {
     /// The same error, placed at a step of a series.
     #[must_use]
     pub const fn at_step(self, step: usize) -> Self {
-        Self { step: Some(step), is_row: false, ..self }
+        Self { place: Place::Step(step), ..self }
     }
 
     /// The same error, placed at a row of a table.
     #[doc(hidden)]
     #[must_use]
     pub const fn at_row(self, row: usize) -> Self {
-        Self { step: Some(row), is_row: true, ..self }
+        Self { place: Place::Row(row), ..self }
     }
 
     /// The same error, placed in one of several series.
     #[must_use]
     pub fn in_series(self, series: usize) -> Self {
-        Self { series: series.try_into().ok(), ..self }
+        Self { series: NonZeroUsize::new(series.wrapping_add(1)), ..self }
     }
 
     /// The cause.
@@ -202,12 +214,15 @@ impl Error {
 
     /// The step of the series or the row of the table, counted from 0, if the fault belongs to one.
     pub const fn step(&self) -> Option<usize> {
-        self.step
+        match self.place {
+            Place::Nowhere => None,
+            Place::Step(index) | Place::Row(index) => Some(index),
+        }
     }
 
     /// The series, counted from 0, if the call took several and the fault belongs to one.
     pub fn series(&self) -> Option<usize> {
-        self.series.map(|series| series as usize)
+        self.series.map(|series| series.get() - 1)
     }
 }
 
@@ -216,11 +231,11 @@ impl fmt::Display for Error {
         f.write_str(self.argument)?;
         let at = match self.argument {
             "step" => "",
-            _ if self.is_row => " at row",
+            _ if matches!(self.place, Place::Row(_)) => " at row",
             _ => " at step",
         };
-        self.step.iter().try_for_each(|step| write!(f, "{at} {step}"))?;
-        self.series.iter().try_for_each(|series| write!(f, " of series {series}"))?;
+        self.step().iter().try_for_each(|step| write!(f, "{at} {step}"))?;
+        self.series().iter().try_for_each(|series| write!(f, " of series {series}"))?;
         write!(f, ": {}", self.kind)
     }
 }

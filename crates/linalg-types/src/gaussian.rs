@@ -1,11 +1,12 @@
 //! The normal law of a vector, and the exact operations on it.
 
+use crate::internal::dense::Mixture;
 use crate::internal::fitting::quantile;
 use crate::internal::{Temp, add_mul, check, decompose, sub_mul};
 use crate::{
     AsMatrix, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Matrix, Real, Result, Size, Vector,
 };
-use core::fmt;
+use core::{borrow::Borrow, fmt};
 use nalgebra::U1;
 use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
@@ -45,6 +46,39 @@ impl<T: Real, N: Size> Gaussian<T, N> {
     pub fn new(mean: impl AsVector<T, N>, covariance: Covariance<T, N>) -> Result<Self> {
         let mean = check::vector("mean", mean.entries(), covariance.size())?;
         Ok(Self::from_parts(&mean, covariance))
+    }
+
+    /// The normal law with the mean and the covariance of a mixture: m = Σ wᵢ mᵢ and
+    /// P = Σ wᵢ (Pᵢ + (mᵢ − m)(mᵢ − m)'). The weights are first divided by their sum.
+    ///
+    /// ```
+    /// use linalg_types::Gaussian;
+    ///
+    /// let (near, far) = (Gaussian::scalar(0.0_f64, 1.0)?, Gaussian::scalar(4.0, 5.0)?);
+    /// let merged = Gaussian::from_mixture([(0.75, &near), (0.25, &far)])?;
+    /// assert_eq!(merged.mean()[0], 1.0);
+    /// assert!((merged.covariance()[(0, 0)] - 5.0).abs() < 1e-14); // 2 within the parts, and 3 between them
+    /// # Ok::<(), linalg_types::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a weight is negative or not finite, none is positive, the sizes differ, or the result overflows.
+    pub fn from_mixture(parts: impl IntoIterator<Item = (T, impl Borrow<Self>)>) -> Result<Self> {
+        let mut merged = None;
+        for (weight, law) in parts {
+            let Self { mean, covariance } = law.borrow();
+            let merged = merged.get_or_insert_with(|| Mixture::empty(mean.rows()));
+            check::non_negative("weights", weight)?;
+            check::count("parts", "components", merged.mean.len(), mean.len())?;
+            if weight > T::zero() {
+                merged.add(weight, mean, covariance.factor());
+            }
+        }
+        let merged = merged.filter(|merged| merged.weight > T::zero());
+        let merged = merged.ok_or(check::not_a_probability("weights", "none is positive"))?;
+        check::representable("weights", &[merged.weight])?;
+        let factor = decompose::triangle(&merged.factor);
+        Self::checked("parts", &merged.mean, Covariance::from_triangle(&factor))
     }
 
     /// From a mean that is known to be finite and of the right length.

@@ -1,6 +1,6 @@
 //! The law of a finite state.
 
-use crate::internal::dense::rounded;
+use crate::internal::dense::rounded::is_rounded_one;
 use crate::internal::{Defect, check};
 use crate::{AsSlice, Result, StochasticMatrix};
 use alloc::{vec, vec::Vec};
@@ -135,12 +135,6 @@ pub(crate) fn total(name: &'static str, weights: &[f64]) -> Result<f64> {
 /// Whether a sum is so near 1 that its terms can be kept as they are.
 pub(crate) fn is_one(sum: f64) -> bool {
     (sum - 1.0).abs() <= 1e-8
-}
-
-/// Whether the rounding of `f32` or of print explains a sum of this many terms.
-pub(crate) fn is_rounded_one(sum: f64, terms: usize) -> bool {
-    // However long the list, a sum that is wrong in its third digit is no rounding.
-    (sum - 1.0).abs() <= (rounded::RELATIVE + rounded::ABSOLUTE * terms as f64).min(5e-4)
 }
 
 /// The index of the first largest entry.

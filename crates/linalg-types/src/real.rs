@@ -22,6 +22,9 @@ pub trait Real: RealField + Copy + Element + Pooled {
     fn of(value: f64) -> Self;
     #[doc(hidden)]
     fn as_f64(self) -> f64;
+    /// The complementary error function.
+    #[doc(hidden)]
+    fn erfc(self) -> Self;
 
     /// Whether this entry of an observation is missing, that is, NaN.
     #[doc(hidden)]
@@ -47,6 +50,11 @@ macro_rules! real {
             #[inline(always)]
             fn as_f64(self) -> f64 {
                 self.into()
+            }
+
+            #[inline]
+            fn erfc(self) -> Self {
+                libm::Libm::<$t>::erfc(self)
             }
         }
     };

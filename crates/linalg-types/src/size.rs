@@ -50,12 +50,24 @@ pub trait Size: Dim {
     /// The storage of a matrix with `R` rows and `Self` columns.
     #[doc(hidden)]
     type Columns<T: Real, const R: usize>: Buffer<T, Const<R>, Self>;
+    /// A list of this length.
+    #[doc(hidden)]
+    type List<V>: AsRef<[V]> + AsMut<[V]>;
+
+    #[doc(hidden)]
+    fn list<V>(self, entry: impl FnMut(usize) -> V) -> Self::List<V>;
 }
 
 impl<const N: usize> Size for Const<N> {
     const FIXED: Option<usize> = Some(N);
     type Storage<T: Real, C: Size> = C::Columns<T, N>;
     type Columns<T: Real, const R: usize> = ArrayStorage<T, R, N>;
+    type List<V> = [V; N];
+
+    #[inline(always)]
+    fn list<V>(self, entry: impl FnMut(usize) -> V) -> [V; N] {
+        core::array::from_fn(entry)
+    }
 }
 
 #[cfg(feature = "alloc")]
@@ -63,6 +75,11 @@ impl Size for Dyn {
     const FIXED: Option<usize> = None;
     type Storage<T: Real, C: Size> = VecStorage<T, Dyn, C>;
     type Columns<T: Real, const R: usize> = VecStorage<T, Const<R>, Dyn>;
+    type List<V> = Vec<V>;
+
+    fn list<V>(self, entry: impl FnMut(usize) -> V) -> Vec<V> {
+        (0..self.0).map(entry).collect()
+    }
 }
 
 impl<T: Real, const R: usize, const C: usize> Buffer<T, Const<R>, Const<C>>

@@ -1,7 +1,8 @@
 //! The transition matrix of a finite Markov chain.
 
+use crate::internal::dense::rounded::is_rounded_one;
 use crate::internal::{Defect, check};
-use crate::probability::{is_one, is_rounded_one, total};
+use crate::probability::{is_one, total};
 use crate::{AsMatrix, AsSlice, ProbabilityVector, Result};
 use alloc::{vec, vec::Vec};
 use core::{fmt, ops::Index, ops::Range};
@@ -47,7 +48,7 @@ impl StochasticMatrix {
         let Some(row) = sums.iter().position(|&sum| !is_rounded_one(sum, dim)) else {
             return Self::from_weights(matrix.rows());
         };
-        let column_sum = |j: usize| matrix.rows().map(|row| row[j]).sum();
+        let column_sum = |j: usize| matrix.rows().map(|row| row[j]).sum::<f64>();
         let reason = match (0..dim).all(|j| is_rounded_one(column_sum(j), dim)) {
             true => "the rows do not sum to 1, but the columns do, so it may be transposed",
             false => "a row does not sum to 1",

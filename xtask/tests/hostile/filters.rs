@@ -5,7 +5,7 @@ use kalman::nalgebra::Dyn;
 use kalman::*;
 use smoothing::gaussian::{self, Chain, Em, FixedLagSmoother, FixedPointSmoother, Parameters};
 
-const SERIES: [[f64; 2]; 4] = [[0.4, 1.0], [1.5, 0.2], [2.0, f64::NAN], [1.1, 2.9]];
+pub const SERIES: [[f64; 2]; 4] = [[0.4, 1.0], [1.5, 0.2], [2.0, f64::NAN], [1.1, 2.9]];
 
 type Parts<T, N> = (Gaussian<T, N>, Transition<T, N>, Sensor<T, N, N>);
 
@@ -17,9 +17,16 @@ pub fn parts<T: Real, N: Size>(s: &Source) -> Result<Parts<T, N>> {
     Ok((s.gaussian()?, transition.with_offset(&offset)?, sensor.with_offset(&offset)?))
 }
 
-fn see_innovation<T: Real, M: Size>(s: &Source, innovation: Result<Innovation<T, M>>) {
+pub fn see_innovation<T: Real, M: Size>(s: &Source, innovation: Result<Innovation<T, M>>) {
     s.see_log(innovation.map(|it| {
-        (it.residual().clone(), it.standardised(), it.covariance(), it.nis(), it.log_likelihood())
+        (
+            it.residual().clone(),
+            it.standardised(),
+            it.covariance(),
+            it.nis(),
+            it.log_likelihood(),
+            it.log_density(),
+        )
     }));
 }
 

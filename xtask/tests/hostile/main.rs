@@ -9,6 +9,7 @@ mod laws;
 mod parameters;
 mod source;
 mod studies;
+mod trackers;
 
 use kalman::nalgebra::{Dyn, U2};
 use kalman::rand::{RngExt, SeedableRng};
@@ -68,6 +69,14 @@ scenarios! {
     nonlinear_f32: filters::nonlinear::<f32, U2>,
     builders: filters::builders::<f64>,
     builders_f32: filters::builders::<f32>,
+    editing: trackers::editing::<f64, Dyn>,
+    editing_f32: trackers::editing::<f32, U2>,
+    modes: trackers::modes::<f64, Dyn>,
+    modes_f32: trackers::modes::<f32, U2>,
+    blocks: trackers::blocks::<f64>,
+    blocks_f32: trackers::blocks::<f32>,
+    motions: trackers::motions::<f64>,
+    motions_f32: trackers::motions::<f32>,
     state_space_fits: filters::fits,
     normal_chains: chains::normal,
     vector_chains: chains::vectors,

@@ -62,7 +62,10 @@ macro_rules! samples {
 }
 
 pub fn all() -> anyhow::Result<Vec<Sample>> {
-    Ok([laws()?, parameters()?, filters()?, chains()?, studies()?].into_iter().flatten().collect())
+    Ok([laws()?, parameters()?, filters()?, trackers()?, chains()?, studies()?]
+        .into_iter()
+        .flatten()
+        .collect())
 }
 
 fn laws() -> anyhow::Result<Vec<Sample>> {
@@ -193,6 +196,53 @@ fn filters() -> anyhow::Result<Vec<Sample>> {
         "em-fit": smoothing::gaussian::Em::new([smoothing::gaussian::Parameters::SensorNoise]).max_iterations(2).fit(&plain()?, &[SERIES])?, |it| {
             let _ = it.to_string();
             Ok(vec![it.aic(), it.bic(), kalman::log_likelihood(it.model(), SERIES)?])
+        };
+    }
+}
+
+fn trackers() -> anyhow::Result<Vec<Sample>> {
+    use kalman::{
+        ExtendedFilter, IteratedFilter, KalmanFilter, Lockout, MultipleModelFilter, Timeline,
+    };
+    fn step(filter: &mut KalmanFilter<f64, U2>, dt: f64, y: &f64) -> Result<()> {
+        filter.predict(&Transition::constant_velocity(dt, 0.3)?)?;
+        filter.update(&gauge(0.5)?, y).map(drop)
+    }
+    let mut timeline = Timeline::new(KalmanFilter::new(prior()?), 0.0, 2.0)?.with_limit(9);
+    [1.0, 2.5, 3.5].into_iter().try_for_each(|time| timeline.insert(time, time, step))?;
+
+    // One mode is far less probable than the least number, and one is impossible.
+    let sensors = [gauge(0.5)?, gauge(0.5)?.with_offset(200.0)?, gauge(2.0)?];
+    let mut modes = MultipleModelFilter::new(prior::<f64>()?, [0.5, 0.5, 0.0])?;
+    modes.update(&sensors, 1.0)?;
+
+    let gated = gauge::<f64>(0.5)?.with_gate(0.9)?;
+    let mut lockout = Lockout::new(1);
+    KalmanFilter::new(prior()?).update_or_recover(&gated, 50.0, &mut lockout)?;
+
+    let copy = || Sensor::new([[1.0]], Covariance::from_variances([0.0])?);
+    let mut map = ExtendedFilter::new(prior::<f64>()?.to_run_time_size());
+    map.append_from([1], &copy()?)?;
+    samples! {
+        "timeline": timeline, |mut it| it.insert(2.0, 1.0, step).map(|()| numbers(&it.filter().estimate()));
+        "multiple-model-filter": modes, |mut it| {
+            it.predict([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], motion()?)?;
+            it.update(gauge(0.5)?, 2.0)?;
+            Ok([numbers(&it.estimate()?), vec![it.log_probabilities()[1]]].concat())
+        };
+        "lockout": lockout, |mut it| {
+            let mut filter = KalmanFilter::new(prior::<f64>()?);
+            filter.update_or_recover(&gauge(0.5)?.with_gate(0.9)?, 50.0, &mut it)?;
+            Ok(numbers(&filter.estimate()))
+        };
+        "iterated-filter": run!(IteratedFilter::<f64, U2>::new(prior()?), 2, 0.5), |mut it| {
+            it.update(&kalman::NonlinearSensor::new(|x: &Vector2<f64>| x.norm(), Covariance::from_variances([1.0])?), 3.0)?;
+            Ok(numbers(&it.estimate()))
+        };
+        "extended-filter-wide": map, |mut it| {
+            it.predict_block([0, 1], &motion()?)?;
+            it.update_block([2, 0], &gauge(0.5)?, 2.0)?;
+            Ok(numbers(&it.estimate()))
         };
     }
 }

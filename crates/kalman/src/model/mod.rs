@@ -11,6 +11,7 @@ pub use correlated::CorrelatedTransition;
 pub(crate) use correlated::{observed_only, regression};
 pub use linear::LinearModel;
 pub(crate) use linear::{List, check_lists, entry, steps_of};
+pub(crate) use presets::Arc;
 #[cfg(feature = "alloc")]
 pub use presets::Component;
 pub use presets::ContinuousModel;

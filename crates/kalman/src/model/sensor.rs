@@ -1,7 +1,7 @@
 //! The observation equation, Y = H X + h + V.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Affine, Gate};
+use crate::recursion::{Affine, Gate, NoiseTerm};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, check};
 
@@ -18,13 +18,15 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     ///
     /// # Errors
     /// If H is not finite, or does not have one row for each row of R.
+    #[inline]
     pub fn new(matrix: impl AsMatrix<T, M, N>, noise: Covariance<T, M>) -> Result<Self> {
         Ok(Self::from_parts(check::shaped("sensor matrix", matrix, noise.dim(), None)?, noise))
     }
 
+    #[inline]
     pub(crate) fn from_parts(matrix: Temp<T, M, N>, noise: Covariance<T, M>) -> Self {
         let offset = Temp::zeros(noise.size(), U1);
-        Self { affine: Affine::sensor(matrix, offset, noise), gate: Gate::OPEN }
+        Self { affine: Affine::sensor(matrix, offset, NoiseTerm::new(noise)), gate: Gate::OPEN }
     }
 
     /// The same sensor with a gate that a good observation passes with this probability.
@@ -32,7 +34,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     /// An observation whose NIS is above the χ² quantile is rejected whole, and counts as missing.
     /// [`Innovation::is_rejected`](crate::Innovation::is_rejected) reports it online, and
     /// `Filtered::rejected` for a series. A filter that has lost its target rejects everything until
-    /// its covariance has grown, so watch for runs of rejections.
+    /// its covariance has grown, unless it is given a [`Lockout`](crate::Lockout).
     ///
     /// ```
     /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor};
@@ -46,8 +48,9 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     ///
     /// # Errors
     /// If the probability is outside (0, 1).
+    #[inline]
     pub fn with_gate(self, probability: T) -> Result<Self> {
-        Ok(Self { gate: Gate::new(probability, self.dim())?, ..self })
+        Ok(Self { gate: Gate::new(probability)?, ..self })
     }
 
     /// The same sensor with the offset h.
@@ -57,6 +60,41 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     pub fn with_offset(mut self, offset: impl AsVector<T, M>) -> Result<Self> {
         self.affine.offset = check::vector("sensor offset", offset.entries(), self.noise().size())?;
         Ok(self)
+    }
+
+    /// A copy with another R, as for a fix that states its own accuracy. It keeps H, h and the gate.
+    ///
+    /// ```
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor};
+    ///
+    /// let gps = Sensor::new([[1.0]], Covariance::from_variances([1.0])?)?.with_gate(0.99)?;
+    /// let mut filter = KalmanFilter::new(Gaussian::scalar(0.0, 1.0)?);
+    /// let innovation = filter.update(&gps.with_noise(Covariance::from_variances([3.0])?)?, 6.0)?;
+    /// assert!(innovation.nis() == 9.0 && innovation.is_rejected());
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the new R is of another size.
+    #[inline]
+    pub fn with_noise(&self, noise: Covariance<T, M>) -> Result<Self> {
+        check::count("noise", "rows", self.dim(), noise.dim())?;
+        Ok(self.rebuilt(self.affine.matrix.clone(), NoiseTerm::new(noise)))
+    }
+
+    /// A copy with another H. It keeps h, R and the gate.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    #[inline]
+    pub fn with_matrix(&self, matrix: impl AsMatrix<T, M, N>) -> Result<Self> {
+        let matrix = check::shaped("sensor matrix", matrix, self.dim(), None)?;
+        Ok(self.rebuilt(matrix, self.affine.noise.clone()))
+    }
+
+    #[inline(always)]
+    fn rebuilt(&self, matrix: Temp<T, M, N>, noise: NoiseTerm<T, M>) -> Self {
+        Self { affine: Affine::sensor(matrix, self.affine.offset.clone(), noise), gate: self.gate }
     }
 
     /// The number of components of an observation.
@@ -91,8 +129,8 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     #[cfg(feature = "alloc")]
     pub(crate) fn with_run_time_rows(&self) -> Sensor<T, N, crate::nalgebra::Dyn> {
         let Affine { matrix, offset, .. } = &self.affine;
-        let affine =
-            Affine::sensor(matrix.recast(), offset.recast(), self.noise().to_run_time_size());
+        let noise = NoiseTerm::new(self.noise().to_run_time_size());
+        let affine = Affine::sensor(matrix.recast(), offset.recast(), noise);
         Sensor { affine, gate: self.gate }
     }
 

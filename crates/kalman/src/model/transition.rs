@@ -1,7 +1,7 @@
 //! The state equation, X ← F X + f + W.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Affine, Bound};
+use crate::recursion::{Affine, NoiseTerm};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 
@@ -9,7 +9,6 @@ use linalg_types::internal::{Temp, add_mul, check};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Transition<T: Real, N: Size> {
     pub(crate) affine: Affine<T, N, N>,
-    pub(crate) bound: Bound<T, N>,
 }
 
 impl<T: Real, N: Size> Transition<T, N> {
@@ -17,18 +16,19 @@ impl<T: Real, N: Size> Transition<T, N> {
     ///
     /// # Errors
     /// If F is not finite, or its shape is not that of Q.
+    #[inline]
     pub fn new(matrix: impl AsMatrix<T, N, N>, noise: Covariance<T, N>) -> Result<Self> {
         let matrix = check::shaped("transition matrix", matrix, noise.dim(), noise.dim())?;
         Ok(Self::from_parts(matrix, Temp::zeros(noise.size(), U1), noise))
     }
 
+    #[inline]
     pub(crate) fn from_parts(
         matrix: Temp<T, N, N>,
         offset: Temp<T, N, U1>,
         noise: Covariance<T, N>,
     ) -> Self {
-        let affine = Affine::transition(matrix, offset, noise);
-        Self { bound: Bound::new(&affine.matrix, &affine.noise), affine }
+        Self { affine: Affine::transition(matrix, offset, NoiseTerm::new(noise)) }
     }
 
     /// The same transition with the offset f.
@@ -39,6 +39,27 @@ impl<T: Real, N: Size> Transition<T, N> {
         self.affine.offset =
             check::vector("transition offset", offset.entries(), self.noise().size())?;
         Ok(self)
+    }
+
+    /// A copy with another F. It keeps f and Q.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    #[inline]
+    pub fn with_matrix(&self, matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
+        let matrix = check::shaped("transition matrix", matrix, self.dim(), self.dim())?;
+        let Affine { offset, noise, .. } = &self.affine;
+        Ok(Self { affine: Affine::transition(matrix, offset.clone(), noise.clone()) })
+    }
+
+    /// A copy with another Q. It keeps F and f.
+    ///
+    /// # Errors
+    /// If the new Q is of another size.
+    #[inline]
+    pub fn with_noise(&self, noise: Covariance<T, N>) -> Result<Self> {
+        check::count("noise", "rows", self.dim(), noise.dim())?;
+        Ok(Self::from_parts(self.affine.matrix.clone(), self.affine.offset.clone(), noise))
     }
 
     /// This transition under a control input: B u is added to the offset.

@@ -28,6 +28,16 @@ impl<T: Real, N: Size, M: Size, F, J> Closures<T, N, M, F, J> {
         Closures { function, jacobian: Some(jacobian), noise, state }
     }
 
+    pub fn with_noise(&self, noise: Covariance<T, M>) -> Result<Self>
+    where
+        F: Clone,
+        J: Clone,
+    {
+        check::count("noise", "rows", self.noise.covariance.dim(), noise.dim())?;
+        let (function, jacobian) = (self.function.clone(), self.jacobian.clone());
+        Ok(Self { function, jacobian, noise: NoiseTerm::new(noise), state: PhantomData })
+    }
+
     #[inline(always)]
     pub fn value<V: AsVector<T, M>>(
         &self,

@@ -1,10 +1,13 @@
 //! The extended and unscented filters, one call at a time.
 
 use super::method::Linearised;
-use super::{Dynamics, Extended, Method, Observer, Unscented};
+use super::{Dynamics, Extended, Iterated, Method, Observer, Unscented};
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, NoTrace, State, Trace};
-use crate::{AsVector, Gaussian, Innovation, Real, Result, Size, Vector};
+use crate::online::Lockout;
+use crate::recursion::{Angles, Gate, NoTrace, State, Trace};
+use crate::{
+    AsMatrix, AsVector, Gaussian, Innovation, Matrix, Preview, Real, Result, Size, Vector,
+};
 use linalg_types::dispatch;
 use linalg_types::internal::{Portable, Temp, check};
 
@@ -14,7 +17,11 @@ pub type ExtendedFilter<T, N> = NonlinearFilter<T, N, Extended>;
 /// The unscented Kalman filter. See [`NonlinearFilter`].
 pub type UnscentedFilter<T, N> = NonlinearFilter<T, N, Unscented>;
 
-/// The running estimate of a state under a nonlinear model: an [`ExtendedFilter`] or an [`UnscentedFilter`].
+/// The iterated extended Kalman filter. See [`Iterated`] and [`NonlinearFilter`].
+pub type IteratedFilter<T, N> = NonlinearFilter<T, N, Iterated>;
+
+/// The running estimate of a state under a nonlinear model: an [`ExtendedFilter`], an [`UnscentedFilter`] or an
+/// [`IteratedFilter`].
 ///
 /// It works as a [`KalmanFilter`](crate::KalmanFilter) does, and takes any mix of linear and nonlinear
 /// transitions and sensors. For a whole series, see [`NonlinearModel`](crate::NonlinearModel).
@@ -38,12 +45,12 @@ pub type UnscentedFilter<T, N> = NonlinearFilter<T, N, Unscented>;
 /// ```
 #[derive(Clone, Debug)]
 pub struct NonlinearFilter<T: Real, N: Size, K> {
-    pub(super) state: State<T, N>,
-    pub(super) angles: Angles<T, N>,
-    method: K,
+    pub(crate) state: State<T, N>,
+    pub(crate) angles: Angles<T, N>,
+    pub(super) method: K,
     /// Whether a linear sensor has, since the last prediction, read an angle on another turn than the
     /// mean is now on.
-    has_crossed: bool,
+    pub(super) has_crossed: bool,
 }
 
 impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
@@ -55,9 +62,9 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         Self::with_method(prior, K::default())
     }
 
-    /// The same, with sigma points of your choice.
+    /// The same, with a method whose settings you have chosen.
     pub fn with_method(prior: Gaussian<T, N>, method: K) -> Self {
-        Self { state: State::new(&prior), angles: Angles::NONE, method, has_crossed: false }
+        Self { state: State::started(&prior), angles: Angles::NONE, method, has_crossed: false }
     }
 
     /// The same filter, whose listed components are angles in radians. They are kept in [−π, π].
@@ -96,15 +103,19 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     /// [`KalmanFilter::predict`](crate::KalmanFilter::predict).
     #[inline]
     pub fn predict(&mut self, transition: &impl Dynamics<T, N>) -> Result<()> {
-        self.check_crossing(transition)?;
+        self.check_crossing(transition, &self.angles)?;
         self.predict_into(transition, &mut NoTrace)
     }
 
     /// A [`CorrelatedTransition`](crate::CorrelatedTransition) folds y − H X into a plain transition,
     /// where it can no longer be wrapped.
     #[inline(always)]
-    pub(super) fn check_crossing(&self, transition: &impl Dynamics<T, N>) -> Result<()> {
-        let depends_on_turn = |matrix| !self.angles.commute_with(matrix);
+    pub(super) fn check_crossing<B: Size>(
+        &self,
+        transition: &impl Dynamics<T, B>,
+        angles: &Angles<T, B>,
+    ) -> Result<()> {
+        let depends_on_turn = |matrix| !angles.commute_with(matrix);
         if self.has_crossed && transition.loadings().is_some_and(depends_on_turn) {
             let requirement = "the same on every turn of an angle that has crossed ±π; for \
                 correlated noise, use `Dynamics::given`";
@@ -126,7 +137,29 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     ) -> Result<Innovation<T, M>> {
         let y =
             check::length("observation", observation.entries(), sensor.noise().covariance.size())?;
-        self.update_into(sensor, &y, &mut NoTrace)
+        self.update_into((sensor, sensor.gate()), &y, &mut NoTrace)
+    }
+
+    /// The same, but after too many rejections in a row the gate lets go. See [`Lockout`].
+    ///
+    /// # Errors
+    /// As for [`update`](Self::update).
+    pub fn update_or_recover<M: Size>(
+        &mut self,
+        sensor: &impl Observer<T, N, M>,
+        observation: impl AsVector<T, M>,
+        lockout: &mut Lockout,
+    ) -> Result<Innovation<T, M>>
+    where
+        K: Clone,
+    {
+        let innovation = self.update(sensor, &observation)?;
+        Ok(lockout.hear(innovation, self, |filter, residual| {
+            let y = Temp::from_slice(residual.shape_generic().0, U1, observation.entries());
+            filter.sensed(sensor, y.as_slice()).is_ok_and(|near| {
+                filter.state.loosen(near.with(sensor.noise()), y.as_slice(), residual)
+            }) && filter.update_into((sensor, &Gate::OPEN), &y, &mut NoTrace).is_ok()
+        }))
     }
 
     #[inline]
@@ -143,7 +176,7 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
             method.linearise(isa, transition, (angles, angles), state, &mut near)?;
             angles.wrap(&mut near.value);
             let linear = near.with(transition.noise());
-            state.predict(isa, linear, state.bound(isa, linear), near.value.clone(), trace)
+            state.predict(isa, linear, near.value.clone(), trace)
         })?;
         *has_crossed = false;
         Ok(())
@@ -152,11 +185,11 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     #[inline]
     pub(super) fn update_into<M: Size>(
         &mut self,
-        sensor: &impl Observer<T, N, M>,
+        (sensor, gate): (&impl Observer<T, N, M>, &Gate<T>),
         y: &Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
-        let Self { state, angles, method, has_crossed } = self;
+        let Self { state, angles, method, .. } = self;
         if y.as_slice().iter().all(|y| y.is_missing()) {
             return Ok(Innovation::none(y.rows()));
         }
@@ -165,20 +198,77 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         let mut is_across = false;
         let innovation = dispatch!(|isa| {
             let mut near = Linearised::blank(sensor, state.mean.rows());
-            method.linearise(isa, sensor, (angles, &sensed), state, &mut near)?;
-            let mut residual = Temp::vector(y.rows(), |i| y[i] - near.value[i]);
-            is_across = sensed.wrap(&mut residual);
-            let linear = near.with(sensor.noise());
-            state.update(isa, linear, sensor.gate(), y.as_slice(), residual, trace)
+            method.sense(isa, (sensor, y.as_slice()), (angles, &sensed), state, &mut near)?;
+            is_across = near.is_across;
+            let (linear, residual) = (near.with(sensor.noise()), near.residual.clone());
+            let innovation = state.update(isa, linear, gate, y.as_slice(), residual, trace)?;
+            Ok(Innovation { stop: near.stop, ..innovation })
         });
-        if angles.wrap(&mut state.mean) || is_across {
-            let is_taken = innovation.as_ref().is_ok_and(|innovation| !innovation.is_rejected());
-            *has_crossed |= is_taken && sensor.loadings().is_some();
+        if innovation.as_ref().is_ok_and(|innovation| !innovation.rejected) {
+            self.wrap_corrected(is_across, sensor.loadings().is_some());
         }
         innovation
     }
 
+    /// An update of one mode of several, under this gate if one is given, and else under the sensor's own.
+    #[inline]
+    pub(crate) fn update_listed<M: Size>(
+        &mut self,
+        sensor: &impl Observer<T, N, M>,
+        gate: Option<&Gate<T>>,
+        y: &Temp<T, M, U1>,
+    ) -> Result<Innovation<T, M>> {
+        check::count("observation", "entries", sensor.noise().covariance.dim(), y.len())?;
+        self.update_into((sensor, gate.unwrap_or(sensor.gate())), y, &mut NoTrace)
+    }
+
+    /// Brings the angles back into [−π, π] after an update.
+    #[inline(always)]
+    pub(super) fn wrap_corrected(&mut self, is_across: bool, is_linear: bool) {
+        if self.angles.wrap(&mut self.state.mean) || is_across {
+            self.has_crossed |= is_linear;
+        }
+    }
+
+    /// The sensor as an update with this reading would see it.
+    fn sensed<M: Size>(
+        &self,
+        sensor: &impl Observer<T, N, M>,
+        y: &[T],
+    ) -> Result<Linearised<T, N, M>> {
+        let mut near = Linearised::blank(sensor, self.state.mean.rows());
+        check::observation("observation", y, near.value.len())?;
+        let angles = (&self.angles, &sensor.angles(&self.angles));
+        self.method.sense(Portable, (sensor, y), angles, &self.state, &mut near).map(|()| near)
+    }
+
+    /// Prepares to try observations from this sensor without taking them.
+    ///
+    /// # Errors
+    /// If a function returns the wrong size or a number that is not finite, or the prediction overflows.
+    pub fn preview<M: Size>(&self, sensor: &impl Observer<T, N, M>) -> Result<Preview<T, M>> {
+        let near = foreseen((&self.method, &self.angles), sensor, &self.state)?;
+        let linear = near.with(sensor.noise());
+        self.state.preview((linear, sensor.gate()), &near.value, sensor.angles(&self.angles))
+    }
+
+    /// As [`KalmanFilter::gain`](crate::KalmanFilter::gain). That of an iterated update depends on the observation.
+    ///
+    /// # Errors
+    /// As for [`update`](Self::update).
+    pub fn gain<M: Size>(
+        &self,
+        sensor: &impl Observer<T, N, M>,
+        observation: impl AsVector<T, M>,
+    ) -> Result<Matrix<T, N, M>> {
+        let y = observation.entries();
+        self.state.gain(self.sensed(sensor, y)?.with(sensor.noise()), y)
+    }
+
     /// The law of what the sensor would read now, noise included.
+    ///
+    /// A [`Gaussian`] knows nothing of angles, so its distances and densities are wrong across ±π. To score an
+    /// observation, use [`preview`](Self::preview).
     ///
     /// # Errors
     /// As for [`update`](Self::update).
@@ -192,21 +282,66 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         &self.state.mean
     }
 
+    /// A copy of the covariance P. It costs no factorisation.
+    pub fn covariance(&self) -> Matrix<T, N, N> {
+        self.state.covariance()
+    }
+
     /// The approximate law of the state given the observations so far.
     pub fn estimate(&self) -> Gaussian<T, N> {
         self.state.estimate()
     }
+
+    /// As [`KalmanFilter::marginal`](crate::KalmanFilter::marginal).
+    ///
+    /// # Errors
+    /// If a component does not exist.
+    pub fn marginal<B: Size>(&self, components: impl AsVector<usize, B>) -> Result<Gaussian<T, B>> {
+        Ok(self.state.marginal(components.entries())?.estimate())
+    }
+
+    /// Replaces the mean, and keeps the covariance. Angles are brought into [−π, π].
+    ///
+    /// # Errors
+    /// If the mean has the wrong length or is not finite.
+    pub fn set_mean(&mut self, mean: impl AsVector<T, N>) -> Result<()> {
+        self.state.set_mean(mean.entries())?;
+        self.angles.wrap(&mut self.state.mean);
+        Ok(())
+    }
+
+    /// As [`KalmanFilter::reset`](crate::KalmanFilter::reset). For an angle, m − shift goes the short way round.
+    ///
+    /// # Errors
+    /// If an argument has the wrong size or is not finite, or the estimate overflows.
+    pub fn reset(
+        &mut self,
+        shift: impl AsVector<T, N>,
+        jacobian: impl AsMatrix<T, N, N>,
+    ) -> Result<()> {
+        self.state.reset(shift.entries(), jacobian, |state| _ = self.angles.wrap(state))
+    }
 }
 
-pub(super) fn expected<T: Real, N: Size, M: Size>(
+/// The sensor near the estimate, before its reading is known.
+pub(super) fn foreseen<T: Real, N: Size, M: Size>(
     (method, angles): (&impl Method, &Angles<T, N>),
     sensor: &impl Observer<T, N, M>,
     state: &State<T, N>,
-) -> Result<Gaussian<T, M>> {
+) -> Result<Linearised<T, N, M>> {
     let mut near = Linearised::blank(sensor, state.mean.rows());
     let sensed = sensor.angles(angles);
     method.linearise(Portable, sensor, (angles, &sensed), state, &mut near)?;
     sensed.wrap(&mut near.value);
+    Ok(near)
+}
+
+pub(super) fn expected<T: Real, N: Size, M: Size>(
+    approximation: (&impl Method, &Angles<T, N>),
+    sensor: &impl Observer<T, N, M>,
+    state: &State<T, N>,
+) -> Result<Gaussian<T, M>> {
+    let near = foreseen(approximation, sensor, state)?;
     state.image(near.with(sensor.noise()), &near.value)
 }
 
@@ -225,8 +360,7 @@ mod stored {
 
     impl<T: Real, K: Method, N: Size> Fields<T, K, N> {
         fn load(self) -> Result<NonlinearFilter<T, N, K>> {
-            let Self { mut estimate, angles, method } = self;
-            estimate.square_up();
+            let Self { estimate, angles, method } = self;
             Ok(NonlinearFilter {
                 angles: Angles::new(estimate.mean.rows(), angles.0)?,
                 state: estimate.proper()?,

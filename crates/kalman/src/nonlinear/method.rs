@@ -6,7 +6,7 @@ use super::map::Map;
 use super::stencil::Function;
 use crate::nalgebra::U1;
 use crate::recursion::{Angles, Linear, NoiseTerm, State};
-use crate::{Real, Result, Size, Vector};
+use crate::{Real, Result, Size, Stop, Vector};
 use linalg_types::internal::{Isa, Portable, Temp, check, decompose};
 
 /// Near the estimate, the function is `value` + `matrix` (X − m) plus noise.
@@ -17,13 +17,33 @@ pub struct Linearised<T: Real, N: Size, M: Size> {
     extra: Option<Temp<T, M, N>>,
     /// The covariance of that and the model's noise together.
     noise: Option<Temp<T, M, M>>,
+    /// For a sensor, how far its reading is from the value, and whether that was taken across ±π.
+    pub residual: Temp<T, M, U1>,
+    pub is_across: bool,
+    /// Why the search for the point of a tangent ended, if there was one.
+    pub stop: Stop,
 }
 
 impl<T: Real, N: Size, M: Size> Linearised<T, N, M> {
     #[inline(always)]
     pub fn blank(map: &impl Map<T, N, M>, n: N) -> Self {
         let m = map.noise().covariance.size();
-        Self { value: Temp::zeros(m, U1), matrix: Temp::zeros(m, n), extra: None, noise: None }
+        Self {
+            value: Temp::zeros(m, U1),
+            matrix: Temp::zeros(m, n),
+            extra: None,
+            noise: None,
+            residual: Temp::zeros(m, U1),
+            is_across: false,
+            stop: Stop::Converged,
+        }
+    }
+
+    /// Finds the residual of a reading.
+    #[inline(always)]
+    pub fn compare(&mut self, y: &[T], angles: &Angles<T, M>) {
+        self.residual = Temp::vector(self.value.rows(), |i| y[i] - self.value[i]);
+        self.is_across = angles.wrap(&mut self.residual);
     }
 
     #[inline(always)]
@@ -33,7 +53,7 @@ impl<T: Real, N: Size, M: Size> Linearised<T, N, M> {
     }
 }
 
-/// [`Extended`] or [`Unscented`]. The trait is sealed.
+/// [`Extended`], [`Unscented`] or [`Iterated`](crate::Iterated). The trait is sealed.
 pub trait Method {
     #[doc(hidden)]
     fn linearise<T: Real, N: Size, M: Size, F: Map<T, N, M>>(
@@ -44,6 +64,22 @@ pub trait Method {
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()>;
+
+    /// The same for a sensor whose reading y is known, which gives the residual too.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn sense<T: Real, N: Size, M: Size, F: Map<T, N, M>>(
+        &self,
+        isa: impl Isa,
+        (map, y): (&F, &[T]),
+        angles: (&Angles<T, N>, &Angles<T, M>),
+        state: &State<T, N>,
+        near: &mut Linearised<T, N, M>,
+    ) -> Result<()> {
+        self.linearise(isa, map, angles, state, near)?;
+        near.compare(y, angles.1);
+        Ok(())
+    }
 }
 
 /// Replaces each function by its tangent at the mean.
@@ -71,7 +107,8 @@ impl Method for Extended {
             let function =
                 Function { evaluate, angles, point: &state.mean, value: &near.value.clone() };
             let noise = map.noise().covariance.matrix();
-            near.matrix = differences::jacobian(function, &state.spread.covariance(), noise)?;
+            near.matrix =
+                differences::jacobian(function, &state.square_spread().covariance(), noise)?;
         }
         Ok(())
     }
@@ -205,7 +242,7 @@ impl Method for Unscented {
 #[inline(always)]
 fn triangle<T: Real, N: Size>(state: &State<T, N>) -> Temp<T, N, N> {
     match state.spread.factored {
-        true => decompose::triangle(&state.spread.matrix),
+        true => decompose::triangle(&state.square_factor()),
         false => decompose::cholesky_of_definite(&state.spread.matrix),
     }
 }

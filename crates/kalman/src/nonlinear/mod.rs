@@ -1,13 +1,16 @@
-//! The extended and unscented filters.
+//! The extended, iterated and unscented filters.
 //!
 //! Each replaces a function by a matrix and a noise around the current estimate, and hands those to
-//! the one recursion. So both share its two forms, its gate and its record.
+//! the one recursion. So all share its two forms, its gate and its record.
 
+#[cfg(feature = "alloc")]
+mod blocks;
 mod calls;
 mod chord;
 mod correlated;
 mod differences;
 mod filter;
+mod iterated;
 mod map;
 mod method;
 mod model;
@@ -16,9 +19,12 @@ pub mod recording;
 mod sensor;
 mod stencil;
 mod transition;
+mod turn;
 
-pub use filter::{ExtendedFilter, NonlinearFilter, UnscentedFilter};
+pub use filter::{ExtendedFilter, IteratedFilter, NonlinearFilter, UnscentedFilter};
+pub use iterated::Iterated;
 pub use method::{Extended, Method, Unscented};
 pub use model::{IntoSchedule, NonlinearModel};
 pub use sensor::{NonlinearSensor, Observer};
 pub use transition::{Dynamics, NonlinearTransition};
+pub use turn::CoordinatedTurn;

@@ -42,6 +42,7 @@ into_schedule! {
     [T: Real, N: Size, M: Size] Sensor<T, N, M> => Self;
     [T: Real, N: Size, F, J] NonlinearTransition<T, N, F, J> => Self;
     [T: Real, N: Size, M: Size, F, J] NonlinearSensor<T, N, M, F, J> => Self;
+    [T: Real] super::CoordinatedTurn<T> => Self;
     [V] Schedule<V> => V;
 }
 #[cfg(feature = "alloc")]
@@ -136,7 +137,7 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K>
         self.with_method(Unscented::default())
     }
 
-    /// The same, with sigma points of your choice.
+    /// The same, with sigma points of your choice, or as the [`Iterated`](crate::Iterated) filter sees it.
     #[must_use]
     pub fn with_method<L: Method>(self, method: L) -> NonlinearModel<T, N, M, D, S, L> {
         let Self { prior, transitions, sensors, correlations, angles, .. } = self;
@@ -257,7 +258,8 @@ impl<T: Real, N: Size, M: Size, D: Dynamics<T, N>, S: Observer<T, N, M>, K: Meth
             let sensor = entry("sensors", &self.sensors, step).map_err(here)?;
             let y = check::length("observation", observation.entries(), self.sizes().1)
                 .map_err(here)?;
-            let innovation = filter.update_into(sensor, &y, trace).map_err(here)?;
+            let innovation =
+                filter.update_into((sensor, sensor.gate()), &y, trace).map_err(here)?;
             innovation.add_to(&mut deviance);
             listener.hear(step, &filter.state, Some(&innovation)).map_err(here)?;
             (last, steps) = (Some(innovation.taken(y)), step + 1);

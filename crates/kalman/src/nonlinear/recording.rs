@@ -47,12 +47,14 @@ impl<T: Real, N: Size> Trace<T, N> for Latest<T, N> {
 }
 
 impl<T: Real, N: Size, K: Method> Recording<T, N, K> {
-    pub fn new(filter: NonlinearFilter<T, N, K>) -> Self {
+    pub fn new(mut filter: NonlinearFilter<T, N, K>) -> Self {
+        // A smoother starts on a square factor, whose link needs no inverse.
+        filter.state.set_factor(filter.state.square_factor());
         Self { filter, trace: Latest { open: None, ended: None } }
     }
 
     pub fn predict(&mut self, transition: &impl Dynamics<T, N>) -> Result<Ended<T, N>> {
-        self.filter.check_crossing(transition)?;
+        self.filter.check_crossing(transition, &self.filter.angles)?;
         self.filter.predict_into(transition, &mut self.trace)?;
         Ok(self.trace.ended.take().expect("a prediction ends a step"))
     }
@@ -64,7 +66,7 @@ impl<T: Real, N: Size, K: Method> Recording<T, N, K> {
     ) -> Result<Innovation<T, M>> {
         let y =
             check::length("observation", observation.entries(), sensor.noise().covariance.size())?;
-        self.filter.update_into(sensor, &y, &mut self.trace)
+        self.filter.update_into((sensor, sensor.gate()), &y, &mut self.trace)
     }
 
     /// The step in progress, as it would be if it ended now.

@@ -64,12 +64,25 @@ impl<T: Real, N: Size, M: Size, F, J> NonlinearSensor<T, N, M, F, J> {
         Ok(self)
     }
 
+    /// A copy with another R. It keeps the functions, the angles and the gate.
+    ///
+    /// # Errors
+    /// If the new R is of another size.
+    pub fn with_noise(&self, noise: Covariance<T, M>) -> Result<Self>
+    where
+        F: Clone,
+        J: Clone,
+    {
+        let closures = self.closures.with_noise(noise)?;
+        Ok(Self { closures, angles: self.angles.clone(), gate: self.gate })
+    }
+
     /// As [`Sensor::with_gate`].
     ///
     /// # Errors
     /// If the probability is outside (0, 1).
     pub fn with_gate(mut self, probability: T) -> Result<Self> {
-        self.gate = Gate::new(probability, self.closures.noise.covariance.dim())?;
+        self.gate = Gate::new(probability)?;
         Ok(self)
     }
 }
@@ -158,7 +171,7 @@ impl<T: Real, N: Size, M: Size> Observer<T, N, M> for Sensor<T, N, M> {
         check::observation("observation", y, self.dim())?;
         let residual = self.affine.residual(Portable, y, &state.mean);
         let variance = |i: usize| {
-            mul(self.matrix(), &state.spread.factor()).row_squares()[i] + self.noise()[(i, i)]
+            mul(self.matrix(), &state.square_factor()).row_squares()[i] + self.noise()[(i, i)]
         };
         angles.check_turns(self.matrix(), &residual, variance, !self.gate.is_open())
     }

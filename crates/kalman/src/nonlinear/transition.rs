@@ -70,6 +70,16 @@ impl<T: Real, N: Size, F> NonlinearTransition<T, N, F> {
     }
 }
 
+impl<T: Real, N: Size, F: Clone, J: Clone> NonlinearTransition<T, N, F, J> {
+    /// A copy with another Q. It keeps the functions.
+    ///
+    /// # Errors
+    /// If the new Q is of another size.
+    pub fn with_noise(&self, noise: Covariance<T, N>) -> Result<Self> {
+        self.0.with_noise(noise).map(Self)
+    }
+}
+
 impl<T: Real, N: Size, F, J> fmt::Debug for NonlinearTransition<T, N, F, J> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.describe("transition", f)

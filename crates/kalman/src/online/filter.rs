@@ -1,9 +1,13 @@
 //! The Kalman filter, one call at a time.
 
-use crate::recursion::{NoTrace, State};
-use crate::{AsVector, Gaussian, Innovation, Real, Result, Sensor, Size, Transition, Vector};
+use super::Lockout;
+use crate::recursion::{Angles, Gate, NoTrace, State};
+use crate::{
+    AsMatrix, AsVector, Gaussian, Innovation, Matrix, Preview, Real, Result, Sensor, Size,
+    Transition, Vector,
+};
 use linalg_types::dispatch;
-use linalg_types::internal::{add_mul, check};
+use linalg_types::internal::{Temp, add_mul, check};
 
 /// The running estimate of a state. It holds no model: each call brings its own.
 ///
@@ -18,7 +22,7 @@ pub struct KalmanFilter<T: Real, N: Size> {
 impl<T: Real, N: Size> KalmanFilter<T, N> {
     /// A filter whose estimate is the prior.
     pub fn new(prior: Gaussian<T, N>) -> Self {
-        Self { state: State::new(&prior) }
+        Self { state: State::started(&prior) }
     }
 
     /// Moves the estimate one step on: m ← F m + f and P ← F P F' + Q.
@@ -28,9 +32,9 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
     #[inline]
     pub fn predict(&mut self, transition: &Transition<T, N>) -> Result<()> {
         check::count("transition", "rows", self.mean().len(), transition.dim())?;
-        let Transition { affine, bound } = transition;
+        let Transition { affine } = transition;
         let state = &mut self.state;
-        dispatch!(|isa| state.predict_linear(isa, affine, bound, &affine.offset, &mut NoTrace))
+        dispatch!(|isa| state.predict_linear(isa, affine, &affine.offset, &mut NoTrace))
     }
 
     /// Takes in an observation: with K = P H' S⁻¹, m ← m + K e and P ← P − K H P. A NaN in the
@@ -61,7 +65,62 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         dispatch!(|isa| state.update_linear(isa, affine, gate, &y[..sensor.dim()], &mut NoTrace))
     }
 
-    /// The law of what the sensor would read now, noise included.
+    /// The same, but after too many rejections in a row the gate lets go. See [`Lockout`].
+    ///
+    /// # Errors
+    /// As for [`update`](Self::update).
+    pub fn update_or_recover<M: Size>(
+        &mut self,
+        sensor: &Sensor<T, N, M>,
+        observation: impl AsVector<T, M>,
+        lockout: &mut Lockout,
+    ) -> Result<Innovation<T, M>> {
+        let innovation = self.update(sensor, &observation)?;
+        let (y, linear) = (observation.entries(), sensor.affine.linear());
+        Ok(lockout.hear(innovation, &mut self.state, |state, residual| {
+            state.loosen(linear, y, residual)
+                && state
+                    .update_factored(linear, &Gate::OPEN, y, Temp::copy(residual), &mut NoTrace)
+                    .is_ok()
+        }))
+    }
+
+    /// Prepares to try observations from this sensor without taking them.
+    ///
+    /// # Errors
+    /// If the sensor is for a state of another size, or its prediction overflows.
+    #[inline]
+    pub fn preview<M: Size>(&self, sensor: &Sensor<T, N, M>) -> Result<Preview<T, M>> {
+        sensor.check_state(self.mean().len())?;
+        let mean = add_mul(sensor.offset(), sensor.matrix(), self.mean());
+        self.state.preview((sensor.affine.linear(), &sensor.gate), &mean, Angles::NONE)
+    }
+
+    /// The gain K = P H' S⁻¹ with which [`update`](Self::update) would take this observation, so call it first. Only
+    /// the observation's gaps matter: their columns are zero.
+    ///
+    /// ```
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor};
+    ///
+    /// let sensor = Sensor::new([[1.0]], Covariance::from_variances([9.0])?)?;
+    /// let filter = KalmanFilter::new(Gaussian::scalar(0.0_f64, 16.0)?);
+    /// assert!((filter.gain(&sensor, 1.0)?[0] - 0.64).abs() < 1e-15);
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the sizes disagree, the observation is infinite, or the gain overflows.
+    pub fn gain<M: Size>(
+        &self,
+        sensor: &Sensor<T, N, M>,
+        observation: impl AsVector<T, M>,
+    ) -> Result<Matrix<T, N, M>> {
+        sensor.check_state(self.mean().len())?;
+        self.state.gain(sensor.affine.linear(), observation.entries())
+    }
+
+    /// The law of what the sensor would read now, noise included. To score an observation, use
+    /// [`preview`](Self::preview), which is quicker and knows of gaps and of the gate.
     ///
     /// # Errors
     /// If the sensor is for a state of another size, or the result overflows.
@@ -77,9 +136,56 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
         &self.state.mean
     }
 
+    /// A copy of the covariance P. It costs no factorisation.
+    pub fn covariance(&self) -> Matrix<T, N, N> {
+        self.state.covariance()
+    }
+
     /// The law of the state given the observations so far. It costs one factorisation.
     pub fn estimate(&self) -> Gaussian<T, N> {
         self.state.estimate()
+    }
+
+    /// The law of the listed components alone, in the order listed. It costs little, however many others there are.
+    ///
+    /// # Errors
+    /// If a component does not exist.
+    pub fn marginal<K: Size>(&self, components: impl AsVector<usize, K>) -> Result<Gaussian<T, K>> {
+        Ok(self.state.marginal(components.entries())?.estimate())
+    }
+
+    /// Replaces the mean, and keeps the covariance.
+    ///
+    /// # Errors
+    /// If the mean has the wrong length or is not finite.
+    pub fn set_mean(&mut self, mean: impl AsVector<T, N>) -> Result<()> {
+        self.state.set_mean(mean.entries())
+    }
+
+    /// Resets an error state, once `shift` has been moved from it into the nominal state: X ← J (X − shift). So
+    /// m ← J (m − shift) and P ← J P J'.
+    ///
+    /// If J is the identity, [`set_mean`](Self::set_mean) is quicker.
+    ///
+    /// ```
+    /// use kalman::{Covariance, Gaussian, KalmanFilter, nalgebra::{self, matrix}};
+    ///
+    /// let mut filter = KalmanFilter::new(Gaussian::new([3.0, 1.0], Covariance::from_variances([1.0, 4.0])?)?);
+    /// let error = *filter.mean();
+    /// filter.reset(error, [[1.0, 0.5], [0.0, 1.0]])?;
+    /// assert_eq!(filter.mean().as_slice(), [0.0, 0.0]);
+    /// assert_eq!(filter.covariance(), matrix![2.0, 2.0; 2.0, 4.0]);
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If an argument has the wrong size or is not finite, or the estimate overflows.
+    pub fn reset(
+        &mut self,
+        shift: impl AsVector<T, N>,
+        jacobian: impl AsMatrix<T, N, N>,
+    ) -> Result<()> {
+        self.state.reset(shift.entries(), jacobian, |_| {})
     }
 }
 

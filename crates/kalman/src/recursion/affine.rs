@@ -24,35 +24,42 @@ pub struct Affine<T: Real, N: Size, M: Size> {
 }
 
 impl<T: Real, N: Size> Affine<T, N, N> {
+    #[inline(always)]
     pub fn transition(
         matrix: Temp<T, N, N>,
         offset: Temp<T, N, U1>,
-        noise: Covariance<T, N>,
+        noise: NoiseTerm<T, N>,
     ) -> Self {
         let plain = Self::plain(matrix, offset, noise);
         #[cfg(feature = "alloc")]
-        let plain = Self { pattern: Pattern::find(plain.linear()), ..plain };
+        if const { N::FIXED.is_none() } {
+            return Self { pattern: Pattern::find(plain.linear()), ..plain };
+        }
         plain
     }
 }
 
 impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
-    pub fn sensor(matrix: Temp<T, M, N>, offset: Temp<T, M, U1>, noise: Covariance<T, M>) -> Self {
+    #[inline(always)]
+    pub fn sensor(matrix: Temp<T, M, N>, offset: Temp<T, M, U1>, noise: NoiseTerm<T, M>) -> Self {
         let plain = Self::plain(matrix, offset, noise);
         #[cfg(feature = "alloc")]
-        let plain = Self { independent: Independent::find(plain.linear()), ..plain };
+        if const { M::FIXED.is_none() } {
+            return Self { independent: Independent::find(plain.linear()), ..plain };
+        }
         plain
     }
 
+    #[inline(always)]
     pub(super) fn plain(
         matrix: Temp<T, M, N>,
         offset: Temp<T, M, U1>,
-        noise: Covariance<T, M>,
+        noise: NoiseTerm<T, M>,
     ) -> Self {
         Self {
             matrix,
             offset,
-            noise: NoiseTerm::new(noise),
+            noise,
             #[cfg(feature = "alloc")]
             pattern: None,
             #[cfg(feature = "alloc")]

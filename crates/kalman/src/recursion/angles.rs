@@ -20,6 +20,12 @@ impl<T: Real, M: Size> Angles<T, M> {
         Self(mask.iter().any(|&set| set > T::zero()).then_some(mask))
     }
 
+    /// Those of another vector, in which `is_angle` says which they are.
+    #[cfg(feature = "alloc")]
+    pub fn from_fn(m: M, is_angle: impl Fn(usize) -> bool) -> Self {
+        Self::from_mask(Temp::vector(m, |i| if is_angle(i) { T::one() } else { T::zero() }))
+    }
+
     /// The components that are angles.
     #[inline(always)]
     fn indices(&self) -> impl Iterator<Item = usize> + Clone {
@@ -36,7 +42,7 @@ impl<T: Real, M: Size> Angles<T, M> {
         self.0.is_none()
     }
 
-    fn contains(&self, i: usize) -> bool {
+    pub fn contains(&self, i: usize) -> bool {
         self.0.as_ref().is_some_and(|mask| mask[i] > T::zero())
     }
 

@@ -1,73 +1,55 @@
 //! The fast form, on P itself. Each step commits only if it has passed its test, and says whether it did.
 
-use super::{Gate, Linear, Link, NoiseTerm, State, Trace, budget, prediction_budget, shrinkage};
+use super::{Gate, Linear, Link, State, Trace, budget, larger, prediction_budget, shrinkage};
 use crate::nalgebra::U1;
 use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::decompose::{Decorrelation, decorrelate};
 use linalg_types::internal::{Isa, Temp, check};
 
-/// A bound on the magnification of a predicted covariance that costs one dot product.
-///
-/// Entry i of the prediction is summed from terms of size b_i = Q_ii + Σ_k F_ik² P_kk, and the
-/// magnification is the mean of b_i (P⁻)⁻¹_ii. As P⁻ ⪰ Q, putting Q⁻¹ in its place gives a bound,
-/// which is linear in the variances P_kk.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Bound<T: Real, N: Size> {
-    pub base: T,
-    pub weights: Temp<T, N, U1>,
-}
-
-impl<T: Real, N: Size> Bound<T, N> {
-    pub fn new(
-        f: &Temp<T, N, N>,
-        NoiseTerm { covariance: q, precisions }: &NoiseTerm<T, N>,
-    ) -> Self {
-        let n = q.dim();
-        let mean = |term: &dyn Fn(usize) -> T| {
-            let sum = (0..n).fold(T::zero(), |sum, i| sum + term(i) * precisions[i]);
-            if sum.is_finite() { sum / T::of(n.max(1) as f64) } else { T::INF }
-        };
-        // The bound also rules out overflow, unless Q itself is close to it.
-        let room = (0..n).all(|i| (q[(i, i)] * budget() * T::of(n as f64)).is_finite());
-        Self {
-            base: if room { mean(&|i| q[(i, i)]) } else { T::INF },
-            weights: Temp::vector(q.size(), |k| mean(&|i| f[(i, k)] * f[(i, k)])),
-        }
-    }
-
-    #[inline(always)]
-    pub fn at(&self, p: &Matrix<T, N, N>) -> T {
-        (0..p.nrows()).fold(self.base, |sum, k| sum + self.weights[k] * p[(k, k)])
-    }
-}
+/// Up to this many states, measuring a magnification is as quick as carrying a bound on it.
+const MEASURED: usize = 4;
 
 #[inline(always)]
-fn diagonal<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N, U1> {
+pub(super) fn diagonal<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N, U1> {
     Temp::vector(p.shape_generic().0, |i| p[(i, i)])
 }
 
-/// The mean of terms_i (P⁻¹)_ii, which is infinite or NaN unless P is finite and definite.
+/// The sum of terms_i (P⁻¹)_ii, which is infinite or NaN unless P is finite and definite.
 #[inline(always)]
-fn magnification<T: Real, N: Size>(
+fn magnifications<T: Real, N: Size>(
     isa: impl Isa,
     p: &Decorrelation<T, N>,
     terms: &Vector<T, N>,
 ) -> T {
-    let Some(precisions) = p.precisions(isa) else { return T::INF };
-    let sum = (0..terms.len()).fold(T::zero(), |sum, i| sum + terms[i] * precisions[i]);
-    sum * T::of(1.0 / terms.len() as f64)
+    p.precisions(isa).map_or(T::INF, |precisions| dot(terms, &precisions))
 }
 
-/// The magnification of a prediction, measured when its bound is too loose.
 #[inline(always)]
-fn measure_prediction<T: Real, N: Size>(
-    isa: impl Isa,
-    transition: Linear<T, N, N>,
-    before: &Matrix<T, N, N>,
-    after: &Decorrelation<T, N>,
+fn dot<T: Real, N: Size>(a: &Vector<T, N>, b: &Vector<T, N>) -> T {
+    (0..a.len()).fold(T::zero(), |sum, i| sum + a[i] * b[i])
+}
+
+/// A bound on how much the magnification grows in a prediction whose F is near its diagonal, as it is over a
+/// short time. Otherwise it is infinite or NaN. `moved` holds Σ_k F_ik² P_kk, and `sizes` the terms b.
+///
+/// In units of the deviations, and with each row divided by its diagonal entry, F is I + E. So it shrinks no
+/// direction by more than 1 − ‖E‖, and Q can only help.
+#[inline(always)]
+fn growth_near_diagonal<T: Real, N: Size>(
+    f: &Matrix<T, N, N>,
+    variances: &Vector<T, N>,
+    moved: &Vector<T, N>,
+    sizes: &Vector<T, N>,
 ) -> T {
-    let q = diagonal(transition.noise);
-    magnification(isa, after, &isa.add_row_squares(&q, transition.matrix, &diagonal(before)))
+    let (mut squares, mut largest) = (T::zero(), T::one());
+    for i in 0..f.nrows() {
+        let own = f[(i, i)] * variances[i] * f[(i, i)];
+        let reciprocal = own.recip();
+        squares += (moved[i] - own) * reciprocal;
+        largest = larger(largest, sizes[i] * reciprocal);
+    }
+    let least = T::one() - squares.abs().sqrt();
+    if least > T::zero() { largest / (least * least) } else { T::INF }
 }
 
 /// The backward kernel: G = P F' (P⁻)⁻¹, with noise P − G F P.
@@ -163,36 +145,41 @@ fn propagated<T: Real, N: Size>(
 }
 
 impl<T: Real, N: Size> State<T, N> {
-    /// The value of [`Bound`] for a matrix that serves one step only.
-    #[inline(always)]
-    pub fn bound(&self, isa: impl Isa, transition: Linear<T, N, N>) -> T {
-        let (q, p, n) =
-            (diagonal(transition.noise), diagonal(&self.spread.matrix), self.mean.len());
-        let terms = isa.add_row_squares(&q, transition.matrix, &p);
-        // The terms are scaled up and back down, so that the bound is infinite if they are near overflow.
-        let room = T::of(n as f64) * budget();
-        (0..n).fold(T::zero(), |sum, i| sum + terms[i] * room * transition.precisions[i])
-            * (room * T::of(n as f64)).recip()
-    }
-
     /// P ← F P F' + Q, and m ← `mean`.
+    ///
+    /// Entry i of the prediction is summed from terms of size b_i = Q_ii + Σ_k F_ik² P_kk, and its magnification is
+    /// the mean of b_i (P⁻)⁻¹_ii. That is measured only if two bounds are too loose. `share` is the weight of a
+    /// component in such a mean, which padding does not change.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn predict_covariance(
         &mut self,
         isa: impl Isa,
         transition: Linear<T, N, N>,
-        mut magnification: T,
+        share: T,
         mean: &Vector<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> bool {
-        let p = &self.spread.matrix;
+        let (p, n) = (&self.spread.matrix, mean.shape_generic().0);
         let predicted = propagated(isa, transition, p);
+        let variances = diagonal(p);
+        let moved = isa.add_row_squares(&Temp::zeros(n, U1), transition.matrix, &variances);
+        // A variance is at most n + 1 times its terms. They are made infinite if that might overflow.
+        let room = T::of(2.0 * n.value() as f64);
+        let terms = Temp::vector(n, |i| (moved[i] + transition.noise[(i, i)]) * room);
+        let share_of_terms = share / room;
 
-        #[cfg_attr(not(feature = "alloc"), allow(unused_mut))]
+        // As P⁻ ⪰ Q, putting Q⁻¹ in its place gives a bound.
+        let mut magnification = dot(&terms, transition.precisions) * share_of_terms;
         let mut loose = !(magnification * magnification <= budget());
-        #[cfg(feature = "alloc")]
-        if let Some(pattern) = transition.sparse().filter(|_| loose && !trace.is_on()) {
-            magnification = self.magnification * pattern.growth(p, &predicted, transition.noise);
+        if loose && !trace.is_on() && n.value() > MEASURED {
+            let sizes = Temp::vector(n, |i| larger(terms[i] * room.recip(), predicted[(i, i)]));
+            let growth = growth_near_diagonal(transition.matrix, &variances, &moved, &sizes);
+            magnification = self.magnification * growth;
+            #[cfg(feature = "alloc")]
+            if let Some(pattern) = transition.sparse() {
+                let growth = pattern.growth(p, &predicted, transition.noise);
+                magnification = magnification.min(self.magnification * growth);
+            }
             loose = !(magnification <= prediction_budget());
         }
         if !check::all_finite(mean.as_slice()) {
@@ -201,7 +188,7 @@ impl<T: Real, N: Size> State<T, N> {
         if loose || trace.is_on() {
             let decorrelated = decorrelate(isa, &predicted);
             if loose {
-                magnification = measure_prediction(isa, transition, p, &decorrelated);
+                magnification = magnifications(isa, &decorrelated, &terms) * share_of_terms;
                 if !(magnification <= prediction_budget()) {
                     return false;
                 }
@@ -220,13 +207,15 @@ impl<T: Real, N: Size> State<T, N> {
     ///
     /// K is never formed. With S⁻¹ = W D⁻¹ W' and Z = P H' W, K e = Z D⁻¹ (W' e) and K H P = Z D⁻¹ Z'.
     ///
-    /// `gaps` is the observation, if part of it is missing.
+    /// `gaps` is the observation, if part of it is missing. `share` is as in a prediction, and `freedom` counts the
+    /// observed numbers.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn update_covariance<M: Size>(
         &mut self,
         isa: impl Isa,
         sensor: Linear<T, N, M>,
-        gate: &Gate<T>,
+        (gate, freedom): (&Gate<T>, usize),
+        share: T,
         gaps: Option<&[T]>,
         e: &Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
@@ -255,36 +244,39 @@ impl<T: Real, N: Size> State<T, N> {
             .fold(T::zero(), |sum, j| sum + independent[j] * reciprocals[j] * independent[j]);
         let mean = isa.add_mul(&self.mean, &scaled, &independent);
 
-        let mut magnification = self.magnification * shrinkage;
-        if !(magnification <= budget()) {
+        let mut before = self.magnification;
+        if !(before * shrinkage <= budget()) {
             // Bounds compound, so P may be better than its record.
-            magnification = measure(isa, p) * shrinkage;
+            before = measure(isa, p) * T::of(p.nrows() as f64) * share;
         }
-        // A NIS above the limit is left for the factored form to judge.
-        let limit = if gaps.is_some() { gate.safe } else { gate.whole };
-        if !((magnification <= budget()) & (nis < limit) & check::all_finite(mean.as_slice())) {
+        let mut magnification = before * shrinkage;
+        if !((magnification <= budget()) & (nis < T::INF) & check::all_finite(mean.as_slice())) {
             return None;
         }
-        if let Some(link) = trace.link() {
-            link.offset = isa.add_mul(&link.offset, &link.gain, &isa.mul(&scaled, &independent));
+        let rejected = !gate.admits(nis, freedom);
+        if !rejected {
+            if let Some(link) = trace.link() {
+                let correction = isa.mul(&scaled, &independent);
+                link.offset = isa.add_mul(&link.offset, &link.gain, &correction);
+            }
+            if p.nrows() > MEASURED {
+                // The test has covered this step's rounding. What later steps inherit is only how thin P has
+                // become, and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
+                let seen = isa.add_row_squares(&Temp::zeros(e.rows(), U1), h, &diagonal(p));
+                let gained = dot(&seen, sensor.precisions) * T::of(e.len() as f64) * share;
+                magnification = before + gained;
+            }
+            self.mean = mean;
+            self.spread.matrix = posterior;
+            self.magnification = magnification;
+            #[cfg(feature = "alloc")]
+            self.note_update(sensor);
         }
-        if const { N::FIXED.is_none() } && p.nrows() > 16 {
-            // The test has covered this step's rounding. What later steps inherit is only how thin P has become,
-            // and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
-            let seen = isa.add_row_squares(&Temp::zeros(e.rows(), U1), h, &diagonal(p));
-            let gained = seen.dot(sensor.precisions) * T::of(e.len() as f64 / p.nrows() as f64);
-            magnification = magnification.min(self.magnification + gained);
-        }
-        self.mean = mean;
-        self.spread.matrix = posterior;
-        self.magnification = magnification;
-        #[cfg(feature = "alloc")]
-        self.note_update(sensor);
         if let Some(y) = gaps {
             d.zero_rows(|i| y[i].is_missing());
             s = masked(&s, y, T::zero());
         }
-        Some(Innovation::new(e.clone(), s, d, nis))
+        Some(Innovation { rejected, ..Innovation::new(e.clone(), s, d, nis) })
     }
 }
 
@@ -299,16 +291,16 @@ pub(super) fn has_room<T: Real>(magnification: T, shrinkage: T) -> bool {
 /// How much P magnifies the rounding of its own entries.
 #[cold]
 #[inline(never)]
-pub(super) fn measure<T: Real, N: Size>(isa: impl Isa, p: &Temp<T, N, N>) -> T {
+pub(super) fn measure<T: Real, N: Size>(isa: impl Isa, p: &Matrix<T, N, N>) -> T {
     isa.run(
         #[inline(always)]
-        |isa| magnification(isa, &decorrelate(isa, p), &diagonal(p)),
-    )
+        |isa| magnifications(isa, &decorrelate(isa, p), &diagonal(p)),
+    ) / T::of(p.nrows() as f64)
 }
 
 /// S with the rows and columns of missing components cleared, and `variance` on their diagonal.
 #[inline(always)]
-fn masked<T: Real, M: Size>(s: &Temp<T, M, M>, y: &[T], variance: T) -> Temp<T, M, M> {
+pub(super) fn masked<T: Real, M: Size>(s: &Temp<T, M, M>, y: &[T], variance: T) -> Temp<T, M, M> {
     Temp::from_fn(s.rows(), s.rows(), |i, j| match y[i].is_missing() || y[j].is_missing() {
         false => s[(i, j)],
         true if i == j => variance,

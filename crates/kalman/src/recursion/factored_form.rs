@@ -3,10 +3,8 @@
 use super::covariance_form::has_room;
 use super::{Affine, Gate, Linear, Link, NoTrace, State, Trace, larger, shrinkage};
 use crate::nalgebra::U1;
-use crate::{Error, ErrorKind, Innovation, Real, Result, Size, Vector};
-use linalg_types::internal::{
-    Portable, Spread, Temp, add_mul, check, decompose, mul, mul_t, sub_mul,
-};
+use crate::{Error, ErrorKind, Innovation, Matrix, Real, Result, Size, Vector};
+use linalg_types::internal::{Portable, Spread, Temp, add_mul, check, decompose, mul, sub_mul};
 
 impl<T: Real, N: Size> State<T, N> {
     /// The gain of the open link, in the coordinates of the factor `l`.
@@ -93,7 +91,7 @@ impl<T: Real, N: Size> State<T, N> {
         mean: Temp<T, N, U1>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
-        let (f, l, n) = (transition.matrix, self.spread.factor(), mean.rows());
+        let (f, l, n) = (transition.matrix, self.square_factor(), mean.rows());
         // The same rotations, applied to [0 I], give the old coordinates in terms of the new.
         let mut next = trace.is_on().then(|| Link {
             gain: Temp::zeros(n, n),
@@ -113,7 +111,8 @@ impl<T: Real, N: Size> State<T, N> {
             trace.advance(&self.mean, &Spread { matrix: l, factored: true }, next);
         }
         let terms = mul(&Temp::magnitudes(f), &Temp::magnitudes(&self.mean));
-        (self.mean, self.spread) = (mean, Spread { matrix: predicted, factored: true });
+        self.mean = mean;
+        self.set_factor(predicted);
         self.widen_extent(&terms);
         Ok(())
     }
@@ -129,7 +128,7 @@ impl<T: Real, N: Size> State<T, N> {
         residual: Temp<T, M, U1>,
         trace: &mut dyn Trace<T, N>,
     ) -> Result<Innovation<T, M>> {
-        let l = self.spread.factor();
+        let l = self.square_factor();
         let innovation = self.update_factor(&l, sensor, gate, y, residual, trace)?;
         if !innovation.rejected {
             self.relax(&l, shrinkage(&innovation.covariance, sensor.precisions), trace);
@@ -164,11 +163,18 @@ impl<T: Real, N: Size> State<T, N> {
         self.correct(sensor, y, &innovation.residual, &joint.innovation, &joint.cross, &white);
         check::representable("observation", self.mean.as_slice())
             .inspect_err(|_| (self.mean, self.extent) = before)?;
-        self.spread = Spread { matrix: joint.posterior, factored: true };
+        self.set_factor(joint.posterior);
         if let Some(((seen, gain), link)) = linked.zip(trace.link()) {
             (link.offset, link.gain) = (add_mul(&link.offset, &seen, &white), gain);
         }
         Ok(innovation)
+    }
+
+    /// The size of the terms that have gone into row i of H m.
+    #[inline]
+    pub(super) fn terms_of_row<M: Size>(&self, h: &Matrix<T, M, N>, i: usize) -> T {
+        let term = |j: usize| h[(i, j)].abs() * larger(self.extent[j], self.mean[j].abs());
+        (0..self.mean.len()).fold(T::zero(), |sum, j| sum + term(j))
     }
 
     /// The innovation whose covariance has the triangle Λ, and Λ⁻¹ e unless the gate rejects it.
@@ -181,18 +187,10 @@ impl<T: Real, N: Size> State<T, N> {
         residual: Temp<T, M, U1>,
         root: &Temp<T, M, M>,
     ) -> Result<(Innovation<T, M>, Option<Temp<T, M, U1>>)> {
-        let slack = |i: usize| {
-            let sizes = self.extent.iter().zip(self.mean.iter()).map(|(&e, m)| e.max(m.abs()));
-            let terms = sizes.enumerate().map(|(j, size)| sensor.matrix[(i, j)].abs() * size);
-            T::EPS.sqrt() * terms.fold(y[i].abs().max(T::zero()), |sum, term| sum + term)
-        };
-        let white = decompose::whiten(root, &residual, slack);
-        let variances = Temp::vector(root.rows(), |i| root[(i, i)] * root[(i, i)]);
-        let covariance = if y.len() == 1 { variances.recast() } else { mul_t(root, root) };
-        let nis = white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF));
-        let mut innovation = Innovation::new(residual, covariance, variances, nis);
-        if !gate.is_open() && !gate.admits(innovation.nis, innovation.degrees_of_freedom()) {
-            innovation.rejected = true;
+        let terms = |i| self.terms_of_row(sensor.matrix, i);
+        let (mut innovation, white) = Innovation::from_root(residual, root, y, terms);
+        innovation.judge(gate);
+        if innovation.rejected {
             return check::representable("observation", innovation.covariance.as_slice())
                 .map(|()| (innovation, None));
         }

@@ -3,7 +3,7 @@
 //! Reflections turn the whitened rows R^−½ [H e] into a triangle [T z] and a remainder that says nothing of
 //! the state. The ordinary update then takes T, with white noise, in the place of H.
 
-use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, State, Trace};
+use super::{Affine, Gate, LN_TWO_PI, Linear, NoTrace, NoiseTerm, State, Trace};
 use crate::nalgebra::{Dyn, U1};
 use crate::{Covariance, Innovation, Real, Result, Size};
 use alloc::{boxed::Box, vec::Vec};
@@ -40,11 +40,7 @@ struct Collapsed<T: Real, N: Size> {
 impl<T: Real> Independent<T> {
     pub fn find<N: Size, M: Size>(sensor: Linear<T, N, M>) -> Option<Box<Self>> {
         let ((m, n), root) = (sensor.matrix.shape(), sensor.factor.as_slice());
-        if M::FIXED.is_some()
-            || n == 0
-            || m < 12.max(2 * n)
-            || !decompose::is_diagonal(sensor.factor)
-        {
+        if n == 0 || m < 12.max(2 * n) || !decompose::is_diagonal(sensor.factor) {
             return None;
         }
         let deviations = Vec::from_iter((0..m).map(|i| root[i * m + i]));
@@ -103,7 +99,7 @@ impl<T: Real> Independent<T> {
         let offset = Temp::vector(n, |k| pick(sensor.offset.as_slice(), k));
         let noise = Covariance::from_triangle(&Temp::diagonal(n, |k| pick(&self.deviations, k)));
         let readings = Temp::vector(n, |k| rows.get(k).map_or(T::of(f64::NAN), |&i| y[i]));
-        (Affine::plain(matrix, offset, noise), readings)
+        (Affine::plain(matrix, offset, NoiseTerm::new(noise)), readings)
     }
 
     /// `None` if a residual is infinite or too large for its square to be safe.
@@ -191,8 +187,9 @@ impl<T: Real, N: Size> State<T, N> {
             {
                 return Ok(None);
             }
-            if !gate.is_open() && !gate.admits(found.nis, found.degrees_of_freedom()) {
-                return Ok(Some(Innovation { rejected: true, ..found }));
+            found.judge(gate);
+            if found.rejected {
+                return Ok(Some(found));
             }
         }
         self.take_in(&collapsed, (exact.as_ref(), &rows.exact), &mut innovation, trace)?;
@@ -241,7 +238,7 @@ impl<T: Real, N: Size> State<T, N> {
         let deviations = covariance.col(width);
         let variances = Temp::vector(m, |i| deviations[i] * deviations[i]);
         let excess = Some(T::zero());
-        Innovation { residual, covariance, variances, excess, nis: T::zero(), rejected: false }
+        Innovation { excess, ..Innovation::new(residual, covariance, variances, T::zero()) }
     }
 
     /// Updates with the exact rows, which have these indices, and then with the others.

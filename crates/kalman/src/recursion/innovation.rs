@@ -1,8 +1,9 @@
 //! What an update reports: the residual e, its covariance S, and its likelihood.
 
+use super::Gate;
 use crate::nalgebra::U1;
-use crate::{Covariance, Real, Size, Vector};
-use linalg_types::internal::{LogSum, Temp, decompose};
+use crate::{Covariance, Real, Size, Stop, Vector};
+use linalg_types::internal::{LogSum, Temp, decompose, mul_t};
 
 /// How an observation differed from its prediction: the residual e = y − h − H m, with covariance
 /// S = H P H' + R.
@@ -19,6 +20,8 @@ pub struct Innovation<T: Real, M: Size> {
     pub(crate) excess: Option<T>,
     pub(crate) nis: T,
     pub(crate) rejected: bool,
+    pub(crate) recovered: bool,
+    pub(crate) stop: Stop,
 }
 
 impl<T: Real, M: Size> Innovation<T, M> {
@@ -35,7 +38,29 @@ impl<T: Real, M: Size> Innovation<T, M> {
         variances: Temp<T, M, U1>,
         nis: T,
     ) -> Self {
-        Self { residual, covariance, variances, excess: None, nis, rejected: false }
+        let (rejected, recovered, stop) = (false, false, Stop::Converged);
+        Self { residual, covariance, variances, excess: None, nis, rejected, recovered, stop }
+    }
+
+    /// From the triangle Λ of S. It also gives Λ⁻¹ e, unless the observation is impossible: a component that is known
+    /// exactly may be off only by the rounding of the `terms` in its prediction.
+    pub(crate) fn from_root(
+        residual: Temp<T, M, U1>,
+        root: &Temp<T, M, M>,
+        y: &[T],
+        terms: impl Fn(usize) -> T,
+    ) -> (Self, Option<Temp<T, M, U1>>) {
+        let slack = |i: usize| T::EPS.sqrt() * (y[i].abs().max(T::zero()) + terms(i));
+        let white = decompose::whiten(root, &residual, slack);
+        let variances = Temp::vector(root.rows(), |i| root[(i, i)] * root[(i, i)]);
+        let covariance = if y.len() == 1 { variances.recast() } else { mul_t(root, root) };
+        let nis = white.as_ref().map_or(T::INF, |white| white.squared_norm().min(T::INF));
+        (Self::new(residual, covariance, variances, nis), white)
+    }
+
+    /// Takes the gate's verdict.
+    pub(crate) fn judge(&mut self, gate: &Gate<T>) {
+        self.rejected = !gate.is_open() && !gate.admits(self.nis, self.degrees_of_freedom());
     }
 
     /// The triangle of S, if that is held as [H L  σ].
@@ -81,6 +106,17 @@ impl<T: Real, M: Size> Innovation<T, M> {
         self.rejected
     }
 
+    /// Whether the gate would have rejected the observation, and a [`Lockout`](crate::Lockout) let it in. The rest
+    /// of the innovation describes it as it was first seen.
+    pub fn is_recovery(&self) -> bool {
+        self.recovered
+    }
+
+    /// Why an [`Iterated`](crate::Iterated) update ended. Any other has always converged.
+    pub fn stop(&self) -> Stop {
+        self.stop
+    }
+
     /// The observation as the filter took it: missing, if it was rejected.
     #[inline(always)]
     pub(crate) fn taken(&self, y: Temp<T, M, U1>) -> Temp<T, M, U1> {
@@ -107,20 +143,32 @@ impl<T: Real, M: Size> Innovation<T, M> {
         self.variances.iter().filter(|&&variance| variance > T::zero()).count()
     }
 
-    /// The log-density of the observation given the earlier ones. The sum over a series is the
-    /// log-likelihood.
+    /// What the observation adds to the log-likelihood of a series: its [`log_density`](Self::log_density), or zero
+    /// if it was rejected.
+    ///
+    /// Do not compare models or tracks by it, since the one that rejects would win. Use `log_density`.
     pub fn log_likelihood(&self) -> T {
+        if self.rejected { T::zero() } else { self.log_density() }
+    }
+
+    /// The log-density of the observation given the earlier ones, whether or not it was rejected. It is −∞ for
+    /// one that is impossible.
+    pub fn log_density(&self) -> T {
         let mut deviance = LogSum::default();
-        self.add_to(&mut deviance);
+        self.add_deviance(&mut deviance);
         T::of(-0.5 * deviance.value())
     }
 
     /// Adds −2 times the log-likelihood.
     #[inline(always)]
     pub(crate) fn add_to(&self, deviance: &mut LogSum) {
-        if self.rejected {
-            return;
+        if !self.rejected {
+            self.add_deviance(deviance);
         }
+    }
+
+    #[inline(always)]
+    fn add_deviance(&self, deviance: &mut LogSum) {
         let mut sum = self.excess.map_or(self.nis.as_f64(), |more| (self.nis + more).as_f64());
         for &variance in self.variances.as_slice() {
             if variance > T::zero() {

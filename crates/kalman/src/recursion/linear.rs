@@ -4,7 +4,7 @@
 //! covariance form runs on a copy that is padded to a fixed size, with components of unit variance
 //! that nothing is correlated with.
 
-use super::{Affine, Bound, Gate, Linear, NoTrace, State, Trace, budget, prediction_budget};
+use super::{Affine, Gate, Linear, NoTrace, State, Trace};
 use crate::nalgebra::{Const, U1};
 use crate::{Innovation, Matrix, Real, Result, Size, Vector};
 use core::mem::ManuallyDrop;
@@ -18,7 +18,6 @@ impl<T: Real, N: Size> State<T, N> {
         &mut self,
         isa: impl Isa,
         transition: &Affine<T, N, N>,
-        bound: &Bound<T, N>,
         offset: &Vector<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
@@ -34,12 +33,8 @@ impl<T: Real, N: Size> State<T, N> {
         }
         if !(self.spread.factored || goes_wide && linear.is_thin()) {
             let done = match self.mean.len() {
-                1..=4 if goes_wide => {
-                    self.predict_padded(isa, Const::<4>, transition, bound, offset)
-                }
-                5..=8 if goes_wide => {
-                    self.predict_padded(isa, Const::<8>, transition, bound, offset)
-                }
+                1..=4 if goes_wide => self.predict_padded(isa, Const::<4>, transition, offset),
+                5..=8 if goes_wide => self.predict_padded(isa, Const::<8>, transition, offset),
                 _ => false,
             };
             if done {
@@ -47,7 +42,7 @@ impl<T: Real, N: Size> State<T, N> {
                 return Ok(());
             }
             let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
-            if self.predict_covariance(isa, linear, bound.at(&self.spread.matrix), &mean, trace) {
+            if self.predict_covariance(isa, linear, self.share(), &mean, trace) {
                 return Ok(());
             }
         }
@@ -90,7 +85,9 @@ impl<T: Real, N: Size> State<T, N> {
             };
             if let Some(innovation) = done {
                 #[cfg(feature = "alloc")]
-                self.note_update(sensor.linear());
+                if !innovation.rejected {
+                    self.note_update(sensor.linear());
+                }
                 return Ok(innovation);
             }
         }
@@ -98,33 +95,21 @@ impl<T: Real, N: Size> State<T, N> {
         self.update(isa, sensor.linear(), gate, y, residual, trace)
     }
 
-    /// A magnification is a mean over the components, so padding dilutes it by this factor.
-    #[inline(always)]
-    fn dilution(&self, n: impl Size) -> (T, T) {
-        let (own, padded) = (T::of(self.mean.len() as f64), T::of(n.value() as f64));
-        (own / padded, padded / own)
-    }
-
     /// The copy owns no memory. Not dropping it lets it stay in registers.
     #[inline(always)]
     fn padded<P: Size>(&self, isa: impl Isa, n: P) -> ManuallyDrop<State<T, P>> {
         let mean = pad(isa, (n, U1), whole(&self.mean), T::zero());
         let matrix = pad(isa, (n, n), whole(&self.spread.matrix), T::one());
-        let magnification = self.magnification * self.dilution(n).0;
         let spread = Spread { matrix, factored: false };
-        ManuallyDrop::new(State::from_parts(mean, spread, magnification, Temp::zeros(n, U1)))
+        ManuallyDrop::new(State::from_parts(mean, spread, self.magnification, Temp::zeros(n, U1)))
     }
 
-    /// Takes the result of a padded step, if it is within the limit at its true size.
+    /// Takes the result of a padded step.
     #[inline(always)]
-    fn accept<P: Size>(&mut self, isa: impl Isa, padded: &State<T, P>, limit: T) -> bool {
-        let magnification = padded.magnification * self.dilution(padded.mean.rows()).1;
-        if magnification <= limit {
-            crop(isa, &padded.mean, &mut self.mean);
-            crop(isa, &padded.spread.matrix, &mut self.spread.matrix);
-            self.magnification = magnification;
-        }
-        magnification <= limit
+    fn accept<P: Size>(&mut self, isa: impl Isa, padded: &State<T, P>) {
+        crop(isa, &padded.mean, &mut self.mean);
+        crop(isa, &padded.spread.matrix, &mut self.spread.matrix);
+        self.magnification = padded.magnification;
     }
 
     #[inline(always)]
@@ -133,19 +118,26 @@ impl<T: Real, N: Size> State<T, N> {
         isa: impl Isa,
         n: P,
         transition: &Affine<T, N, N>,
-        bound: &Bound<T, N>,
         offset: &Vector<T, N>,
     ) -> bool {
         isa.run(
             #[inline(always)]
             |isa| {
-                let (parts, mut state) =
-                    (Parts::new(isa, n, n, transition.linear()), self.padded(isa, n));
+                let parts = Parts::transition(isa, n, transition.linear());
+                let mut state = self.padded(isa, n);
                 let offset = pad(isa, (n, U1), whole(offset), T::zero());
                 let mean = isa.add_mul(&offset, &parts.matrix, &state.mean);
-                let bound = bound.at(&self.spread.matrix) * self.dilution(n).0;
-                state.predict_covariance(isa, parts.linear(), bound, &mean, &mut NoTrace)
-                    && self.accept(isa, &state, prediction_budget())
+                let done = state.predict_covariance(
+                    isa,
+                    parts.linear(),
+                    self.share(),
+                    &mean,
+                    &mut NoTrace,
+                );
+                if done {
+                    self.accept(isa, &state);
+                }
+                done
             },
         )
     }
@@ -165,11 +157,12 @@ impl<T: Real, N: Size> State<T, N> {
         let (residual, variances) = (Temp::unset(size, U1), Temp::unset(size, U1));
         let covariance = Temp::unset(size, size);
         let mut own = Innovation::new(residual, covariance, variances, T::zero());
-        own.nis = isa.run(
+        let test = (gate, y.len());
+        (own.nis, own.rejected) = isa.run(
             #[inline(always)]
             |isa| {
                 let (parts, mut state) =
-                    (Parts::new(isa, m, n, sensor.linear()), self.padded(isa, n));
+                    (Parts::sensor(isa, m, n, sensor.linear()), self.padded(isa, n));
                 let y = pad(isa, (m, U1), (y, (y.len(), 1)), T::zero());
                 let offset = pad(isa, (m, U1), whole(&sensor.offset), T::zero());
                 let centred = Temp::vector(m, |i| y[i] - offset[i]);
@@ -177,18 +170,17 @@ impl<T: Real, N: Size> State<T, N> {
                 let step = state.update_covariance(
                     isa,
                     parts.linear(),
-                    gate,
+                    test,
+                    self.share(),
                     None,
                     &residual,
                     &mut NoTrace,
                 )?;
-                if !self.accept(isa, &state, budget()) {
-                    return None;
-                }
+                self.accept(isa, &state);
                 crop(isa, &step.residual, &mut own.residual);
                 crop(isa, &step.covariance, &mut own.covariance);
                 crop(isa, &step.variances, &mut own.variances);
-                Some(step.nis)
+                Some((step.nis, step.rejected))
             },
         )?;
         Some(own)
@@ -208,9 +200,23 @@ struct Parts<T: Real, N: Size, M: Size> {
     precisions: Temp<T, M, U1>,
 }
 
-impl<T: Real, N: Size, M: Size> Parts<T, N, M> {
+impl<T: Real, N: Size> Parts<T, N, N> {
+    /// It leaves the padding as it is.
     #[inline(always)]
-    fn new<A: Size, B: Size>(isa: impl Isa, m: M, n: N, own: Linear<T, A, B>) -> Self {
+    fn transition<A: Size>(isa: impl Isa, n: N, own: Linear<T, A, A>) -> Self {
+        Self {
+            matrix: pad(isa, (n, n), whole(own.matrix), T::one()),
+            noise: pad(isa, (n, n), whole(own.noise), T::zero()),
+            factor: pad(isa, (n, n), whole(own.factor), T::zero()),
+            precisions: pad(isa, (n, U1), whole(own.precisions), T::zero()),
+        }
+    }
+}
+
+impl<T: Real, N: Size, M: Size> Parts<T, N, M> {
+    /// It sees noise alone in the padding.
+    #[inline(always)]
+    fn sensor<A: Size, B: Size>(isa: impl Isa, m: M, n: N, own: Linear<T, A, B>) -> Self {
         // The precisions are scaled so that a mean over the components keeps its value.
         let scale = T::of(m.value() as f64 / own.precisions.len() as f64);
         let precisions = pad(isa, (m, U1), whole(own.precisions), T::zero());

@@ -20,8 +20,11 @@
 
 mod affine;
 mod angles;
+#[cfg(feature = "alloc")]
+mod block;
 mod covariance_form;
 mod diffuse;
+mod edit;
 mod event;
 mod factored_form;
 mod gate;
@@ -31,11 +34,15 @@ mod innovation;
 #[cfg(feature = "alloc")]
 mod lanes;
 mod linear;
+mod mixture;
 mod noise;
 #[cfg(feature = "alloc")]
 mod pattern;
 #[cfg(feature = "alloc")]
 mod precisions;
+mod preview;
+#[cfg(feature = "alloc")]
+mod resize;
 #[cfg(feature = "serde")]
 mod stored;
 #[cfg(feature = "alloc")]
@@ -43,7 +50,6 @@ mod wide;
 
 pub use affine::Affine;
 pub use angles::Angles;
-pub use covariance_form::Bound;
 #[cfg(feature = "serde")]
 pub use diffuse::Waiting;
 pub use diffuse::{Diffuse, Loadings};
@@ -52,11 +58,13 @@ pub use gate::Gate;
 pub use innovation::Innovation;
 pub(crate) use innovation::LN_TWO_PI;
 pub use noise::{Linear, NoiseTerm};
+pub use preview::Preview;
 #[cfg(feature = "alloc")]
 pub use {
+    block::check_block,
     diffuse::Prompt,
     independent::Independent,
-    lanes::LaneFilter,
+    lanes::{Bound, LaneFilter},
     pattern::Pattern,
     precisions::{Leaks, Precisions},
     wide::{Number, Slot, Tape, Wide},
@@ -64,6 +72,8 @@ pub use {
 
 use crate::nalgebra::U1;
 use crate::{Covariance, Gaussian, Real, Result, Size, Vector};
+use covariance_form::{has_room, measure};
+use linalg_types::dispatch;
 use linalg_types::internal::{Isa, Spread, Temp, check, decompose};
 
 /// The most that the covariance form may magnify ε: about 2e-11 in `f64` and 1e-4 in `f32`, as a
@@ -154,6 +164,22 @@ impl<T: Real, N: Size> Trace<T, N> for NoTrace {
 }
 
 impl<T: Real, N: Size> State<T, N> {
+    /// The prior, in the covariance form if that holds it with room to spare.
+    #[inline]
+    pub fn started(prior: &Gaussian<T, N>) -> Self {
+        let (mean, p) = (prior.mean(), prior.covariance().matrix());
+        let magnification = match const { N::FIXED.is_none() } && decompose::is_diagonal(p) {
+            true if prior.covariance().rank() == mean.len() => T::one(),
+            _ => dispatch!(|isa| measure(isa, p)),
+        };
+        if !has_room(magnification, T::one()) {
+            return Self::new(prior);
+        }
+        let spread = Spread { matrix: Temp::copy(p), factored: false };
+        Self::from_parts(Temp::copy(mean), spread, magnification, Temp::magnitudes(mean))
+    }
+
+    /// The prior, in the factored form.
     pub fn new(prior: &Gaussian<T, N>) -> Self {
         let spread = Spread { matrix: Temp::copy(prior.covariance().factor()), factored: true };
         Self::from_parts(Temp::copy(prior.mean()), spread, T::INF, Temp::magnitudes(prior.mean()))
@@ -187,6 +213,21 @@ impl<T: Real, N: Size> State<T, N> {
         self.spread.clone()
     }
 
+    /// A square factor, whatever the form.
+    pub fn square_factor(&self) -> Temp<T, N, N> {
+        let spread = self.square_spread();
+        if spread.factored { spread.matrix } else { spread.factor() }
+    }
+
+    /// Takes on a square factor.
+    pub fn set_factor(&mut self, matrix: Temp<T, N, N>) {
+        self.spread = Spread { matrix, factored: true };
+        #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() } {
+            (self.wide, self.precisions) = (Slot(None), None);
+        }
+    }
+
     /// Whether the next factored step is on a wide factor. It is at run-time sizes, unless links are traced.
     #[inline(always)]
     pub fn goes_wide(&self, _trace: &(impl Trace<T, N> + ?Sized)) -> bool {
@@ -201,6 +242,10 @@ impl<T: Real, N: Size> State<T, N> {
     fn set_covariance(&mut self, p: Temp<T, N, N>, magnification: T) {
         (self.spread, self.magnification) = (Spread { matrix: p, factored: false }, magnification);
         self.forget_precisions();
+        #[cfg(feature = "alloc")]
+        if const { N::FIXED.is_none() } && self.wide.is_some() {
+            self.wide = Slot(None);
+        }
     }
 
     #[inline(always)]
@@ -211,6 +256,12 @@ impl<T: Real, N: Size> State<T, N> {
         }
     }
 
+    /// The weight of a component in a mean over them all.
+    #[inline(always)]
+    fn share(&self) -> T {
+        T::of(self.mean.len() as f64).recip()
+    }
+
     /// Tells the tape, if there is one.
     fn note(&mut self, _event: Event<T>) {
         #[cfg(feature = "alloc")]
@@ -218,7 +269,13 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     pub fn estimate(&self) -> Gaussian<T, N> {
-        Gaussian::from_parts(&self.mean, self.square_spread().to_covariance())
+        if self.spread.factored {
+            return Gaussian::from_parts(&self.mean, self.square_spread().to_covariance());
+        }
+        let mut p = self.spread.matrix.clone();
+        p.mirror();
+        let factor = decompose::cholesky_of_definite(&p);
+        Gaussian::from_parts(&self.mean, Covariance::from_parts(p, factor))
     }
 
     /// The law of an observation whose mean is given.
@@ -230,7 +287,7 @@ impl<T: Real, N: Size> State<T, N> {
         let factor = decompose::propagate(
             &sensor.noise_factor(),
             sensor.matrix,
-            &self.square_spread().factor(),
+            &self.square_factor(),
             |_| {},
         );
         check::representable("sensor", mean.as_slice())
@@ -238,18 +295,18 @@ impl<T: Real, N: Size> State<T, N> {
         Ok(Gaussian::from_parts(mean, Covariance::from_factor(&factor)?))
     }
 
-    /// Moves to the predicted `mean`, and carries the covariance through the transition. `bound` is
-    /// the transition's [`Bound`] at this estimate.
+    /// Moves to the predicted `mean`, and carries the covariance through the transition.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn predict(
         &mut self,
         isa: impl Isa,
         transition: Linear<T, N, N>,
-        bound: T,
         mean: Temp<T, N, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
-        if !self.spread.factored && self.predict_covariance(isa, transition, bound, &mean, trace) {
+        if !self.spread.factored
+            && self.predict_covariance(isa, transition, self.share(), &mean, trace)
+        {
             return Ok(());
         }
         self.predict_factored(transition, mean.clone(), trace)
@@ -273,9 +330,11 @@ impl<T: Real, N: Size> State<T, N> {
             }
             residual.zero_rows(|i| y[i].is_missing());
         }
+        let freedom = if gaps { observed(y) } else { y.len() };
+        let (test, share, gaps) = ((gate, freedom), self.share(), gaps.then_some(y));
         if !self.spread.factored
             && let Some(done) =
-                self.update_covariance(isa, sensor, gate, gaps.then_some(y), &residual, trace)
+                self.update_covariance(isa, sensor, test, share, gaps, &residual, trace)
         {
             return Ok(done);
         }
@@ -285,6 +344,11 @@ impl<T: Real, N: Size> State<T, N> {
         }
         self.update_factored(sensor, gate, y, residual.clone(), trace)
     }
+}
+
+/// How many numbers are not missing.
+fn observed<T: Real>(y: &[T]) -> usize {
+    y.iter().filter(|y| !y.is_missing()).count()
 }
 
 /// The larger number, or the first if the second is NaN. Unlike `max`, it is one instruction.

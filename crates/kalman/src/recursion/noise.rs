@@ -12,6 +12,7 @@ pub struct NoiseTerm<T: Real, M: Size> {
 }
 
 impl<T: Real, M: Size> NoiseTerm<T, M> {
+    #[inline(always)]
     pub fn new(covariance: Covariance<T, M>) -> Self {
         Self { precisions: covariance.precisions(), covariance }
     }

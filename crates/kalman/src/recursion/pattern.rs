@@ -36,7 +36,7 @@ impl<T: Real> Pattern<T> {
     /// The pattern of a transition of run-time size, if it is worth keeping.
     pub fn find<N: Size>(transition: Linear<T, N, N>) -> Option<Box<Self>> {
         let (f, n) = (transition.matrix.as_slice(), transition.matrix.nrows());
-        if N::FIXED.is_some() || n <= Self::SMALL / 2 {
+        if n <= Self::SMALL / 2 {
             return None;
         }
         let nonzeros = f.iter().filter(|&&entry| entry != T::zero()).count();

@@ -34,10 +34,19 @@ impl<T: Real> Precisions<T> {
         self.0.col(0)
     }
 
-    /// The diagonal of P⁻¹, if the test would go on passing from there. It takes n³.
+    /// The diagonal of P⁻¹, if P is definite. It takes n³.
+    pub fn exact<N: Size>(p: &Temp<T, N, N>) -> Option<Self> {
+        dispatch!(|isa| decompose::decorrelate(isa, p).precisions(isa))
+            .map(|found| Self::new(found.as_slice()))
+    }
+
+    /// The same, if the test would go on passing from there.
     pub fn measure<N: Size>(leaks: &Leaks<T>, p: &Temp<T, N, N>) -> Option<Self> {
-        let found = dispatch!(|isa| decompose::decorrelate(isa, p).precisions(isa))?;
-        leaks.allow(|i| p[(i, i)], |i| found[i]).then(|| Self::new(found.as_slice()))
+        Self::exact(p).filter(|found| leaks.allow(|i| p[(i, i)], |i| found.bounds()[i]))
+    }
+
+    pub fn bounds_mut(&mut self) -> &mut [T] {
+        self.0.col_mut(0)
     }
 
     pub fn magnification<N: Size>(&self, p: &Temp<T, N, N>) -> T {
@@ -51,6 +60,18 @@ impl<T: Real> Precisions<T> {
         let (first, second) = rest.split_at_mut(n);
         [y, first, &mut second[..n]]
     }
+}
+
+/// What a sensor adds to the bound of each component.
+pub(super) fn told<T: Real, N: Size, M: Size>(
+    sensor: Linear<'_, T, N, M>,
+) -> impl Iterator<Item = T> {
+    let roots = Temp::vector(sensor.precisions.shape_generic().0, |k| sensor.precisions[k].sqrt());
+    (0..sensor.matrix.ncols()).map(move |j| {
+        let sum =
+            (0..roots.len()).fold(T::zero(), |sum, k| sum + sensor.matrix[(k, j)].abs() * roots[k]);
+        sum * sum
+    })
 }
 
 /// What a transition adds to the bound.
@@ -197,15 +218,7 @@ impl<T: Real, N: Size> State<T, N> {
     #[inline(never)]
     fn raise_precisions<M: Size>(&mut self, sensor: Linear<T, N, M>) {
         let Some(y) = &mut self.precisions else { return };
-        let roots =
-            Temp::vector(sensor.precisions.shape_generic().0, |k| sensor.precisions[k].sqrt());
-        for (y, column) in y.0.iter_mut().zip(sensor.matrix.as_slice().chunks_exact(roots.len())) {
-            let sum = column
-                .iter()
-                .zip(roots.as_slice())
-                .fold(T::zero(), |sum, (h, &root)| sum + h.abs() * root);
-            *y += sum * sum;
-        }
+        y.bounds_mut().iter_mut().zip(told(sensor)).for_each(|(y, more)| *y += more);
         // The transition's moves would carry any asymmetry along for ever.
         self.spread.matrix.mirror();
     }
@@ -231,7 +244,7 @@ impl<T: Real, N: Size> State<T, N> {
             let (residual, variance) =
                 row.clone().fold((z, r), |(e, s), (j, h)| (e - h * mean[j], s + h * c[j]));
             let (nis, bound) = (residual * residual / variance, *magnification * (variance / r));
-            if !(bound <= budget() && nis < gate.whole && nis < Number::far()) {
+            if !(bound <= budget() && gate.admits(nis, 1) && nis < Number::far()) {
                 return None;
             }
             let scale = variance.sqrt().recip();
@@ -249,7 +262,7 @@ impl<T: Real, N: Size> State<T, N> {
 
 #[cfg(all(test, feature = "std"))]
 mod tests {
-    use super::super::{Affine, Bound, NoTrace};
+    use super::super::{Affine, NoTrace, NoiseTerm};
     use super::*;
     use crate::nalgebra::{DMatrix, DVector};
     use crate::{Covariance, Gaussian};
@@ -266,17 +279,23 @@ mod tests {
         });
         let mut g = DMatrix::zeros(n, 3);
         (g[(0, 0)], g[(2, 1)], g[(8, 1)], g[(8, 2)]) = (0.4, 0.2, 0.3, 0.5);
-        let affine =
-            Affine::transition(f, Temp::vector(size, |_| 0.0), Covariance::from_factor(g)?);
-        let bound = Bound::new(&affine.matrix, &affine.noise);
+        let affine = Affine::transition(
+            f,
+            Temp::vector(size, |_| 0.0),
+            NoiseTerm::new(Covariance::from_factor(g)?),
+        );
         let prior = Gaussian::new(DVector::zeros(n), Covariance::new(DMatrix::identity(n, n))?)?;
         let (mut state, mut bounded) = (State::new(&prior), 0);
         for step in 0..200 {
-            state.predict_linear(Portable, &affine, &bound, &affine.offset, &mut NoTrace)?;
+            state.predict_linear(Portable, &affine, &affine.offset, &mut NoTrace)?;
             let m = 1 + step % 3 / 2;
             let h = Temp::from_fn(Dyn(m), size, |i, j| ((step * n + i + j * j) as f64).sin());
             let noise = DMatrix::from_fn(m, m, |i, j| if i == j { 0.3 } else { 0.2 });
-            let sensor = Affine::sensor(h, Temp::vector(Dyn(m), |_| 0.0), Covariance::new(noise)?);
+            let sensor = Affine::sensor(
+                h,
+                Temp::vector(Dyn(m), |_| 0.0),
+                NoiseTerm::new(Covariance::new(noise)?),
+            );
             state.update_linear(Portable, &sensor, &Gate::OPEN, &[0.5, -1.0][..m], &mut NoTrace)?;
             if let (Some(y), false) = (&state.precisions, state.spread.factored) {
                 let p = state.spread.matrix.to_matrix();

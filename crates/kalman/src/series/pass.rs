@@ -227,7 +227,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                 let transition =
                     model.leaving(isa, step - 1, &last, &mut offset, &mut spare).map_err(before)?;
                 self.state
-                    .predict_linear(isa, &transition.affine, &transition.bound, &offset, trace)
+                    .predict_linear(isa, &transition.affine, &offset, trace)
                     .map_err(before)?;
                 if let Some(watch) = &mut watch {
                     settled = watch.observe(transition.matrix(), sensor, y, &self.state);
@@ -335,7 +335,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             }
             let new = settled.step(isa, (usual.matrix(), &offset), sensor, y, &mean);
             // A gap or an infinity shows here too.
-            if !((new.nis < sensor.gate.whole) & check::all_finite(new.mean.as_slice())) {
+            if !(sensor.gate.admits(new.nis, y.len()) & check::all_finite(new.mean.as_slice())) {
                 break Some(observation);
             }
             if let Some(link) = trace.link() {

@@ -188,7 +188,7 @@ fn predict<T: Real, N: Size>(
     next: &crate::Transition<T, N>,
     offset: &Vector<T, N>,
 ) -> Result<()> {
-    dispatch!(|isa| state.predict_linear(isa, &next.affine, &next.bound, offset, &mut NoTrace))
+    dispatch!(|isa| state.predict_linear(isa, &next.affine, offset, &mut NoTrace))
 }
 
 #[inline(never)]

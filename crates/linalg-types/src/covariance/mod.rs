@@ -36,7 +36,25 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// # Errors
     /// If the matrix is not square or not finite, or is further than that from being symmetric and
     /// positive semidefinite.
+    #[inline]
     pub fn new(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
+        let matrix = check::unchecked_copy("covariance", matrix)?;
+        let n = matrix.nrows();
+        let mirrors = |all, j| (0..j).fold(all, |all, i| all & (matrix[(i, j)] == matrix[(j, i)]));
+        if matrix.ncols() == n && (0..n).fold(true, mirrors) {
+            let mut factor = matrix.clone();
+            // A negative variance would turn the sign of the test.
+            if decompose::cholesky_in_order(&mut factor, |i| matrix[(i, i)].abs()) {
+                return Ok(Self { matrix, factor });
+            }
+        }
+        Self::unusual(matrix)
+    }
+
+    /// From a matrix that is not plainly valid.
+    #[cold]
+    #[inline(never)]
+    fn unusual(matrix: Temp<T, N, N>) -> Result<Self> {
         let matrix = Self::square(matrix)?;
         Self::exact(&matrix).map_or_else(|| Self::rounded(&matrix), Ok)
     }
@@ -73,6 +91,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
     ///
     /// # Errors
     /// If a variance is negative or not finite.
+    #[inline]
     pub fn from_variances(variances: impl AsVector<T, N>) -> Result<Self> {
         Self::diagonal("variances", variances.entries(), |variance| variance)
     }
@@ -81,19 +100,22 @@ impl<T: Real, N: Size> Covariance<T, N> {
     ///
     /// # Errors
     /// If a standard deviation is negative or not finite, or its square overflows.
+    #[inline]
     pub fn from_std_devs(std_devs: impl AsVector<T, N>) -> Result<Self> {
         Self::diagonal("std_devs", std_devs.entries(), |std_dev| std_dev * std_dev)
     }
 
+    #[inline]
     fn diagonal(name: &'static str, values: &[T], variance: impl Fn(T) -> T) -> Result<Self> {
         let n: N = check::size(name, values.len())?;
         check::finite(name, values)?;
         if values.iter().any(|&value| value < T::zero()) {
             return Err(check::not_a_covariance(name, "an entry is negative"));
         }
-        let matrix = Temp::diagonal(n, |i| variance(values[i]));
-        check::representable(name, matrix.as_slice())?;
-        Ok(Self { matrix, factor: Temp::diagonal(n, |i| variance(values[i]).sqrt()) })
+        let variances = Temp::vector(n, |i| variance(values[i]));
+        check::representable(name, variances.as_slice())?;
+        let factor = Temp::diagonal(n, |i| variances[i].sqrt());
+        Ok(Self { matrix: Temp::diagonal(n, |i| variances[i]), factor })
     }
 
     /// G G', the covariance of G w for standard normal w. G has any number of columns.
@@ -111,6 +133,13 @@ impl<T: Real, N: Size> Covariance<T, N> {
     #[doc(hidden)]
     pub fn from_triangle(factor: &Matrix<T, N, N>) -> Self {
         Self { matrix: mul_t(factor, factor), factor: Temp::copy(factor) }
+    }
+
+    /// From a matrix and its triangle, which are known to agree.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn from_parts(matrix: Temp<T, N, N>, factor: Temp<T, N, N>) -> Self {
+        Self { matrix, factor }
     }
 
     /// From the lower triangle of a computed matrix, valid but for rounding.
@@ -225,6 +254,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
 
     /// The diagonal of P⁻¹, infinite throughout if P is singular.
     #[doc(hidden)]
+    #[inline(always)]
     pub fn precisions(&self) -> Temp<T, N, U1> {
         decompose::precisions(&self.factor)
     }

@@ -56,6 +56,7 @@ fn within(limit: usize, name: Name, len: usize) -> Result<()> {
     if len <= limit { Ok(()) } else { Err(Error::new(name, ErrorKind::TooLarge { limit })) }
 }
 
+#[inline]
 pub fn not_empty(name: Name, len: usize) -> Result<()> {
     if len > 0 { Ok(()) } else { Err(dimension(name, "entries", 1, 0)) }
 }
@@ -66,11 +67,13 @@ pub fn count(name: Name, unit: &'static str, expected: usize, found: usize) -> R
 }
 
 /// The dimension of a list of `len` entries, if `N` allows that length and a square of it can be held.
+#[inline]
 pub fn size<N: Size>(name: Name, len: usize) -> Result<N> {
     holdable(name, [len; 2])?;
     count(name, "entries", N::try_to_usize().unwrap_or(len), len).map(|()| N::from_usize(len))
 }
 
+#[inline]
 pub fn index(name: Name, index: usize, len: usize) -> Result<()> {
     if index < len { Ok(()) } else { Err(out_of_range(name, "less than the length")) }
 }
@@ -92,6 +95,7 @@ pub fn representable<T: Real>(name: Name, values: &[T]) -> Result<()> {
     if all_finite(values) { Ok(()) } else { Err(Error::new(name, ErrorKind::Overflow)) }
 }
 
+#[inline]
 pub fn non_negative<T: Real>(name: Name, value: T) -> Result<()> {
     finite(name, &[value])?;
     if value >= T::zero() { Ok(()) } else { Err(out_of_range(name, "zero or more")) }
@@ -103,6 +107,7 @@ pub fn positive<T: Real>(name: Name, value: T) -> Result<()> {
 }
 
 /// The probability of an interval, a region or a gate.
+#[inline]
 pub fn level<T: Real>(probability: T) -> Result<f64> {
     if probability > T::zero() && probability < T::one() {
         Ok(probability.as_f64())
@@ -148,14 +153,23 @@ pub fn copied<T: Real, R: Size, C: Size>(
     name: Name,
     matrix: impl AsMatrix<T, R, C>,
 ) -> Result<Temp<T, R, C>> {
+    let copy = unchecked_copy(name, matrix)?;
+    finite(name, copy.as_slice()).map(|()| copy)
+}
+
+/// Like [`copied`], whatever the entries are.
+#[inline]
+pub fn unchecked_copy<T: Real, R: Size, C: Size>(
+    name: Name,
+    matrix: impl AsMatrix<T, R, C>,
+) -> Result<Temp<T, R, C>> {
     let (rows, columns) = matrix.checked_shape(name)?;
     holdable(name, [rows; 2]).and(holdable(name, [rows, columns]))?;
     let (rows, columns) = (R::from_usize(rows), C::from_usize(columns));
-    let copy = match matrix.column_major() {
+    Ok(match matrix.column_major() {
         Some(entries) => Temp::from_slice(rows, columns, entries),
         None => Temp::from_fn(rows, columns, |i, j| matrix.entry(i, j)),
-    };
-    finite(name, copy.as_slice()).map(|()| copy)
+    })
 }
 
 /// Like [`copied`], for a matrix that must have this many rows, and columns if they are given.

@@ -303,8 +303,8 @@ impl<T: Real, N: Size> From<&Filtered<T, N>> for Chain<T, N> {
             Affine { mean: stored.stored_mean(step), factor }
         });
         let start = len.checked_sub(1).map(|last| filtered.frames(last).stored(last));
-        let links =
-            (1..len).map(|next| with_factor(filtered.link(next - 1), is_factored(next - 1)));
+        let links = (0..len.saturating_sub(1))
+            .map(|step| with_factor(filtered.link(step), &filtered.frames(step).stored(step).1));
         Self {
             start: start.map(|(mean, spread)| Affine::of_estimate(mean, &spread)[1].clone()),
             links: links.collect(),
@@ -315,7 +315,12 @@ impl<T: Real, N: Size> From<&Filtered<T, N>> for Chain<T, N> {
     }
 }
 
-/// The link out of a step, with its noise as a factor whether or not that step was `factored`.
-pub(super) fn with_factor<T: Real, N: Size>(link: Link<T, N>, factored: bool) -> Link<T, N> {
-    Link { noise: Spread { matrix: link.noise, factored }.factor(), ..link }
+/// The link out of a step that has this spread, with its noise as a factor.
+pub(super) fn with_factor<T: Real, N: Size>(link: Link<T, N>, spread: &Spread<T, N>) -> Link<T, N> {
+    match spread.factored {
+        true => link,
+        false => {
+            Link { noise: decompose::cholesky_of_remainder(&link.noise, &spread.matrix), ..link }
+        }
+    }
 }

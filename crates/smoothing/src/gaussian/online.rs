@@ -9,7 +9,7 @@ use kalman::internal::{Ended, Link, Recording};
 use kalman::{
     AsVector, Dynamics, Extended, ExtendedFilter, Innovation, Method, NonlinearFilter, Observer,
 };
-use linalg_types::internal::{LogSum, Temp, mul};
+use linalg_types::internal::{LogSum, Spread, Temp, mul};
 use std::collections::VecDeque;
 
 /// A filter that also keeps the last few states smoothed, in memory that depends on the lag alone.
@@ -132,9 +132,9 @@ impl<T: Real, N: Size, K: Method> FixedLagSmoother<T, N, K> {
 #[derive(Clone, Debug)]
 pub struct FixedPointSmoother<T: Real, N: Size, K = Extended> {
     filter: Recording<T, N, K>,
-    /// The point's state in terms of the coordinates of the step before the current one, and whether
-    /// that step was factored.
-    point: Option<(Link<T, N>, bool)>,
+    /// The point's state in terms of the coordinates of the step before the current one, and that
+    /// step's spread.
+    point: Option<(Link<T, N>, Spread<T, N>)>,
 }
 
 impl<T: Real, N: Size> FixedPointSmoother<T, N> {
@@ -156,7 +156,7 @@ impl<T: Real, N: Size, K: Method> FixedPointSmoother<T, N, K> {
     /// The same.
     pub fn predict(&mut self, transition: &impl Dynamics<T, N>) -> Result<()> {
         let ended = self.filter.predict(transition)?;
-        self.point = Some((self.extended_to(&ended), ended.spread.factored));
+        self.point = Some((self.extended_to(&ended), ended.spread));
         Ok(())
     }
 
@@ -175,11 +175,11 @@ impl<T: Real, N: Size, K: Method> FixedPointSmoother<T, N, K> {
     /// The point's state in terms of a step's coordinates.
     fn extended_to(&self, step: &Ended<T, N>) -> Link<T, N> {
         let n = step.mean.rows();
-        let Some(((point, factored), link)) = self.point.as_ref().zip(step.link.clone()) else {
+        let Some(((point, spread), link)) = self.point.as_ref().zip(step.link.clone()) else {
             let [frame, _] = Affine::of_estimate(step.mean.clone(), &step.spread);
             return Link { gain: frame.factor, offset: frame.mean, noise: Temp::zeros(n, n) };
         };
-        let Link { gain, offset, noise } = with_factor(link, *factored);
+        let Link { gain, offset, noise } = with_factor(link, spread);
         let rest = Affine { mean: offset, factor: noise }.through(point);
         Link { gain: mul(&point.gain, &gain), offset: rest.mean, noise: rest.factor }
     }

@@ -1,7 +1,51 @@
 //! The transitions of a random walk, and of constant velocity and acceleration.
 
+use crate::nalgebra::U1;
+use crate::recursion::{Affine, NoiseTerm};
 use crate::{AsSlice, Covariance, Real, Result, Size, Transition};
 use linalg_types::internal::{Temp, check};
+
+/// The noise of one axis, for a level of 1 and a step of 1.
+struct Shape<const ORDER: usize> {
+    /// Q_ij is 1 over this.
+    divisors: [[f64; ORDER]; ORDER],
+    /// The rows of its triangle.
+    factor: [[f64; ORDER]; ORDER],
+    /// The diagonal of its inverse.
+    precisions: [f64; ORDER],
+}
+
+const ROOT_3: f64 = 1.732_050_807_568_877_2;
+const ROOT_5: f64 = 2.236_067_977_499_79;
+
+/// White noise, integrated once, twice and three times.
+const WALK: Shape<1> = Shape { divisors: [[1.0]], factor: [[1.0]], precisions: [1.0] };
+const VELOCITY: Shape<2> = Shape {
+    divisors: [[3.0, 2.0], [2.0, 1.0]],
+    factor: [[1.0 / ROOT_3, 0.0], [ROOT_3 / 2.0, 0.5]],
+    precisions: [12.0, 4.0],
+};
+const ACCELERATION: Shape<3> = Shape {
+    divisors: [[20.0, 8.0, 6.0], [8.0, 3.0, 2.0], [6.0, 2.0, 1.0]],
+    factor: [
+        [0.5 / ROOT_5, 0.0, 0.0],
+        [ROOT_5 / 4.0, 0.25 / ROOT_3, 0.0],
+        [ROOT_5 / 3.0, 1.0 / ROOT_3, 1.0 / 3.0],
+    ],
+    precisions: [720.0, 192.0, 9.0],
+};
+
+/// One acceleration that lasts the whole step.
+const HELD_VELOCITY: Shape<2> = Shape {
+    divisors: [[4.0, 2.0], [2.0, 1.0]],
+    factor: [[0.5, 0.0], [1.0, 0.0]],
+    precisions: [f64::INFINITY; 2],
+};
+const HELD_ACCELERATION: Shape<3> = Shape {
+    divisors: [[4.0, 2.0, 2.0], [2.0, 1.0, 1.0], [2.0, 1.0, 1.0]],
+    factor: [[0.5, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 0.0, 0.0]],
+    precisions: [f64::INFINITY; 3],
+};
 
 /// Motion along independent axes, exactly discretised over a time `dt`.
 ///
@@ -23,56 +67,108 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// # Errors
     /// If `dt` or a density is negative or not finite, the axes do not make `N` components, or an
     /// entry overflows.
+    #[inline]
     pub fn random_walk(dt: T, densities: impl AsSlice<T>) -> Result<Self> {
-        Self::integrated(1, dt, densities.entries())
+        Self::along_axes(&WALK, dt, ("densities", densities.entries()), dt)
     }
 
     /// The velocity takes the noise. In two axes the state is (x, y, ẋ, ẏ).
     ///
     /// # Errors
     /// As for [`random_walk`](Self::random_walk).
+    #[inline]
     pub fn constant_velocity(dt: T, densities: impl AsSlice<T>) -> Result<Self> {
-        Self::integrated(2, dt, densities.entries())
+        Self::along_axes(&VELOCITY, dt, ("densities", densities.entries()), dt)
     }
 
     /// The acceleration takes the noise. In two axes the state is (x, y, ẋ, ẏ, ẍ, ÿ).
     ///
     /// # Errors
     /// As for [`random_walk`](Self::random_walk).
+    #[inline]
     pub fn constant_acceleration(dt: T, densities: impl AsSlice<T>) -> Result<Self> {
-        Self::integrated(3, dt, densities.entries())
+        Self::along_axes(&ACCELERATION, dt, ("densities", densities.entries()), dt)
     }
 
-    /// White noise, integrated `order` times along each axis.
-    fn integrated(order: usize, dt: T, densities: &[T]) -> Result<Self> {
-        let axes = match (N::FIXED, densities.len()) {
-            (Some(n), 1) => n.div_ceil(order),
+    /// Constant velocity under piecewise-constant noise: each step draws one acceleration for each axis, with
+    /// its variance σ², and holds it. So Q = σ² g g', for g = (dt² / 2, dt).
+    ///
+    /// The same σ² means less noise at a shorter `dt`. If `dt` varies much, prefer
+    /// [`constant_velocity`](Self::constant_velocity).
+    ///
+    /// ```
+    /// use kalman::{Transition, nalgebra::{self, U2, matrix}};
+    ///
+    /// let motion = Transition::<f64, U2>::constant_velocity_piecewise(3.0, 4.0)?;
+    /// assert_eq!(motion.noise().matrix(), &matrix![81.0, 54.0; 54.0, 36.0]);
+    /// # Ok::<(), kalman::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`random_walk`](Self::random_walk).
+    #[inline]
+    pub fn constant_velocity_piecewise(dt: T, variances: impl AsSlice<T>) -> Result<Self> {
+        Self::along_axes(&HELD_VELOCITY, dt, ("variances", variances.entries()), dt * dt)
+    }
+
+    /// Constant acceleration under piecewise-constant noise: at the start of each step the acceleration jumps, with
+    /// variance σ². So Q = σ² g g', for g = (dt² / 2, dt, 1).
+    ///
+    /// # Errors
+    /// As for [`random_walk`](Self::random_walk).
+    #[inline]
+    pub fn constant_acceleration_piecewise(dt: T, variances: impl AsSlice<T>) -> Result<Self> {
+        Self::along_axes(&HELD_ACCELERATION, dt, ("variances", variances.entries()), T::one())
+    }
+
+    /// The last derivative of each axis gains a variance of its level times `exposure`. Each one before it gains
+    /// dt² times as much, in the proportions of the shape.
+    #[inline(always)]
+    fn along_axes<const ORDER: usize>(
+        shape: &Shape<ORDER>,
+        dt: T,
+        (name, levels): (&'static str, &[T]),
+        exposure: T,
+    ) -> Result<Self> {
+        let axes = match (N::FIXED, levels.len()) {
+            (Some(n), 1) => n.div_ceil(ORDER),
             (_, given) => given,
         };
         check::non_negative("dt", dt)?;
-        check::not_empty("densities", axes)?;
-        check::holdable("densities", [order * axes; 2])?;
-        densities.iter().try_for_each(|&density| check::non_negative("densities", density))?;
-        let n = N::from_usize(N::FIXED.unwrap_or(order * axes));
-        check::count("the state of these axes", "components", n.value(), order * axes)?;
+        check::not_empty(name, axes)?;
+        check::holdable(name, [ORDER * axes; 2])?;
+        levels.iter().try_for_each(|&level| check::non_negative(name, level))?;
+        let n = N::from_usize(N::FIXED.unwrap_or(ORDER * axes));
+        check::count("the state of these axes", "components", n.value(), ORDER * axes)?;
 
-        let taylor = |power: usize| [T::one(), dt, dt * dt * T::of(0.5)][power];
-        let matrix = Temp::from_fn(n, n, |i, j| match i % axes == j % axes && j >= i {
-            true => taylor((j - i) / axes),
-            false => T::zero(),
-        });
-        let noise = Temp::<T, N, N>::from_fn(n, n, |i, j| {
-            let (a, b) = (order - 1 - i / axes, order - 1 - j / axes);
-            let density =
-                if i % axes == j % axes { densities[i % densities.len()] } else { T::zero() };
-            density * dt * (taylor(a) * taylor(b)) / T::of((a + b + 1) as f64)
-        });
-        check::representable("dt", noise.as_slice())
-            .and(check::representable("dt", matrix.as_slice()))?;
-        Ok(Self::from_parts(
-            matrix,
-            Temp::zeros(n, crate::nalgebra::U1),
-            Covariance::from_computed(&noise),
-        ))
+        let taylor = [T::one(), dt, dt * dt * T::of(0.5)];
+        let power = |i: usize| [T::one(), dt, dt * dt][ORDER - 1 - i];
+        let [mut f, mut q, mut l] = [Temp::zeros(n, n), Temp::zeros(n, n), Temp::zeros(n, n)];
+        let mut precisions = Temp::zeros(n, U1);
+        for axis in 0..axes {
+            let variance = levels[axis % levels.len()] * exposure;
+            let deviation = variance.sqrt();
+            // With no time for it to spread, the noise is in the last derivative alone.
+            let spreads = deviation * power(0) >= T::TINY;
+            for i in 0..ORDER {
+                let own = variance * (power(i) * power(i));
+                check::representable("dt", &[own])?;
+                precisions[i * axes + axis] = T::of(shape.precisions[i]) / own;
+                for j in 0..ORDER {
+                    let at = (i * axes + axis, j * axes + axis);
+                    q[at] = variance * (power(i) * power(j)) / T::of(shape.divisors[i][j]);
+                    if j <= i && spreads {
+                        l[at] = deviation * power(i) * T::of(shape.factor[i][j]);
+                    } else if i.min(j) == ORDER - 1 {
+                        l[at] = deviation;
+                    }
+                    if j >= i {
+                        f[at] = taylor[j - i];
+                    }
+                }
+            }
+        }
+        let noise = NoiseTerm { covariance: Covariance::from_parts(q, l), precisions };
+        Ok(Self { affine: Affine::transition(f, Temp::zeros(n, U1), noise) })
     }
 }

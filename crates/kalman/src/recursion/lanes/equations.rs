@@ -2,8 +2,9 @@
 //!
 //! The model's numbers are the same in every lane. All the others are registers.
 
+use super::Bound;
 use super::grid::{Grid, Spare, unrolled};
-use crate::recursion::{Affine, Bound};
+use crate::recursion::Affine;
 use crate::{Real, Size, Vector};
 use linalg_types::internal::Isa;
 use linalg_types::internal::simd::Batch;
@@ -61,7 +62,7 @@ impl<'a, I: Isa, T: Real, N: Size> Estimate<'a, I, T, N> {
         );
     }
 
-    /// As [`Bound::at`].
+    /// The bound at this estimate.
     #[inline(always)]
     pub fn bound(&self, bound: &Bound<T, N>) -> Batch<I, T> {
         let mut sum = Batch::splat(self.isa, bound.base);

@@ -3,10 +3,13 @@
 //! It has no factored form to fall back on. It records the worst magnification that each lane has met,
 //! by the tests of the ordinary recursion, and disowns a lane that went over the budget.
 
+mod bound;
 mod equations;
 mod grid;
 
-use super::{Affine, Bound, Gate, LN_TWO_PI, State, budget, prediction_budget};
+pub use bound::Bound;
+
+use super::{Affine, Gate, LN_TWO_PI, State, budget, prediction_budget};
 use crate::{Real, Size, Vector};
 use alloc::{vec, vec::Vec};
 use equations::{Estimate, Update};

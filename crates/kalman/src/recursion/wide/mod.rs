@@ -9,6 +9,7 @@
 //! Nothing here needs a triangle, so a prediction costs only the nonzero entries of F and G. Once L is twice
 //! as wide as it is high it is compressed, which comes to about n² for each column that it had gained.
 
+mod block;
 mod slot;
 mod tape;
 mod update;
@@ -98,10 +99,16 @@ impl<T: Real> Wide<T> {
         (0..self.lines.count()).fold(T::zero(), |sum, i| sum + square(i))
     }
 
+    /// Whether it is due to be compressed.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.lines.width() > Self::limit(self.lines.count())
+    }
+
     /// Compresses the factor if it has grown too wide.
     #[inline]
     pub(super) fn tidy(&mut self) {
-        if self.lines.width() > Self::limit(self.lines.count()) {
+        if self.is_full() {
             self.compress();
         }
     }
@@ -217,12 +224,6 @@ impl<T: Real, N: Size> State<T, N> {
         Some(lines.triangle(self.mean.rows(), false, &mut tape.reflections))
     }
 
-    /// Goes back to a triangle, if the factor is wide.
-    #[cfg(feature = "serde")]
-    pub fn square_up(&mut self) {
-        self.go_back(self.square_spread());
-    }
-
     /// Goes back to a square factor from a wide one that has been compressed, whose columns stay as they are.
     pub fn narrow(&mut self) {
         let n = self.mean.rows();
@@ -277,8 +278,14 @@ impl<T: Real, N: Size> State<T, N> {
     /// P, if the last update would have been safe in it but for its own magnification.
     fn multiplied_out(&self) -> Option<(Temp<T, N, N>, T)> {
         let wide = self.wide.as_ref().filter(|wide| has_room(T::one(), wide.shrinkage))?;
-        let factor = wide.lines.to_matrix(self.mean.rows(), Dyn(wide.lines.width()));
-        Some((mul_t(&factor, &factor), wide.shrinkage))
+        Some((self.wide_covariance()?, wide.shrinkage))
+    }
+
+    /// P, if the factor is wide.
+    pub(super) fn wide_covariance(&self) -> Option<Temp<T, N, N>> {
+        let lines = &self.wide.as_ref()?.lines;
+        let factor = lines.to_matrix(self.mean.rows(), Dyn(lines.width()));
+        Some(mul_t(&factor, &factor))
     }
 
     /// P, and its magnification, if the covariance form could take over.
@@ -291,14 +298,12 @@ impl<T: Real, N: Size> State<T, N> {
     /// Drops to the covariance form after a prediction, if that is safe and quicker.
     #[inline]
     pub(super) fn relax_wide(&mut self, transition: Linear<T, N, N>) {
-        let is_full = |wide: &Wide<T>| wide.lines.width() > Wide::<T>::limit(wide.lines.count());
         if !transition.is_thin() {
             if let Some((p, magnification)) = self.relaxed() {
                 self.set_covariance(p, magnification);
-                self.wide = Slot(None);
             }
         } else if let Some(leaks) = transition.leaks()
-            && self.wide.as_deref().is_some_and(is_full)
+            && self.wide.as_deref().is_some_and(Wide::is_full)
         {
             // A try costs about as much as the compression that is due.
             self.relax_bounded(leaks);
@@ -310,13 +315,20 @@ impl<T: Real, N: Size> State<T, N> {
     fn relax_bounded(&mut self, leaks: &Leaks<T>) -> Option<()> {
         let variances = self.factor_variances();
         leaks.allow(|i| variances[i], |_| T::zero()).then_some(())?;
+        self.relax_measured(|p| Precisions::measure(leaks, p))
+    }
+
+    /// The same, with the bound that is measured from P, if there is one.
+    fn relax_measured(
+        &mut self,
+        measure: impl FnOnce(&Temp<T, N, N>) -> Option<Precisions<T>>,
+    ) -> Option<()> {
         let (p, shrinkage) = self.multiplied_out()?;
-        let found = Precisions::measure(leaks, &p)?;
+        let found = measure(&p)?;
         let magnification = found.magnification(&p);
         has_room(magnification, shrinkage).then(|| {
             self.set_covariance(p, magnification);
             self.set_precisions(found);
-            self.wide = Slot(None);
         })
     }
 }

@@ -63,13 +63,13 @@ fn push_row<T: Real>(lines: &mut Lines<T>, row: &[(usize, T)], is_exact: bool) -
 }
 
 impl<T: Real> Wide<T> {
-    /// The whole update with one number z = h' X + σ v, unless its NIS is not below `limit` or it is out of the
+    /// The whole update with one number z = h' X + σ v, unless the gate rejects it or it is out of the
     /// ordinary in any other way. Nothing has then changed.
     fn take_number(
         &mut self,
         (h, deviation): (&[T], T),
         z: T,
-        limit: T,
+        gate: &Gate<T>,
         mean: &mut [T],
         extent: &mut [T],
     ) -> Option<Number<T>> {
@@ -94,7 +94,7 @@ impl<T: Real> Wide<T> {
             let root = lines.pop_gathered(isa, least, &mut tape.reflections).unwrap_or(T::INF);
             let (white, variance) = (residual / root, root * root);
             let nis = white * white;
-            if !(nis < limit && nis < Number::far() && variance < T::INF) {
+            if !(gate.admits(nis, 1) && nis < Number::far() && variance < T::INF) {
                 return None;
             }
             lines.follow_and_pop(
@@ -219,13 +219,8 @@ impl<T: Real, N: Size> State<T, N> {
                 .then(|| self.update_bounded((h, noise.matrix().as_slice()[0]), z, gate))?;
         };
         let row = (h, noise.factor().as_slice()[0]);
-        let number = wide.take_number(
-            row,
-            z,
-            gate.whole,
-            self.mean.as_mut_slice(),
-            self.extent.as_mut_slice(),
-        )?;
+        let number =
+            wide.take_number(row, z, gate, self.mean.as_mut_slice(), self.extent.as_mut_slice())?;
         wide.shrinkage = number.variance * sensor.noise.precisions.as_slice()[0];
         Some(number)
     }

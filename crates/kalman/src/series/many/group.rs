@@ -1,7 +1,7 @@
 //! Takes one register's worth of series through the lanes.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Gate, LaneFilter, NoTrace, State};
+use crate::recursion::{Bound, Gate, LaneFilter, NoTrace, State};
 use crate::series::from_deviance;
 use crate::series::pass::Pass;
 use crate::{AsVector, LinearModel, Real, Size};
@@ -63,6 +63,7 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
         values.fill(T::zero());
         lanes.load(|lane| start(lane).filter(|_| running.get(lane) == Some(&true)));
 
+        let mut bound = None;
         for from in (first..steps).step_by(BLOCK).filter(|_| running.contains(&true)) {
             let len = BLOCK.min(steps - from);
             for (lane, series) in series.iter().enumerate().filter(|(lane, _)| running[*lane]) {
@@ -82,7 +83,10 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
                     }
                     None => None,
                 };
-                let transition = transition.map(|each| (&each.affine, &each.bound));
+                if bound.is_none() || !model.is_constant() {
+                    bound = transition.map(|each| Bound::new(&each.affine));
+                }
+                let transition = transition.map(|each| &each.affine).zip(bound.as_ref());
                 lanes.step(transition, &offset, (&sensor.affine, &sensor.gate), y, seen);
                 if model.sensors().steps().is_some() {
                     lanes.flush(&sensor.affine);

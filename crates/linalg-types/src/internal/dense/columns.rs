@@ -27,6 +27,28 @@ pub fn scale_columns<I: Registers, T: Real, R: Size, C: Size>(
 }
 
 #[inline(always)]
+pub fn add_scaled<I: Registers, T: Real, R: Size, C: Size>(
+    _: I,
+    c: &Matrix<T, R, C>,
+    weight: T,
+    a: &Matrix<T, R, C>,
+) -> Temp<T, R, C> {
+    #[inline(always)]
+    unsafe fn piece<T, V: Lanes<T>>(sum: *mut T, a: *const T, weight: T) {
+        // SAFETY: the caller supplies a register's worth at both pointers.
+        unsafe { V::load(sum).add_product(V::load(a), V::splat(weight)).store(sum) }
+    }
+    let (mut out, rows) = (Temp::copy(c), a.nrows());
+    assert!(c.shape() == a.shape());
+    for j in 0..a.ncols() {
+        let (to, from) = (out.col_mut(j).as_mut_ptr(), a.as_slice()[j * rows..].as_ptr());
+        // SAFETY: both columns have `rows` entries, and `I` vouches for the instructions.
+        unsafe { cover!(I, T, R, 0, rows, |i| piece(to.add(i), from.add(i), weight)) }
+    }
+    out
+}
+
+#[inline(always)]
 pub fn add_row_squares<I: Registers, T: Real, R: Size, C: Size>(
     _: I,
     c: &Vector<T, R>,

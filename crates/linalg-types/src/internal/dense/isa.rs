@@ -60,6 +60,17 @@ pub trait Isa: Registers {
         apart_if_debug!(self, |isa| columns::scale_columns(isa, a, scale))
     }
 
+    /// C + weight A.
+    #[inline(always)]
+    fn add_scaled<T: Real, R: Size, C: Size>(
+        self,
+        c: &Matrix<T, R, C>,
+        weight: T,
+        a: &Matrix<T, R, C>,
+    ) -> Temp<T, R, C> {
+        apart_if_debug!(self, |isa| columns::add_scaled(isa, c, weight, a))
+    }
+
     /// c plus the diagonal of A diag(weights) A'.
     #[inline(always)]
     fn add_row_squares<T: Real, R: Size, C: Size>(

@@ -14,11 +14,12 @@ pub mod elementwise;
 mod isa;
 #[cfg(feature = "alloc")]
 pub mod lines;
+mod mixture;
 #[allow(unsafe_code)]
 mod padding;
 #[allow(unsafe_code)]
 mod product;
-pub(crate) mod rounded;
+pub mod rounded;
 mod scatter;
 #[cfg(feature = "alloc")]
 #[allow(unsafe_code)]
@@ -26,10 +27,11 @@ mod sparse;
 mod spread;
 
 pub use isa::{Isa, add_mul, add_mul_t, mul, mul_t, sub_mul, sub_mul_t};
+pub use mixture::Mixture;
 pub use padding::{crop, pad};
 #[cfg(feature = "alloc")]
 pub use product::{add_mul_t_slices, mul_slices, mul_upper_slices};
 pub use scatter::Scatter;
 #[cfg(feature = "alloc")]
-pub use sparse::{Run, Sparse, Terms, combine_columns, subtract_outer};
+pub use sparse::{Run, Sparse, Terms, combine_columns, subtract_outer, subtract_square};
 pub use spread::Spread;

@@ -14,6 +14,13 @@ pub const ABSOLUTE: f64 = 5e-8;
 /// The variance below which [`ABSOLUTE`] exceeds [`RELATIVE`].
 pub const PRINTED_VARIANCE: f64 = ABSOLUTE / RELATIVE;
 
+/// Whether this many probabilities sum to 1, but for the rounding of `f32` or of print.
+#[inline]
+pub fn is_rounded_one<T: Real>(sum: T, terms: usize) -> bool {
+    // However long the list, a sum that is wrong in its third digit is no rounding.
+    (sum - T::one()).abs() <= T::of((RELATIVE + ABSOLUTE * terms as f64).min(5e-4))
+}
+
 /// [`PRINTED_VARIANCE`] if these entries were plainly printed to 7 decimals, and otherwise zero.
 ///
 /// A small number that was typed to 3 digits also ends within 7 decimals, so some entry has to show

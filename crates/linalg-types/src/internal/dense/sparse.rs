@@ -161,6 +161,34 @@ pub fn subtract_outer<I: Registers, T: Real>(_: I, p: &mut [T], c: &[T]) {
     }
 }
 
+/// P ← P − C C', for a C with n rows. It is exactly as symmetric as P was.
+///
+/// A large P does not stay in the first cache, so each pass over it takes two columns of C.
+#[inline(always)]
+pub fn subtract_square<I: Registers, T: Real>(isa: I, p: &mut [T], c: &[T], n: usize) {
+    #[inline(always)]
+    unsafe fn piece<T: Copy, V: Lanes<T>>(to: *mut T, from: [*const T; 2], weights: [T; 2]) {
+        // SAFETY: the caller supplies a register's worth at each pointer.
+        unsafe {
+            let rest = V::load(to).sub_product(V::splat(weights[0]), V::load(from[0]));
+            rest.sub_product(V::splat(weights[1]), V::load(from[1])).store(to);
+        }
+    }
+    for columns in c.chunks(2 * n.max(1)) {
+        let (a, b) = columns.split_at(n);
+        if b.is_empty() {
+            return subtract_outer(isa, p, a);
+        }
+        for (column, (&first, &second)) in p.chunks_exact_mut(n).zip(a.iter().zip(&b[..n])) {
+            let (to, a, b) = (column.as_mut_ptr(), a.as_ptr(), b.as_ptr());
+            // SAFETY: all three columns have n entries, and `I` vouches for the instructions.
+            unsafe {
+                cover!(I, T, Dyn, 0, n, |i| piece(to.add(i), [a.add(i), b.add(i)], [first, second]))
+            }
+        }
+    }
+}
+
 impl<T> Default for Sparse<T> {
     fn default() -> Self {
         Self { starts: Vec::new(), entries: Vec::new() }

@@ -7,12 +7,14 @@ mod aligned;
 #[allow(unsafe_code)]
 mod pages;
 pub(crate) mod pool;
+mod several;
 #[cfg(feature = "alloc")]
 mod stack;
 mod temp;
 #[allow(unsafe_code)]
 mod view;
 
+pub use several::Several;
 pub use temp::Temp;
 pub(crate) use view::column_major;
 #[cfg(feature = "alloc")]

@@ -1,6 +1,6 @@
 //! The Cholesky factor of a covariance, which may be singular.
 
-use super::rotate::triangularise;
+use super::{is_tiny, rotate::triangularise};
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size, Vector};
 
@@ -12,7 +12,33 @@ pub fn cholesky<T: Real, N: Size>(
     matrix: &Matrix<T, N, N>,
     scale: &Vector<T, N>,
 ) -> (Temp<T, N, N>, bool) {
-    in_order(matrix, scale).map_or_else(|| pivoted(matrix, scale), |factor| (factor, true))
+    cholesky_trusting(matrix, scale, scale)
+}
+
+/// The triangle of a matrix that is what is left of a larger covariance, `whole`.
+///
+/// Where a variance has cancelled it has lost digits. If the matrix is singular, the others are eliminated first, so
+/// that they do not take on its error.
+pub fn cholesky_of_remainder<T: Real, N: Size>(
+    matrix: &Matrix<T, N, N>,
+    whole: &Matrix<T, N, N>,
+) -> Temp<T, N, N> {
+    let deviations = |p: &Matrix<T, N, N>| {
+        Temp::vector(p.shape_generic().0, |i| p[(i, i)].max(T::zero()).sqrt())
+    };
+    cholesky_trusting(matrix, &deviations(matrix), &deviations(whole)).0
+}
+
+fn cholesky_trusting<T: Real, N: Size>(
+    matrix: &Matrix<T, N, N>,
+    scale: &Vector<T, N>,
+    terms: &Vector<T, N>,
+) -> (Temp<T, N, N>, bool) {
+    let mut factor = Temp::copy(matrix);
+    match cholesky_in_order(&mut factor, |i| scale[i] * scale[i]) {
+        true => (factor, true),
+        false => pivoted(matrix, scale, terms),
+    }
 }
 
 /// The triangle of a matrix that is known to be well conditioned, read from its lower half.
@@ -33,39 +59,67 @@ pub fn cholesky_of_definite<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N,
     l
 }
 
-/// The plain algorithm, which gives up unless the matrix is clearly definite.
-fn in_order<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> Option<Temp<T, N, N>> {
-    let (n, mut l) = (p.nrows(), Temp::copy(p));
+/// A pivot is zero if it is at most this part of its variance.
+#[inline(always)]
+fn vanishing<T: Real>(n: usize) -> T {
+    T::of(4.0 * n as f64) * T::EPS
+}
+
+/// The plain algorithm, in place. It gives up unless each pivot is either clearly positive, or vanishes with
+/// the rest of its column. So it gives up on a lower half that is not finite, too.
+#[inline(always)]
+pub fn cholesky_in_order<T: Real, N: Size>(
+    l: &mut Temp<T, N, N>,
+    variance: impl Fn(usize) -> T,
+) -> bool {
+    let n = l.nrows();
     // Small pivots magnify the error of later ones, so their product is what must stay large.
     let mut determinant = T::one();
     for j in 0..n {
         let (done, rest) = l.as_mut_slice().split_at_mut(j * n);
         let (above, column) = rest[..n].split_at_mut(j);
         above.fill(T::zero());
-        for earlier in
-            done.chunks_exact(n).filter(|earlier| N::FIXED.is_some() || earlier[j] != T::zero())
-        {
-            column.iter_mut().zip(&earlier[j..]).for_each(|(x, &e)| *x -= e * earlier[j]);
+        for k in 0..j {
+            let earlier = &done[k * n + j..][..n - j];
+            if is_tiny::<N>() || earlier[0] != T::zero() {
+                (0..n - j).for_each(|i| column[i] -= earlier[i] * earlier[0]);
+            }
         }
-        determinant *= column[0] / scale[j] / scale[j];
-        if !(determinant > T::NEGLIGIBLE) {
-            return None;
+        let smaller = determinant * (column[0] / variance(j));
+        if smaller > T::NEGLIGIBLE {
+            let root = column[0].sqrt();
+            let reciprocal = root.recip();
+            column.iter_mut().for_each(|x| *x *= reciprocal);
+            (column[0], determinant) = (root, smaller);
+        } else {
+            let limit = vanishing::<T>(n) * vanishing(n);
+            let vanishes = |i: usize, x: T| {
+                x == T::zero() || (x / variance(i) * (x / variance(j))).abs() <= limit
+            };
+            if !column.iter().zip(j..).all(|(&x, i)| vanishes(i, x)) {
+                return false;
+            }
+            column.fill(T::zero());
         }
-        let root = column[0].sqrt();
-        column.iter_mut().for_each(|x| *x /= root);
     }
-    Some(l)
+    true
 }
 
-/// Eliminates the largest relative variance first, which reveals the rank.
-fn pivoted<T: Real, N: Size>(p: &Matrix<T, N, N>, scale: &Vector<T, N>) -> (Temp<T, N, N>, bool) {
+/// Eliminates first the variance that is largest beside its `terms`, which reveals the rank.
+fn pivoted<T: Real, N: Size>(
+    p: &Matrix<T, N, N>,
+    scale: &Vector<T, N>,
+    terms: &Vector<T, N>,
+) -> (Temp<T, N, N>, bool) {
     let (n, size) = (p.nrows(), p.shape_generic().0);
     let mut rest = Temp::from_fn(size, size, |i, j| p[(i.max(j), i.min(j))]);
     let mut columns = Temp::zeros(size, size);
     for column in 0..n {
-        let (mut best, mut largest) = (None, T::of(4.0 * n as f64) * T::EPS);
-        for i in (0..n).filter(|&i| scale[i] > T::zero()) {
-            let ratio = rest[(i, i)] / scale[i] / scale[i];
+        let (mut best, mut largest) = (None, T::zero());
+        for i in (0..n)
+            .filter(|&i| scale[i] > T::zero() && rest[(i, i)] / scale[i] / scale[i] > vanishing(n))
+        {
+            let ratio = rest[(i, i)] / terms[i] / terms[i];
             if ratio > largest {
                 (best, largest) = (Some(i), ratio);
             }

@@ -19,7 +19,7 @@ mod rotate;
 mod solve;
 
 pub use axes::principal_axes;
-pub use cholesky::{cholesky, cholesky_of_definite};
+pub use cholesky::{cholesky, cholesky_in_order, cholesky_of_definite, cholesky_of_remainder};
 pub use eigen::symmetric_eigen;
 pub use eliminate::{Decorrelation, decorrelate};
 #[cfg(feature = "alloc")]
@@ -30,3 +30,9 @@ pub use rotate::{
     propagate, sources, triangle, without_rows,
 };
 pub use solve::{inverse, is_diagonal, precisions, solve, solve_transposed, whiten};
+
+/// Whether a matrix is so small that looking for its zeros takes longer than multiplying by them.
+#[inline(always)]
+fn is_tiny<N: crate::Size>() -> bool {
+    const { matches!(N::FIXED, Some(..=4)) }
+}

@@ -1,6 +1,6 @@
 //! Substitution in triangles.
 
-use super::is_singular;
+use super::{is_singular, is_tiny};
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size, Vector};
 use nalgebra::U1;
@@ -67,14 +67,28 @@ pub fn is_diagonal<T: Real, N: Size>(matrix: &Matrix<T, N, N>) -> bool {
 }
 
 /// The diagonal of (L L')⁻¹, infinite throughout if L is singular.
+#[inline(always)]
 pub fn precisions<T: Real, N: Size>(l: &Matrix<T, N, N>) -> Temp<T, N, U1> {
-    let n = l.shape_generic().0;
-    if !(0..n.value()).all(|i| l[(i, i)] > T::zero()) {
-        return Temp::vector(n, |_| T::INF);
+    let (size, n) = (l.shape_generic().0, l.nrows());
+    if !(0..n).all(|i| l[(i, i)] > T::zero()) {
+        return Temp::vector(size, |_| T::INF);
     }
+    let reciprocals = Temp::vector(size, |i| l[(i, i)].recip());
     if const { N::FIXED.is_none() } && is_diagonal(l) {
-        return Temp::vector(n, |i| l[(i, i)].recip() * l[(i, i)].recip());
+        return Temp::vector(size, |i| reciprocals[i] * reciprocals[i]);
     }
-    let inverse = inverse(l);
-    Temp::vector(n, |j| inverse.col(j).iter().fold(T::zero(), |sum, &x| sum + x * x))
+    let (mut sums, mut rest) = (Temp::zeros(size, U1), Temp::<T, N, U1>::unset(size, U1));
+    for j in 0..n {
+        // Column j of L⁻¹, by substitution.
+        let rest = rest.as_mut_slice();
+        (0..n).for_each(|i| rest[i] = if i == j { T::one() } else { T::zero() });
+        for k in j..n {
+            if is_tiny::<N>() || rest[k] != T::zero() {
+                let (solved, column) = (rest[k] * reciprocals[k], &l.as_slice()[k * n..][..n]);
+                (k + 1..n).for_each(|i| rest[i] -= column[i] * solved);
+                sums[j] += solved * solved;
+            }
+        }
+    }
+    sums
 }
