@@ -6,9 +6,9 @@
 #![no_main]
 
 use estimation_core::{Measurement, RecursiveLeastSquares};
-use kalman::nalgebra::{U2, Vector2};
+use kalman::nalgebra::{U2, Vector1, Vector2};
 use kalman::{
-    Covariance, Gaussian, KalmanFilter, NonlinearSensor, Sensor, Transition, UnscentedFilter,
+    Covariance, Gaussian, IteratedFilter, KalmanFilter, Lockout, MultipleModelFilter, NonlinearSensor, Sensor, Transition, UnscentedFilter,
 };
 
 /// Whether three estimators all find that a body climbs at 2 m/s.
@@ -35,9 +35,30 @@ fn climb() -> kalman::Result<bool> {
     Ok(speeds.iter().all(|speed| (speed - 2.0).abs() < 1e-3))
 }
 
+/// Whether a gate that lets go, a pair of modes and an iterated update all follow a jump of 50 m.
+fn jump() -> kalman::Result<bool> {
+    let prior = Gaussian::scalar(1.0_f32, 1.0)?;
+    let altimeter = Sensor::new([[1.0]], prior.covariance().clone())?.with_gate(0.999)?;
+    let modes = [Transition::random_walk(1.0, 0.01)?, Transition::random_walk(1.0, 1e4)?];
+
+    let (mut gated, mut lockout) = (KalmanFilter::new(prior.clone()), Lockout::new(2));
+    let mut switching = MultipleModelFilter::new(prior.clone(), [0.9, 0.1])?;
+    for _ in 0..3 {
+        gated.update_or_recover(&altimeter, 51.0, &mut lockout)?;
+        switching.predict([[0.9, 0.1]; 2], &modes)?;
+        switching.update(&altimeter, 51.0)?;
+    }
+    let mut iterated = IteratedFilter::new(prior);
+    iterated.reset(0.0, [[100.0]])?;
+    let square = NonlinearSensor::new(|x: &Vector1<f32>| x.x * x.x, altimeter.noise().clone());
+    iterated.update(&square, 51.0 * 51.0)?;
+    let heights = [gated.mean().x, switching.mean().x, iterated.mean().x];
+    Ok(heights.iter().all(|height| (height - 51.0).abs() < 0.1) && gated.preview(&altimeter)?.nis(51.0)? < 0.01)
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn main() -> i32 {
-    i32::from(climb() != Ok(true))
+    i32::from([climb(), jump()] != [Ok(true); 2])
 }
 
 #[link(name = "c")]

@@ -1,10 +1,11 @@
-//! The Kalman filter and the smoother, on a position and a velocity.
+//! The Kalman filter, the smoother and the multiple-model filter, on a position and a velocity.
 
 use crate::lab::RUNS;
 use crate::{Lab, Mark, Plot};
 use kalman::diagnostics::{self, ChiSquared};
-use kalman::{LinearModel, Sensor, Transition};
+use kalman::{KalmanFilter, LinearModel, MultipleModelFilter, Sensor, Transition};
 use sim::nalgebra::{self, U1, U2, matrix};
+use sim::rand::RngExt;
 use sim::{Comparison, Covariance, Gaussian, Means, Result, Track, Tracking, Trial};
 
 const STEPS: usize = 20;
@@ -125,4 +126,40 @@ pub fn smoother(lab: &mut Lab) -> Result<()> {
         .map(|(i, j)| Ok(("covariance", errors.covariance(i, j)?, stated.covariance()[(i, j)])));
     lab.agree("covariance", entries.into_iter().collect::<Result<Vec<_>>>()?);
     lab.beats("beats-filter", &study, ["the smoother", "the filter"])
+}
+
+/// On a target that switches between cruising and swerving, the multiple-model filter beats each of its modes alone.
+pub fn modes(lab: &mut Lab) -> Result<()> {
+    const NAMES: [&str; 2] = ["cruising", "swerving"];
+    const INITIAL: [f64; 2] = [0.8, 0.2];
+    const SWITCHING: [[f64; 2]; 2] = [[0.96, 0.04], [0.16, 0.84]];
+    let parts = tracker(1.0, 1.0, false)?;
+    let (prior, sensor) = (parts.prior(), &parts.sensors().values()[0]);
+    let modes =
+        [Transition::constant_velocity(1.0, 0.002)?, Transition::constant_velocity(1.0, 2.0)?];
+    for (alone, name) in NAMES.into_iter().enumerate() {
+        // The fault is a filter that never leaves this mode.
+        let stuck = [0, 1].map(|mode| f64::from(mode == alone));
+        let (initial, switching) = lab.pick((INITIAL, SWITCHING), (stuck, [stuck; 2]));
+        let study = lab.study(RUNS, Comparison::new(["both modes", name]), |rng| {
+            let mut both = MultipleModelFilter::new(prior.clone(), initial)?;
+            let mut single = KalmanFilter::new(prior.clone());
+            let (mut state, mut mode) =
+                (prior.sample(rng), usize::from(rng.random_bool(INITIAL[1])));
+            for _ in 0..STEPS {
+                mode = usize::from(rng.random_bool(SWITCHING[mode][1]));
+                state = Gaussian::new(modes[mode].matrix() * state, modes[mode].noise().clone())?
+                    .sample(rng);
+                let reading =
+                    Gaussian::new(sensor.matrix() * state, sensor.noise().clone())?.sample(rng);
+                both.predict(switching, &modes)?;
+                both.update(sensor, reading)?;
+                single.predict(&modes[alone])?;
+                single.update(sensor, reading)?;
+            }
+            Ok([both.mean(), *single.mean()].map(|mean| Ok(Trial::new(mean, state))).into())
+        })?;
+        lab.beats(&format!("beats-{name}"), &study, ["both modes", name])?;
+    }
+    Ok(())
 }

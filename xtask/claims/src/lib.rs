@@ -17,7 +17,7 @@ use sim::Result;
 
 pub type Claim = fn(&mut Lab) -> Result<()>;
 
-pub const CLAIMS: [(&str, Claim); 13] = [
+pub const CLAIMS: [(&str, Claim); 14] = [
     ("level", fixed::level),
     ("ml-variance", fixed::variance),
     ("gauss-markov", fixed::gauss_markov_bound),
@@ -31,4 +31,5 @@ pub const CLAIMS: [(&str, Claim); 13] = [
     ("learning", finite::learning),
     ("change-time", finite::change_time),
     ("across", across::same_answers),
+    ("multiple-model", filters::modes),
 ];

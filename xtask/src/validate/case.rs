@@ -2,7 +2,7 @@
 
 use super::answer::{Route, kind_name, leaves_the_state_undefined, worse};
 use super::refusals::{self, Allowed};
-use super::{Row, finite, linear, state_space};
+use super::{Row, finite, linear, modes, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -39,6 +39,7 @@ pub fn check(path: &Path, allowed: Option<&[Allowed]>) -> Row {
             "linear" => linear::routes(&case.input),
             "state-space" => state_space::routes(&case.input),
             "state-space-em" => state_space::learning(&case.input),
+            "multiple-model" => modes::routes(&case.input),
             "hmm" => finite::inference(&case.input),
             "hmm-em" => finite::learning(&case.input),
             "change-point" => finite::change(&case.input),

@@ -7,6 +7,7 @@ mod families;
 mod finite;
 mod input;
 mod linear;
+mod modes;
 mod nist;
 mod nist_models;
 mod page;

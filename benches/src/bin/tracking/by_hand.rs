@@ -1,14 +1,15 @@
 //! The textbook Kalman filter at fixed sizes, with no checks.
 
+use kalman::Real;
 use kalman::nalgebra::{SMatrix, SVector};
 
 /// A B, a column at a time.
 #[inline(always)]
-pub fn product<const R: usize, const K: usize, const C: usize>(
-    a: &SMatrix<f64, R, K>,
-    b: &SMatrix<f64, K, C>,
-) -> SMatrix<f64, R, C> {
-    let mut ab = SMatrix::<f64, R, C>::zeros();
+pub fn product<T: Real, const R: usize, const K: usize, const C: usize>(
+    a: &SMatrix<T, R, K>,
+    b: &SMatrix<T, K, C>,
+) -> SMatrix<T, R, C> {
+    let mut ab = SMatrix::<T, R, C>::zeros();
     for j in 0..C {
         let mut column = a.data.0[0].map(|entry| entry * b.data.0[j][0]);
         for k in 1..K {
@@ -22,22 +23,23 @@ pub fn product<const R: usize, const K: usize, const C: usize>(
 }
 
 /// A mean and a covariance.
-pub struct Estimate<const N: usize> {
-    pub x: SVector<f64, N>,
-    pub p: SMatrix<f64, N, N>,
+#[derive(Clone, Copy)]
+pub struct Estimate<T, const N: usize> {
+    pub x: SVector<T, N>,
+    pub p: SMatrix<T, N, N>,
 }
 
-impl<const N: usize> Estimate<N> {
+impl<T: Real, const N: usize> Estimate<T, N> {
     /// x ← F x and P ← F P F' + Q.
     #[inline(always)]
-    pub fn predict(&mut self, f: &SMatrix<f64, N, N>, q: &SMatrix<f64, N, N>) {
+    pub fn predict(&mut self, f: &SMatrix<T, N, N>, q: &SMatrix<T, N, N>) {
         self.x = product(f, &self.x);
         self.predict_covariance(f, q);
     }
 
     /// The same for a mean of zero.
     #[inline(always)]
-    pub fn predict_covariance(&mut self, f: &SMatrix<f64, N, N>, q: &SMatrix<f64, N, N>) {
+    pub fn predict_covariance(&mut self, f: &SMatrix<T, N, N>, q: &SMatrix<T, N, N>) {
         self.p = product(&product(f, &self.p), &f.transpose()) + q;
     }
 
@@ -45,10 +47,10 @@ impl<const N: usize> Estimate<N> {
     #[inline(always)]
     pub fn update<const M: usize>(
         &mut self,
-        h: &SMatrix<f64, M, N>,
-        r: &SMatrix<f64, M, M>,
-        y: &SVector<f64, M>,
-        gate: Option<f64>,
+        h: &SMatrix<T, M, N>,
+        r: &SMatrix<T, M, M>,
+        y: &SVector<T, M>,
+        gate: Option<T>,
     ) -> bool {
         let pht = product(&self.p, &h.transpose());
         let s = product(h, &pht) + r;
@@ -60,10 +62,10 @@ impl<const N: usize> Estimate<N> {
     #[inline(always)]
     pub fn correct<const M: usize>(
         &mut self,
-        pht: &SMatrix<f64, N, M>,
-        s: SMatrix<f64, M, M>,
-        e: &SVector<f64, M>,
-        gate: Option<f64>,
+        pht: &SMatrix<T, N, M>,
+        s: SMatrix<T, M, M>,
+        e: &SVector<T, M>,
+        gate: Option<T>,
     ) -> bool {
         // Up to 4 × 4, this is a closed form.
         let mut inverse = s;
@@ -71,7 +73,19 @@ impl<const N: usize> Estimate<N> {
         if gate.is_some_and(|gate| e.dot(&product(&inverse, e)) > gate) {
             return false;
         }
-        let k = product(pht, &inverse);
+        self.gain(pht, &inverse, e);
+        true
+    }
+
+    /// The same, given S⁻¹.
+    #[inline(always)]
+    pub fn gain<const M: usize>(
+        &mut self,
+        pht: &SMatrix<T, N, M>,
+        inverse: &SMatrix<T, M, M>,
+        e: &SVector<T, M>,
+    ) {
+        let k = product(pht, inverse);
         self.x += product(&k, e);
         self.p -= product(&k, &pht.transpose());
         // Without this, rounding grows into an asymmetry that nothing damps.
@@ -80,6 +94,5 @@ impl<const N: usize> Estimate<N> {
                 self.p.data.0[j][i] = self.p.data.0[i][j];
             }
         }
-        true
     }
 }

@@ -3,11 +3,12 @@
 //! The state is M positions, then their velocities, and then their accelerations if N is 3 M.
 
 use crate::by_hand::Estimate;
+use crate::widened;
 use anyhow::{Result, ensure};
 use estimation_benches::harness::{Contest, Side};
 use estimation_benches::problems::{generator, normal};
 use kalman::nalgebra::{Const, SMatrix, SVector};
-use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, Transition};
+use kalman::{Covariance, Gaussian, KalmanFilter, Real, Sensor, Transition};
 use rand::RngExt;
 use std::hint::black_box;
 
@@ -30,14 +31,14 @@ pub enum Products {
 }
 
 #[derive(Clone)]
-struct Fix<const M: usize> {
-    dt: f64,
-    r: SMatrix<f64, M, M>,
-    y: SVector<f64, M>,
+struct Fix<T: Real, const M: usize> {
+    dt: T,
+    r: SMatrix<T, M, M>,
+    y: SVector<T, M>,
 }
 
 /// A weaving target. This share of its fixes are wild.
-fn fixes<const M: usize>(outliers: f64) -> Vec<Fix<M>> {
+fn fixes<T: Real, const M: usize>(outliers: f64) -> Vec<Fix<T, M>> {
     let rng = &mut generator();
     let mut time = 0.0;
     let mut fixes = Vec::new();
@@ -48,53 +49,62 @@ fn fixes<const M: usize>(outliers: f64) -> Vec<Fix<M>> {
         let root = SMatrix::<f64, M, M>::identity() + normal::<M, M>(rng) * 0.15;
         let spread = if rng.random_bool(outliers) { 30.0 } else { 1.0 };
         let y = position + root * normal::<M, 1>(rng) * spread;
-        fixes.push(Fix { dt, r: root * root.transpose(), y });
+        fixes.push(Fix { dt: T::of(dt), r: (root * root.transpose()).map(T::of), y: y.map(T::of) });
     }
     fixes
 }
 
 /// What a run ends on.
-struct Track<const N: usize> {
-    last: Estimate<N>,
+struct Track<T: Real, const N: usize> {
+    last: Estimate<T, N>,
     /// The sum of the means over all steps.
-    total: SVector<f64, N>,
+    total: SVector<T, N>,
     rejected: u32,
 }
 
-impl<const N: usize> Track<N> {
+impl<T: Real, const N: usize> Track<T, N> {
     fn answer(self) -> Result<Vec<f64>> {
         let Self { last, total, rejected } = self;
-        Ok([last.x.as_slice(), last.p.as_slice(), total.as_slice(), &[rejected.into()]].concat())
+        widened(&[
+            last.x.as_slice(),
+            last.p.as_slice(),
+            total.as_slice(),
+            &[T::of(rejected.into())],
+        ])
     }
 }
 
-fn ours<const N: usize, const M: usize>(fixes: &[Fix<M>], gated: bool) -> Result<Track<N>> {
-    let h = SMatrix::<f64, M, N>::identity();
-    let prior = Gaussian::new([0.0; N], Covariance::from_variances([PRIOR_VARIANCE; N])?)?;
-    let mut filter = KalmanFilter::<f64, Const<N>>::new(prior);
+fn ours<T: Real, const N: usize, const M: usize>(
+    fixes: &[Fix<T, M>],
+    gated: bool,
+) -> Result<Track<T, N>> {
+    let h = SMatrix::<T, M, N>::identity();
+    let prior =
+        Gaussian::new([T::zero(); N], Covariance::from_variances([T::of(PRIOR_VARIANCE); N])?)?;
+    let mut filter = KalmanFilter::<T, Const<N>>::new(prior);
     let mut total = SVector::zeros();
     let mut rejected = 0;
     for fix in fixes {
         let motion = match N / M {
-            2 => Transition::constant_velocity(fix.dt, DENSITY)?,
-            _ => Transition::constant_acceleration(fix.dt, DENSITY)?,
+            2 => Transition::constant_velocity(fix.dt, [T::of(DENSITY)])?,
+            _ => Transition::constant_acceleration(fix.dt, [T::of(DENSITY)])?,
         };
         let mut sensor = Sensor::new(h, Covariance::new(fix.r)?)?;
         if gated {
-            sensor = sensor.with_gate(GATE)?;
+            sensor = sensor.with_gate(T::of(GATE))?;
         }
         filter.predict(&motion)?;
         rejected += u32::from(filter.update(&sensor, fix.y)?.is_rejected());
         total += filter.mean();
     }
-    let last = Estimate { x: *filter.mean(), p: *filter.estimate().covariance().matrix() };
+    let last = Estimate { x: *filter.mean(), p: filter.covariance() };
     Ok(Track { last, total, rejected })
 }
 
 /// F and Q for a step of dt.
 #[inline(always)]
-fn motion<const N: usize, const M: usize>(dt: f64) -> [SMatrix<f64, N, N>; 2] {
-    let taylor = [1.0, dt, 0.5 * dt * dt];
+fn motion<T: Real, const N: usize, const M: usize>(dt: T) -> [SMatrix<T, N, N>; 2] {
+    let taylor = [T::one(), dt, T::of(0.5) * dt * dt];
     let order = N / M;
     let mut f = SMatrix::zeros();
     let mut q = SMatrix::zeros();
@@ -103,7 +113,7 @@ fn motion<const N: usize, const M: usize>(dt: f64) -> [SMatrix<f64, N, N>; 2] {
             // How many times the noise is integrated to reach each.
             let a = order - 1 - i;
             let b = order - 1 - j;
-            let noise = DENSITY / (a + b + 1) as f64 * dt * (taylor[a] * taylor[b]);
+            let noise = T::of(DENSITY / (a + b + 1) as f64) * dt * (taylor[a] * taylor[b]);
             for axis in 0..M {
                 q[(i * M + axis, j * M + axis)] = noise;
                 if j >= i {
@@ -117,37 +127,43 @@ fn motion<const N: usize, const M: usize>(dt: f64) -> [SMatrix<f64, N, N>; 2] {
 
 /// A ← F A, from the two diagonals of F that lie above its ones.
 #[inline(always)]
-fn advance<const N: usize, const M: usize, const C: usize>(a: &mut SMatrix<f64, N, C>, dt: f64) {
+fn advance<T: Real, const N: usize, const M: usize, const C: usize>(
+    a: &mut SMatrix<T, N, C>,
+    dt: T,
+) {
     for column in &mut a.data.0 {
         for i in 0..N - M {
             column[i] += dt * column[i + M];
             if i + 2 * M < N {
-                column[i] += 0.5 * dt * dt * column[i + 2 * M];
+                column[i] += T::of(0.5) * dt * dt * column[i + 2 * M];
             }
         }
     }
 }
 
 #[inline(always)]
-fn step_whole<const N: usize, const M: usize>(
-    estimate: &mut Estimate<N>,
-    fix: &Fix<M>,
-    gate: Option<f64>,
+fn step_whole<T: Real, const N: usize, const M: usize>(
+    estimate: &mut Estimate<T, N>,
+    fix: &Fix<T, M>,
+    gate: Option<T>,
 ) -> bool {
-    let [f, q] = motion::<N, M>(fix.dt);
+    let [f, q] = motion::<T, N, M>(fix.dt);
     estimate.predict(&f, &q);
     estimate.update(&SMatrix::identity(), &fix.r, &fix.y, gate)
 }
 
 #[inline(always)]
-fn step_blocks<const N: usize, const M: usize>(estimate: &mut Estimate<N>, fix: &Fix<M>) -> bool {
+fn step_blocks<T: Real, const N: usize, const M: usize>(
+    estimate: &mut Estimate<T, N>,
+    fix: &Fix<T, M>,
+) -> bool {
     let Estimate { x, p } = estimate;
-    let [_, q] = motion::<N, M>(fix.dt);
-    advance::<N, M, 1>(x, fix.dt);
+    let [_, q] = motion::<T, N, M>(fix.dt);
+    advance::<T, N, M, 1>(x, fix.dt);
     // F P F' = F (F P)', since P is symmetric.
-    advance::<N, M, N>(p, fix.dt);
+    advance::<T, N, M, N>(p, fix.dt);
     *p = p.transpose();
-    advance::<N, M, N>(p, fix.dt);
+    advance::<T, N, M, N>(p, fix.dt);
     *p += q;
 
     let pht = p.fixed_columns::<M>(0).into_owned();
@@ -157,12 +173,13 @@ fn step_blocks<const N: usize, const M: usize>(estimate: &mut Estimate<N>, fix: 
 }
 
 /// `step` says whether it took the fix.
-fn by_hand<const N: usize, const M: usize>(
-    fixes: Vec<Fix<M>>,
-    step: impl Fn(&mut Estimate<N>, &Fix<M>) -> bool + 'static,
+fn by_hand<T: Real, const N: usize, const M: usize>(
+    fixes: Vec<Fix<T, M>>,
+    step: impl Fn(&mut Estimate<T, N>, &Fix<T, M>) -> bool + 'static,
 ) -> Result<Side> {
     let work = move || {
-        let mut last = Estimate { x: SVector::zeros(), p: SMatrix::identity() * PRIOR_VARIANCE };
+        let mut last =
+            Estimate { x: SVector::zeros(), p: SMatrix::identity() * T::of(PRIOR_VARIANCE) };
         let mut total = SVector::zeros();
         let mut rejected = 0;
         for fix in black_box(&fixes) {
@@ -174,21 +191,24 @@ fn by_hand<const N: usize, const M: usize>(
     Side::new("by hand", work, Track::answer)
 }
 
-pub fn rebuilt<const N: usize, const M: usize>(products: Products) -> Result<Contest> {
-    let fixes = fixes::<M>(0.0);
+pub fn rebuilt<T: Real, const N: usize, const M: usize>(products: Products) -> Result<Contest> {
+    let fixes = fixes::<T, M>(0.0);
     let peer = match products {
-        Products::Whole => by_hand::<N, M>(fixes.clone(), |last, fix| step_whole(last, fix, None))?,
-        Products::Blocks => by_hand::<N, M>(fixes.clone(), step_blocks)?,
+        Products::Whole => {
+            by_hand::<T, N, M>(fixes.clone(), |last, fix| step_whole(last, fix, None))?
+        }
+        Products::Blocks => by_hand::<T, N, M>(fixes.clone(), step_blocks)?,
     };
-    let work = move || ours::<N, M>(black_box(&fixes), false);
+    let work = move || ours::<T, N, M>(black_box(&fixes), false);
     Ok(Contest::new(STEPS, Side::new("ours", work, Track::answer)?, vec![peer]))
 }
 
-pub fn gated<const N: usize, const M: usize>() -> Result<Contest> {
-    let fixes = fixes::<M>(0.02);
-    let peer =
-        by_hand::<N, M>(fixes.clone(), |last, fix| step_whole(last, fix, Some(THRESHOLDS[M - 1])))?;
-    let work = move || ours::<N, M>(black_box(&fixes), true);
+pub fn gated<T: Real, const N: usize, const M: usize>() -> Result<Contest> {
+    let fixes = fixes::<T, M>(0.02);
+    let peer = by_hand::<T, N, M>(fixes.clone(), |last, fix| {
+        step_whole(last, fix, Some(T::of(THRESHOLDS[M - 1])))
+    })?;
+    let work = move || ours::<T, N, M>(black_box(&fixes), true);
     let ours = Side::new("ours", work, |track| {
         ensure!(track.rejected > 0, "the gate never shut");
         track.answer()
