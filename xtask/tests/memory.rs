@@ -1,7 +1,7 @@
 //! What allocates, and how much, under a counting allocator.
 
 use estimation_core::{Measurement, RecursiveLeastSquares};
-use kalman::nalgebra::{Const, Dyn};
+use kalman::nalgebra::{Const, Dyn, Matrix2x4, Vector4};
 use kalman::{
     CorrelatedTransition, Covariance, Gaussian, KalmanFilter, LinearModel, Result, Sensor, Size,
     Transition,
@@ -54,6 +54,35 @@ fn a_fixed_size_step_allocates_nothing() -> Result<()> {
     });
     assert_eq!(counted.count_total, 0);
     Ok(())
+}
+
+#[test]
+fn a_tracker_of_fixed_size_allocates_nothing() {
+    let track = || -> Result<()> {
+        let prior = Gaussian::new([0.0; 4], Covariance::from_variances([1.0; 4])?)?;
+        let noise = Covariance::new([[1.0, 0.2], [0.2, 1.0]])?;
+        let gps = Sensor::new(Matrix2x4::identity(), noise)?.with_gate(0.99)?;
+        let modes = [
+            Transition::constant_velocity_piecewise(0.1, 1.0)?,
+            Transition::coordinated_turn(0.1, 0.3, 1.0)?,
+        ];
+        let mut bank = kalman::MultipleModelFilter::new(prior.clone(), [0.5, 0.5])?;
+        bank.predict([[0.9, 0.1], [0.1, 0.9]], &modes)?;
+        bank.update(&gps, [1.0, f64::NAN])?;
+
+        let mut filter = kalman::IteratedFilter::new(bank.estimate()?);
+        let range = |x: &Vector4<f64>| x[0].hypot(x[1] - 5.0);
+        filter.update(
+            &kalman::NonlinearSensor::new(range, Covariance::from_variances([1.0])?),
+            4.0,
+        )?;
+        assert!(!filter.preview(&gps)?.innovation([0.0; 2])?.is_rejected());
+        filter.reset(filter.gain(&gps, [0.0; 2])?.column(0).into_owned(), filter.covariance())?;
+        let lockout = &mut kalman::Lockout::new(0);
+        assert!(filter.update_or_recover(&gps, [50.0; 2], lockout)?.is_recovery());
+        Ok(())
+    };
+    assert_eq!(allocation_counter::measure(|| track().unwrap()).count_total, 0);
 }
 
 #[test]

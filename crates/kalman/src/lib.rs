@@ -55,15 +55,46 @@
 //! # Ok::<(), kalman::Error>(())
 //! ```
 //!
+//! # Tracking
+//!
+//! Models are cheap to build, so make a new one whenever dt or R changes.
+//!
+//! ```
+//! use kalman::nalgebra::Matrix2x4;
+//! use kalman::{Covariance, Gaussian, KalmanFilter, Sensor, Transition};
+//!
+//! let gps = Sensor::new(Matrix2x4::identity(), Covariance::from_variances([1.0; 2])?)?.with_gate(0.999)?;
+//! let mut track = KalmanFilter::new(Gaussian::new([0.0_f64, 0.0, 1.0, 0.0], Covariance::from_variances([1.0; 4])?)?);
+//!
+//! // Half a second later there are two detections, each with a variance of 4.
+//! track.predict(&Transition::constant_velocity(0.5, 0.1)?)?;
+//! let gps = gps.with_noise(Covariance::from_variances([4.0; 2])?)?;
+//! let (a, b) = ([9.0, 2.0], [0.5, 0.0]);
+//!
+//! let preview = track.preview(&gps)?;
+//! track.update(&gps, if preview.nis(a)? < preview.nis(b)? { a } else { b })?;
+//! assert_eq!(track.mean()[0], 0.5);
+//! # Ok::<(), kalman::Error>(())
+//! ```
+//!
+//! | For | See |
+//! |---|---|
+//! | Motion models | [`Transition::constant_velocity`], [`Transition::coordinated_turn`], [`CoordinatedTurn`] |
+//! | A target that manoeuvres | [`MultipleModelFilter`], [`filter_modes`] |
+//! | An error state | [`KalmanFilter::reset`], [`KalmanFilter::set_mean`] |
+//! | Landmarks that come and go | [`KalmanFilter::append_from`], [`KalmanFilter::predict_block`] |
+//! | A cold start with a nonlinear sensor | [`IteratedFilter`] |
+//! | Outliers, and real jumps | [`Sensor::with_gate`], [`Lockout`] |
+//! | Readings that come late | [`Timeline`] |
+//!
 //! # What else there is
 //!
 //! | For | See |
 //! |---|---|
-//! | Motion models, and any model in continuous time | [`Transition::constant_velocity`], [`ContinuousModel`] |
+//! | A model in continuous time | [`ContinuousModel`] |
 //! | Levels, trends, seasons and ARMA | [`Component`] |
 //! | A start of which nothing is known | [`LinearModel::with_diffuse_start`], [`DiffuseFilter`] |
 //! | Nonlinear models, with angles | [`ExtendedFilter`], [`UnscentedFilter`], [`NonlinearModel`] |
-//! | Outliers | [`Sensor::with_gate`] |
 //! | Many sensors | [`Information`] |
 //! | Many series | [`log_likelihood_many`], [`filter_many`] |
 //! | The steady state | [`SteadyState`], [`FixedGainFilter`], [`Transition::stationary`] |
@@ -74,7 +105,7 @@
 //! # Features
 //!
 //! - `std` (default): vector instructions chosen at run time. Implies `alloc`.
-//! - `alloc`: run-time sizes, per-step models and [`filter`]. With neither, the crate needs no heap.
+//! - `alloc`: run-time sizes, per-step models, [`Timeline`] and [`filter`]. With neither, the crate needs no heap.
 //! - `fit`: maximum likelihood, through `estimation-core`. Implies `std`.
 //! - `rayon`: many series on several threads. Implies `std`.
 //! - `serde`: models, fits and running filters can be stored. Implies `alloc`.

@@ -45,10 +45,21 @@ fn products<T: Real>() {
     }
 }
 
-fn fixed<T: Real, const R: usize, const C: usize>() {
-    let a = SMatrix::<T, R, 3>::from_column_slice(entries(R, 3, 1).as_slice());
-    let b = SMatrix::<T, 3, C>::from_column_slice(entries(3, C, 2).as_slice());
-    assert_eq!(*dispatch!(|isa| isa.mul(&a, &b)), a * b);
+fn fixed<T: Real, const R: usize, const K: usize, const C: usize>() {
+    let a = SMatrix::<T, R, K>::from_column_slice(entries(R, K, 1).as_slice());
+    let b = SMatrix::<T, K, C>::from_column_slice(entries(K, C, 2).as_slice());
+    let c = SMatrix::<T, R, C>::from_column_slice(entries(R, C, 3).as_slice());
+    let square = SMatrix::<T, K, K>::from_column_slice(entries(K, K, 4).as_slice());
+    let mirrored = SMatrix::<T, K, K>::from_fn(|i, j| square[(i.max(j), i.min(j))]);
+    let upper = square.upper_triangle();
+    dispatch!(|isa| {
+        assert_eq!(*isa.mul(&a, &b), a * b);
+        assert_eq!(*isa.sub_mul_t(&c, &a, &b.transpose()), c - a * b);
+        assert_eq!(*isa.mul_symmetric(&a, &square), a * mirrored);
+        assert_eq!(*isa.mul_upper(&a, &upper), a * upper);
+        assert_eq!(*isa.mul_upper_t(&a, &upper), a * upper.transpose());
+        assert_eq!(*isa.add_scaled(&c, T::of(3.0), &(a * b)), c + a * b * T::of(3.0));
+    });
 }
 
 #[test]
@@ -57,9 +68,14 @@ fn products_are_exact_on_integers() {
         set.force(|| {
             products::<f64>();
             products::<f32>();
-            fixed::<f64, 7, 7>();
-            fixed::<f64, 29, 2>();
-            fixed::<f32, 23, 5>();
+            // Columns of one to five registers, of which the last may overlap, with each remainder of columns.
+            fixed::<f64, 4, 6, 6>();
+            fixed::<f64, 7, 3, 7>();
+            fixed::<f64, 9, 5, 8>();
+            fixed::<f64, 15, 4, 5>();
+            fixed::<f64, 29, 3, 2>();
+            fixed::<f32, 9, 4, 4>();
+            fixed::<f32, 23, 3, 5>();
         });
     }
 }

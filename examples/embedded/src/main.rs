@@ -8,7 +8,8 @@
 use estimation_core::{Measurement, RecursiveLeastSquares};
 use kalman::nalgebra::{U2, Vector1, Vector2};
 use kalman::{
-    Covariance, Gaussian, IteratedFilter, KalmanFilter, Lockout, MultipleModelFilter, NonlinearSensor, Sensor, Transition, UnscentedFilter,
+    Covariance, Gaussian, IteratedFilter, KalmanFilter, Lockout, MultipleModelFilter,
+    NonlinearSensor, Sensor, Transition, UnscentedFilter,
 };
 
 /// Whether three estimators all find that a body climbs at 2 m/s.
@@ -53,7 +54,8 @@ fn jump() -> kalman::Result<bool> {
     let square = NonlinearSensor::new(|x: &Vector1<f32>| x.x * x.x, altimeter.noise().clone());
     iterated.update(&square, 51.0 * 51.0)?;
     let heights = [gated.mean().x, switching.mean().x, iterated.mean().x];
-    Ok(heights.iter().all(|height| (height - 51.0).abs() < 0.1) && gated.preview(&altimeter)?.nis(51.0)? < 0.01)
+    Ok(heights.iter().all(|height| (height - 51.0).abs() < 0.1)
+        && gated.preview(&altimeter)?.nis(51.0)? < 0.01)
 }
 
 #[unsafe(no_mangle)]

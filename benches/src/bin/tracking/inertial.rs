@@ -91,8 +91,7 @@ fn ours<T: Real>(samples: &[Sample<T>]) -> Result<Estimate<T, 15>> {
         if let Some(fix) = sample.fix {
             filter.update(&sensor, fix - corrections.fixed_rows::<3>(POSITION))?;
             corrections += filter.mean();
-            let covariance = filter.estimate().covariance().clone();
-            filter = KalmanFilter::new(Gaussian::new(State::zeros(), covariance)?);
+            filter.set_mean(State::zeros())?;
         }
     }
     Ok(Estimate { x: corrections, p: filter.covariance() })

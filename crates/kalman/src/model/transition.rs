@@ -19,7 +19,10 @@ impl<T: Real, N: Size> Transition<T, N> {
     #[inline]
     pub fn new(matrix: impl AsMatrix<T, N, N>, noise: Covariance<T, N>) -> Result<Self> {
         let matrix = check::shaped("transition matrix", matrix, noise.dim(), noise.dim())?;
-        Ok(Self::from_parts(matrix, Temp::zeros(noise.size(), U1), noise))
+        let (offset, precisions) = (Temp::zeros(noise.size(), U1), noise.precisions());
+        Ok(Self {
+            affine: Affine::transition(matrix, offset, NoiseTerm { covariance: noise, precisions }),
+        })
     }
 
     #[inline]

@@ -8,10 +8,11 @@ use crate::{
     AsMatrix, AsVector, Error, ErrorKind, Extended, Gaussian, Innovation, Method, NonlinearFilter,
     Real, Result, Size, Vector,
 };
+use core::fmt;
 use linalg_types::dispatch;
 use linalg_types::internal::dense::rounded::is_rounded_one;
 use linalg_types::internal::storage::Several;
-use linalg_types::internal::{Defect, Temp, check};
+use linalg_types::internal::{Defect, Isa, Temp, check};
 
 /// The interacting multiple-model filter of Blom and Bar-Shalom, for a state that switches between K *modes*.
 ///
@@ -40,10 +41,21 @@ use linalg_types::internal::{Defect, Temp, check};
 /// assert!((filter.probabilities()[0] - 2.0 / 3.0).abs() < 1e-15);
 /// # Ok::<(), kalman::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct MultipleModelFilter<T: Real, N: Size, K: Size, A = Extended> {
     pub(super) filters: Several<NonlinearFilter<T, N, A>, K>,
     pub(super) weights: Several<Weight<T>, K>,
+    /// Scratch: the filters as a step found them.
+    before: Several<NonlinearFilter<T, N, A>, K>,
+}
+
+impl<T: Real, N: Size, K: Size, A: fmt::Debug> fmt::Debug for MultipleModelFilter<T, N, K, A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MultipleModelFilter")
+            .field("modes", &self.filters)
+            .field("weights", &self.weights)
+            .finish()
+    }
 }
 
 /// How an observation differed from the prediction of each mode.
@@ -81,7 +93,7 @@ impl<T: Real, N: Size, K: Size> MultipleModelFilter<T, N, K> {
     }
 }
 
-impl<T: Real, N: Size, K: Size, A: Method + Clone> MultipleModelFilter<T, N, K, A> {
+impl<T: Real, N: Size, K: Size, A: Method> MultipleModelFilter<T, N, K, A> {
     /// Every mode starts as a copy of this filter, with its method and its angles.
     ///
     /// # Errors
@@ -94,7 +106,14 @@ impl<T: Real, N: Size, K: Size, A: Method + Clone> MultipleModelFilter<T, N, K, 
         let k = check::size::<K>("probabilities", given.len())?;
         let sum = total("probabilities", given.iter().copied(), Defect::Sum)?;
         let weights = Several::from_fn(k, |j| Weight::new(given[j] / sum));
-        Ok(Self { filters: Several::from_fn(k, |_| filter.clone()), weights })
+        Ok(Self::from_parts(Several::from_fn(k, |_| filter.clone()), weights))
+    }
+
+    pub(super) fn from_parts(
+        filters: Several<NonlinearFilter<T, N, A>, K>,
+        weights: Several<Weight<T>, K>,
+    ) -> Self {
+        Self { before: filters.clone(), filters, weights }
     }
 
     /// Mixes the modes by the chain `switching`, whose rows sum to 1, and moves each one step on.
@@ -111,26 +130,46 @@ impl<T: Real, N: Size, K: Size, A: Method + Clone> MultipleModelFilter<T, N, K, 
         let k = self.weights.size();
         transitions.check("transitions", k.value())?;
         let switching = checked_chain(switching, k)?;
-        let mut next = self.clone();
-        dispatch!(|isa| {
-            for (j, (filter, arriving)) in
-                next.filters.iter_mut().zip(&mut *next.weights).enumerate()
-            {
-                let mut shares = Several::from_fn(k, |i| self.weights[i].times(switching[(i, j)]));
-                *arriving = Weight::normalise(&mut shares);
-                // A mode that cannot be reached carries on alone.
-                if !arriving.is_zero() {
-                    filter.state.mix(isa, self.parts(&values(&shares)), &filter.angles)?;
-                }
-            }
-            Ok(())
-        })?;
-        for (j, filter) in next.filters.iter_mut().enumerate() {
-            transitions.predict(j, filter)?;
+        dispatch!(|isa| self.predict_on(isa, &switching, &transitions))
+            .inspect_err(|_| self.go_back())
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn predict_on(
+        &mut self,
+        isa: impl Isa,
+        switching: &Temp<T, K, K>,
+        transitions: &impl ModeTransitions<T, N>,
+    ) -> Result<()> {
+        self.keep();
+        let mut arriving = self.weights.clone();
+        let leaving = scaled_to_one(values(&self.weights));
+        for (j, filter) in self.filters.iter_mut().enumerate() {
+            let joint = Temp::vector(leaving.rows(), |i| leaving[i] * switching[(i, j)]);
+            let shares;
+            (arriving[j], shares) = match Weight::is_moderate(joint.sum()) {
+                true => (Weight::new(joint.sum()), scaled_to_one(joint)),
+                false => rare_arrival(&self.weights, switching.col(j)),
+            };
+            filter.state.mix(isa, parts(&shares, &self.before), &filter.angles)?;
         }
-        Weight::normalise(&mut next.weights);
-        *self = next;
+        for (j, filter) in self.filters.iter_mut().enumerate() {
+            transitions.predict(isa, j, filter)?;
+        }
+        self.weights = arriving;
         Ok(())
+    }
+
+    #[inline(always)]
+    fn keep(&mut self) {
+        for (kept, filter) in self.before.iter_mut().zip(&*self.filters) {
+            kept.copy_from(filter);
+        }
+    }
+
+    #[cold]
+    fn go_back(&mut self) {
+        self.filters.swap_with_slice(&mut self.before);
     }
 
     /// Takes in an observation, from one sensor or from one for each mode. A NaN in it is a missing component.
@@ -149,45 +188,68 @@ impl<T: Real, N: Size, K: Size, A: Method + Clone> MultipleModelFilter<T, N, K, 
         let (k, y) = (self.weights.size(), observation.entries());
         sensors.check("sensors", k.value())?;
         let y = Temp::from_slice(check::size::<M>("observation", y.len())?, U1, y);
-        let mut next = self.clone();
         let mut innovations = Several::from_fn(k, |_| Innovation::none(y.rows()));
-        for (j, filter) in next.filters.iter_mut().enumerate() {
-            let gate = (!sensors.is_gated(j)).then_some(Gate::FINITE);
-            innovations[j] = sensors.update(j, filter, gate.as_ref(), &y)?;
-        }
+        self.update_modes(&sensors, &y, &mut innovations, false)?;
+
+        let (weights, density) = self.weighed(&innovations);
         let rejected = (0..k.value()).all(|j| innovations[j].rejected || self.weights[j].is_zero());
-        let density = next.weigh(&innovations);
-        if rejected && !(0..k.value()).any(|j| sensors.is_gated(j)) {
-            return Err(Error::new("observation", ErrorKind::ImpossibleObservation));
-        }
-        if !rejected {
-            for (j, filter) in
-                next.filters.iter_mut().enumerate().filter(|(j, _)| innovations[*j].rejected)
-            {
-                sensors.update(j, filter, Some(&Gate::FINITE), &y)?;
+        if rejected {
+            self.go_back();
+            if !(0..k.value()).any(|j| sensors.is_gated(j)) {
+                return Err(Error::new("observation", ErrorKind::ImpossibleObservation));
             }
-            *self = next;
+        } else {
+            if innovations.iter().any(|innovation| innovation.rejected) {
+                self.update_modes(&sensors, &y, &mut innovations.clone(), true)?;
+            }
+            self.weights = weights;
         }
         Ok(ModeInnovations { innovations, density, rejected })
     }
 
-    /// Multiplies each weight by its mode's density, and returns the density of the mixture.
-    #[inline(always)]
-    fn weigh<M: Size>(&mut self, innovations: &[Innovation<T, M>]) -> Weight<T> {
-        let mut least = usize::MAX;
-        for (weight, innovation) in self.weights.iter_mut().zip(innovations) {
-            *weight = weight.times_density(innovation);
-            if !weight.is_zero() {
-                least = least.min(innovation.degrees_of_freedom());
+    /// Updates each mode under its gate, or else, `again`, each that has rejected with none. In either case a mode
+    /// rejects what is impossible in it.
+    #[inline]
+    fn update_modes<M: Size>(
+        &mut self,
+        sensors: &impl ModeSensors<T, N, M>,
+        y: &Temp<T, M, U1>,
+        innovations: &mut Several<Innovation<T, M>, K>,
+        again: bool,
+    ) -> Result<()> {
+        dispatch!(|isa| {
+            if !again {
+                self.keep();
             }
+            for (j, filter) in self.filters.iter_mut().enumerate() {
+                if !again || innovations[j].rejected {
+                    let gate = (again || !sensors.is_gated(j)).then_some(Gate::FINITE);
+                    innovations[j] = sensors.update(isa, j, filter, gate.as_ref(), y)?;
+                }
+            }
+            Ok(())
+        })
+        .inspect_err(|_| self.go_back())
+    }
+
+    /// The probabilities given these innovations, and the density of the mixture.
+    #[inline(always)]
+    fn weighed<M: Size>(
+        &self,
+        innovations: &Several<Innovation<T, M>, K>,
+    ) -> (Several<Weight<T>, K>, Weight<T>) {
+        let mut weights = self.weights.clone();
+        for j in 0..weights.len() {
+            weights[j] = weights[j].times_density(&innovations[j]);
         }
         // Beside a mode that has foretold a number exactly, one that gave it a mere density has no chance.
-        for (weight, innovation) in self.weights.iter_mut().zip(innovations) {
-            if innovation.degrees_of_freedom() > least {
-                *weight = Weight::new(T::zero());
-            }
+        let freedom = |j: usize| innovations[j].degrees_of_freedom();
+        let least = (0..weights.len()).filter(|&j| !weights[j].is_zero()).map(freedom).min();
+        for j in (0..weights.len()).filter(|&j| Some(freedom(j)) > least) {
+            weights[j] = Weight::new(T::zero());
         }
-        Weight::normalise(&mut self.weights)
+        let density = Weight::normalise(&mut weights);
+        (weights, density)
     }
 
     /// The probability of each mode.
@@ -208,7 +270,8 @@ impl<T: Real, N: Size, K: Size, A: Method + Clone> MultipleModelFilter<T, N, K, 
     /// The mean of the mixture.
     #[inline]
     pub fn mean(&self) -> Vector<T, N> {
-        State::mixed_mean(self.parts(&values(&self.weights)), &self.filters[0].angles).to_matrix()
+        State::mixed_mean(parts(&values(&self.weights), &self.filters), &self.filters[0].angles)
+            .to_matrix()
     }
 
     /// The normal law with the mean and the covariance of the mixture.
@@ -221,22 +284,41 @@ impl<T: Real, N: Size, K: Size, A: Method + Clone> MultipleModelFilter<T, N, K, 
 
     pub(super) fn mixture(&self) -> Result<State<T, N>> {
         let (mut state, shares) = (self.filters[0].state.clone(), values(&self.weights));
-        dispatch!(|isa| state.mix(isa, self.parts(&shares), &self.filters[0].angles))
+        dispatch!(|isa| state.mix(isa, parts(&shares, &self.filters), &self.filters[0].angles))
             .map(|()| state)
     }
+}
 
-    #[inline(always)]
-    fn parts<'a>(
-        &'a self,
-        shares: &'a Vector<T, K>,
-    ) -> impl Iterator<Item = (T, &'a State<T, N>)> + Clone {
-        (0..self.filters.len()).map(|i| (shares[i], &self.filters[i].state))
-    }
+#[inline(always)]
+fn parts<'a, T: Real, N: Size, K: Size, A>(
+    shares: &'a Temp<T, K, U1>,
+    filters: &'a Several<NonlinearFilter<T, N, A>, K>,
+) -> impl Iterator<Item = (T, &'a State<T, N>)> + Clone {
+    (0..filters.len()).map(|i| (shares[i], &filters[i].state))
 }
 
 #[inline(always)]
 fn values<T: Real, K: Size>(weights: &Several<Weight<T>, K>) -> Temp<T, K, U1> {
     Temp::vector(weights.size(), |j| weights[j].value())
+}
+
+#[inline(always)]
+fn scaled_to_one<T: Real, K: Size>(weights: Temp<T, K, U1>) -> Temp<T, K, U1> {
+    let scale = weights.sum().recip();
+    Temp::vector(weights.rows(), |i| weights[i] * scale)
+}
+
+/// The chance of arriving in an improbable mode by these entries of the chain, and the share that comes from each mode.
+#[cold]
+#[inline(never)]
+fn rare_arrival<T: Real, K: Size>(
+    weights: &Several<Weight<T>, K>,
+    entries: &[T],
+) -> (Weight<T>, Temp<T, K, U1>) {
+    let mut shares = Several::from_fn(weights.size(), |i| weights[i].times(entries[i]));
+    let chance = Weight::normalise(&mut shares);
+    // A mode that cannot be reached follows the others.
+    (chance, values(if chance.is_zero() { weights } else { &shares }))
 }
 
 /// A chain between k modes, with each row divided by its sum.

@@ -1,12 +1,13 @@
 //! The ways to give a transition or a sensor for each mode.
 
 use crate::nalgebra::{U1, U5};
-use crate::recursion::Gate;
+use crate::nonlinear::Map;
+use crate::recursion::{Gate, NoTrace};
 use crate::{
     CoordinatedTurn, Dynamics, Innovation, Method, NonlinearFilter, NonlinearSensor,
     NonlinearTransition, Observer, Real, Result, Sensor, Size, Transition,
 };
-use linalg_types::internal::{Temp, check};
+use linalg_types::internal::{Isa, Temp, check};
 
 /// A part, or a list of parts with one for each mode.
 pub trait Parts {
@@ -28,7 +29,12 @@ pub trait Parts {
 /// serves them all. Any of these may be a reference. The trait is sealed.
 pub trait ModeTransitions<T: Real, N: Size>: Parts {
     #[doc(hidden)]
-    fn predict(&self, mode: usize, filter: &mut NonlinearFilter<T, N, impl Method>) -> Result<()>;
+    fn predict(
+        &self,
+        isa: impl Isa,
+        mode: usize,
+        filter: &mut NonlinearFilter<T, N, impl Method>,
+    ) -> Result<()>;
 }
 
 /// The sensor of each mode, in any of the forms of [`ModeTransitions`]. The trait is sealed.
@@ -37,6 +43,7 @@ pub trait ModeSensors<T: Real, N: Size, M: Size>: Parts {
     #[doc(hidden)]
     fn update(
         &self,
+        isa: impl Isa,
         mode: usize,
         filter: &mut NonlinearFilter<T, N, impl Method>,
         gate: Option<&Gate<T>>,
@@ -70,8 +77,9 @@ macro_rules! transitions {
     ($([$($generics:tt)*] $n:ty, $part:ty;)*) => {$(
         impl<T: Real, $($generics)*> ModeTransitions<T, $n> for $part where Self: Dynamics<T, $n> {
             #[inline(always)]
-            fn predict(&self, _: usize, filter: &mut NonlinearFilter<T, $n, impl Method>) -> Result<()> {
-                filter.predict(self)
+            fn predict(&self, isa: impl Isa, _: usize, filter: &mut NonlinearFilter<T, $n, impl Method>) -> Result<()> {
+                filter.check_crossing(self, &filter.angles)?;
+                filter.predict_on(isa, self, &mut NoTrace)
             }
         }
     )*};
@@ -86,16 +94,16 @@ macro_rules! sensors {
     ($([$($generics:tt)*] $part:ty;)*) => {$(
         impl<T: Real, N: Size, M: Size, $($generics)*> ModeSensors<T, N, M> for $part where Self: Observer<T, N, M> {
             #[inline(always)]
-            fn update(
-                &self,
-                _: usize,
+            fn update(&self, isa: impl Isa, _: usize,
                 filter: &mut NonlinearFilter<T, N, impl Method>,
                 gate: Option<&Gate<T>>,
                 y: &Temp<T, M, U1>,
             ) -> Result<Innovation<T, M>> {
-                filter.update_listed(self, gate, y)
+                check::count("observation", "entries", Map::noise(self).covariance.dim(), y.len())?;
+                filter.update_on(isa, (self, gate.unwrap_or(self.gate())), y, &mut NoTrace)
             }
 
+            #[inline(always)]
             fn is_gated(&self, _: usize) -> bool {
                 !self.gate().is_open()
             }
@@ -125,26 +133,25 @@ macro_rules! lists {
         $(#[$attribute])*
         impl<T: Real, N: Size, $($p: ModeTransitions<T, N> $(+ ?$sized)?),* $(, const $c: usize)?> ModeTransitions<T, N> for $list {
             #[inline(always)]
-            fn predict(&self, mode: usize, filter: &mut NonlinearFilter<T, N, impl Method>) -> Result<()> {
+            fn predict(&self, isa: impl Isa, mode: usize, filter: &mut NonlinearFilter<T, N, impl Method>) -> Result<()> {
                 let $this = self;
-                match mode { $($mode => $part.predict(mode, filter)),* }
+                match mode { $($mode => $part.predict(isa, mode, filter)),* }
             }
         }
 
         $(#[$attribute])*
         impl<T: Real, N: Size, M: Size, $($p: ModeSensors<T, N, M> $(+ ?$sized)?),* $(, const $c: usize)?> ModeSensors<T, N, M> for $list {
             #[inline(always)]
-            fn update(
-                &self,
-                mode: usize,
+            fn update(&self, isa: impl Isa, mode: usize,
                 filter: &mut NonlinearFilter<T, N, impl Method>,
                 gate: Option<&Gate<T>>,
                 y: &Temp<T, M, U1>,
             ) -> Result<Innovation<T, M>> {
                 let $this = self;
-                match mode { $($mode => $part.update(mode, filter, gate, y)),* }
+                match mode { $($mode => $part.update(isa, mode, filter, gate, y)),* }
             }
 
+            #[inline(always)]
             fn is_gated(&self, mode: usize) -> bool {
                 let $this = self;
                 match mode { $($mode => $part.is_gated(mode)),* }

@@ -70,7 +70,7 @@ impl<T: Real, N: Size, K: Size> Deref for FilteredModes<T, N, K> {
 ///
 /// # Errors
 /// As for the filter's `predict`, `update` and `estimate`. The error names the step.
-pub fn filter_modes<T: Real, N: Size, M: Size, K: Size, A: Method + Clone>(
+pub fn filter_modes<T: Real, N: Size, M: Size, K: Size, A: Method>(
     start: &MultipleModelFilter<T, N, K, A>,
     switching: impl AsMatrix<T, K, K>,
     transitions: impl ModeTransitions<T, N>,

@@ -37,5 +37,5 @@ fn load<T: Real, N: Size, K: Size, A: Method>(
     }
     let mut modes = modes.into_iter();
     let filters = Several::from_fn(k, |_| modes.next().expect("there are k modes"));
-    Ok(MultipleModelFilter { filters, weights })
+    Ok(MultipleModelFilter::from_parts(filters, weights))
 }

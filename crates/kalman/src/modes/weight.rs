@@ -39,8 +39,14 @@ impl<T: Real> Weight<T> {
         } else if multiplier == T::zero() {
             Self { factor: T::one(), exponent: -T::INF }
         } else {
-            Self { factor: T::one(), exponent: self.ln() + multiplier.ln() }
+            self.times_in_logs(multiplier)
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn times_in_logs(self, multiplier: T) -> Self {
+        Self { factor: T::one(), exponent: self.ln() + multiplier.ln() }
     }
 
     /// Times the density of an innovation.
@@ -60,7 +66,12 @@ impl<T: Real> Weight<T> {
 
     #[inline(always)]
     pub fn value(self) -> T {
-        if self.exponent == T::zero() { self.factor } else { self.factor * self.exponent.exp() }
+        // If it were inlined, the compiler would take the exponential in either case.
+        #[inline(never)]
+        fn multiplied_out<T: Real>(weight: Weight<T>) -> T {
+            weight.factor * weight.exponent.exp()
+        }
+        if self.exponent == T::zero() { self.factor } else { multiplied_out(self) }
     }
 
     pub fn ln(self) -> T {

@@ -47,7 +47,7 @@ impl<T: Real, K: Method> NonlinearFilter<T, Dyn, K> {
         let mut near = Linearised::blank(transition, state.mean.rows());
         self.method.linearise(Portable, transition, (&angles, &angles), &state, &mut near)?;
         angles.wrap(&mut near.value);
-        self.state.predict_block(block, near.with(transition.noise()), near.value.as_slice())?;
+        self.state.predict_block(block, near.of(transition), near.value.as_slice())?;
         self.has_crossed = false;
         Ok(())
     }
@@ -77,10 +77,10 @@ impl<T: Real, K: Method> NonlinearFilter<T, Dyn, K> {
             &state,
             &mut near,
         )?;
-        let linear = (near.with(sensor.noise()), sensor.gate());
+        let linear = (near.of(sensor), sensor.gate());
         let innovation = self.state.update_block(block, linear, y, near.residual.clone())?;
         if !innovation.rejected {
-            self.wrap_corrected(near.is_across, sensor.loadings().is_some());
+            self.wrap_corrected(near.is_across, sensor.affine().is_some());
         }
         Ok(Innovation { stop: near.stop, ..innovation })
     }
@@ -96,11 +96,7 @@ impl<T: Real, K: Method> NonlinearFilter<T, Dyn, K> {
     ) -> Result<Preview<T, M>> {
         let (state, angles) = self.block(components.entries())?;
         let near = foreseen((&self.method, &angles), sensor, &state)?;
-        state.preview(
-            (near.with(sensor.noise()), sensor.gate()),
-            &near.value,
-            sensor.angles(&angles),
-        )
+        state.preview((near.of(sensor), sensor.gate()), &near.value, sensor.angles(&angles))
     }
 
     /// Appends components with this law, which are independent of the others and are no angles. It returns their
@@ -125,8 +121,7 @@ impl<T: Real, K: Method> NonlinearFilter<T, Dyn, K> {
     ) -> Result<Range<usize>> {
         let (state, angles) = self.block(components.entries())?;
         let near = foreseen((&self.method, &angles), sensor, &state)?;
-        let places =
-            self.state.append(components.entries(), near.with(sensor.noise()), &near.value)?;
+        let places = self.state.append(components.entries(), near.of(sensor), &near.value)?;
         Ok(self.append_angles(places, &sensor.angles(&angles)))
     }
 

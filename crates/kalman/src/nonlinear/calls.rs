@@ -54,25 +54,29 @@ impl<T: Real, N: Size, M: Size, F, J> Closures<T, N, M, F, J> {
         check::finite(name, out.as_slice())
     }
 
-    /// Says whether there is one.
+    #[inline(always)]
+    pub fn has_jacobian(&self) -> bool {
+        self.jacobian.is_some()
+    }
+
     #[inline(always)]
     pub fn jacobian<D: AsMatrix<T, M, N>>(
         &self,
         name: &'static str,
         x: &Vector<T, N>,
         out: &mut Temp<T, M, N>,
-    ) -> Result<bool>
+    ) -> Result<()>
     where
         J: Fn(&Vector<T, N>) -> D,
     {
-        let Some(jacobian) = &self.jacobian else { return Ok(false) };
+        let Some(jacobian) = &self.jacobian else { return Ok(()) };
         let matrix = jacobian(x);
         let (rows, columns) = matrix.checked_shape(name)?;
         check::count(name, "rows", out.nrows(), rows)?;
         check::count(name, "columns", x.len(), columns)?;
         *out =
             Temp::from_fn(M::from_usize(rows), N::from_usize(columns), |i, j| matrix.entry(i, j));
-        check::finite(name, out.as_slice()).map(|()| true)
+        check::finite(name, out.as_slice())
     }
 
     pub fn describe(&self, name: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -101,8 +105,8 @@ pub fn affine_jacobian<T: Real, N: Size, M: Size>(
     affine: &Affine<T, N, M>,
     x: &Vector<T, N>,
     out: &mut Temp<T, M, N>,
-) -> Result<bool> {
+) -> Result<()> {
     check::count(name, "columns", x.len(), affine.matrix.ncols())?;
     *out = affine.matrix.clone();
-    Ok(true)
+    Ok(())
 }

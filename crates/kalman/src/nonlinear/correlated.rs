@@ -61,11 +61,16 @@ impl<T: Real, N: Size, M: Size, D: Map<T, N, N>, S: Observer<T, N, M>> Map<T, N,
         Ok(())
     }
 
-    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<bool> {
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<()> {
         let mut h = Temp::zeros(self.y.rows(), out.rows());
-        let both = self.transition.jacobian(x, out)? && self.sensor.jacobian(x, &mut h)?;
+        self.transition.jacobian(x, out)?;
+        self.sensor.jacobian(x, &mut h)?;
         *out = sub_mul(out, &self.gain, &h);
-        Ok(both)
+        Ok(())
+    }
+
+    fn has_jacobian(&self) -> bool {
+        self.transition.has_jacobian() && self.sensor.has_jacobian()
     }
 
     fn noise(&self) -> &NoiseTerm<T, N> {

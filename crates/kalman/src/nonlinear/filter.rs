@@ -9,7 +9,7 @@ use crate::{
     AsMatrix, AsVector, Gaussian, Innovation, Matrix, Preview, Real, Result, Size, Vector,
 };
 use linalg_types::dispatch;
-use linalg_types::internal::{Portable, Temp, check};
+use linalg_types::internal::{Isa, Portable, Temp, check};
 
 /// The extended Kalman filter. See [`NonlinearFilter`].
 pub type ExtendedFilter<T, N> = NonlinearFilter<T, N, Extended>;
@@ -110,13 +110,13 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     /// A [`CorrelatedTransition`](crate::CorrelatedTransition) folds y − H X into a plain transition,
     /// where it can no longer be wrapped.
     #[inline(always)]
-    pub(super) fn check_crossing<B: Size>(
+    pub(crate) fn check_crossing<B: Size>(
         &self,
         transition: &impl Dynamics<T, B>,
         angles: &Angles<T, B>,
     ) -> Result<()> {
         let depends_on_turn = |matrix| !angles.commute_with(matrix);
-        if self.has_crossed && transition.loadings().is_some_and(depends_on_turn) {
+        if self.has_crossed && transition.affine().is_some_and(|it| depends_on_turn(&it.matrix)) {
             let requirement = "the same on every turn of an angle that has crossed ±π; for \
                 correlated noise, use `Dynamics::given`";
             return Err(check::out_of_range("transition", requirement));
@@ -149,16 +149,14 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         sensor: &impl Observer<T, N, M>,
         observation: impl AsVector<T, M>,
         lockout: &mut Lockout,
-    ) -> Result<Innovation<T, M>>
-    where
-        K: Clone,
-    {
+    ) -> Result<Innovation<T, M>> {
         let innovation = self.update(sensor, &observation)?;
         Ok(lockout.hear(innovation, self, |filter, residual| {
             let y = Temp::from_slice(residual.shape_generic().0, U1, observation.entries());
-            filter.sensed(sensor, y.as_slice()).is_ok_and(|near| {
-                filter.state.loosen(near.with(sensor.noise()), y.as_slice(), residual)
-            }) && filter.update_into((sensor, &Gate::OPEN), &y, &mut NoTrace).is_ok()
+            filter
+                .sensed(sensor, y.as_slice())
+                .is_ok_and(|near| filter.state.loosen(near.of(sensor), y.as_slice(), residual))
+                && filter.update_into((sensor, &Gate::OPEN), &y, &mut NoTrace).is_ok()
         }))
     }
 
@@ -168,16 +166,23 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         transition: &impl Dynamics<T, N>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
+        dispatch!(|isa| self.predict_on(isa, transition, trace))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn predict_on(
+        &mut self,
+        isa: impl Isa,
+        transition: &impl Dynamics<T, N>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<()> {
         let Self { state, angles, method, has_crossed } = self;
         check::count("transition", "rows", state.mean.len(), transition.noise().covariance.dim())?;
         transition.check_turns(angles, state)?;
-        dispatch!(|isa| {
-            let mut near = Linearised::blank(transition, state.mean.rows());
-            method.linearise(isa, transition, (angles, angles), state, &mut near)?;
-            angles.wrap(&mut near.value);
-            let linear = near.with(transition.noise());
-            state.predict(isa, linear, near.value.clone(), trace)
-        })?;
+        let mut near = Linearised::blank(transition, state.mean.rows());
+        method.linearise(isa, transition, (angles, angles), state, &mut near)?;
+        angles.wrap(&mut near.value);
+        state.predict(isa, near.of(transition), near.value.clone(), trace)?;
         *has_crossed = false;
         Ok(())
     }
@@ -185,6 +190,17 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     #[inline]
     pub(super) fn update_into<M: Size>(
         &mut self,
+        sensor: (&impl Observer<T, N, M>, &Gate<T>),
+        y: &Temp<T, M, U1>,
+        trace: &mut impl Trace<T, N>,
+    ) -> Result<Innovation<T, M>> {
+        dispatch!(|isa| self.update_on(isa, sensor, y, trace))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn update_on<M: Size>(
+        &mut self,
+        isa: impl Isa,
         (sensor, gate): (&impl Observer<T, N, M>, &Gate<T>),
         y: &Temp<T, M, U1>,
         trace: &mut impl Trace<T, N>,
@@ -194,32 +210,27 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
             return Ok(Innovation::none(y.rows()));
         }
         sensor.check_turns(angles, state, y.as_slice())?;
-        let sensed = sensor.angles(angles);
-        let mut is_across = false;
-        let innovation = dispatch!(|isa| {
-            let mut near = Linearised::blank(sensor, state.mean.rows());
-            method.sense(isa, (sensor, y.as_slice()), (angles, &sensed), state, &mut near)?;
-            is_across = near.is_across;
-            let (linear, residual) = (near.with(sensor.noise()), near.residual.clone());
-            let innovation = state.update(isa, linear, gate, y.as_slice(), residual, trace)?;
-            Ok(Innovation { stop: near.stop, ..innovation })
-        });
-        if innovation.as_ref().is_ok_and(|innovation| !innovation.rejected) {
-            self.wrap_corrected(is_across, sensor.loadings().is_some());
+        let mut near = Linearised::blank(sensor, state.mean.rows());
+        method.sense(
+            isa,
+            (sensor, y.as_slice()),
+            (angles, &sensor.angles(angles)),
+            state,
+            &mut near,
+        )?;
+        let (linear, residual) = (near.of(sensor), near.residual.clone());
+        let innovation = state.update(isa, linear, gate, y.as_slice(), residual, trace)?;
+        if !innovation.rejected {
+            self.wrap_corrected(near.is_across, sensor.affine().is_some());
         }
-        innovation
+        Ok(Innovation { stop: near.stop, ..innovation })
     }
 
-    /// An update of one mode of several, under this gate if one is given, and else under the sensor's own.
-    #[inline]
-    pub(crate) fn update_listed<M: Size>(
-        &mut self,
-        sensor: &impl Observer<T, N, M>,
-        gate: Option<&Gate<T>>,
-        y: &Temp<T, M, U1>,
-    ) -> Result<Innovation<T, M>> {
-        check::count("observation", "entries", sensor.noise().covariance.dim(), y.len())?;
-        self.update_into((sensor, gate.unwrap_or(sensor.gate())), y, &mut NoTrace)
+    /// Takes on the estimate of a filter with the same angles and method.
+    #[inline(always)]
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.state.copy_from(&other.state);
+        self.has_crossed = other.has_crossed;
     }
 
     /// Brings the angles back into [−π, π] after an update.
@@ -248,7 +259,7 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
     /// If a function returns the wrong size or a number that is not finite, or the prediction overflows.
     pub fn preview<M: Size>(&self, sensor: &impl Observer<T, N, M>) -> Result<Preview<T, M>> {
         let near = foreseen((&self.method, &self.angles), sensor, &self.state)?;
-        let linear = near.with(sensor.noise());
+        let linear = near.of(sensor);
         self.state.preview((linear, sensor.gate()), &near.value, sensor.angles(&self.angles))
     }
 
@@ -262,7 +273,7 @@ impl<T: Real, N: Size, K: Method> NonlinearFilter<T, N, K> {
         observation: impl AsVector<T, M>,
     ) -> Result<Matrix<T, N, M>> {
         let y = observation.entries();
-        self.state.gain(self.sensed(sensor, y)?.with(sensor.noise()), y)
+        self.state.gain(self.sensed(sensor, y)?.of(sensor), y)
     }
 
     /// The law of what the sensor would read now, noise included.
@@ -342,7 +353,7 @@ pub(super) fn expected<T: Real, N: Size, M: Size>(
     state: &State<T, N>,
 ) -> Result<Gaussian<T, M>> {
     let near = foreseen(approximation, sensor, state)?;
-    state.image(near.with(sensor.noise()), &near.value)
+    state.image(near.of(sensor), &near.value)
 }
 
 #[cfg(feature = "serde")]

@@ -2,8 +2,8 @@
 
 use super::chord::{Changes, Chord};
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, NoiseTerm};
-use crate::{Matrix, Real, Result, Size, Vector};
+use crate::recursion::{Affine, Angles, NoiseTerm};
+use crate::{Real, Result, Size, Vector};
 use linalg_types::internal::{Isa, Portable, Temp};
 
 /// A function of the state, plus noise.
@@ -21,13 +21,19 @@ pub trait Map<T: Real, N: Size, M: Size>: Sized {
         x: &Vector<T, N>,
         out: &mut Temp<T, M, U1>,
     ) -> Result<()>;
-    /// Says whether there is one, or it has to be found by differences.
-    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool>;
+    /// It is called only if there is one.
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<()>;
     fn noise(&self) -> &NoiseTerm<T, M>;
 
-    /// The matrix, if this is a [`Transition`](crate::Transition) or a [`Sensor`](crate::Sensor).
+    /// Whether there is a Jacobian, or it has to be found by differences.
     #[inline(always)]
-    fn loadings(&self) -> Option<&Matrix<T, M, N>> {
+    fn has_jacobian(&self) -> bool {
+        true
+    }
+
+    /// Its parts, if this is a [`Transition`](crate::Transition) or a [`Sensor`](crate::Sensor).
+    #[inline(always)]
+    fn affine(&self) -> Option<&Affine<T, N, M>> {
         None
     }
 

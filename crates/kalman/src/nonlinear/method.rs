@@ -5,7 +5,7 @@ use super::differences;
 use super::map::Map;
 use super::stencil::Function;
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, Linear, NoiseTerm, State};
+use crate::recursion::{Affine, Angles, Linear, State};
 use crate::{Real, Result, Size, Stop, Vector};
 use linalg_types::internal::{Isa, Portable, Temp, check, decompose};
 
@@ -46,15 +46,20 @@ impl<T: Real, N: Size, M: Size> Linearised<T, N, M> {
         self.is_across = angles.wrap(&mut self.residual);
     }
 
+    /// The matrix and the whole noise, for the function that this stands for.
     #[inline(always)]
-    pub fn with<'a>(&'a self, base: &'a NoiseTerm<T, M>) -> Linear<'a, T, N, M> {
+    pub fn of<'a>(&'a self, map: &'a impl Map<T, N, M>) -> Linear<'a, T, N, M> {
+        let base = map.noise();
+        if let Some(&Affine { ref matrix, taylor, reads_first, .. }) = map.affine() {
+            return Linear { taylor, reads_first, ..base.after(matrix) };
+        }
         let noise = self.noise.as_deref().unwrap_or(base.covariance.matrix());
         Linear { noise, extra: self.extra.as_ref(), ..base.after(&self.matrix) }
     }
 }
 
 /// [`Extended`], [`Unscented`] or [`Iterated`](crate::Iterated). The trait is sealed.
-pub trait Method {
+pub trait Method: Clone {
     #[doc(hidden)]
     fn linearise<T: Real, N: Size, M: Size, F: Map<T, N, M>>(
         &self,
@@ -101,7 +106,9 @@ impl Method for Extended {
         near: &mut Linearised<T, N, M>,
     ) -> Result<()> {
         map.value(isa, own, &state.mean, &mut near.value)?;
-        if !map.jacobian(&state.mean, &mut near.matrix)? {
+        if map.has_jacobian() {
+            map.jacobian(&state.mean, &mut near.matrix)?;
+        } else {
             let evaluate =
                 |x: &Vector<T, N>, out: &mut Temp<T, M, U1>| map.value(Portable, own, x, out);
             let function =

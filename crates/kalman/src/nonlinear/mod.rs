@@ -23,6 +23,7 @@ mod turn;
 
 pub use filter::{ExtendedFilter, IteratedFilter, NonlinearFilter, UnscentedFilter};
 pub use iterated::Iterated;
+pub(crate) use map::Map;
 pub use method::{Extended, Method, Unscented};
 pub use model::{IntoSchedule, NonlinearModel};
 pub use sensor::{NonlinearSensor, Observer};

@@ -3,8 +3,8 @@
 use super::calls::{Closures, NoJacobian, affine_jacobian, affine_value};
 use super::map::Map;
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, Gate, NoiseTerm, State};
-use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Sensor, Size, Vector};
+use crate::recursion::{Affine, Angles, Gate, NoiseTerm, State};
+use crate::{AsMatrix, AsVector, Covariance, Real, Result, Sensor, Size, Vector};
 use core::fmt;
 use linalg_types::internal::{Isa, Portable, Temp, check, mul};
 
@@ -112,8 +112,13 @@ where
     }
 
     #[inline(always)]
-    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool> {
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<()> {
         self.closures.jacobian("sensor Jacobian", x, out)
+    }
+
+    #[inline(always)]
+    fn has_jacobian(&self) -> bool {
+        self.closures.has_jacobian()
     }
 
     #[inline(always)]
@@ -137,7 +142,7 @@ impl<T: Real, N: Size, M: Size> Map<T, N, M> for Sensor<T, N, M> {
     }
 
     #[inline(always)]
-    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<bool> {
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, M, N>) -> Result<()> {
         affine_jacobian("sensor", &self.affine, x, out)
     }
 
@@ -147,8 +152,8 @@ impl<T: Real, N: Size, M: Size> Map<T, N, M> for Sensor<T, N, M> {
     }
 
     #[inline(always)]
-    fn loadings(&self) -> Option<&Matrix<T, M, N>> {
-        Some(self.matrix())
+    fn affine(&self) -> Option<&Affine<T, N, M>> {
+        Some(&self.affine)
     }
 }
 

@@ -5,8 +5,8 @@ use super::correlated::Given;
 use super::map::Map;
 use super::sensor::Observer;
 use crate::nalgebra::U1;
-use crate::recursion::{Angles, NoiseTerm, State};
-use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Transition, Vector};
+use crate::recursion::{Affine, Angles, NoiseTerm, State};
+use crate::{AsMatrix, AsVector, Covariance, Real, Result, Size, Transition, Vector};
 use core::fmt;
 use linalg_types::internal::{Isa, Temp, check};
 
@@ -105,8 +105,13 @@ where
     }
 
     #[inline(always)]
-    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<bool> {
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<()> {
         self.0.jacobian("transition Jacobian", x, out)
+    }
+
+    #[inline(always)]
+    fn has_jacobian(&self) -> bool {
+        self.0.has_jacobian()
     }
 
     #[inline(always)]
@@ -130,7 +135,7 @@ impl<T: Real, N: Size> Map<T, N, N> for Transition<T, N> {
     }
 
     #[inline(always)]
-    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<bool> {
+    fn jacobian(&self, x: &Vector<T, N>, out: &mut Temp<T, N, N>) -> Result<()> {
         affine_jacobian("transition", &self.affine, x, out)
     }
 
@@ -140,8 +145,8 @@ impl<T: Real, N: Size> Map<T, N, N> for Transition<T, N> {
     }
 
     #[inline(always)]
-    fn loadings(&self) -> Option<&Matrix<T, N, N>> {
-        Some(self.matrix())
+    fn affine(&self) -> Option<&Affine<T, N, N>> {
+        Some(&self.affine)
     }
 }
 

@@ -68,7 +68,7 @@ impl<T: Real> Map<T, U5, U5> for CoordinatedTurn<T> {
         check::representable("transition", out.as_slice())
     }
 
-    fn jacobian(&self, x: &Vector5<T>, out: &mut Temp<T, U5, U5>) -> Result<bool> {
+    fn jacobian(&self, x: &Vector5<T>, out: &mut Temp<T, U5, U5>) -> Result<()> {
         let (dt, arc) = (self.dt, Arc::new(x[4] * self.dt));
         // How the entries of F change with ω.
         let along = dt * dt * arc.angle * (arc.third - arc.second);
@@ -84,7 +84,7 @@ impl<T: Real> Map<T, U5, U5> for CoordinatedTurn<T> {
         out.fill(T::zero());
         out.fixed_view_mut::<4, 4>(0, 0).copy_from(&arc.matrix(dt));
         out.col_mut(4).copy_from_slice(&by_rate);
-        check::representable("transition", out.as_slice()).map(|()| true)
+        check::representable("transition", out.as_slice())
     }
 
     fn noise(&self) -> &NoiseTerm<T, U5> {

@@ -1,6 +1,7 @@
 //! A transition or a sensor, as the recursion sees either.
 
-use super::{Linear, NoiseTerm};
+use super::noise::may_read_first;
+use super::{Linear, NoiseTerm, Taylor};
 use crate::nalgebra::U1;
 use crate::{Covariance, Real, Size, Vector};
 use linalg_types::internal::{Isa, Temp};
@@ -11,16 +12,25 @@ use {
 };
 
 /// A matrix times the state, plus an offset and a noise: F, f and Q, or H, h and R.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Affine<T: Real, N: Size, M: Size> {
     pub matrix: Temp<T, M, N>,
     pub offset: Temp<T, M, U1>,
     pub noise: NoiseTerm<T, M>,
     /// The structure that was found in a transition, or in a sensor.
+    pub taylor: Taylor<T>,
+    pub reads_first: bool,
     #[cfg(feature = "alloc")]
     pub pattern: Option<Box<Pattern<T>>>,
     #[cfg(feature = "alloc")]
     pub independent: Option<Box<Independent<T>>>,
+}
+
+/// What was found in the parts may differ by rounding, according to how they were built.
+impl<T: Real, N: Size, M: Size> PartialEq for Affine<T, N, M> {
+    fn eq(&self, other: &Self) -> bool {
+        self.matrix == other.matrix && self.offset == other.offset && self.noise == other.noise
+    }
 }
 
 impl<T: Real, N: Size> Affine<T, N, N> {
@@ -30,40 +40,54 @@ impl<T: Real, N: Size> Affine<T, N, N> {
         offset: Temp<T, N, U1>,
         noise: NoiseTerm<T, N>,
     ) -> Self {
-        let plain = Self::plain(matrix, offset, noise);
-        #[cfg(feature = "alloc")]
-        if const { N::FIXED.is_none() } {
-            return Self { pattern: Pattern::find(plain.linear()), ..plain };
+        Self::shaped(Taylor::find(&matrix), matrix, offset, noise)
+    }
+
+    /// The same, if the form of F is known.
+    #[inline(always)]
+    pub fn shaped(
+        taylor: Taylor<T>,
+        matrix: Temp<T, N, N>,
+        offset: Temp<T, N, U1>,
+        noise: NoiseTerm<T, N>,
+    ) -> Self {
+        Self {
+            taylor,
+            reads_first: false,
+            #[cfg(feature = "alloc")]
+            pattern: if const { N::FIXED.is_none() } {
+                Pattern::find(noise.after(&matrix))
+            } else {
+                None
+            },
+            #[cfg(feature = "alloc")]
+            independent: None,
+            matrix,
+            offset,
+            noise,
         }
-        plain
     }
 }
 
 impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
     #[inline(always)]
     pub fn sensor(matrix: Temp<T, M, N>, offset: Temp<T, M, U1>, noise: NoiseTerm<T, M>) -> Self {
-        let plain = Self::plain(matrix, offset, noise);
-        #[cfg(feature = "alloc")]
-        if const { M::FIXED.is_none() } {
-            return Self { independent: Independent::find(plain.linear()), ..plain };
-        }
-        plain
-    }
-
-    #[inline(always)]
-    pub(super) fn plain(
-        matrix: Temp<T, M, N>,
-        offset: Temp<T, M, U1>,
-        noise: NoiseTerm<T, M>,
-    ) -> Self {
+        let is_unit =
+            |j: usize| (0..matrix.nrows()).all(|i| matrix[(i, j)] == T::of(f64::from(i == j)));
         Self {
-            matrix,
-            offset,
-            noise,
+            taylor: Taylor::NONE,
+            reads_first: const { may_read_first::<N, M>() } && (0..matrix.ncols()).all(is_unit),
             #[cfg(feature = "alloc")]
             pattern: None,
             #[cfg(feature = "alloc")]
-            independent: None,
+            independent: if const { M::FIXED.is_none() } {
+                Independent::find(noise.after(&matrix))
+            } else {
+                None
+            },
+            matrix,
+            offset,
+            noise,
         }
     }
 
@@ -78,6 +102,8 @@ impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
         Linear {
             #[cfg(feature = "alloc")]
             pattern: self.pattern.as_deref().filter(|_| N::FIXED.is_none()),
+            taylor: self.taylor,
+            reads_first: self.reads_first,
             may_widen: true,
             ..self.noise.after(&self.matrix)
         }
@@ -92,6 +118,10 @@ impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
     /// The residual e = y − h − H m.
     #[inline(always)]
     pub fn residual(&self, isa: impl Isa, y: &[T], mean: &Vector<T, N>) -> Temp<T, M, U1> {
-        isa.sub_mul(&self.centred(y), &self.matrix, mean)
+        let centred = self.centred(y);
+        if self.linear().reads_first() {
+            return Temp::vector(centred.rows(), |i| centred[i] - mean[i]);
+        }
+        isa.sub_mul(&centred, &self.matrix, mean)
     }
 }

@@ -4,15 +4,8 @@ use super::{Gate, Linear, Link, State, Trace, budget, larger, prediction_budget,
 use crate::nalgebra::U1;
 use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::decompose::{Decorrelation, decorrelate};
+use linalg_types::internal::storage::diagonal;
 use linalg_types::internal::{Isa, Temp, check};
-
-/// Up to this many states, measuring a magnification is as quick as carrying a bound on it.
-const MEASURED: usize = 4;
-
-#[inline(always)]
-pub(super) fn diagonal<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N, U1> {
-    Temp::vector(p.shape_generic().0, |i| p[(i, i)])
-}
 
 /// The sum of terms_i (P⁻¹)_ii, which is infinite or NaN unless P is finite and definite.
 #[inline(always)]
@@ -26,7 +19,23 @@ fn magnifications<T: Real, N: Size>(
 
 #[inline(always)]
 fn dot<T: Real, N: Size>(a: &Vector<T, N>, b: &Vector<T, N>) -> T {
-    (0..a.len()).fold(T::zero(), |sum, i| sum + a[i] * b[i])
+    reduce(Temp::vector(a.shape_generic().0, |i| a[i] * b[i]), T::zero(), |a, b| a + b)
+}
+
+/// Combines the entries by halves, so that few steps wait on each other.
+#[inline(always)]
+fn reduce<T: Real, N: Size>(
+    mut entries: Temp<T, N, U1>,
+    if_empty: T,
+    combine: impl Fn(T, T) -> T,
+) -> T {
+    let (mut len, entries) = (entries.len(), entries.as_mut_slice());
+    while len > 1 {
+        let kept = len.div_ceil(2);
+        (kept..len).for_each(|i| entries[i - kept] = combine(entries[i - kept], entries[i]));
+        len = kept;
+    }
+    entries.first().copied().unwrap_or(if_empty)
 }
 
 /// A bound on how much the magnification grows in a prediction whose F is near its diagonal, as it is over a
@@ -41,13 +50,12 @@ fn growth_near_diagonal<T: Real, N: Size>(
     moved: &Vector<T, N>,
     sizes: &Vector<T, N>,
 ) -> T {
-    let (mut squares, mut largest) = (T::zero(), T::one());
-    for i in 0..f.nrows() {
-        let own = f[(i, i)] * variances[i] * f[(i, i)];
-        let reciprocal = own.recip();
-        squares += (moved[i] - own) * reciprocal;
-        largest = larger(largest, sizes[i] * reciprocal);
-    }
+    let n = variances.shape_generic().0;
+    let diagonal = diagonal(f);
+    let own = Temp::vector(n, |i| diagonal[i] * variances[i] * diagonal[i]);
+    let reciprocals = Temp::vector(n, |i| own[i].recip());
+    let squares = dot(&Temp::vector(n, |i| moved[i] - own[i]), &reciprocals);
+    let largest = reduce(Temp::vector(n, |i| sizes[i] * reciprocals[i]), T::one(), larger);
     let least = T::one() - squares.abs().sqrt();
     if least > T::zero() { largest / (least * least) } else { T::INF }
 }
@@ -140,8 +148,33 @@ fn propagated<T: Real, N: Size>(
         }
         return predicted;
     }
+    if let Some(predicted) = transition.taylor.propagate(p, transition.noise) {
+        return predicted;
+    }
     // Reading half of P keeps rounding from building up an asymmetry.
     isa.add_mul_t(transition.noise, &isa.mul_symmetric(transition.matrix, p), transition.matrix)
+}
+
+/// P H', S = H P H' + R, and Σ_k H_ik² P_kk.
+#[inline(always)]
+#[allow(clippy::type_complexity)]
+pub(super) fn image<T: Real, N: Size, M: Size>(
+    isa: impl Isa,
+    sensor: Linear<T, N, M>,
+    p: &Temp<T, N, N>,
+) -> (Temp<T, N, M>, Temp<T, M, M>, Temp<T, M, U1>) {
+    let (h, r, (m, n)) = (sensor.matrix, sensor.noise, sensor.matrix.shape_generic());
+    if sensor.reads_first() {
+        let cross = Temp::from_fn(n, m, |i, j| p[(i, j)]);
+        return (
+            cross,
+            Temp::from_fn(m, m, |i, j| r[(i, j)] + p[(i, j)]),
+            Temp::vector(m, |i| p[(i, i)]),
+        );
+    }
+    let cross = isa.mul_t(p, h);
+    let s = isa.add_mul(r, h, &cross);
+    (cross, s, isa.add_row_squares(&Temp::zeros(m, U1), h, &diagonal(p)))
 }
 
 impl<T: Real, N: Size> State<T, N> {
@@ -162,17 +195,22 @@ impl<T: Real, N: Size> State<T, N> {
         let (p, n) = (&self.spread.matrix, mean.shape_generic().0);
         let predicted = propagated(isa, transition, p);
         let variances = diagonal(p);
-        let moved = isa.add_row_squares(&Temp::zeros(n, U1), transition.matrix, &variances);
+        let moved = match transition.taylor.squares_times(&variances) {
+            Some(moved) => moved,
+            None => isa.add_row_squares(&Temp::zeros(n, U1), transition.matrix, &variances),
+        };
         // A variance is at most n + 1 times its terms. They are made infinite if that might overflow.
         let room = T::of(2.0 * n.value() as f64);
-        let terms = Temp::vector(n, |i| (moved[i] + transition.noise[(i, i)]) * room);
+        let noises = diagonal(transition.noise);
+        let terms = Temp::vector(n, |i| (moved[i] + noises[i]) * room);
         let share_of_terms = share / room;
 
         // As P⁻ ⪰ Q, putting Q⁻¹ in its place gives a bound.
         let mut magnification = dot(&terms, transition.precisions) * share_of_terms;
         let mut loose = !(magnification * magnification <= budget());
-        if loose && !trace.is_on() && n.value() > MEASURED {
-            let sizes = Temp::vector(n, |i| larger(terms[i] * room.recip(), predicted[(i, i)]));
+        if loose && !trace.is_on() {
+            let after = diagonal(&predicted);
+            let sizes = Temp::vector(n, |i| larger(terms[i] * room.recip(), after[i]));
             let growth = growth_near_diagonal(transition.matrix, &variances, &moved, &sizes);
             magnification = self.magnification * growth;
             #[cfg(feature = "alloc")]
@@ -216,14 +254,11 @@ impl<T: Real, N: Size> State<T, N> {
         sensor: Linear<T, N, M>,
         (gate, freedom): (&Gate<T>, usize),
         share: T,
-        gaps: Option<&[T]>,
-        e: &Temp<T, M, U1>,
+        (e, gaps): (&Temp<T, M, U1>, Option<&[T]>),
         trace: &mut impl Trace<T, N>,
     ) -> Option<Innovation<T, M>> {
-        let (h, r, p) = (sensor.matrix, sensor.noise, &self.spread.matrix);
-        // P H', and S = H P H' + R.
-        let mut cross = isa.mul_t(p, h);
-        let mut s = isa.add_mul(r, h, &cross);
+        let p = &self.spread.matrix;
+        let (mut cross, mut s, seen) = image(isa, sensor, p);
         let shrinkage = shrinkage(&s, sensor.precisions);
         if let Some(y) = gaps {
             // A missing component becomes a unit variance that nothing is correlated with.
@@ -249,8 +284,8 @@ impl<T: Real, N: Size> State<T, N> {
             // Bounds compound, so P may be better than its record.
             before = measure(isa, p) * T::of(p.nrows() as f64) * share;
         }
-        let mut magnification = before * shrinkage;
-        if !((magnification <= budget()) & (nis < T::INF) & check::all_finite(mean.as_slice())) {
+        if !((before * shrinkage <= budget()) & (nis < T::INF) & check::all_finite(mean.as_slice()))
+        {
             return None;
         }
         let rejected = !gate.admits(nis, freedom);
@@ -259,16 +294,12 @@ impl<T: Real, N: Size> State<T, N> {
                 let correction = isa.mul(&scaled, &independent);
                 link.offset = isa.add_mul(&link.offset, &link.gain, &correction);
             }
-            if p.nrows() > MEASURED {
-                // The test has covered this step's rounding. What later steps inherit is only how thin P has
-                // become, and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
-                let seen = isa.add_row_squares(&Temp::zeros(e.rows(), U1), h, &diagonal(p));
-                let gained = dot(&seen, sensor.precisions) * T::of(e.len() as f64) * share;
-                magnification = before + gained;
-            }
+            // The test has covered this step's rounding. What later steps inherit is only how thin P has become,
+            // and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
+            self.magnification =
+                before + dot(&seen, sensor.precisions) * (T::of(e.len() as f64) * share);
             self.mean = mean;
             self.spread.matrix = posterior;
-            self.magnification = magnification;
             #[cfg(feature = "alloc")]
             self.note_update(sensor);
         }

@@ -99,7 +99,7 @@ impl<T: Real> Independent<T> {
         let offset = Temp::vector(n, |k| pick(sensor.offset.as_slice(), k));
         let noise = Covariance::from_triangle(&Temp::diagonal(n, |k| pick(&self.deviations, k)));
         let readings = Temp::vector(n, |k| rows.get(k).map_or(T::of(f64::NAN), |&i| y[i]));
-        (Affine::plain(matrix, offset, NoiseTerm::new(noise)), readings)
+        (Affine::sensor(matrix, offset, NoiseTerm::new(noise)), readings)
     }
 
     /// `None` if a residual is infinite or too large for its square to be safe.

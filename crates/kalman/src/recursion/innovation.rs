@@ -58,6 +58,21 @@ impl<T: Real, M: Size> Innovation<T, M> {
         (Self::new(residual, covariance, variances, nis), white)
     }
 
+    /// The same innovation, moved field by field. If a rare path hands its result over so, the usual path's can stay in
+    /// registers.
+    #[inline(always)]
+    pub(crate) fn piecewise(self) -> Self {
+        let Self { residual, covariance, variances, excess, nis, rejected, recovered, stop } =
+            &self;
+        Self {
+            excess: *excess,
+            rejected: *rejected,
+            recovered: *recovered,
+            stop: *stop,
+            ..Self::new(residual.clone(), covariance.clone(), variances.clone(), *nis)
+        }
+    }
+
     /// Takes the gate's verdict.
     pub(crate) fn judge(&mut self, gate: &Gate<T>) {
         self.rejected = !gate.is_open() && !gate.admits(self.nis, self.degrees_of_freedom());

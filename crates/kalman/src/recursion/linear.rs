@@ -41,7 +41,10 @@ impl<T: Real, N: Size> State<T, N> {
                 self.forget_precisions();
                 return Ok(());
             }
-            let mean = isa.add_mul(offset, &transition.matrix, &self.mean);
+            let mean = match linear.taylor.add_times(offset, &self.mean) {
+                Some(mean) => mean,
+                None => isa.add_mul(offset, &transition.matrix, &self.mean),
+            };
             if self.predict_covariance(isa, linear, self.share(), &mean, trace) {
                 return Ok(());
             }
@@ -172,8 +175,7 @@ impl<T: Real, N: Size> State<T, N> {
                     parts.linear(),
                     test,
                     self.share(),
-                    None,
-                    &residual,
+                    (&residual, None),
                     &mut NoTrace,
                 )?;
                 self.accept(isa, &state);

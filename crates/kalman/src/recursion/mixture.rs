@@ -27,7 +27,7 @@ impl<'a, T: Real, N: Size> Centre<'a, T, N> {
         let (share, heaviest) = parts.clone().reduce(heavier).expect("a mixture has a part");
         let mut centre =
             Self { heaviest, share, shift: Temp::zeros(heaviest.mean.rows(), U1), angles };
-        for (weight, part) in parts.filter(|part| part.0 > T::zero()) {
+        for (weight, part) in parts {
             let offset = centre.offset(part);
             (0..offset.len()).for_each(|i| centre.shift[i] += weight * offset[i]);
         }
@@ -64,7 +64,7 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<()> {
         let centre = Centre::new(parts.clone(), angles);
         let Centre { heaviest, share, ref shift, .. } = centre;
-        let (n, parts) = (self.mean.rows(), parts.filter(|part| part.0 > T::zero()));
+        let n = self.mean.rows();
         self.mean = centre.mean();
         check::representable("modes", self.mean.as_slice())?;
         if parts.clone().all(|(_, part)| !part.spread.factored) {
@@ -75,9 +75,10 @@ impl<T: Real, N: Size> State<T, N> {
                 p = isa.add_scaled(&p, weight, &isa.add_mul_t(&part.spread.matrix, &gap, &gap));
             }
             // P is at least the heaviest part's share of its own covariance.
-            let ratio = |most, i| larger(most, p[(i, i)] / heaviest.spread.matrix[(i, i)]);
+            let floors = Temp::vector(n, |i| share * heaviest.spread.matrix[(i, i)]);
+            let scales = Temp::vector(n, |i| heaviest.magnification / floors[i]);
             let mut magnification =
-                heaviest.magnification * (0..n.value()).fold(T::zero(), ratio) / share;
+                (0..n.value()).fold(T::zero(), |most, i| larger(most, p[(i, i)] * scales[i]));
             if !(magnification <= prediction_budget()) {
                 magnification = measure(isa, &p);
             }
@@ -97,7 +98,7 @@ impl<T: Real, N: Size> State<T, N> {
         centre: &Centre<T, N>,
     ) -> Result<()> {
         let mut mixture = Mixture::empty(self.mean.rows());
-        for (weight, part) in parts {
+        for (weight, part) in parts.filter(|part| part.0 > T::zero()) {
             mixture.add(weight, &centre.offset(part), &part.square_factor());
             self.widen_extent(&part.extent);
         }

@@ -45,6 +45,7 @@ mod preview;
 mod resize;
 #[cfg(feature = "serde")]
 mod stored;
+mod taylor;
 #[cfg(feature = "alloc")]
 mod wide;
 
@@ -59,6 +60,7 @@ pub use innovation::Innovation;
 pub(crate) use innovation::LN_TWO_PI;
 pub use noise::{Linear, NoiseTerm};
 pub use preview::Preview;
+pub use taylor::Taylor;
 #[cfg(feature = "alloc")]
 pub use {
     block::check_block,
@@ -169,7 +171,7 @@ impl<T: Real, N: Size> State<T, N> {
     pub fn started(prior: &Gaussian<T, N>) -> Self {
         let (mean, p) = (prior.mean(), prior.covariance().matrix());
         let magnification = match const { N::FIXED.is_none() } && decompose::is_diagonal(p) {
-            true if prior.covariance().rank() == mean.len() => T::one(),
+            true if (0..mean.len()).all(|i| p[(i, i)] >= T::TINY) => T::one(),
             _ => dispatch!(|isa| measure(isa, p)),
         };
         if !has_room(magnification, T::one()) {
@@ -202,6 +204,18 @@ impl<T: Real, N: Size> State<T, N> {
             magnification,
             extent,
         }
+    }
+
+    /// Becomes a copy. At a fixed size, that moves each number once.
+    #[inline(always)]
+    pub fn copy_from(&mut self, other: &Self) {
+        if const { N::FIXED.is_none() } {
+            return *self = other.clone();
+        }
+        self.mean.as_mut_slice().copy_from_slice(other.mean.as_slice());
+        self.extent.as_mut_slice().copy_from_slice(other.extent.as_slice());
+        self.spread.matrix.as_mut_slice().copy_from_slice(other.spread.matrix.as_slice());
+        (self.spread.factored, self.magnification) = (other.spread.factored, other.magnification);
     }
 
     /// The covariance as P or as a square factor, whatever its form.
@@ -334,7 +348,7 @@ impl<T: Real, N: Size> State<T, N> {
         let (test, share, gaps) = ((gate, freedom), self.share(), gaps.then_some(y));
         if !self.spread.factored
             && let Some(done) =
-                self.update_covariance(isa, sensor, test, share, gaps, &residual, trace)
+                self.update_covariance(isa, sensor, test, share, (&residual, gaps), trace)
         {
             return Ok(done);
         }
@@ -342,7 +356,7 @@ impl<T: Real, N: Size> State<T, N> {
         if const { N::FIXED.is_none() } && sensor.may_widen && !trace.is_on() {
             return self.update_wide(sensor, gate, y, residual);
         }
-        self.update_factored(sensor, gate, y, residual.clone(), trace)
+        Ok(self.update_factored(sensor, gate, y, residual.clone(), trace)?.piecewise())
     }
 }
 

@@ -1,14 +1,21 @@
 //! Noise as the recursion needs it, and the borrowed view through which it sees any model.
 
+use super::Taylor;
 use crate::nalgebra::U1;
 use crate::{Covariance, Matrix, Real, Size, Vector};
 use linalg_types::internal::{Temp, decompose};
 
 /// A covariance, with the diagonal of its inverse.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct NoiseTerm<T: Real, M: Size> {
     pub covariance: Covariance<T, M>,
     pub precisions: Temp<T, M, U1>,
+}
+
+impl<T: Real, M: Size> PartialEq for NoiseTerm<T, M> {
+    fn eq(&self, other: &Self) -> bool {
+        self.covariance == other.covariance
+    }
 }
 
 impl<T: Real, M: Size> NoiseTerm<T, M> {
@@ -37,6 +44,8 @@ pub struct Linear<'a, T: Real, N: Size, M: Size> {
     pub precisions: &'a Vector<T, M>,
     #[cfg(feature = "alloc")]
     pub pattern: Option<&'a super::Pattern<T>>,
+    pub taylor: Taylor<T>,
+    pub reads_first: bool,
     /// Whether the step may leave a wide factor, which a nonlinear filter could not read.
     pub may_widen: bool,
 }
@@ -57,8 +66,16 @@ impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
             precisions,
             #[cfg(feature = "alloc")]
             pattern: None,
+            taylor: Taylor::NONE,
+            reads_first: false,
             may_widen: false,
         }
+    }
+
+    /// Whether this is a sensor with H = [I 0], which needs no products.
+    #[inline(always)]
+    pub fn reads_first(&self) -> bool {
+        (const { may_read_first::<N, M>() }) && self.reads_first
     }
 
     /// Whether this is a transition whose noise has a low rank.
@@ -116,4 +133,9 @@ impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
         }
         factor
     }
+}
+
+/// Whether H = [I 0] is looked for at these sizes.
+pub const fn may_read_first<N: Size, M: Size>() -> bool {
+    matches!((N::FIXED, M::FIXED), (Some(n), Some(m)) if m < n && n > 2)
 }

@@ -1,11 +1,11 @@
 //! What a sensor is expected to read, for trying observations without taking them.
 
-use super::covariance_form::measure;
+use super::covariance_form::{image, measure};
 use super::{Angles, Gate, Innovation, LN_TWO_PI, Linear, State, budget, shrinkage};
 use crate::nalgebra::U1;
 use crate::{AsVector, Real, Result, Size, Vector};
 use linalg_types::dispatch;
-use linalg_types::internal::{Isa, Temp, check, decompose, mul_t};
+use linalg_types::internal::{Temp, check, decompose, mul_t};
 
 /// What one sensor is expected to read from one estimate. It scores any number of detections, each in a few
 /// nanoseconds, and the filter stays as it is.
@@ -150,7 +150,7 @@ impl<T: Real, N: Size> State<T, N> {
     fn safe_image<M: Size>(&self, sensor: Linear<T, N, M>) -> Option<Temp<T, M, M>> {
         let p = (!self.spread.factored).then_some(&self.spread.matrix)?;
         dispatch!(|isa| {
-            let s = isa.add_mul(sensor.noise, sensor.matrix, &isa.mul_t(p, sensor.matrix));
+            let (_, s, _) = image(isa, sensor, p);
             let limit = budget::<T>() / shrinkage(&s, sensor.precisions);
             (self.magnification <= limit || measure(isa, p) <= limit).then_some(s)
         })

@@ -1,7 +1,9 @@
 //! The models that are rebuilt at every step.
 
-use crate::oracle::{Dense, Textbook, arbitrary, dense, near};
-use kalman::nalgebra::{self, Const, Dyn, Matrix2x4, U2, U4, U6, Vector4, Vector5, matrix};
+use crate::oracle::{Dense, Textbook, arbitrary, definite, dense, near};
+use kalman::nalgebra::{
+    self, Const, Dyn, Matrix2x4, SMatrix, U2, U4, U6, Vector4, Vector5, matrix,
+};
 use kalman::*;
 
 /// The factor is a triangle of the matrix.
@@ -155,7 +157,7 @@ fn rebuilt<const N: usize>(build: fn(f64, f64) -> Result<Transition<f64, Const<N
         let [dt, spread, x, y] = [0, 1, 2, 3].map(|i| arbitrary(4, 1, step)[i]);
         let motion = build(if step % 9 == 0 { 0.0 } else { 0.1 + 0.09 * dt }, 0.5)?;
         let noise = Covariance::new([[2.0, spread], [spread, 1.0]])?;
-        let gps = Sensor::new(nalgebra::SMatrix::<f64, 2, N>::identity(), noise)?;
+        let gps = Sensor::new(SMatrix::<f64, 2, N>::identity(), noise)?;
         filter.predict(&motion)?;
         filter.update(&gps, [x, y])?;
         expected.predict(&dense(motion.matrix()), &dense(motion.noise().matrix()));
@@ -200,5 +202,50 @@ fn a_thin_prior_keeps_its_thin_direction() -> Result<()> {
     let innovation = filter
         .update(&Sensor::new(h, Covariance::from_std_devs([1e-10_f64, 1.0])?)?, [2e-10, 0.0])?;
     assert!((innovation.nis() - 2.0).abs() < 1e-9);
+    Ok(())
+}
+
+/// F and H are a kinematic model's, but for one entry at most. Only the unspoilt pair may take the short way.
+fn with_one_entry_changed<const N: usize, const M: usize>(
+    motion: Transition<f64, Const<N>>,
+) -> Result<()> {
+    let noise = Covariance::new(SMatrix::<f64, M, M>::from_vec(definite(M, 1).data.into()))?;
+    let spread = Covariance::new(SMatrix::<f64, N, N>::from_vec(definite(N, 2).data.into()))?;
+    let prior = Gaussian::new(arbitrary(N, 1, 3).as_slice(), spread)?;
+    for changed in 0..=(N + M) * N {
+        let (mut f, mut h) = (*motion.matrix(), SMatrix::<f64, M, N>::identity());
+        f.iter_mut().chain(&mut h).skip(changed).take(1).for_each(|entry| *entry += 0.25);
+        let motion = motion.with_matrix(f)?.with_offset([0.5; N])?;
+        let sensor = Sensor::new(h, noise.clone())?.with_offset([1.0; M])?;
+
+        let mut expected = Textbook::of(&prior);
+        expected.predict(&dense(&f), &dense(motion.noise().matrix()));
+        expected.m.add_scalar_mut(0.5);
+        let seen = expected.update(&dense(&h), &dense(noise.matrix()), &[2.0; M]);
+
+        let mut linear = KalmanFilter::new(prior.clone());
+        linear.predict(&motion)?;
+        assert!((linear.preview(&sensor)?.nis([3.0; M])? - seen.nis).abs() < 1e-12);
+        linear.update(&sensor, [3.0; M])?;
+        expected.is(&linear.estimate(), 1e-13);
+        let mut unscented = UnscentedFilter::new(prior.clone());
+        unscented.predict(&motion)?;
+        unscented.update(&sensor, [3.0; M])?;
+        expected.is(&unscented.estimate(), 1e-13);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_model_that_is_nearly_kinematic_is_not_taken_for_one() -> Result<()> {
+    with_one_entry_changed::<4, 2>(Transition::constant_velocity(0.3, 0.5)?)?;
+    with_one_entry_changed::<6, 2>(Transition::constant_velocity(0.3, 0.5)?)?;
+    with_one_entry_changed::<6, 2>(Transition::constant_acceleration(0.3, 0.5)?)
+}
+
+#[test]
+fn a_model_is_equal_to_one_made_from_its_parts() -> Result<()> {
+    let built = Transition::<f64, U6>::constant_acceleration(0.3, [0.5, 0.7])?;
+    assert_eq!(Transition::new(built.matrix(), built.noise().clone())?, built);
     Ok(())
 }

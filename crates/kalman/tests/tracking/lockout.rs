@@ -4,12 +4,14 @@ use crate::oracle::arbitrary;
 use kalman::nalgebra::{U2, U3, Vector2};
 use kalman::*;
 
+type Steps = Vec<usize>;
+
 /// A position, its velocity, and a temperature that has nothing to do with them, in this unit of length.
 fn follow(
     unit: f64,
     truth: impl Fn(f64) -> f64,
     limit: usize,
-) -> Result<(Vec<usize>, Vec<usize>, Gaussian<f64, U3>)> {
+) -> Result<(Steps, Steps, Gaussian<f64, U3>)> {
     let noise = Covariance::from_factor([[0.005 * unit], [0.01 * unit], [0.0]])?;
     let motion = Transition::new([[1.0, 1.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], noise)?;
     let gps =

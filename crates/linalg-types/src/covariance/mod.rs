@@ -38,17 +38,18 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// positive semidefinite.
     #[inline]
     pub fn new(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
-        let matrix = check::unchecked_copy("covariance", matrix)?;
-        let n = matrix.nrows();
+        let mut matrix = check::unchecked_copy("covariance", matrix)?;
+        let (n, mut factor) = (matrix.nrows(), matrix.clone());
         let mirrors = |all, j| (0..j).fold(all, |all, i| all & (matrix[(i, j)] == matrix[(j, i)]));
-        if matrix.ncols() == n && (0..n).fold(true, mirrors) {
-            let mut factor = matrix.clone();
-            // A negative variance would turn the sign of the test.
-            if decompose::cholesky_in_order(&mut factor, |i| matrix[(i, i)].abs()) {
-                return Ok(Self { matrix, factor });
-            }
+        // A negative variance would turn the sign of the test.
+        let is_plain = matrix.ncols() == n
+            && (0..n).fold(true, mirrors)
+            && decompose::cholesky_in_order(&mut factor, |i| matrix[(i, i)].abs());
+        if !is_plain {
+            // With one way out, the compiler need not copy the usual result about.
+            Self { matrix, factor } = Self::unusual(matrix.clone())?;
         }
-        Self::unusual(matrix)
+        Ok(Self { matrix, factor })
     }
 
     /// From a matrix that is not plainly valid.

@@ -81,6 +81,14 @@ pub fn index(name: Name, index: usize, len: usize) -> Result<()> {
 /// Has no early exit, so that it vectorises.
 #[inline(always)]
 pub fn all_finite<T: Real>(values: &[T]) -> bool {
+    if values.len() >= 24 {
+        // A sum is finite only if its terms are, and takes a quarter of the instructions.
+        let ((eights, rest), mut sums) = (values.as_chunks::<8>(), [T::zero(); 8]);
+        eights.iter().for_each(|eight| (0..8).for_each(|i| sums[i] += eight[i]));
+        if sums.iter().chain(rest).fold(true, |all, value| all & (value.abs() < T::INF)) {
+            return true;
+        }
+    }
     values.iter().fold(true, |all, value| all & (value.abs() < T::INF))
 }
 

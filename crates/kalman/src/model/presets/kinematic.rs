@@ -1,7 +1,7 @@
 //! The transitions of a random walk, and of constant velocity and acceleration.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Affine, NoiseTerm};
+use crate::recursion::{Affine, NoiseTerm, Taylor};
 use crate::{AsSlice, Covariance, Real, Result, Size, Transition};
 use linalg_types::internal::{Temp, check};
 
@@ -143,7 +143,8 @@ impl<T: Real, N: Size> Transition<T, N> {
 
         let taylor = [T::one(), dt, dt * dt * T::of(0.5)];
         let power = |i: usize| [T::one(), dt, dt * dt][ORDER - 1 - i];
-        let [mut f, mut q, mut l] = [Temp::zeros(n, n), Temp::zeros(n, n), Temp::zeros(n, n)];
+        let mut f = Temp::zeros(n, n);
+        let (mut q, mut l) = (Temp::zeros(n, n), Temp::zeros(n, n));
         let mut precisions = Temp::zeros(n, U1);
         for axis in 0..axes {
             let variance = levels[axis % levels.len()] * exposure;
@@ -169,6 +170,6 @@ impl<T: Real, N: Size> Transition<T, N> {
             }
         }
         let noise = NoiseTerm { covariance: Covariance::from_parts(q, l), precisions };
-        Ok(Self { affine: Affine::transition(f, Temp::zeros(n, U1), noise) })
+        Ok(Self { affine: Affine::shaped(Taylor::of(&f, ORDER), f, Temp::zeros(n, U1), noise) })
     }
 }

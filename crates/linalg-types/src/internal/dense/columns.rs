@@ -34,16 +34,18 @@ pub fn add_scaled<I: Registers, T: Real, R: Size, C: Size>(
     a: &Matrix<T, R, C>,
 ) -> Temp<T, R, C> {
     #[inline(always)]
-    unsafe fn piece<T, V: Lanes<T>>(sum: *mut T, a: *const T, weight: T) {
-        // SAFETY: the caller supplies a register's worth at both pointers.
-        unsafe { V::load(sum).add_product(V::load(a), V::splat(weight)).store(sum) }
+    unsafe fn piece<T, V: Lanes<T>>(out: *mut T, c: *const T, a: *const T, weight: T) {
+        // SAFETY: the caller supplies a register's worth at each pointer.
+        unsafe { V::load(c).add_product(V::load(a), V::splat(weight)).store(out) }
     }
-    let (mut out, rows) = (Temp::copy(c), a.nrows());
+    let (mut out, rows) =
+        (Temp::<T, R, C>::unset(c.shape_generic().0, c.shape_generic().1), a.nrows());
     assert!(c.shape() == a.shape());
     for j in 0..a.ncols() {
-        let (to, from) = (out.col_mut(j).as_mut_ptr(), a.as_slice()[j * rows..].as_ptr());
-        // SAFETY: both columns have `rows` entries, and `I` vouches for the instructions.
-        unsafe { cover!(I, T, R, 0, rows, |i| piece(to.add(i), from.add(i), weight)) }
+        let to = out.col_mut(j).as_mut_ptr();
+        let (c, a) = (c.as_slice()[j * rows..].as_ptr(), a.as_slice()[j * rows..].as_ptr());
+        // SAFETY: each column has `rows` entries, and `I` vouches for the instructions.
+        unsafe { cover!(I, T, R, 0, rows, |i| piece(to.add(i), c.add(i), a.add(i), weight)) }
     }
     out
 }

@@ -90,6 +90,13 @@ unsafe fn all_rows<
 >(
     operands: Operands<T, R, K, C>,
 ) {
+    if const { I::IS_NATIVE && is_medium::<R, K, C>(<I::Wide<T>>::WIDTH) } {
+        // SAFETY: a column fills a register.
+        return unsafe { whole_columns::<T, I::Wide<T>, R, K, C, MODE, LAYOUT>(operands) };
+    } else if const { I::IS_NATIVE && is_medium::<R, K, C>(<I::Half<T>>::WIDTH) } {
+        // SAFETY: the same.
+        return unsafe { whole_columns::<T, I::Half<T>, R, K, C, MODE, LAYOUT>(operands) };
+    }
     let (rows, pair) = (operands.shape.0.value(), 2 * <I::Wide<T>>::WIDTH);
     let mut paired = 0;
     // SAFETY: each panel lies within the rows.
@@ -101,6 +108,60 @@ unsafe fn all_rows<
             }
         }
         cover!(I, T, R, paired, rows, |i| panel(operands, i), R, K, C, MODE, LAYOUT, 1);
+    }
+}
+
+/// Whether a product of fixed size is too large to stay in registers, and has columns that fill one to four of them.
+const fn is_medium<R: Size, K: Size, C: Size>(width: usize) -> bool {
+    match (R::FIXED, K::FIXED, C::FIXED) {
+        (Some(rows), Some(depth), Some(columns)) => {
+            rows * depth * columns > 128 && rows >= width && rows <= 4 * width
+        }
+        _ => false,
+    }
+}
+
+/// Computes two or three whole columns at a time. The last register of each may overlap the one before.
+#[inline(always)]
+unsafe fn whole_columns<
+    T: Real,
+    V: Lanes<T>,
+    R: Size,
+    K: Size,
+    C: Size,
+    const MODE: u8,
+    const LAYOUT: u8,
+>(
+    operands: Operands<T, R, K, C>,
+) {
+    let (rows, columns) = (operands.shape.0.value(), operands.shape.2.value());
+    macro_rules! tile {
+        ($width:literal, $j:expr; $($height:literal)*) => {$(
+            if const { matches!(R::FIXED, Some(rows) if rows.div_ceil(V::WIDTH) == $height) } {
+                // If the compiler saw that all tiles load the same A, it would keep it on the stack and copy it about.
+                let a = (core::hint::black_box(operands.a), rows);
+                // SAFETY: the tile lies within the columns.
+                unsafe { tile::<T, V, R, K, C, MODE, LAYOUT, $height, $width>(operands, a, 0, $j) }
+            }
+        )*};
+    }
+    // Twelve sums, four registers of A and one of B would be one more than AVX2 has.
+    if const { matches!(R::FIXED, Some(rows) if rows > 3 * V::WIDTH) } {
+        for j in 0..columns / 2 {
+            tile!(2, 2 * j; 4);
+        }
+        if const { may_use(C::FIXED, 2, 1) } {
+            tile!(1, columns - 1; 4);
+        }
+    } else {
+        for j in 0..columns / 3 {
+            tile!(3, 3 * j; 1 2 3);
+        }
+        if const { may_use(C::FIXED, 3, 2) } {
+            tile!(2, columns - 2; 1 2 3);
+        } else if const { may_use(C::FIXED, 3, 1) } {
+            tile!(1, columns - 1; 1 2 3);
+        }
     }
 }
 
@@ -173,7 +234,11 @@ unsafe fn tile<
     j: usize,
 ) {
     let (rows, depth, columns) = (shape.0.value(), shape.1.value(), shape.2.value());
-    let at = |register: usize, column: usize| column * rows + i + register * V::WIDTH;
+    let row = |register: usize| match R::FIXED {
+        Some(rows) => (register * V::WIDTH).min(rows - V::WIDTH),
+        None => register * V::WIDTH,
+    };
+    let at = |register: usize, column: usize| column * rows + i + row(register);
     // SAFETY: the caller keeps the tile within the result, so each offset is within its operand.
     unsafe {
         let mut sums = [[V::splat(T::zero()); HEIGHT]; WIDTH];
@@ -191,7 +256,7 @@ unsafe fn tile<
                         let $j = j + c;
                         let entry = V::splat(*b.add($in_b));
                         for r in 0..HEIGHT {
-                            let column = V::load(a.add($k * stride + r * V::WIDTH));
+                            let column = V::load(a.add($k * stride + row(r)));
                             sums[c][r] = match MODE {
                                 SUBTRACT => sums[c][r].sub_product(column, entry),
                                 _ => sums[c][r].add_product(column, entry),

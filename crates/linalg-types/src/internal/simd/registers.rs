@@ -13,6 +13,9 @@ pub unsafe trait Registers: Copy {
     type Quarter<T: Real>: Lanes<T>;
     type One<T: Real>: Lanes<T>;
 
+    /// Whether these are the processor's own vectors, so that a lane computed twice costs nothing.
+    const IS_NATIVE: bool;
+
     /// Runs `work` in a function that is compiled for this instruction set.
     fn run<O>(self, work: impl FnOnce(Self) -> O) -> O;
 }
@@ -27,6 +30,7 @@ unsafe impl Registers for Portable {
     type Half<T: Real> = Pack<T, 2>;
     type Quarter<T: Real> = Pack<T, 1>;
     type One<T: Real> = Pack<T, 1>;
+    const IS_NATIVE: bool = false;
 
     #[inline]
     fn run<O>(self, work: impl FnOnce(Self) -> O) -> O {

@@ -23,6 +23,7 @@ macro_rules! instruction_set {
             type Half<T: Real> = $half;
             type Quarter<T: Real> = $quarter;
             type One<T: Real> = Pack<T, 1, true>;
+            const IS_NATIVE: bool = true;
 
             #[inline(always)]
             fn run<O>(self, work: impl FnOnce(Self) -> O) -> O {

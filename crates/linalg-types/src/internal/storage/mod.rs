@@ -17,5 +17,6 @@ mod view;
 pub use several::Several;
 pub use temp::Temp;
 pub(crate) use view::column_major;
+pub use view::diagonal;
 #[cfg(feature = "alloc")]
 pub use {aligned::Aligned, pages::reserve, stack::Stack};

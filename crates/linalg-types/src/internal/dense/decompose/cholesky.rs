@@ -3,6 +3,7 @@
 use super::{is_tiny, rotate::triangularise};
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size, Vector};
+use nalgebra::{U1, U2};
 
 /// The triangle of a symmetric matrix, read from its lower half, and whether the matrix is positive
 /// semidefinite to within rounding.
@@ -72,37 +73,56 @@ pub fn cholesky_in_order<T: Real, N: Size>(
     l: &mut Temp<T, N, N>,
     variance: impl Fn(usize) -> T,
 ) -> bool {
-    let n = l.nrows();
+    let (n, mut reciprocals) = (l.nrows(), Temp::zeros(l.rows(), U1));
     // Small pivots magnify the error of later ones, so their product is what must stay large.
     let mut determinant = T::one();
     for j in 0..n {
         let (done, rest) = l.as_mut_slice().split_at_mut(j * n);
-        let (above, column) = rest[..n].split_at_mut(j);
-        above.fill(T::zero());
+        // A loop of fixed length is quicker than a shorter one.
+        let (column, first) = (&mut rest[..n], if const { N::FIXED.is_some() } { 0 } else { j });
         for k in 0..j {
-            let earlier = &done[k * n + j..][..n - j];
-            if is_tiny::<N>() || earlier[0] != T::zero() {
-                (0..n - j).for_each(|i| column[i] -= earlier[i] * earlier[0]);
+            let earlier = &done[k * n..][..n];
+            if is_tiny::<N>() || earlier[j] != T::zero() {
+                let share = earlier[j] * reciprocals[k];
+                (first..n).for_each(|i| column[i] -= earlier[i] * share);
             }
         }
-        let smaller = determinant * (column[0] / variance(j));
-        if smaller > T::NEGLIGIBLE {
-            let root = column[0].sqrt();
-            let reciprocal = root.recip();
-            column.iter_mut().for_each(|x| *x *= reciprocal);
-            (column[0], determinant) = (root, smaller);
-        } else {
-            let limit = vanishing::<T>(n) * vanishing(n);
-            let vanishes = |i: usize, x: T| {
-                x == T::zero() || (x / variance(i) * (x / variance(j))).abs() <= limit
-            };
-            if !column.iter().zip(j..).all(|(&x, i)| vanishes(i, x)) {
-                return false;
-            }
+        let (smaller, reciprocal) = (determinant * (column[j] / variance(j)), column[j].recip());
+        if smaller > T::NEGLIGIBLE && reciprocal < T::INF {
+            (reciprocals[j], determinant) = (reciprocal, smaller);
+        } else if vanishes(column, j, &variance) {
             column.fill(T::zero());
+        } else {
+            return false;
         }
     }
+    take_roots(l, &reciprocals);
     true
+}
+
+/// Whether a column is mere rounding error from its pivot down.
+#[inline(always)]
+fn vanishes<T: Real>(column: &[T], j: usize, variance: impl Fn(usize) -> T) -> bool {
+    let limit = vanishing::<T>(column.len()) * vanishing(column.len());
+    let is_small = |i: usize| (column[i] / variance(i) * (column[i] / variance(j))).abs() <= limit;
+    (j..column.len()).all(|i| column[i] == T::zero() || is_small(i))
+}
+
+/// Makes a triangle of columns that have been eliminated, given the reciprocals of their pivots.
+///
+/// The roots come last, so that they do not wait on each other.
+#[inline(always)]
+fn take_roots<T: Real, N: Size>(l: &mut Temp<T, N, N>, reciprocals: &Vector<T, N>) {
+    let (size, n) = (l.rows(), l.nrows());
+    // A window on these is zero above a pivot. Multiplying by it takes no branch, and adding zero leaves no −0.
+    let steps = Temp::from_fn(size, U2, |_, j| if j == 0 { T::zero() } else { T::one() });
+    for j in 0..n {
+        let (column, below) = (l.col_mut(j), &steps.as_slice()[n - j..][..n]);
+        let root = column[j].sqrt();
+        let scale = root * reciprocals[j];
+        (0..n).for_each(|i| column[i] = column[i] * below[i] * scale + T::zero());
+        column[j] = root;
+    }
 }
 
 /// Eliminates first the variance that is largest beside its `terms`, which reveals the rank.
