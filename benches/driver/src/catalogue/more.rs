@@ -23,6 +23,11 @@ pub const MORE: &[Job] = &[
     Job::new("structured/read", "structured", &["monthly", "airline", "weekly", "factors"])
         .peers(Peers::Python(&["statsmodels"]))
         .uneven("This is structured/smooth with every law read, each of which comes with its Cholesky factor."),
+    Job::new("tracking/rebuilt", "tracking", &["6x3", "4x2-f32", "9x3-f32"]),
+    Job::new("tracking/gated", "tracking", &["4x2-f32"]),
+    Job::new("tracking/inertial", "tracking", &["15x3-f32"]),
+    Job::new("tracking/landmarks", "tracking", &["23x2", "305x2", "203x2-f32"]),
+    Job::new("tracking/multiple-model", "tracking", &["4x2-f32"]),
     Job::new("tracking/unrolled", "tracking", &["4x2", "9x3"])
         .uneven("This is tracking/rebuilt against a loop that skips the zeros of F and H."),
     Job::new("kalman/step", "odd_steps", SHAPES),

@@ -16,13 +16,19 @@ pub const REAL: &[Job] = &[
         .uneven("We build the model and a new result, which also gives lag-one covariances. But for `factors` it holds factors, where the peer multiplies each covariance out."),
     Job::new("tracking/rebuilt", "tracking", &["4x2", "9x3"])
         .goals(&[1.0, 1.5])
-        .uneven("We check and factorise Q and R, and form the NIS."),
+        .uneven("We check and factorise Q and R, test each step's accuracy, and form the NIS. We find the zeros of F and H, which the peer multiplies by."),
     Job::new("tracking/gated", "tracking", &["4x2"])
         .goals(&[0.9])
-        .uneven("We check and factorise Q and R, and find the threshold from a probability."),
+        .uneven("As for `rebuilt`, and our gate starts from a probability."),
     Job::new("tracking/inertial", "tracking", &["15x3"])
         .goals(&[1.0])
-        .uneven("We check and factorise G Q G', and predict a mean that the peer knows is zero."),
+        .uneven("We check and factorise G Q G', test each step's accuracy, and predict a mean that the peer knows is zero."),
+    Job::new("tracking/landmarks", "tracking", &["203x2"])
+        .goals(&[1.0])
+        .uneven("We test each step's accuracy, and form the NIS."),
+    Job::new("tracking/multiple-model", "tracking", &["4x2"])
+        .goals(&[1.2])
+        .uneven("We check the chain, test each step's accuracy, keep the weights from underflowing, and keep a copy to undo a failed step."),
     Job::new("fit/state-space", "structured", &["monthly", "factors"])
         .goals(&[6.0, 8.0])
         .peers(Peers::Python(&["statsmodels"]))
