@@ -268,6 +268,22 @@ fn a_diffuse_filter_of_format_1_carries_on_from_any_phase() -> Result<()> {
 
 /// Were `Real` to imply `Deserialize`, the derived bound on `gain` would be ambiguous.
 #[test]
+fn a_filter_with_no_components_left_is_stored_and_grows_again() -> Result<()> {
+    use kalman::{Covariance, Gaussian, KalmanFilter, nalgebra::Dyn};
+    for variance in [0.0, 1.0] {
+        let prior = Gaussian::new([1.0, 2.0], Covariance::from_variances([variance, 2.0])?)?;
+        let mut filter: KalmanFilter<f64, Dyn> = KalmanFilter::new(prior.to_run_time_size());
+        for components in [0..2, 0..0] {
+            filter.remove(components)?;
+            filter = serde_json::from_str(&serde_json::to_string(&filter)?)?;
+        }
+        filter.append(&Gaussian::scalar(3.0, 4.0)?)?;
+        assert_eq!((filter.mean().as_slice(), filter.covariance()[0]), (&[3.0][..], 4.0));
+    }
+    Ok(())
+}
+
+#[test]
 fn a_generic_type_of_the_user_derives_its_stored_form() -> Result<()> {
     #[derive(Serialize, serde::Deserialize)]
     struct Channel<T: kalman::Real> {

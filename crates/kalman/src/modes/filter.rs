@@ -12,7 +12,7 @@ use core::fmt;
 use linalg_types::dispatch;
 use linalg_types::internal::dense::rounded::is_rounded_one;
 use linalg_types::internal::storage::Several;
-use linalg_types::internal::{Defect, Isa, Temp, check};
+use linalg_types::internal::{Isa, Temp, check};
 
 /// The interacting multiple-model filter of Blom and Bar-Shalom, for a state that switches between K *modes*.
 ///
@@ -104,7 +104,7 @@ impl<T: Real, N: Size, K: Size, A: Method> MultipleModelFilter<T, N, K, A> {
     ) -> Result<Self> {
         let given = probabilities.entries();
         let k = check::size::<K>("probabilities", given.len())?;
-        let sum = total("probabilities", given.iter().copied(), Defect::Sum)?;
+        let sum = total("probabilities", given.iter().copied())?;
         let weights = Several::from_fn(k, |j| Weight::new(given[j] / sum));
         Ok(Self::from_parts(Several::from_fn(k, |_| filter.clone()), weights))
     }
@@ -262,7 +262,8 @@ impl<T: Real, N: Size, K: Size, A: Method> MultipleModelFilter<T, N, K, A> {
         Temp::vector(self.weights.size(), |j| self.weights[j].ln()).to_matrix()
     }
 
-    /// The filter of each mode.
+    /// The filter of each mode. To try a detection, [`preview`](NonlinearFilter::preview) each: the mixture's density is
+    /// the sum of theirs, each times its probability.
     pub fn modes(&self) -> &[NonlinearFilter<T, N, A>] {
         &self.filters
     }
@@ -330,8 +331,7 @@ pub(super) fn checked_chain<T: Real, K: Size>(
     let mut chain = check::shaped("switching", switching, k.value(), k.value())?;
     for i in 0..k.value() {
         let row = (0..k.value()).map(|j| chain[(i, j)]);
-        let scale =
-            total("switching", row, Defect::RowSum).map_err(|error| error.at_row(i))?.recip();
+        let scale = total("switching", row).map_err(|error| error.at_row(i))?.recip();
         (0..k.value()).for_each(|j| chain[(i, j)] *= scale);
     }
     Ok(chain)
@@ -342,7 +342,6 @@ pub(super) fn checked_chain<T: Real, K: Size>(
 pub(super) fn total<T: Real>(
     name: &'static str,
     probabilities: impl ExactSizeIterator<Item = T> + Clone,
-    defect: fn(f64) -> Defect,
 ) -> Result<T> {
     if !probabilities.clone().all(|probability| probability >= T::zero()) {
         return Err(check::not_a_probability(name, "an entry is negative or NaN"));
@@ -351,6 +350,6 @@ pub(super) fn total<T: Real>(
         (probabilities.len(), probabilities.fold(T::zero(), |sum, probability| sum + probability));
     match is_rounded_one(sum, terms) {
         true => Ok(sum),
-        false => Err(check::defective_probability(name, "the sum is not 1", defect(sum.as_f64()))),
+        false => Err(check::not_a_probability(name, "the sum is not 1")),
     }
 }

@@ -5,9 +5,9 @@ use super::filter::total;
 use super::weight::Weight;
 use crate::{Method, NonlinearFilter, Real, Result, Size};
 use alloc::vec::Vec;
+use linalg_types::internal::check;
 use linalg_types::internal::storage::Several;
 use linalg_types::internal::stored::{Number, expect};
-use linalg_types::internal::{Defect, check};
 
 // The probability of mode j is `probabilities[j]` × exp(`times_exp_of[j]`).
 linalg_types::stored! {
@@ -30,7 +30,7 @@ fn load<T: Real, N: Size, K: Size, A: Method>(
     let weights = Several::from_fn(k, |j| {
         Weight { factor: T::one(), exponent: T::of(exponents[j].0) }.times(factors[j])
     });
-    total("probabilities", weights.iter().map(|weight| weight.value()), Defect::Sum)?;
+    total("probabilities", weights.iter().map(|weight| weight.value()))?;
     for mode in &modes {
         check::count("modes", "components", modes[0].mean().len(), mode.mean().len())?;
         expect(mode.angles == modes[0].angles, "modes", "alike in their angles")?;

@@ -81,7 +81,8 @@ impl Method for Iterated {
     }
 }
 
-/// With the state at m + L u, the search lowers the cost |u|² + |R^−½ (y − h)|².
+/// With the state at m + L u, the search lowers the cost |u|² + |R^−½ (y − h)|². Where R is singular, the cost leaves out
+/// the exact part of y − h, which the search brings to zero.
 struct Search<'a, T: Real, N: Size, M: Size, F> {
     map: &'a F,
     y: &'a [T],
@@ -90,6 +91,12 @@ struct Search<'a, T: Real, N: Size, M: Size, F> {
     l: Temp<T, N, N>,
     /// The triangle of R, without what is missing.
     noise: Temp<T, M, M>,
+}
+
+struct Cost<T> {
+    noisy: T,
+    /// The part of y − h that no noise can explain, as a fraction of its terms.
+    exact: T,
 }
 
 impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
@@ -101,9 +108,8 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
             moved.mean = self.point(&u);
             Extended.sense(Portable, (self.map, self.y), self.angles, &moved, near)?;
             near.residual.zero_rows(|i| self.y[i].is_missing());
-            let (misfit, slope) =
-                (self.whitened(near.residual.clone()), mul(&near.matrix, &self.l));
-            near.residual = add_mul(&near.residual, &slope, &u);
+            let (misfit, slope) = (near.residual.clone(), mul(&near.matrix, &self.l));
+            near.residual = add_mul(&misfit, &slope, &u);
 
             // The ordinary update, in the coordinates u, gives the least cost under this tangent.
             let joint =
@@ -112,18 +118,25 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
             decompose::solve(&joint.innovation, white.as_mut_slice());
             let target = mul(&joint.cross, &white);
             let step = Temp::vector(n, |i| target[i] - u[i]);
-            let promised = step.squared_norm() + self.whitened(mul(&slope, &step)).squared_norm();
 
-            let cost = u.squared_norm() + misfit.squared_norm();
-            let unseen =
-                self.rounding(&near.matrix, &moved.mean, &misfit) + T::of(4.0) * T::EPS * cost;
-            if promised <= T::NEGLIGIBLE + unseen {
+            let terms = self.terms(&near.matrix, &moved.mean);
+            let here = self.cost(&u, &misfit, &terms);
+            let promised = self.cost(&step, &mul(&slope, &step), &terms);
+            let unseen = self.rounding(&terms, &misfit) + T::of(4.0) * T::EPS * here.noisy;
+            if promised.noisy <= T::NEGLIGIBLE + unseen && promised.exact <= T::NEGLIGIBLE {
                 near.stop = Stop::Converged;
                 return Ok(());
             }
             near.stop = Stop::ReachedCap;
             if iteration < max_iterations {
-                let Some(next) = self.descend(&u, &step, cost, (promised, unseen)) else {
+                let gains = |length: T, next: &Temp<T, N, U1>, misfit: &Temp<T, M, U1>| {
+                    let there = self.cost(next, misfit, &terms);
+                    let gain = here.noisy - there.noisy;
+                    let needed = T::of(0.5) * length * promised.noisy;
+                    there.exact < here.exact
+                        || gain > T::zero() && gain + unseen * T::of(0.25) >= needed
+                };
+                let Some(next) = self.descend(&u, &step, gains) else {
                     near.stop = Stop::Stalled;
                     return Ok(());
                 };
@@ -133,28 +146,30 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
         Ok(())
     }
 
-    /// The longest of the step and its halves that gains a fair part of what the tangent has promised for it.
-    ///
-    /// An exact sensor has no finite cost, so its step is halved only until the function is defined.
+    /// The longest of the step and its halves that `gains`, given its length, its end and y − h there.
     fn descend(
         &self,
         u: &Temp<T, N, U1>,
         step: &Temp<T, N, U1>,
-        cost: T,
-        (promised, unseen): (T, T),
+        gains: impl Fn(T, &Temp<T, N, U1>, &Temp<T, M, U1>) -> bool,
     ) -> Option<Temp<T, N, U1>> {
-        let is_exact =
-            (0..self.y.len()).any(|i| self.noise[(i, i)] == T::zero() && !self.y[i].is_missing());
         let mut value = Temp::zeros(self.noise.rows(), U1);
         let lengths = core::iter::successors(Some(T::one()), |&length| Some(length * T::of(0.5)));
         lengths.take_while(|&length| length > T::EPS).find_map(|length| {
             let next = Temp::vector(u.rows(), |i| u[i] + length * step[i]);
             self.map.value(Portable, self.angles.0, &self.point(&next), &mut value).ok()?;
-            let misfit = self.whitened(self.angles.1.difference(self.y, &value));
-            let gain = cost - next.squared_norm() - misfit.squared_norm();
-            let needed = T::of(0.5) * length * promised;
-            (is_exact || gain > T::zero() && gain + unseen * T::of(0.25) >= needed).then_some(next)
+            gains(length, &next, &self.angles.1.difference(self.y, &value)).then_some(next)
         })
+    }
+
+    fn cost(&self, u: &Temp<T, N, U1>, misfit: &Temp<T, M, U1>, terms: &Temp<T, M, U1>) -> Cost<T> {
+        let white = self.whitened(misfit.clone());
+        let explained = mul(&self.noise, &white);
+        let exact = (0..self.y.len())
+            .filter(|&i| self.noise[(i, i)] == T::zero() && !self.y[i].is_missing())
+            .map(|i| (misfit[i] - explained[i]).abs() / terms[i].max(T::TINY))
+            .fold(T::zero(), |sum, part| sum + part);
+        Cost { noisy: u.squared_norm() + white.squared_norm(), exact }
     }
 
     fn point(&self, u: &Temp<T, N, U1>) -> Temp<T, N, U1> {
@@ -170,13 +185,19 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
         e
     }
 
-    /// The change of cost that the rounding of h, and of its argument, could hide.
-    fn rounding(&self, h: &Temp<T, M, N>, x: &Temp<T, N, U1>, misfit: &Temp<T, M, U1>) -> T {
+    /// The size of the terms in each entry of y − h, near x.
+    fn terms(&self, h: &Temp<T, M, N>, x: &Temp<T, N, U1>) -> Temp<T, M, U1> {
         let sizes = Temp::vector(x.rows(), |j| x[j].abs().max(self.state.mean[j].abs()));
-        let terms = mul(&Temp::magnitudes(h), &sizes);
+        let of_h = mul(&Temp::magnitudes(h), &sizes);
+        Temp::vector(of_h.rows(), |i| of_h[i] + self.y[i].abs())
+    }
+
+    /// The change of cost that the rounding of h, and of its argument, could hide.
+    fn rounding(&self, terms: &Temp<T, M, U1>, misfit: &Temp<T, M, U1>) -> T {
+        let white = self.whitened(misfit.clone());
         decompose::sources(&self.noise).fold(T::zero(), |sum, i| {
-            let error = T::of(2.0) * T::EPS * (terms[i] + self.y[i].abs()) / self.noise[(i, i)];
-            sum + error * (T::of(2.0) * misfit[i].abs() + error)
+            let error = T::of(2.0) * T::EPS * terms[i] / self.noise[(i, i)];
+            sum + error * (T::of(2.0) * white[i].abs() + error)
         })
     }
 }

@@ -99,6 +99,9 @@ impl<T: Real, N: Size> KalmanFilter<T, N> {
     /// The gain K = P H' S⁻¹ with which [`update`](Self::update) would take this observation, so call it first. Only
     /// the observation's gaps matter: their columns are zero.
     ///
+    /// The step K e is accurate beside the estimate's own standard deviations. Along a direction that is still a million
+    /// times vaguer than the sensor, and that the sensor does not see, K itself has few right digits.
+    ///
     /// ```
     /// use kalman::{Covariance, Gaussian, KalmanFilter, Sensor};
     ///

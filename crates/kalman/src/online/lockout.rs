@@ -12,6 +12,9 @@ use crate::{Innovation, Real, Size, Vector};
 /// Keep one for each sensor, so that another sensor's good readings do not hide the run. A burst of outliers that is
 /// longer than the limit is taken for a jump.
 ///
+/// A jump makes a cold start. If a nonlinear sensor bends much over its length, use an
+/// [`IteratedFilter`](crate::IteratedFilter): the other filters can recover to the wrong place.
+///
 /// ```
 /// use kalman::{Covariance, Gaussian, KalmanFilter, Lockout, Sensor};
 ///

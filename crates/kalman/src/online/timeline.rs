@@ -83,7 +83,7 @@ impl<F: Clone, R> Timeline<F, R> {
         mut step: impl FnMut(&mut F, f64, &R) -> Result<O>,
     ) -> Result<O> {
         check::finite("time", &[time])?;
-        if time < self.earliest() {
+        if time < self.edge() {
             return Err(Error::new("time", ErrorKind::TooLate));
         }
         let place = self.held.partition_point(|held| held.time <= time);
@@ -119,6 +119,12 @@ impl<F: Clone, R> Timeline<F, R> {
         self.start.max(self.time() - self.window)
     }
 
+    /// The same, with room for the rounding of the times: 0.4 − 0.1 comes out above 0.3.
+    fn edge(&self) -> f64 {
+        let rounding = 2.0 * f64::EPSILON * self.time().abs().max(self.window);
+        self.start.max(self.time() - self.window - rounding)
+    }
+
     /// The time and the filter after this many of the readings that are held.
     fn after(&self, count: usize) -> (f64, &F) {
         match count.checked_sub(1) {
@@ -129,7 +135,7 @@ impl<F: Clone, R> Timeline<F, R> {
 
     /// Lets go of the readings that none can come before, and of those past the limit.
     fn let_go(&mut self) {
-        let edge = self.earliest();
+        let edge = self.edge();
         let settled = self.held.partition_point(|held| held.time <= edge);
         let count = settled.max(self.held.len().saturating_sub(self.limit));
         if let Some(last) = self.held.drain(..count).next_back() {

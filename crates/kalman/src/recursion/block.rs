@@ -21,7 +21,7 @@ pub fn check_block(block: &[usize], k: usize, n: usize) -> Result<()> {
     block.iter().enumerate().try_for_each(|(i, component)| {
         check::index("components", *component, n)?;
         match block[..i].contains(component) {
-            true => Err(check::out_of_range("components", "listed once each")),
+            true => Err(check::out_of_range("components", "a list with no repeats")),
             false => Ok(()),
         }
     })
@@ -95,11 +95,15 @@ impl<T: Real> State<T, Dyn> {
         }
         step(self).or_else(|| {
             let p = &self.spread.matrix;
-            self.precisions = None;
             let found =
                 Precisions::exact(p).filter(|found| has_room(found.magnification(p), T::one()))?;
+            let before = self.precisions.take();
             self.set_precisions(found);
-            step(self)
+            let done = step(self);
+            if done.is_none() {
+                self.precisions = before;
+            }
+            done
         })
     }
 

@@ -86,9 +86,11 @@ impl<T: Real> State<T, Dyn> {
             let bounds =
                 self.precisions.take().map(|y| Precisions::new(pick(y.bounds()).as_slice()));
             let p = Temp::from_fn(size, size, |i, j| self.spread.matrix[(kept[i], kept[j])]);
+            // The magnification is a mean over the components, and 1 if there are none.
+            let sum = self.magnification * T::of(goes.len() as f64);
             self.set_covariance(
                 p,
-                self.magnification * T::of(goes.len() as f64 / kept.len() as f64),
+                if kept.is_empty() { T::one() } else { sum / T::of(kept.len() as f64) },
             );
             self.precisions = bounds;
         }

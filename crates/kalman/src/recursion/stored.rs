@@ -16,7 +16,7 @@ linalg_types::stored! {
         rounding_magnification: Number = Number(this.wide.as_ref().map_or(this.magnification, |wide| wide.shrinkage).as_f64()),
         largest_terms: List<Number> = numbers(this.extent.as_slice()),
     } formats {
-        [2..=2] wide_factor: Temp<T, N, Dyn> = this.wide.as_ref().map(|wide| wide.lines.to_matrix(this.mean.rows(), Dyn(wide.lines.width()))),
+        [2..=2] wide_factor: Temp<T, N, Dyn> = this.wide_factor(),
         [3..=3] precision_bounds: List<Number> = this.precisions.as_ref().filter(|_| !this.spread.factored).map(|it| numbers(it.bounds())),
     } => struct Fields
 }
@@ -92,6 +92,13 @@ impl<T: Real, N: Size> Fields<T, N> {
 }
 
 impl<T: Real, N: Size> State<T, N> {
+    /// A list of no rows has no width.
+    fn wide_factor(&self) -> Option<Temp<T, N, Dyn>> {
+        let lines = &self.wide.as_ref()?.lines;
+        let width = if self.mean.is_empty() { 0 } else { lines.width() };
+        Some(lines.to_matrix(self.mean.rows(), Dyn(width)))
+    }
+
     /// Checks a loaded estimate whose start is not diffuse.
     pub fn proper(self) -> Result<Self> {
         if self.spread.factored && self.wide.is_none() {

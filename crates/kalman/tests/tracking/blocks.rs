@@ -209,6 +209,7 @@ fn a_step_that_fails_or_is_rejected_changes_nothing() -> Result<()> {
         );
         let huge = [[1e200, 0.0], [0.0, 1.0]];
         filter.set_mean(vec![0.0; 5])?;
+        let before = format!("{filter:?}");
         let errors = [
             filter.predict_block([1, 1], &drift),
             filter.predict_block([1, 5], &drift),
@@ -219,6 +220,7 @@ fn a_step_that_fails_or_is_rejected_changes_nothing() -> Result<()> {
             filter.update_block([0, 1], &sensor, [f64::INFINITY, 0.0]).map(drop),
             filter.update_block([0, 1], &sensor, [1e200, 0.0]).map(drop),
         ];
+        assert_eq!(format!("{filter:?}"), before);
         let names = errors.map(|error| error.unwrap_err().argument());
         assert_eq!(
             (&names[..4], &names[4..]),

@@ -80,10 +80,12 @@ fn a_step_that_overshoots_or_leaves_the_domain_is_shortened() -> Result<()> {
     let problems: [(Function, f64, f64); 2] =
         [(|x| x[0].atan(), 3.0, 0.0), (|x| x[0].ln(), 50.0, 1.0)];
     for (function, start, root) in problems {
-        let mut filter = IteratedFilter::new(Gaussian::scalar(start, 100.0)?);
-        let sensor = NonlinearSensor::new(function, Covariance::from_std_devs([1e-5])?);
-        assert_eq!(filter.update(&sensor, 0.0)?.stop(), Stop::Converged);
-        assert!((filter.mean()[0] - root).abs() < 1e-9, "{}", filter.mean());
+        for noise in [1e-5, 0.0] {
+            let mut filter = IteratedFilter::new(Gaussian::scalar(start, 100.0)?);
+            let sensor = NonlinearSensor::new(function, Covariance::from_std_devs([noise])?);
+            assert_eq!(filter.update(&sensor, 0.0)?.stop(), Stop::Converged);
+            assert!((filter.mean()[0] - root).abs() < 1e-9, "{}", filter.mean());
+        }
     }
     Ok(())
 }
@@ -98,6 +100,41 @@ fn an_exact_sensor_is_met_exactly() -> Result<()> {
     );
     assert_eq!(filter.update(&radius, 100.0)?.stop(), Stop::Converged);
     assert_relative_eq!(*filter.mean(), Vector2::new(6.0, 8.0), max_relative = 1e-6);
+    Ok(())
+}
+
+#[test]
+fn an_exact_sensor_is_met_however_vague_the_prior() -> Result<()> {
+    fn root_of_25<T: Real>(vague: f64) -> Result<f64> {
+        let exact = Covariance::from_variances([T::zero()])?;
+        let square = NonlinearSensor::new(|x: &Vector1<T>| [x[0] * x[0]], exact)
+            .with_jacobian(|x: &Vector1<T>| [[x[0] + x[0]]]);
+        let mut filter = IteratedFilter::new(Gaussian::scalar(T::one(), T::of(vague * vague))?);
+        assert_eq!(filter.update(&square, [T::of(25.0)])?.stop(), Stop::Converged);
+        Ok(filter.mean()[0].as_f64())
+    }
+    let truth = Vector4::new(3_900e3, 300e3, 5_000e3, 85e3);
+    for vague in [1.0, 1e4, 1e7, 1e9, 1e12] {
+        assert_relative_eq!(root_of_25::<f64>(vague)?, 5.0, max_relative = 1e-14);
+        assert_relative_eq!(root_of_25::<f32>(vague)?, 5.0, max_relative = 1e-6);
+
+        // Four exact ranges fix the state. So does a pair whose noise is the same, beside three that are exact.
+        let mut factor = SMatrix::<f64, 6, 1>::zeros();
+        (factor[3], factor[4]) = (2.0, 2.0);
+        for seen in [[0, 1, 2, 5].as_slice(), &[0, 1, 2, 3, 4]] {
+            let read = |i, _| {
+                if seen.contains(&i) { pseudoranges(&truth)[i] + factor[i] } else { f64::NAN }
+            };
+            let receiver = NonlinearSensor::new(pseudoranges, Covariance::from_factor(&factor)?);
+            let prior =
+                Gaussian::new(Vector4::zeros(), Covariance::from_std_devs([vague * 1e5; 4])?)?;
+            let mut filter = IteratedFilter::new(prior);
+            let innovation =
+                filter.update(&receiver.with_jacobian(slopes), SVector::from_fn(read))?;
+            assert_eq!(innovation.stop(), Stop::Converged);
+            assert!((filter.mean() - truth).norm() < 1e-5, "{vague} {}", filter.mean() - truth);
+        }
+    }
     Ok(())
 }
 

@@ -106,3 +106,18 @@ fn the_limit_shortens_the_window() -> Result<()> {
     );
     Ok(())
 }
+
+#[test]
+fn a_reading_at_the_edge_of_the_window_is_taken() -> Result<()> {
+    for epoch in [0.0, 1.7e9] {
+        let time = |tick: i32| epoch + f64::from(tick) / 10.0;
+        let mut timeline = Timeline::new(start()?, epoch, 0.1)?;
+        for tick in 1..100 {
+            timeline.insert(time(tick), Reading::Position(0.0), step)?;
+            timeline.insert(time(tick - 1), Reading::Position(0.0), step)?;
+            let beyond = timeline.insert(time(tick - 1) - 1e-5, Reading::Position(0.0), step);
+            assert_eq!(beyond.unwrap_err().kind(), ErrorKind::TooLate);
+        }
+    }
+    Ok(())
+}

@@ -112,7 +112,8 @@ impl<T: Real, N: Size> Transition<T, N> {
     }
 
     /// Constant acceleration under piecewise-constant noise: at the start of each step the acceleration jumps, with
-    /// variance σ². So Q = σ² g g', for g = (dt² / 2, dt, 1).
+    /// variance σ². So Q = σ² g g', for g = (dt² / 2, dt, 1). Even a step with dt = 0 makes that jump, so do not predict
+    /// between readings of the same time.
     ///
     /// # Errors
     /// As for [`random_walk`](Self::random_walk).
