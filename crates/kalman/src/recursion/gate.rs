@@ -43,6 +43,22 @@ impl<T: Real> Gate<T> {
         nis < if freedom < 2 { self.safe } else { self.for_two }
             || nis < T::INF && tail(freedom, nis) >= T::one() - self.probability
     }
+
+    /// A NIS that passes and is just below the threshold, for a loop that cannot afford a call.
+    pub fn nearly_threshold(&self, freedom: usize) -> T {
+        if self.for_two == T::INF {
+            return T::INF;
+        }
+        // The upper bound is Laurent and Massart's.
+        let k = T::of(freedom as f64);
+        let (mut passes, mut fails) =
+            (T::zero(), k + (T::of(2.0) * k * self.for_two).sqrt() + self.for_two);
+        for _ in 0..8 {
+            let middle = (passes + fails) * T::of(0.5);
+            *if self.admits(middle, freedom) { &mut passes } else { &mut fails } = middle;
+        }
+        passes
+    }
 }
 
 /// The chance that a χ² variable with k degrees of freedom is at least x.
@@ -86,6 +102,8 @@ mod tests {
                 let edge = chi_squared(freedom as f64, gate.probability.as_f64());
                 let admits = |nis: f64| gate.admits(T::of(nis), freedom);
                 assert!(admits(0.0) && admits(edge * (1.0 - margin)), "{freedom}, {level}");
+                let nearly = gate.nearly_threshold(freedom).as_f64();
+                assert!(admits(nearly) && nearly > 0.98 * edge - 0.01, "{freedom}, {level}");
                 let above = [edge * (1.0 + margin), 1e30, 1e300, f64::INFINITY, f64::NAN];
                 assert!(!above.into_iter().any(admits), "{freedom}, {level}");
             }

@@ -335,7 +335,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
             }
             let new = settled.step(isa, (usual.matrix(), &offset), sensor, y, &mean);
             // A gap or an infinity shows here too.
-            if !(sensor.gate.admits(new.nis, y.len()) & check::all_finite(new.mean.as_slice())) {
+            if !((new.nis < settled.ordinary) & check::all_finite(new.mean.as_slice())) {
                 break Some(observation);
             }
             if let Some(link) = trace.link() {

@@ -15,6 +15,8 @@ pub(crate) struct Settled<T: Real, N: Size, M: Size> {
     whitener: Temp<T, M, M>,
     /// ln det 2πS.
     pub volume: f64,
+    /// Any NIS below this passes the gate.
+    pub ordinary: T,
 }
 
 /// What one settled step yields.
@@ -38,7 +40,8 @@ impl<T: Real, N: Size, M: Size> Settled<T, N, M> {
         let volume: f64 = logs.map(|log| 2.0 * log + LN_TWO_PI).sum();
         let whitener = decompose::inverse(&joint.innovation);
         let gain = mul(&joint.cross, &whitener);
-        volume.is_finite().then(|| Self { gain, ahead: mul(h, f), whitener, volume })
+        let ordinary = sensor.gate.nearly_threshold(sensor.dim());
+        volume.is_finite().then(|| Self { gain, ahead: mul(h, f), whitener, volume, ordinary })
     }
 
     /// From one filtered mean to the next: m ← F m + f + K e, where e = y − h − H f − H F m.
