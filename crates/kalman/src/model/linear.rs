@@ -158,7 +158,11 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     /// independent readings takes without it.
     pub(crate) fn settles(&self) -> bool {
         #[cfg(feature = "alloc")]
-        if self.sensors.get(0).is_some_and(|it| it.affine.independent.is_some() && it.dim() > 64) {
+        if self
+            .sensors
+            .get(0)
+            .is_some_and(|it| it.affine.independent.get().is_some() && it.dim() > 64)
+        {
             return false;
         }
         self.is_constant()

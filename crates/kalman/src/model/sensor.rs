@@ -138,7 +138,7 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     #[cfg(feature = "alloc")]
     #[doc(hidden)]
     pub fn has_independent_rows(&self) -> bool {
-        self.affine.independent.is_some()
+        self.affine.independent.get().is_some()
     }
 
     pub(crate) fn check_no_gate(&self) -> Result<()> {

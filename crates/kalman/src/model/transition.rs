@@ -1,7 +1,7 @@
 //! The state equation, X ← F X + f + W.
 
 use crate::nalgebra::U1;
-use crate::recursion::{Affine, NoiseTerm};
+use crate::recursion::{Affine, NoiseTerm, Taylor};
 use crate::{AsMatrix, AsVector, Covariance, Matrix, Real, Result, Size, Vector};
 use linalg_types::internal::{Temp, add_mul, check};
 
@@ -18,11 +18,11 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// If F is not finite, or its shape is not that of Q.
     #[inline]
     pub fn new(matrix: impl AsMatrix<T, N, N>, noise: Covariance<T, N>) -> Result<Self> {
-        let matrix = check::shaped("transition matrix", matrix, noise.dim(), noise.dim())?;
+        let shape = check::fitting("transition matrix", &matrix, noise.dim(), noise.dim())?;
         let (offset, precisions) = (Temp::zeros(noise.size(), U1), noise.precisions());
-        Ok(Self {
-            affine: Affine::transition(matrix, offset, NoiseTerm { covariance: noise, precisions }),
-        })
+        let taylor = Taylor::find(noise.size(), |i, j| matrix.entry(i, j));
+        let noise = NoiseTerm { covariance: noise, precisions };
+        Ok(Self { affine: Affine::shaped(taylor, Temp::read(&matrix, shape), offset, noise) })
     }
 
     #[inline]

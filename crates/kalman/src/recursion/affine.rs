@@ -1,29 +1,26 @@
 //! A transition or a sensor, as the recursion sees either.
 
 use super::noise::may_read_first;
+#[cfg(feature = "alloc")]
+use super::{Found, Independent, Pattern};
 use super::{Linear, NoiseTerm, Taylor};
 use crate::nalgebra::U1;
 use crate::{Covariance, Real, Size, Vector};
 use linalg_types::internal::{Isa, Temp};
-#[cfg(feature = "alloc")]
-use {
-    super::{Independent, Pattern},
-    alloc::boxed::Box,
-};
 
 /// A matrix times the state, plus an offset and a noise: F, f and Q, or H, h and R.
 #[derive(Clone, Debug)]
 pub struct Affine<T: Real, N: Size, M: Size> {
-    pub matrix: Temp<T, M, N>,
     pub offset: Temp<T, M, U1>,
+    pub matrix: Temp<T, M, N>,
     pub noise: NoiseTerm<T, M>,
     /// The structure that was found in a transition, or in a sensor.
     pub taylor: Taylor<T>,
     pub reads_first: bool,
     #[cfg(feature = "alloc")]
-    pub pattern: Option<Box<Pattern<T>>>,
+    pub pattern: Found<Pattern<T>, N>,
     #[cfg(feature = "alloc")]
-    pub independent: Option<Box<Independent<T>>>,
+    pub independent: Found<Independent<T>, M>,
 }
 
 /// What was found in the parts may differ by rounding, according to how they were built.
@@ -40,7 +37,7 @@ impl<T: Real, N: Size> Affine<T, N, N> {
         offset: Temp<T, N, U1>,
         noise: NoiseTerm<T, N>,
     ) -> Self {
-        Self::shaped(Taylor::find(&matrix), matrix, offset, noise)
+        Self::shaped(Taylor::find(matrix.rows(), |i, j| matrix[(i, j)]), matrix, offset, noise)
     }
 
     /// The same, if the form of F is known.
@@ -55,13 +52,9 @@ impl<T: Real, N: Size> Affine<T, N, N> {
             taylor,
             reads_first: false,
             #[cfg(feature = "alloc")]
-            pattern: if const { N::FIXED.is_none() } {
-                Pattern::find(noise.after(&matrix))
-            } else {
-                None
-            },
+            pattern: Found::by(|| Pattern::find(noise.after(&matrix))),
             #[cfg(feature = "alloc")]
-            independent: None,
+            independent: Found::by(|| None),
             matrix,
             offset,
             noise,
@@ -78,13 +71,9 @@ impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
             taylor: Taylor::NONE,
             reads_first: const { may_read_first::<N, M>() } && (0..matrix.ncols()).all(is_unit),
             #[cfg(feature = "alloc")]
-            pattern: None,
+            pattern: Found::by(|| None),
             #[cfg(feature = "alloc")]
-            independent: if const { M::FIXED.is_none() } {
-                Independent::find(noise.after(&matrix))
-            } else {
-                None
-            },
+            independent: Found::by(|| Independent::find(noise.after(&matrix))),
             matrix,
             offset,
             noise,
@@ -101,7 +90,7 @@ impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
     pub fn linear(&self) -> Linear<'_, T, N, M> {
         Linear {
             #[cfg(feature = "alloc")]
-            pattern: self.pattern.as_deref().filter(|_| N::FIXED.is_none()),
+            pattern: self.pattern.get(),
             taylor: self.taylor,
             reads_first: self.reads_first,
             may_widen: true,

@@ -67,7 +67,7 @@ impl<T: Real, N: Size> State<T, N> {
         y: &[T],
     ) -> Result<Innovation<T, M>> {
         #[cfg(feature = "alloc")]
-        if let Some(rows) = &sensor.independent
+        if let Some(rows) = sensor.independent.get()
             && let Some(innovation) =
                 self.update_independent((sensor, rows), gate, y, &mut NoTrace)?
         {

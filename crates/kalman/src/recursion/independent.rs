@@ -205,8 +205,7 @@ impl<T: Real, N: Size> State<T, N> {
         y: &[T],
         trace: &mut impl Trace<T, N>,
     ) -> Result<Option<f64>> {
-        let rows =
-            sensor.independent.as_ref().filter(|rows| gate.is_open() && rows.exact.is_empty());
+        let rows = sensor.independent.get().filter(|rows| gate.is_open() && rows.exact.is_empty());
         let Some(collapsed) =
             rows.and_then(|rows| rows.collapse(&self.mean, y, sensor.offset.as_slice()))
         else {

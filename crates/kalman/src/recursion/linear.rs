@@ -75,7 +75,7 @@ impl<T: Real, N: Size> State<T, N> {
         }
         #[cfg(feature = "alloc")]
         if const { M::FIXED.is_none() }
-            && let Some(rows) = &sensor.independent
+            && let Some(rows) = sensor.independent.get()
             && let Some(innovation) = self.update_independent((sensor, rows), gate, y, trace)?
         {
             return Ok(innovation);

@@ -27,6 +27,8 @@ mod diffuse;
 mod edit;
 mod event;
 mod factored_form;
+#[cfg(feature = "alloc")]
+mod found;
 mod gate;
 #[cfg(feature = "alloc")]
 mod independent;
@@ -65,6 +67,7 @@ pub use taylor::Taylor;
 pub use {
     block::check_block,
     diffuse::Prompt,
+    found::Found,
     independent::Independent,
     lanes::{Bound, LaneFilter},
     pattern::Pattern,

@@ -42,27 +42,31 @@ impl<T: Real> Taylor<T> {
 
     /// For an F that is known to have this form.
     #[inline(always)]
-    pub fn of<N: Size>(f: &Matrix<T, N, N>, order: usize) -> Self {
+    pub fn of<N: Size>(order: usize, terms: [T; 2]) -> Self {
         if order < 2 || !fits::<N>(order) {
             return Self::NONE;
         }
-        let axes = f.nrows() / order;
-        Self { order, terms: [f[(0, axes)], if order == 3 { f[(0, 2 * axes)] } else { T::zero() }] }
+        Self { order, terms: [terms[0], if order == 3 { terms[1] } else { T::zero() }] }
     }
 
+    /// For any F, given its entries.
     #[inline(always)]
-    pub fn find<N: Size>(f: &Matrix<T, N, N>) -> Self {
-        let found = [2, 3].into_iter().filter(|&order| fits::<N>(order)).find(|&order| {
-            let (axes, [first, second]) = (f.nrows() / order, Self::of(f, order).terms);
+    pub fn find<N: Size>(n: N, f: impl Fn(usize, usize) -> T) -> Self {
+        let n = n.value();
+        for order in [2, 3].into_iter().filter(|&order| fits::<N>(order)) {
+            let axes = n / order;
+            let guess = Self::of::<N>(order, [f(0, axes), f(0, (order - 1) * axes)]);
             let entry = |i: usize, j: usize| match j.wrapping_sub(i) {
                 0 => T::one(),
-                above if above == axes => first,
-                above if above == 2 * axes => second,
+                above if above == axes => guess.terms[0],
+                above if above == 2 * axes => guess.terms[1],
                 _ => T::zero(),
             };
-            (0..f.ncols()).rev().all(|j| (0..f.nrows()).all(|i| f[(i, j)] == entry(i, j)))
-        });
-        found.map_or(Self::NONE, |order| Self::of(f, order))
+            if (0..n).rev().all(|j| (0..n).all(|i| f(i, j) == entry(i, j))) {
+                return guess;
+            }
+        }
+        Self::NONE
     }
 
     /// c + F x.

@@ -69,7 +69,7 @@ fn is_promising<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> bool
         columns.map(loading).any(|(sum, terms)| sum.abs() > T::EPS.sqrt() * terms)
     };
     model.diffuse_components().next().is_some()
-        && transitions.first().is_some_and(|it| it.affine.pattern.is_some())
+        && transitions.first().is_some_and(|it| it.affine.pattern.get().is_some())
         && sensors.iter().all(|it| {
             it.dim() == 1
                 && it.gate.is_open()

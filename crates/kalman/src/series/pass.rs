@@ -32,7 +32,7 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
 
     #[cfg(feature = "alloc")]
     fn structured(&self) -> Option<&Self> {
-        let has_pattern = |each: &crate::Transition<T, N>| each.affine.pattern.is_some();
+        let has_pattern = |each: &crate::Transition<T, N>| each.affine.pattern.get().is_some();
         let is_structured = N::FIXED.is_none()
             && (self.transitions().values().iter().any(has_pattern)
                 || self.has_exact_sensor()
@@ -300,7 +300,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
         trace: &mut impl Trace<T, N>,
     ) -> Result<bool> {
         if const { M::FIXED.is_some() }
-            || sensor.affine.independent.is_none()
+            || sensor.affine.independent.get().is_none()
             || y.iter().all(|y| y.is_missing())
         {
             return Ok(false);

@@ -110,7 +110,7 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
             return Ok(false);
         }
         let Pass { state, deviance, step, last, .. } = &mut *self.pass;
-        let mut update = || match (self.purpose, &sensor.affine.independent) {
+        let mut update = || match (self.purpose, sensor.affine.independent.get()) {
             (Purpose::Noises, Some(rows)) => {
                 let whole = state.clone().update_on_factors(&sensor.affine, &sensor.gate, y)?;
                 for (group, y) in rows.groups(&sensor.affine, y).iter().filter(|_| !whole.rejected)

@@ -38,18 +38,31 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// positive semidefinite.
     #[inline]
     pub fn new(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
-        let mut matrix = check::unchecked_copy("covariance", matrix)?;
-        let (n, mut factor) = (matrix.nrows(), matrix.clone());
+        let shape = check::held_shape("covariance", &matrix)?;
+        let mut this =
+            Self { matrix: Temp::read(&matrix, shape), factor: Temp::read(&matrix, shape) };
+        if !this.factorise() {
+            this.mend()?;
+        }
+        Ok(this)
+    }
+
+    /// Turns a `factor` that is a copy of the matrix into its triangle, if the matrix is plainly valid.
+    #[inline(always)]
+    fn factorise(&mut self) -> bool {
+        let (n, Self { matrix, factor }) = (self.dim(), self);
         let mirrors = |all, j| (0..j).fold(all, |all, i| all & (matrix[(i, j)] == matrix[(j, i)]));
         // A negative variance would turn the sign of the test.
-        let is_plain = matrix.ncols() == n
+        matrix.ncols() == n
             && (0..n).fold(true, mirrors)
-            && decompose::cholesky_in_order(&mut factor, |i| matrix[(i, i)].abs());
-        if !is_plain {
-            // With one way out, the compiler need not copy the usual result about.
-            Self { matrix, factor } = Self::unusual(matrix.clone())?;
-        }
-        Ok(Self { matrix, factor })
+            && decompose::cholesky_in_order(factor, |i| matrix[(i, i)].abs())
+    }
+
+    /// It works in place, so that the usual result is not copied about to join the unusual one.
+    #[inline(always)]
+    fn mend(&mut self) -> Result<()> {
+        *self = Self::unusual(self.matrix.clone())?;
+        Ok(())
     }
 
     /// From a matrix that is not plainly valid.

@@ -161,23 +161,8 @@ pub fn copied<T: Real, R: Size, C: Size>(
     name: Name,
     matrix: impl AsMatrix<T, R, C>,
 ) -> Result<Temp<T, R, C>> {
-    let copy = unchecked_copy(name, matrix)?;
-    finite(name, copy.as_slice()).map(|()| copy)
-}
-
-/// Like [`copied`], whatever the entries are.
-#[inline]
-pub fn unchecked_copy<T: Real, R: Size, C: Size>(
-    name: Name,
-    matrix: impl AsMatrix<T, R, C>,
-) -> Result<Temp<T, R, C>> {
-    let (rows, columns) = matrix.checked_shape(name)?;
-    holdable(name, [rows; 2]).and(holdable(name, [rows, columns]))?;
-    let (rows, columns) = (R::from_usize(rows), C::from_usize(columns));
-    Ok(match matrix.column_major() {
-        Some(entries) => Temp::from_slice(rows, columns, entries),
-        None => Temp::from_fn(rows, columns, |i, j| matrix.entry(i, j)),
-    })
+    let shape = held_shape(name, &matrix)?;
+    finite_entries(name, &matrix, shape).map(|()| Temp::read(&matrix, shape))
 }
 
 /// Like [`copied`], for a matrix that must have this many rows, and columns if they are given.
@@ -188,10 +173,46 @@ pub fn shaped<T: Real, R: Size, C: Size>(
     rows: usize,
     columns: impl Into<Option<usize>>,
 ) -> Result<Temp<T, R, C>> {
+    fitting(name, &matrix, rows, columns).map(|shape| Temp::read(&matrix, shape))
+}
+
+/// The checks of [`shaped`], and the shape. A large matrix that is copied only afterwards is not moved through
+/// each `Result`.
+#[inline(always)]
+pub fn fitting<T: Real, R: Size, C: Size>(
+    name: Name,
+    matrix: &impl AsMatrix<T, R, C>,
+    rows: usize,
+    columns: impl Into<Option<usize>>,
+) -> Result<(R, C)> {
     let (height, width) = matrix.checked_shape(name)?;
     count(name, "rows", rows, height)?;
     count(name, "columns", columns.into().unwrap_or(width), width)?;
-    copied(name, matrix)
+    let shape = held_shape(name, matrix)?;
+    finite_entries(name, matrix, shape).map(|()| shape)
+}
+
+/// The shape of a matrix that is small enough for the square of its height to be held.
+#[inline(always)]
+pub fn held_shape<T: Real, R: Size, C: Size>(
+    name: Name,
+    matrix: &impl AsMatrix<T, R, C>,
+) -> Result<(R, C)> {
+    let (rows, columns) = matrix.checked_shape(name)?;
+    holdable(name, [rows; 2]).and(holdable(name, [rows, columns]))?;
+    Ok((R::from_usize(rows), C::from_usize(columns)))
+}
+
+#[inline(always)]
+fn finite_entries<T: Real, R: Size, C: Size>(
+    name: Name,
+    matrix: &impl AsMatrix<T, R, C>,
+    shape: (R, C),
+) -> Result<()> {
+    match matrix.column_major() {
+        Some(entries) => finite(name, entries),
+        None => finite(name, Temp::read(matrix, shape).as_slice()),
+    }
 }
 
 /// The numbers of rows and of columns.

@@ -3,6 +3,7 @@
 use crate::nalgebra::U1;
 use crate::recursion::{Affine, NoiseTerm, Taylor};
 use crate::{AsSlice, Covariance, Real, Result, Size, Transition};
+use core::array::from_fn;
 use linalg_types::internal::{Temp, check};
 
 /// The noise of one axis, for a level of 1 and a step of 1.
@@ -144,33 +145,54 @@ impl<T: Real, N: Size> Transition<T, N> {
 
         let taylor = [T::one(), dt, dt * dt * T::of(0.5)];
         let power = |i: usize| [T::one(), dt, dt * dt][ORDER - 1 - i];
-        let mut f = Temp::zeros(n, n);
-        let (mut q, mut l) = (Temp::zeros(n, n), Temp::zeros(n, n));
-        let mut precisions = Temp::zeros(n, U1);
-        for axis in 0..axes {
-            let variance = levels[axis % levels.len()] * exposure;
-            let deviation = variance.sqrt();
+        let variance = |axis: usize| levels[axis % levels.len()] * exposure;
+        for axis in 0..levels.len() {
+            let own: [T; ORDER] = from_fn(|i| variance(axis) * (power(i) * power(i)));
+            check::representable("dt", &own)?;
+        }
+
+        let f =
+            in_blocks::<T, N, ORDER>(n, |_, i, j| if j >= i { taylor[j - i] } else { T::zero() });
+        let q = in_blocks::<T, N, ORDER>(n, |axis, i, j| {
+            variance(axis) * (power(i) * power(j)) / T::of(shape.divisors[i][j])
+        });
+        let l = in_blocks::<T, N, ORDER>(n, |axis, i, j| {
+            let deviation = variance(axis).sqrt();
             // With no time for it to spread, the noise is in the last derivative alone.
-            let spreads = deviation * power(0) >= T::TINY;
+            match deviation * power(0) >= T::TINY {
+                true if j <= i => deviation * power(i) * T::of(shape.factor[i][j]),
+                false if i.min(j) == ORDER - 1 => deviation,
+                _ => T::zero(),
+            }
+        });
+        let precisions = Temp::vector(n, |at| {
+            let (i, axis) = (at / axes, at % axes);
+            T::of(shape.precisions[i]) / (variance(axis) * (power(i) * power(i)))
+        });
+        let noise = NoiseTerm { covariance: Covariance::from_parts(q, l), precisions };
+        let taylor = Taylor::of::<N>(ORDER, [taylor[1], taylor[2]]);
+        Ok(Self { affine: Affine::shaped(taylor, f, Temp::zeros(n, U1), noise) })
+    }
+}
+
+/// A matrix that does not link the axes, from the entry of each axis for derivatives i and j.
+#[inline(always)]
+fn in_blocks<T: Real, N: Size, const ORDER: usize>(
+    n: N,
+    entry: impl Fn(usize, usize, usize) -> T,
+) -> Temp<T, N, N> {
+    let (axes, mut matrix) = (n.value() / ORDER, Temp::unset(n, n));
+    for axis in 0..axes {
+        for j in 0..ORDER {
+            let column = matrix.col_mut(j * axes + axis);
             for i in 0..ORDER {
-                let own = variance * (power(i) * power(i));
-                check::representable("dt", &[own])?;
-                precisions[i * axes + axis] = T::of(shape.precisions[i]) / own;
-                for j in 0..ORDER {
-                    let at = (i * axes + axis, j * axes + axis);
-                    q[at] = variance * (power(i) * power(j)) / T::of(shape.divisors[i][j]);
-                    if j <= i && spreads {
-                        l[at] = deviation * power(i) * T::of(shape.factor[i][j]);
-                    } else if i.min(j) == ORDER - 1 {
-                        l[at] = deviation;
-                    }
-                    if j >= i {
-                        f[at] = taylor[j - i];
-                    }
+                let own = entry(axis, i, j);
+                // Written one by one, the zeros go straight to the model. As runs they would be copied about.
+                for other in 0..axes {
+                    column[i * axes + other] = if other == axis { own } else { T::zero() };
                 }
             }
         }
-        let noise = NoiseTerm { covariance: Covariance::from_parts(q, l), precisions };
-        Ok(Self { affine: Affine::shaped(Taylor::of(&f, ORDER), f, Temp::zeros(n, U1), noise) })
     }
+    matrix
 }

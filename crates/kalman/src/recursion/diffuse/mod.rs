@@ -113,7 +113,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         trace: &mut dyn Trace<T, N>,
     ) -> Result<()> {
         #[cfg(feature = "alloc")]
-        if let Some(rows) = &sensor.independent {
+        if let Some(rows) = sensor.independent.get() {
             let groups = rows.groups(sensor, y);
             return groups
                 .iter()

@@ -58,7 +58,7 @@ impl<T: Real, N: Size> Prompt<T, N> {
 
     /// Moves one step on, with A ← F A.
     pub fn predict(&mut self, transition: &Affine<T, N, N>, offset: &Vector<T, N>) -> Option<()> {
-        let (pattern, first): (&Pattern<T>, _) = (transition.pattern.as_ref()?, self.values.len());
+        let (pattern, first): (&Pattern<T>, _) = (transition.pattern.get()?, self.values.len());
         self.state.predict_wide(transition.linear(), offset).ok()?;
         self.round();
         let (lines, count) = (&mut self.lines, pattern.summed.len());

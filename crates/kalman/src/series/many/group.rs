@@ -26,7 +26,7 @@ pub fn log_likelihoods<T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
     });
     // The lanes multiply everything out, so a model with these is quicker one series at a time.
     let is_structured = model.transitions().values().iter().any(|it| it.affine.linear().is_thin())
-        || model.sensors().values().iter().any(|it| it.affine.independent.is_some());
+        || model.sensors().values().iter().any(|it| it.affine.independent.get().is_some());
     if !(exact || is_structured || model.is_correlated() || model.sensors().values().is_empty()) {
         dispatch!(|isa| in_groups(isa, model, series, &mut answers));
     }

@@ -3,6 +3,7 @@
 use crate::internal::Temp;
 use crate::internal::simd::{Lanes, Registers, may_use};
 use crate::{Matrix, Real, Size};
+use core::mem::MaybeUninit;
 
 /// What is done with the product.
 pub const SET: u8 = 0;
@@ -46,35 +47,34 @@ pub fn product<
     columns: C,
 ) -> Temp<T, R, C> {
     let (rows, depth) = a.shape_generic();
-    let mut out = Temp::unset(rows, columns);
-    assert!(
-        b.len() == depth.value() * columns.value() && (MODE == SET || start.len() == out.len())
-    );
+    let len = rows.value() * columns.value();
+    assert!(b.len() == depth.value() * columns.value() && (MODE == SET || start.len() == len));
     assert!(LAYOUT < SYMMETRIC || depth.value() == columns.value());
-    let operands = Operands {
-        out: out.as_mut_slice().as_mut_ptr(),
+    let operands = |out| Operands {
+        out,
         start: start.as_ptr(),
         a: a.as_slice().as_ptr(),
         b: b.as_ptr(),
         shape: (rows, depth, columns),
     };
-    // SAFETY: the lengths were just checked, and `isa` vouches for the instructions.
-    unsafe {
-        if const {
-            R::FIXED.is_some()
-                && K::FIXED.is_some()
-                && C::FIXED.is_some()
-                && !cfg!(debug_assertions)
-        } {
-            all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands);
-        } else {
-            // At run-time sizes and in debug builds nothing folds away, so callers share one copy of the loops.
-            isa.run(
-                #[inline(always)]
-                move |_| all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands),
-            );
+    if const { R::FIXED.is_some() && K::FIXED.is_some() && C::FIXED.is_some() && !cfg!(debug_assertions) }
+    {
+        let mut out = MaybeUninit::<Temp<T, R, C>>::uninit();
+        // SAFETY: the lengths were just checked, and `isa` vouches for the instructions. At a fixed size a `Temp` is
+        // its entries and nothing else, and all of them are written.
+        unsafe {
+            all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands(out.as_mut_ptr().cast()));
+            return out.assume_init();
         }
     }
+    let mut out = Temp::unset(rows, columns);
+    let operands = operands(out.as_mut_slice().as_mut_ptr());
+    // At run-time sizes and in debug builds nothing folds away, so callers share one copy of the loops.
+    isa.run(
+        #[inline(always)]
+        // SAFETY: the lengths were just checked, and `isa` vouches for the instructions.
+        move |_| unsafe { all_rows::<I, T, R, K, C, MODE, LAYOUT>(operands) },
+    );
     out
 }
 
@@ -185,7 +185,7 @@ unsafe fn panel<
     // SAFETY: row `i` is one of A's.
     let (mut left, mut j) = ((unsafe { operands.a.add(i) }, rows), 0);
     // Rows that are read many times are first copied side by side, where they suit the cache.
-    let mut packed = core::mem::MaybeUninit::<[[V; HEIGHT]; PACKED]>::uninit();
+    let mut packed = MaybeUninit::<[[V; HEIGHT]; PACKED]>::uninit();
     if const { R::FIXED.is_none() && HEIGHT > 1 } && rows >= 32 && columns >= 16 && depth <= PACKED
     {
         let to = packed.as_mut_ptr().cast::<V>();

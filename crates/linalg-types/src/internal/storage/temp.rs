@@ -1,7 +1,7 @@
 //! The working matrix that fixed and run-time sizes share.
 
 use super::pool;
-use crate::{Matrix, Real, Size, size::Buffer};
+use crate::{AsMatrix, Matrix, Real, Size, size::Buffer};
 use core::fmt;
 use core::ops::{Deref, DerefMut};
 use nalgebra::U1;
@@ -50,6 +50,15 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
     pub fn copy(matrix: &Matrix<T, R, C>) -> Self {
         let (rows, columns) = matrix.shape_generic();
         Self::from_slice(rows, columns, matrix.as_slice())
+    }
+
+    /// A copy of an argument, whose shape has been checked.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn read(matrix: &impl AsMatrix<T, R, C>, (rows, columns): (R, C)) -> Self {
+        match matrix.column_major() {
+            Some(entries) => Self::from_slice(rows, columns, entries),
+            None => Self::from_fn(rows, columns, |i, j| matrix.entry(i, j)),
+        }
     }
 
     /// The absolute values of the entries.

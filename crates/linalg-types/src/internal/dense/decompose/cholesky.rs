@@ -74,8 +74,8 @@ pub fn cholesky_in_order<T: Real, N: Size>(
     variance: impl Fn(usize) -> T,
 ) -> bool {
     let (n, mut reciprocals) = (l.nrows(), Temp::zeros(l.rows(), U1));
-    // Small pivots magnify the error of later ones, so their product is what must stay large.
-    let mut determinant = T::one();
+    // Small pivots magnify the error of later ones, so the product of variance / pivot is what must stay small.
+    let mut magnification = T::one();
     for j in 0..n {
         let (done, rest) = l.as_mut_slice().split_at_mut(j * n);
         // A loop of fixed length is quicker than a shorter one.
@@ -87,9 +87,10 @@ pub fn cholesky_in_order<T: Real, N: Size>(
                 (first..n).for_each(|i| column[i] -= earlier[i] * share);
             }
         }
-        let (smaller, reciprocal) = (determinant * (column[j] / variance(j)), column[j].recip());
-        if smaller > T::NEGLIGIBLE && reciprocal < T::INF {
-            (reciprocals[j], determinant) = (reciprocal, smaller);
+        let reciprocal = column[j].recip();
+        let larger = magnification * (variance(j) * reciprocal);
+        if column[j] > T::zero() && larger < T::NEGLIGIBLE.recip() {
+            (reciprocals[j], magnification) = (reciprocal, larger);
         } else if vanishes(column, j, &variance) {
             column.fill(T::zero());
         } else {
