@@ -143,12 +143,14 @@ impl<T: Real, N: Size, K: Size, A: Method> MultipleModelFilter<T, N, K, A> {
     ) -> Result<()> {
         self.keep();
         let mut arriving = self.weights.clone();
-        let leaving = scaled_to_one(values(&self.weights));
+        let leaving = values(&self.weights);
+        // Without this, rounding would build up over a long run of predictions.
+        let scale = leaving.sum().recip();
         for (j, filter) in self.filters.iter_mut().enumerate() {
             let joint = Temp::vector(leaving.rows(), |i| leaving[i] * switching[(i, j)]);
             let shares;
             (arriving[j], shares) = match Weight::is_moderate(joint.sum()) {
-                true => (Weight::new(joint.sum()), scaled_to_one(joint)),
+                true => (Weight::new(joint.sum() * scale), scaled_to_one(joint)),
                 false => rare_arrival(&self.weights, switching.col(j)),
             };
             filter.state.mix(isa, parts(&shares, &self.before), &filter.angles)?;
@@ -188,7 +190,9 @@ impl<T: Real, N: Size, K: Size, A: Method> MultipleModelFilter<T, N, K, A> {
         let (k, y) = (self.weights.size(), observation.entries());
         sensors.check("sensors", k.value())?;
         let y = Temp::from_slice(check::size::<M>("observation", y.len())?, U1, y);
-        let mut innovations = Several::from_fn(k, |_| Innovation::none(y.rows()));
+        // All are overwritten. A blank with no unset bytes is quicker to copy.
+        let blank = |_| Innovation { excess: Some(T::zero()), ..Innovation::none(y.rows()) };
+        let mut innovations = Several::from_fn(k, blank);
         self.update_modes(&sensors, &y, &mut innovations, false)?;
 
         let (weights, density) = self.weighed(&innovations);

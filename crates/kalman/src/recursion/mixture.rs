@@ -5,7 +5,7 @@ use super::{Angles, State, larger, prediction_budget};
 use crate::nalgebra::U1;
 use crate::{Real, Result, Size};
 use linalg_types::internal::dense::Mixture;
-use linalg_types::internal::{Isa, Temp, check};
+use linalg_types::internal::{Isa, Portable, Temp, check};
 
 /// Estimates, with weights that sum to 1.
 pub trait Parts<'a, T: Real, N: Size>: Iterator<Item = (T, &'a State<T, N>)> + Clone {}
@@ -22,26 +22,28 @@ struct Centre<'a, T: Real, N: Size> {
 
 impl<'a, T: Real, N: Size> Centre<'a, T, N> {
     #[inline(always)]
-    fn new(parts: impl Parts<'a, T, N>, angles: &'a Angles<T, N>) -> Self {
+    fn new(isa: impl Isa, parts: impl Parts<'a, T, N>, angles: &'a Angles<T, N>) -> Self {
         let heavier = |best: (T, _), part: (T, _)| if part.0 > best.0 { part } else { best };
         let (share, heaviest) = parts.clone().reduce(heavier).expect("a mixture has a part");
         let mut centre =
             Self { heaviest, share, shift: Temp::zeros(heaviest.mean.rows(), U1), angles };
         for (weight, part) in parts {
-            let offset = centre.offset(part);
-            (0..offset.len()).for_each(|i| centre.shift[i] += weight * offset[i]);
+            centre.shift = isa.add_scaled(&centre.shift, weight, &centre.offset(isa, part));
         }
         centre
     }
 
     #[inline(always)]
-    fn offset(&self, part: &State<T, N>) -> Temp<T, N, U1> {
-        self.angles.difference(part.mean.as_slice(), &self.heaviest.mean)
+    fn offset(&self, isa: impl Isa, part: &State<T, N>) -> Temp<T, N, U1> {
+        match self.angles.is_none() {
+            true => isa.add_scaled(&part.mean, -T::one(), &self.heaviest.mean),
+            false => self.angles.difference(part.mean.as_slice(), &self.heaviest.mean),
+        }
     }
 
     #[inline(always)]
-    fn mean(&self) -> Temp<T, N, U1> {
-        let mut mean = Temp::vector(self.shift.rows(), |i| self.heaviest.mean[i] + self.shift[i]);
+    fn mean(&self, isa: impl Isa) -> Temp<T, N, U1> {
+        let mut mean = isa.add_scaled(&self.heaviest.mean, T::one(), &self.shift);
         self.angles.wrap(&mut mean);
         mean
     }
@@ -51,7 +53,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// m = Σ w m_i.
     #[inline(always)]
     pub fn mixed_mean<'a>(parts: impl Parts<'a, T, N>, angles: &'a Angles<T, N>) -> Temp<T, N, U1> {
-        Centre::new(parts, angles).mean()
+        Centre::new(Portable, parts, angles).mean(Portable)
     }
 
     /// Becomes the mixture, whose covariance is P = Σ w (P_i + (m_i − m)(m_i − m)'). An error leaves it spoiled.
@@ -62,16 +64,15 @@ impl<T: Real, N: Size> State<T, N> {
         parts: impl Parts<'a, T, N>,
         angles: &'a Angles<T, N>,
     ) -> Result<()> {
-        let centre = Centre::new(parts.clone(), angles);
+        let centre = Centre::new(isa, parts.clone(), angles);
         let Centre { heaviest, share, ref shift, .. } = centre;
         let n = self.mean.rows();
-        self.mean = centre.mean();
+        self.mean = centre.mean(isa);
         check::representable("modes", self.mean.as_slice())?;
         if parts.clone().all(|(_, part)| !part.spread.factored) {
             let mut p = Temp::<T, N, N>::zeros(n, n);
             for (weight, part) in parts.clone() {
-                let offset = centre.offset(part);
-                let gap = Temp::vector(n, |i| offset[i] - shift[i]);
+                let gap = isa.add_scaled(&centre.offset(isa, part), -T::one(), shift);
                 p = isa.add_scaled(&p, weight, &isa.add_mul_t(&part.spread.matrix, &gap, &gap));
             }
             // P is at least the heaviest part's share of its own covariance.
@@ -99,7 +100,7 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> Result<()> {
         let mut mixture = Mixture::empty(self.mean.rows());
         for (weight, part) in parts.filter(|part| part.0 > T::zero()) {
-            mixture.add(weight, &centre.offset(part), &part.square_factor());
+            mixture.add(weight, &centre.offset(Portable, part), &part.square_factor());
             self.widen_extent(&part.extent);
         }
         check::representable("modes", mixture.factor.row_squares().as_slice())?;
