@@ -11,6 +11,7 @@ use linalg_types::internal::{Isa, Temp};
 /// A matrix times the state, plus an offset and a noise: F, f and Q, or H, h and R.
 #[derive(Clone, Debug)]
 pub struct Affine<T: Real, N: Size, M: Size> {
+    /// It comes first, where a `Result` keeps its error, so that the matrix is moved out of one in a single piece.
     pub offset: Temp<T, M, U1>,
     pub matrix: Temp<T, M, N>,
     pub noise: NoiseTerm<T, M>,

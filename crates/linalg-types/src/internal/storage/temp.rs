@@ -11,6 +11,7 @@ use nalgebra::U1;
 /// It lets one generic source pass matrices by value without allocating at every step.
 ///
 /// A debug build gives each inlined copy a stack slot of its own. So there, whatever makes a matrix is not inlined.
+#[repr(transparent)]
 pub struct Temp<T: Real, R: Size, C: Size>(Matrix<T, R, C>);
 
 impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
