@@ -115,7 +115,7 @@ unsafe fn all_rows<
 const fn is_medium<R: Size, K: Size, C: Size>(width: usize) -> bool {
     match (R::FIXED, K::FIXED, C::FIXED) {
         (Some(rows), Some(depth), Some(columns)) => {
-            rows * depth * columns > 128 && rows >= width && rows <= 4 * width
+            rows * depth * columns > 216 && rows >= width && rows <= 4 * width
         }
         _ => false,
     }

@@ -16,7 +16,7 @@ pub fn column_major<T, R: Dim, C: Dim>(
 /// The diagonal of a square matrix.
 #[inline(always)]
 pub fn diagonal<T: Real, N: Size>(matrix: &Matrix<T, N, N>) -> Temp<T, N, U1> {
-    Temp::vector(matrix.shape_generic().0, |i| match const { matches!(N::FIXED, Some(..8)) } {
+    Temp::vector(matrix.shape_generic().0, |i| match const { matches!(N::FIXED, Some(..=2 | 4)) } {
         true => matrix[(i, i)],
         // The compiler would otherwise use AVX-512's gather, which is slower than the loads that it replaces.
         // SAFETY: it reads through a reference.
