@@ -1,9 +1,9 @@
 //! A transition or a sensor, as the recursion sees either.
 
 use super::noise::may_read_first;
+use super::{Bound, Linear, NoiseTerm, Taylor};
 #[cfg(feature = "alloc")]
 use super::{Found, Independent, Pattern};
-use super::{Linear, NoiseTerm, Taylor};
 use crate::nalgebra::U1;
 use crate::{Covariance, Real, Size, Vector};
 use linalg_types::internal::{Isa, Temp};
@@ -18,6 +18,7 @@ pub struct Affine<T: Real, N: Size, M: Size> {
     /// The structure that was found in a transition, or in a sensor.
     pub taylor: Taylor<T>,
     pub reads_first: bool,
+    pub bound: Bound<T, N>,
     #[cfg(feature = "alloc")]
     pub pattern: Found<Pattern<T>, N>,
     #[cfg(feature = "alloc")]
@@ -52,6 +53,7 @@ impl<T: Real, N: Size> Affine<T, N, N> {
         Self {
             taylor,
             reads_first: false,
+            bound: Bound::kept(&matrix, &noise, taylor.is_found()),
             #[cfg(feature = "alloc")]
             pattern: Found::by(|| Pattern::find(noise.after(&matrix))),
             #[cfg(feature = "alloc")]
@@ -68,9 +70,11 @@ impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
     pub fn sensor(matrix: Temp<T, M, N>, offset: Temp<T, M, U1>, noise: NoiseTerm<T, M>) -> Self {
         let is_unit =
             |j: usize| (0..matrix.nrows()).all(|i| matrix[(i, j)] == T::of(f64::from(i == j)));
+        let reads_first = const { may_read_first::<N, M>() } && (0..matrix.ncols()).all(is_unit);
         Self {
             taylor: Taylor::NONE,
-            reads_first: const { may_read_first::<N, M>() } && (0..matrix.ncols()).all(is_unit),
+            reads_first,
+            bound: Bound::kept(&matrix, &noise, reads_first),
             #[cfg(feature = "alloc")]
             pattern: Found::by(|| None),
             #[cfg(feature = "alloc")]
@@ -94,6 +98,7 @@ impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
             pattern: self.pattern.get(),
             taylor: self.taylor,
             reads_first: self.reads_first,
+            bound: Some(&self.bound),
             may_widen: true,
             ..self.noise.after(&self.matrix)
         }

@@ -155,26 +155,41 @@ fn propagated<T: Real, N: Size>(
     isa.add_mul_t(transition.noise, &isa.mul_symmetric(transition.matrix, p), transition.matrix)
 }
 
-/// P H', S = H P H' + R, and Σ_k H_ik² P_kk.
+/// P H', and S = H P H' + R.
 #[inline(always)]
-#[allow(clippy::type_complexity)]
 pub(super) fn image<T: Real, N: Size, M: Size>(
     isa: impl Isa,
     sensor: Linear<T, N, M>,
     p: &Temp<T, N, N>,
-) -> (Temp<T, N, M>, Temp<T, M, M>, Temp<T, M, U1>) {
+) -> (Temp<T, N, M>, Temp<T, M, M>) {
     let (h, r, (m, n)) = (sensor.matrix, sensor.noise, sensor.matrix.shape_generic());
     if sensor.reads_first() {
         let cross = Temp::from_fn(n, m, |i, j| p[(i, j)]);
-        return (
-            cross,
-            Temp::from_fn(m, m, |i, j| r[(i, j)] + p[(i, j)]),
-            Temp::vector(m, |i| p[(i, i)]),
-        );
+        return (cross, Temp::from_fn(m, m, |i, j| r[(i, j)] + p[(i, j)]));
     }
     let cross = isa.mul_t(p, h);
     let s = isa.add_mul(r, h, &cross);
-    (cross, s, isa.add_row_squares(&Temp::zeros(m, U1), h, &diagonal(p)))
+    (cross, s)
+}
+
+/// The most that an update adds to the magnification. P⁻¹ gains H' R⁻¹ H ⪯ m H' diag(R⁻¹) H, and no variance grows.
+#[inline(always)]
+fn thinning<T: Real, N: Size, M: Size>(
+    isa: impl Isa,
+    sensor: Linear<T, N, M>,
+    p: &Temp<T, N, N>,
+    share: T,
+) -> T {
+    let m = sensor.matrix.shape_generic().0;
+    let mean = if sensor.reads_first() {
+        dot(&Temp::vector(m, |i| p[(i, i)]), sensor.precisions) * share
+    } else if let Some(bound) = sensor.bound() {
+        dot(&bound.weights, &diagonal(p))
+    } else {
+        let seen = isa.add_row_squares(&Temp::zeros(m, U1), sensor.matrix, &diagonal(p));
+        dot(&seen, sensor.precisions) * share
+    };
+    mean * T::of(m.value() as f64)
 }
 
 impl<T: Real, N: Size> State<T, N> {
@@ -195,6 +210,14 @@ impl<T: Real, N: Size> State<T, N> {
         let (p, n) = (&self.spread.matrix, mean.shape_generic().0);
         let predicted = propagated(isa, transition, p);
         let variances = diagonal(p);
+        if let Some(bound) = transition.bound().filter(|_| !trace.is_on()) {
+            let magnification = bound.base + dot(&bound.weights, &variances);
+            if (magnification * magnification <= budget()) & check::all_finite(mean.as_slice()) {
+                self.mean.as_mut_slice().copy_from_slice(mean.as_slice());
+                self.set_covariance(predicted, magnification);
+                return true;
+            }
+        }
         let moved = match transition.taylor.squares_times(&variances) {
             Some(moved) => moved,
             None => isa.add_row_squares(&Temp::zeros(n, U1), transition.matrix, &variances),
@@ -258,7 +281,7 @@ impl<T: Real, N: Size> State<T, N> {
         trace: &mut impl Trace<T, N>,
     ) -> Option<Innovation<T, M>> {
         let p = &self.spread.matrix;
-        let (mut cross, mut s, seen) = image(isa, sensor, p);
+        let (mut cross, mut s) = image(isa, sensor, p);
         let shrinkage = shrinkage(&s, sensor.precisions);
         if let Some(y) = gaps {
             // A missing component becomes a unit variance that nothing is correlated with.
@@ -294,10 +317,8 @@ impl<T: Real, N: Size> State<T, N> {
                 let correction = isa.mul(&scaled, &independent);
                 link.offset = isa.add_mul(&link.offset, &link.gain, &correction);
             }
-            // The test has covered this step's rounding. What later steps inherit is only how thin P has become,
-            // and its inverse gains no more than H' R⁻¹ H ⪯ m H' diag(R⁻¹) H.
-            self.magnification =
-                before + dot(&seen, sensor.precisions) * (T::of(e.len() as f64) * share);
+            // The test has covered this step's rounding. What later steps inherit is only how thin P has become.
+            self.magnification = before + thinning(isa, sensor, p, share);
             self.mean = mean;
             self.spread.matrix = posterior;
             #[cfg(feature = "alloc")]

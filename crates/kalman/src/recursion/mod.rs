@@ -22,6 +22,7 @@ mod affine;
 mod angles;
 #[cfg(feature = "alloc")]
 mod block;
+mod bound;
 mod covariance_form;
 mod diffuse;
 mod edit;
@@ -53,6 +54,7 @@ mod wide;
 
 pub use affine::Affine;
 pub use angles::Angles;
+pub use bound::Bound;
 #[cfg(feature = "serde")]
 pub use diffuse::Waiting;
 pub use diffuse::{Diffuse, Loadings};
@@ -69,7 +71,7 @@ pub use {
     diffuse::Prompt,
     found::Found,
     independent::Independent,
-    lanes::{Bound, LaneFilter},
+    lanes::LaneFilter,
     pattern::Pattern,
     precisions::{Leaks, Precisions},
     wide::{Number, Slot, Tape, Wide},

@@ -1,6 +1,6 @@
 //! Noise as the recursion needs it, and the borrowed view through which it sees any model.
 
-use super::Taylor;
+use super::{Bound, Taylor};
 use crate::nalgebra::U1;
 use crate::{Covariance, Matrix, Real, Size, Vector};
 use linalg_types::internal::{Temp, decompose};
@@ -46,6 +46,7 @@ pub struct Linear<'a, T: Real, N: Size, M: Size> {
     pub pattern: Option<&'a super::Pattern<T>>,
     pub taylor: Taylor<T>,
     pub reads_first: bool,
+    pub bound: Option<&'a Bound<T, N>>,
     /// Whether the step may leave a wide factor, which a nonlinear filter could not read.
     pub may_widen: bool,
 }
@@ -68,6 +69,7 @@ impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
             pattern: None,
             taylor: Taylor::NONE,
             reads_first: false,
+            bound: None,
             may_widen: false,
         }
     }
@@ -76,6 +78,12 @@ impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
     #[inline(always)]
     pub fn reads_first(&self) -> bool {
         (const { may_read_first::<N, M>() }) && self.reads_first
+    }
+
+    /// The part of the step's test that the model has worked out beforehand.
+    #[inline(always)]
+    pub fn bound(&self) -> Option<&'a Bound<T, N>> {
+        self.bound.filter(|bound| Bound::<T, N>::IS_KEPT && bound.base < T::INF)
     }
 
     /// Whether this is a transition whose noise has a low rank.

@@ -150,7 +150,7 @@ impl<T: Real, N: Size> State<T, N> {
     fn safe_image<M: Size>(&self, sensor: Linear<T, N, M>) -> Option<Temp<T, M, M>> {
         let p = (!self.spread.factored).then_some(&self.spread.matrix)?;
         dispatch!(|isa| {
-            let (_, s, _) = image(isa, sensor, p);
+            let (_, s) = image(isa, sensor, p);
             let limit = budget::<T>() / shrinkage(&s, sensor.precisions);
             (self.magnification <= limit || measure(isa, p) <= limit).then_some(s)
         })

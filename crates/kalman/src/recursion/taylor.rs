@@ -69,6 +69,11 @@ impl<T: Real> Taylor<T> {
         Self::NONE
     }
 
+    #[inline(always)]
+    pub fn is_found(&self) -> bool {
+        self.order > 0
+    }
+
     /// c + F x.
     #[inline(always)]
     pub fn add_times<N: Size>(&self, c: &Vector<T, N>, x: &Vector<T, N>) -> Option<Temp<T, N, U1>> {

@@ -3,11 +3,10 @@
 //! It has no factored form to fall back on. It records the worst magnification that each lane has met,
 //! by the tests of the ordinary recursion, and disowns a lane that went over the budget.
 
-mod bound;
 mod equations;
 mod grid;
 
-pub use bound::Bound;
+use super::Bound;
 
 use super::{Affine, Gate, LN_TWO_PI, State, budget, prediction_budget};
 use crate::{Real, Size, Vector};

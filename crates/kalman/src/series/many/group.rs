@@ -84,7 +84,7 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
                     None => None,
                 };
                 if bound.is_none() || !model.is_constant() {
-                    bound = transition.map(|each| Bound::new(&each.affine));
+                    bound = transition.map(|each| Bound::new(each.matrix(), &each.affine.noise));
                 }
                 let transition = transition.map(|each| &each.affine).zip(bound.as_ref());
                 lanes.step(transition, &offset, (&sensor.affine, &sensor.gate), y, seen);
