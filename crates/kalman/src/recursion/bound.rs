@@ -3,7 +3,7 @@
 use super::{NoiseTerm, budget};
 use crate::nalgebra::U1;
 use crate::{Matrix, Real, Size};
-use linalg_types::internal::Temp;
+use linalg_types::internal::{Temp, check};
 
 /// A bound on the magnification of a predicted covariance that costs one dot product.
 ///
@@ -29,8 +29,9 @@ impl<T: Real, N: Size> Bound<T, N> {
         let base = (0..m).fold(T::zero(), |sum, i| sum + q[(i, i)] * precisions[i]);
         // The bound also rules out overflow, unless Q itself is close to it.
         let has_room = (0..m).all(|i| q[(i, i)] * budget() * size < T::INF);
-        let weight = |k| {
-            (0..m).fold(T::zero(), |sum, i| sum + matrix[(i, k)] * precisions[i] * matrix[(i, k)])
+        let weight = |k: usize| {
+            let column = matrix.as_slice()[k * m..][..m].iter().zip(precisions.as_slice());
+            column.fold(T::zero(), |sum, (&entry, &precision)| sum + entry * precision * entry)
         };
         Self {
             base: if has_room { mean(base) } else { T::INF },
@@ -38,9 +39,17 @@ impl<T: Real, N: Size> Bound<T, N> {
         }
     }
 
-    /// Whether a model of this size keeps its bound. In a larger one the products dwarf the test, and in a smaller
-    /// one it is as quick from the matrix.
-    pub const IS_KEPT: bool = matches!(N::FIXED, Some(3..=8));
+    /// Σ_k weight_k P_kk.
+    #[inline(always)]
+    pub fn weigh(&self, p: &Matrix<T, N, N>) -> T {
+        let (n, p) = (p.nrows(), p.as_slice());
+        let terms = self.weights.as_slice().iter().enumerate();
+        terms.fold(T::zero(), |sum, (k, &weight)| sum + weight * p[k * (n + 1)])
+    }
+
+    /// Whether a model of this size keeps its bound. At other fixed sizes the test is as quick from the matrix, or
+    /// the products dwarf it.
+    pub const IS_KEPT: bool = matches!(N::FIXED, Some(3..=8) | None);
 
     /// The same for a model to keep. It is left infinite if the model has a structure that makes the test quick.
     #[inline(always)]
@@ -49,7 +58,7 @@ impl<T: Real, N: Size> Bound<T, N> {
         noise: &NoiseTerm<T, M>,
         is_structured: bool,
     ) -> Self {
-        if Self::IS_KEPT && !is_structured {
+        if Self::IS_KEPT && !is_structured && check::all_finite(noise.precisions.as_slice()) {
             return Self::new(matrix, noise);
         }
         Self { base: T::INF, weights: Temp::zeros(matrix.shape_generic().1, U1) }

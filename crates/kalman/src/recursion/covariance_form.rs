@@ -184,7 +184,7 @@ fn thinning<T: Real, N: Size, M: Size>(
     let mean = if sensor.reads_first() {
         dot(&Temp::vector(m, |i| p[(i, i)]), sensor.precisions) * share
     } else if let Some(bound) = sensor.bound() {
-        dot(&bound.weights, &diagonal(p))
+        bound.weigh(p)
     } else {
         let seen = isa.add_row_squares(&Temp::zeros(m, U1), sensor.matrix, &diagonal(p));
         dot(&seen, sensor.precisions) * share
@@ -209,15 +209,15 @@ impl<T: Real, N: Size> State<T, N> {
     ) -> bool {
         let (p, n) = (&self.spread.matrix, mean.shape_generic().0);
         let predicted = propagated(isa, transition, p);
-        let variances = diagonal(p);
         if let Some(bound) = transition.bound().filter(|_| !trace.is_on()) {
-            let magnification = bound.base + dot(&bound.weights, &variances);
+            let magnification = bound.base + bound.weigh(p);
             if (magnification * magnification <= budget()) & check::all_finite(mean.as_slice()) {
                 self.mean.as_mut_slice().copy_from_slice(mean.as_slice());
                 self.set_covariance(predicted, magnification);
                 return true;
             }
         }
+        let variances = diagonal(p);
         let moved = match transition.taylor.squares_times(&variances) {
             Some(moved) => moved,
             None => isa.add_row_squares(&Temp::zeros(n, U1), transition.matrix, &variances),

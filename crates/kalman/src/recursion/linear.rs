@@ -4,7 +4,7 @@
 //! covariance form runs on a copy that is padded to a fixed size, with components of unit variance
 //! that nothing is correlated with.
 
-use super::{Affine, Gate, Linear, NoTrace, State, Trace};
+use super::{Affine, Bound, Gate, Linear, NoTrace, State, Trace};
 use crate::nalgebra::{Const, U1};
 use crate::{Innovation, Matrix, Real, Result, Size, Vector};
 use core::mem::ManuallyDrop;
@@ -194,12 +194,28 @@ fn whole<T: Real>(matrix: &Matrix<T, impl Size, impl Size>) -> (&[T], (usize, us
     (matrix.as_slice(), matrix.shape())
 }
 
+/// The padding has no weight.
+#[inline(always)]
+fn padded_bound<T: Real, N: Size, A: Size>(
+    isa: impl Isa,
+    n: N,
+    own: Option<&Bound<T, A>>,
+) -> Bound<T, N> {
+    match own {
+        Some(own) => {
+            Bound { base: own.base, weights: pad(isa, (n, U1), whole(&own.weights), T::zero()) }
+        }
+        None => Bound { base: T::INF, weights: Temp::zeros(n, U1) },
+    }
+}
+
 /// The padded parts of a [`Linear`].
 struct Parts<T: Real, N: Size, M: Size> {
     matrix: Temp<T, M, N>,
     noise: Temp<T, M, M>,
     factor: Temp<T, M, M>,
     precisions: Temp<T, M, U1>,
+    bound: Bound<T, N>,
 }
 
 impl<T: Real, N: Size> Parts<T, N, N> {
@@ -211,6 +227,7 @@ impl<T: Real, N: Size> Parts<T, N, N> {
             noise: pad(isa, (n, n), whole(own.noise), T::zero()),
             factor: pad(isa, (n, n), whole(own.factor), T::zero()),
             precisions: pad(isa, (n, U1), whole(own.precisions), T::zero()),
+            bound: padded_bound(isa, n, own.bound),
         }
     }
 }
@@ -227,12 +244,13 @@ impl<T: Real, N: Size, M: Size> Parts<T, N, M> {
             noise: pad(isa, (m, m), whole(own.noise), T::one()),
             factor: pad(isa, (m, m), whole(own.factor), T::one()),
             precisions: Temp::vector(m, |i| precisions[i] * scale),
+            bound: padded_bound(isa, n, own.bound),
         }
     }
 
     #[inline(always)]
     fn linear(&self) -> Linear<'_, T, N, M> {
-        let Self { matrix, noise, factor, precisions } = self;
-        Linear::new(matrix, noise, factor, precisions)
+        let Self { matrix, noise, factor, precisions, bound } = self;
+        Linear { bound: Some(bound), ..Linear::new(matrix, noise, factor, precisions) }
     }
 }
