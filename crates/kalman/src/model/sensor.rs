@@ -18,12 +18,12 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
     ///
     /// # Errors
     /// If H is not finite, or does not have one row for each row of R.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn new(matrix: impl AsMatrix<T, M, N>, noise: Covariance<T, M>) -> Result<Self> {
         Ok(Self::from_parts(check::shaped("sensor matrix", matrix, noise.dim(), None)?, noise))
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn from_parts(matrix: Temp<T, M, N>, noise: Covariance<T, M>) -> Self {
         let offset = Temp::zeros(noise.size(), U1);
         Self { affine: Affine::sensor(matrix, offset, NoiseTerm::new(noise)), gate: Gate::OPEN }

@@ -36,7 +36,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// # Errors
     /// If the matrix is not square or not finite, or is further than that from being symmetric and
     /// positive semidefinite.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn new(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
         let shape = check::held_shape("covariance", &matrix)?;
         let mut this =
