@@ -125,7 +125,7 @@ fn an_exact_sensor_is_met_however_vague_the_prior() -> Result<()> {
             let read = |i, _| {
                 if seen.contains(&i) { pseudoranges(&truth)[i] + factor[i] } else { f64::NAN }
             };
-            let receiver = NonlinearSensor::new(pseudoranges, Covariance::from_factor(&factor)?);
+            let receiver = NonlinearSensor::new(pseudoranges, Covariance::from_factor(factor)?);
             let prior =
                 Gaussian::new(Vector4::zeros(), Covariance::from_std_devs([vague * 1e5; 4])?)?;
             let mut filter = IteratedFilter::new(prior);
