@@ -69,7 +69,7 @@ impl<T: Real, N: Size> Bound<T, N> {
 mod tests {
     use super::*;
     use crate::Covariance;
-    use crate::nalgebra::{matrix, vector};
+    use crate::nalgebra::{self, matrix, vector};
 
     #[test]
     fn it_is_the_mean_of_the_terms_over_the_noise() {
