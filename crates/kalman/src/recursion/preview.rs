@@ -104,7 +104,7 @@ impl<T: Real, M: Size> Preview<T, M> {
         let mut residual = self.angles.difference(y, &self.mean);
         residual.zero_rows(|i| y[i].is_missing());
         check::representable("observation", residual.as_slice())?;
-        let root = decompose::without_rows(&self.root, y, |_| {});
+        let root = decompose::without_rows_keeping_pivots(&self.root, y);
         let (mut innovation, _) = Innovation::from_root(residual, &root, y, |i| self.terms[i]);
         innovation.judge(&self.gate);
         Ok(innovation)

@@ -94,3 +94,33 @@ fn what_is_impossible_has_no_density() -> Result<()> {
     );
     Ok(())
 }
+
+/// Three sensors of one vague state, of which any one is missing. The other two differ by 2 σ, so the NIS is 2, and
+/// det S is 2 P σ².
+#[test]
+fn a_gap_does_not_lose_the_difference_of_precise_sensors() -> Result<()> {
+    fn check<T: Real>(sigma: f64, tolerance: f64) -> Result<()> {
+        let sensor = Sensor::new([[T::one()]; 3], Covariance::from_std_devs([T::of(sigma); 3])?)?;
+        let filter = KalmanFilter::new(Gaussian::scalar(T::zero(), T::of(1e12))?);
+        let preview = filter.preview(&sensor)?;
+        let density = -1.0 - TAU.ln() - 0.5 * (2e12 * sigma * sigma).ln();
+        for missing in 0..3 {
+            let mut y = [f64::NAN, 10.0, 12.0].map(|y| T::of(y * sigma));
+            y.rotate_right(missing);
+            assert_relative_eq!(preview.nis(y)?.as_f64(), 2.0, max_relative = tolerance);
+            assert_relative_eq!(preview.log_density(y)?.as_f64(), density, epsilon = tolerance);
+        }
+        Ok(())
+    }
+    check::<f64>(1e-6, 1e-9)?;
+    check::<f32>(1.0, 1e-4)
+}
+
+#[test]
+fn exact_sensors_must_agree_across_a_gap() -> Result<()> {
+    let exact = Sensor::new([[0.3], [0.7], [2.1]], Covariance::from_variances([0.0; 3])?)?;
+    let preview = KalmanFilter::new(Gaussian::scalar(0.0, 4.0)?).preview(&exact)?;
+    assert_relative_eq!(preview.nis([f64::NAN, 0.7, 2.1])?, 0.25, max_relative = 1e-14);
+    assert_eq!(preview.nis([f64::NAN, 0.7, 2.2])?, f64::INFINITY);
+    Ok(())
+}

@@ -27,7 +27,7 @@ pub use householder::triangle_of_columns;
 pub use regress::{Regression, regress};
 pub use rotate::{
     Conditioned, Rotation, absorb, absorb_or_drop, cancelled, clean, condition, is_singular,
-    propagate, sources, triangle, without_rows,
+    propagate, sources, triangle, without_rows, without_rows_keeping_pivots,
 };
 pub use solve::{inverse, is_diagonal, precisions, solve, solve_transposed, whiten};
 

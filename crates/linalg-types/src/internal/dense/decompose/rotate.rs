@@ -169,6 +169,21 @@ pub fn without_rows<T: Real, M: Size>(
     followed_triangle(kept, follow)
 }
 
+/// Like [`without_rows`], for a triangle whose pivots are real however thin they are. Leaving components out can only
+/// widen the others' pivots, so each is kept, and the columns of the missing ones are absorbed.
+pub fn without_rows_keeping_pivots<T: Real, M: Size>(
+    l: &Matrix<T, M, M>,
+    y: &[T],
+) -> Temp<T, M, M> {
+    let mut kept = Temp::copy(l);
+    kept.zero_rows(|i| y[i].is_missing());
+    let (terms, mut freed) = (kept.row_lengths(), kept.clone());
+    kept.zero_columns(|j| y[j].is_missing());
+    freed.zero_columns(|j| !y[j].is_missing());
+    triangularise(&mut kept, freed, Some(&terms), |_| {});
+    kept
+}
+
 /// The joint factor of an observation and a state, after the rotations
 ///
 /// ```text
