@@ -51,7 +51,7 @@ impl<T: Real, N: Size> Bound<T, N> {
     /// the products dwarf it.
     pub const IS_KEPT: bool = matches!(N::FIXED, Some(3..=8) | None);
 
-    /// The same for a model to keep. It is left infinite if the model has a structure that makes the test quick.
+    /// The bound that a model keeps. It is left infinite if the model has a structure that makes the test quick.
     #[inline(always)]
     pub fn kept<M: Size>(
         matrix: &Matrix<T, M, N>,
@@ -61,7 +61,13 @@ impl<T: Real, N: Size> Bound<T, N> {
         if Self::IS_KEPT && !is_structured && check::all_finite(noise.precisions.as_slice()) {
             return Self::new(matrix, noise);
         }
-        Self { base: T::INF, weights: Temp::zeros(matrix.shape_generic().1, U1) }
+        Self::infinite(matrix.shape_generic().1)
+    }
+
+    /// A bound that says nothing, so that a step works its test out from the matrix.
+    #[inline(always)]
+    pub fn infinite(n: N) -> Self {
+        Self { base: T::INF, weights: Temp::zeros(n, U1) }
     }
 }
 

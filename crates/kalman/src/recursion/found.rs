@@ -6,7 +6,7 @@ use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
 
 /// What was found in a model, if anything. If `N` is fixed it is empty, and the compiler knows so. A model of fixed
-/// size then has nothing to drop, and can stay in registers.
+/// size then has nothing to drop.
 #[derive(Debug)]
 pub struct Found<V, N: Size>(ManuallyDrop<Option<Box<V>>>, PhantomData<N>);
 

@@ -205,7 +205,7 @@ fn padded_bound<T: Real, N: Size, A: Size>(
         Some(own) => {
             Bound { base: own.base, weights: pad(isa, (n, U1), whole(&own.weights), T::zero()) }
         }
-        None => Bound { base: T::INF, weights: Temp::zeros(n, U1) },
+        None => Bound::infinite(n),
     }
 }
 

@@ -207,11 +207,13 @@ pub fn held_shape<T: Real, R: Size, C: Size>(
 fn finite_entries<T: Real, R: Size, C: Size>(
     name: Name,
     matrix: &impl AsMatrix<T, R, C>,
-    shape: (R, C),
+    (rows, columns): (R, C),
 ) -> Result<()> {
     match matrix.column_major() {
         Some(entries) => finite(name, entries),
-        None => finite(name, Temp::read(matrix, shape).as_slice()),
+        None => (0..rows.value()).try_for_each(|i| {
+            (0..columns.value()).try_for_each(|j| finite(name, &[matrix.entry(i, j)]))
+        }),
     }
 }
 

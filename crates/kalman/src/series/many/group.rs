@@ -84,7 +84,10 @@ fn in_groups<I: Isa, T: Real, N: Size, M: Size, Y: AsVector<T, M>>(
                     None => None,
                 };
                 if bound.is_none() || !model.is_constant() {
-                    bound = transition.map(|each| Bound::new(each.matrix(), &each.affine.noise));
+                    bound = transition.map(|each| match each.affine.linear().bound() {
+                        Some(kept) => kept.clone(),
+                        None => Bound::new(each.matrix(), &each.affine.noise),
+                    });
                 }
                 let transition = transition.map(|each| &each.affine).zip(bound.as_ref());
                 lanes.step(transition, &offset, (&sensor.affine, &sensor.gate), y, seen);

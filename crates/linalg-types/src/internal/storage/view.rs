@@ -18,7 +18,8 @@ pub fn column_major<T, R: Dim, C: Dim>(
 pub fn diagonal<T: Real, N: Size>(matrix: &Matrix<T, N, N>) -> Temp<T, N, U1> {
     Temp::vector(matrix.shape_generic().0, |i| match const { matches!(N::FIXED, Some(..=2 | 4)) } {
         true => matrix[(i, i)],
-        // The compiler would otherwise use AVX-512's gather, which is slower than the loads that it replaces.
+        // The compiler would otherwise use AVX-512's gather, or wide loads that span two recent stores and wait for
+        // both. Either is slower than one load for each entry.
         // SAFETY: it reads through a reference.
         false => unsafe { core::ptr::read_volatile(&matrix[(i, i)]) },
     })
