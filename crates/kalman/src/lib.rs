@@ -99,7 +99,7 @@
 //! | Many series | [`log_likelihood_many`], [`filter_many`] |
 //! | The steady state | [`SteadyState`], [`FixedGainFilter`], [`Transition::stationary`] |
 //! | The future | [`forecast`] |
-//! | Unknown parameters | `MaximumLikelihood`, with the `fit` feature |
+//! | Unknown parameters | `MaximumLikelihood`, with the `fit` feature; [`log_likelihood_gradient`] |
 //! | Whether the model suits the data | [`diagnostics`] |
 //!
 //! # Features
@@ -121,6 +121,9 @@ mod recursion;
 mod model;
 
 mod series;
+
+#[cfg(feature = "alloc")]
+mod gradient;
 
 pub mod diagnostics;
 #[cfg(feature = "fit")]
@@ -153,6 +156,7 @@ pub use {
 };
 #[cfg(feature = "alloc")]
 pub use {
+    gradient::{Gradient, Slopes, log_likelihood_gradient},
     linalg_types::Trajectory,
     model::Component,
     modes::{FilteredModes, filter_modes},

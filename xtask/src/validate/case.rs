@@ -37,7 +37,10 @@ pub fn check(path: &Path, allowed: Option<&[Allowed]>) -> Row {
         row.tolerance = case.tolerance;
         let routes = match case.kind.as_str() {
             "linear" => linear::routes(&case.input),
-            "state-space" => state_space::routes(&case.input),
+            "state-space" => {
+                let has_gradient = case.expect.keys().any(|field| field.starts_with("gradient_"));
+                state_space::routes(&case.input, has_gradient)
+            }
             "state-space-em" => state_space::learning(&case.input),
             "multiple-model" => modes::routes(&case.input),
             "hmm" => finite::inference(&case.input),

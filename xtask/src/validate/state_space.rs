@@ -5,7 +5,7 @@ use super::input::{self, Matrices, Rows, Vectors};
 use kalman::nalgebra::{Const, Dyn};
 use kalman::{
     CorrelatedTransition, DiffuseFilter, ErrorKind, Gaussian, LinearModel, Matrix, Result,
-    Schedule, Sensor, Size, Transition,
+    Schedule, Sensor, Size, Slopes, Transition,
 };
 use linalg_types::internal::check;
 use serde::Deserialize;
@@ -45,14 +45,15 @@ struct Start {
     diffuse: Vec<usize>,
 }
 
-pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
+/// The gradient does not take every model, so it has a route only on request.
+pub fn routes(input: &Value, has_gradient: bool) -> anyhow::Result<Vec<Route>> {
     let Input { model, observations } = input::parse(input)?;
     let ((n, m), series) = model.with_data(&observations);
-    let mut routes = routes_at::<Dyn, Dyn>("run-time size", &model, &series);
+    let mut routes = routes_at::<Dyn, Dyn>("run-time size", &model, &series, has_gradient);
     macro_rules! fixed {
         ($(($n:literal, $m:literal))*) => {$(
             if (n, m) == ($n, $m) {
-                routes.extend(routes_at::<Const<$n>, Const<$m>>("fixed size", &model, &series));
+                routes.extend(routes_at::<Const<$n>, Const<$m>>("fixed size", &model, &series, has_gradient));
             }
         )*};
     }
@@ -60,7 +61,12 @@ pub fn routes(input: &Value) -> anyhow::Result<Vec<Route>> {
     Ok(routes)
 }
 
-fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -> Vec<Route> {
+fn routes_at<N: Size, M: Size>(
+    size: &str,
+    given: &Model,
+    series: &[Vec<f64>],
+    has_gradient: bool,
+) -> Vec<Route> {
     let model = match given.build::<N, M>(series.len()) {
         Ok(model) => model,
         Err(error) => return vec![Route { name: format!("model, {size}"), outcome: Err(error) }],
@@ -89,6 +95,10 @@ fn routes_at<N: Size, M: Size>(size: &str, given: &Model, series: &[Vec<f64>]) -
         let each = kalman::log_likelihood_many(&model, &[&others[..], series, &[]]);
         Ok(vec![("log_likelihood", Field::Whole(json!(each[1]?)))])
     }));
+    if has_gradient {
+        routes
+            .extend(Route::on_every_set(&format!("gradient, {size}"), || gradient(&model, series)));
+    }
     // The online filter takes no lists, so it has no say on lengths that the other routes refuse.
     let suits = model.steps().is_none_or(|steps| steps == series.len());
     if suits || routes.iter().any(|route| route.outcome.is_ok()) {
@@ -242,6 +252,26 @@ fn smoothed<N: Size>(smoothed: &Smoothed<f64, N>) -> Result<Answer> {
     answer.push(("lag_one_covariance", Field::PerStep((1..smoothed.len()).map(lag_one).collect())));
     answer.push(("log_likelihood", Field::Whole(json!(smoothed.log_likelihood()))));
     Ok(answer)
+}
+
+/// For a list of transitions or sensors, it is the derivative by a change at every step.
+fn gradient<N: Size, M: Size>(
+    model: &LinearModel<f64, N, M>,
+    series: &[Vec<f64>],
+) -> Result<Answer> {
+    fn total<'a, R: Size, C: Size>(each: impl Iterator<Item = &'a Matrix<f64, R, C>>) -> Value {
+        each.cloned().reduce(|sum, next| sum + next).map_or(Value::Null, |sum| matrix(&sum))
+    }
+    let found = kalman::log_likelihood_gradient(model, series)?;
+    let (transitions, sensors) = (found.transitions().values(), found.sensors().values());
+    let fields = [
+        ("log_likelihood", json!(found.log_likelihood())),
+        ("gradient_F", total(transitions.iter().map(Slopes::matrix))),
+        ("gradient_Q", total(transitions.iter().map(Slopes::noise))),
+        ("gradient_H", total(sensors.iter().map(Slopes::matrix))),
+        ("gradient_R", total(sensors.iter().map(Slopes::noise))),
+    ];
+    Ok(fields.map(|(name, value)| (name, Field::Whole(value))).into())
 }
 
 fn online<N: Size, M: Size>(

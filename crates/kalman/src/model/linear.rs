@@ -136,6 +136,12 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         steps_of(self.sensors.steps(), &self.lists())
     }
 
+    /// B u for each transition, if there are inputs.
+    #[cfg(feature = "alloc")]
+    pub(crate) fn controls(&self) -> &[Temp<T, N, U1>] {
+        self.controls.as_ref().map_or(&[], Schedule::values)
+    }
+
     fn lists(&self) -> [List; 3] {
         [
             ("transitions", self.transitions.steps()),
