@@ -1,5 +1,6 @@
 //! Estimated parameters with their covariance, and the intervals that follow.
 
+use crate::labels::Labels;
 use crate::nalgebra::{DVector, Dyn};
 use crate::optimise::Differences;
 use crate::{AsSlice, Covariance, Ellipsoid, Gaussian, Real, Result};
@@ -16,9 +17,15 @@ pub struct Estimate<T: Real> {
     pub(crate) law: Gaussian<T, Dyn>,
     /// The degrees of freedom behind an estimated level of noise.
     pub(crate) student: Option<usize>,
+    pub(crate) labels: Labels,
 }
 
 impl<T: Real> Estimate<T> {
+    /// An estimate of something else, from the same data.
+    pub(crate) fn with_law(&self, law: Gaussian<T, Dyn>) -> Self {
+        Self { law, student: self.student, labels: Labels::default() }
+    }
+
     /// The estimate θ̂.
     pub fn parameters(&self) -> &DVector<T> {
         self.law.mean()
@@ -81,7 +88,7 @@ impl Estimate<f64> {
             Differences::new("function", &function, at).jacobian_times((at, &value), &factor)?;
         let unit = Covariance::<f64, Dyn>::from_variances(vec![1.0; at.len()])?;
         let law = Gaussian::new(value, unit.transformed(&spread)?)?;
-        Ok(Self { law, student: self.student })
+        Ok(self.with_law(law))
     }
 }
 
@@ -98,15 +105,18 @@ pub(crate) fn number(value: impl Real) -> String {
 
 impl<T: Real> fmt::Display for Estimate<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "parameter {:>14} {:>14} {:>14} {:>14}",
-            "estimate", "std. error", "2.5%", "97.5%"
-        )?;
+        let width = self.labels.names.iter().map(|name| name.chars().count()).fold(9, usize::max);
+        let mut line = |name: &str, [a, b, c, d]: [&str; 4]| {
+            writeln!(f, "{}", format!("{name:>width$} {a:>14} {b:>14} {c:>14} {d:>14}").trim_end())
+        };
+        line("parameter", ["estimate", "std. error", "2.5%", "97.5%"])?;
         for (i, (&value, &error)) in self.parameters().iter().zip(&self.std_errors()).enumerate() {
             let (low, high) = self.interval(i, T::of(0.95)).map_err(|_| fmt::Error)?;
             let [value, error, low, high] = [value, error, low, high].map(number);
-            writeln!(f, "{i:9} {value:>14} {error:>14} {low:>14} {high:>14}")?;
+            match self.labels.held.contains(&i) {
+                true => line(&self.labels.of(i), [&value, "held", "", ""])?,
+                false => line(&self.labels.of(i), [&value, &error, &low, &high])?,
+            }
         }
         Ok(())
     }
@@ -121,15 +131,18 @@ mod stored {
         [] [T: Real] Estimate<T>, |this| {
             law: Gaussian<T, Dyn> = &this.law,
             student_degrees_of_freedom: Option<usize> = this.student,
+        } formats {
+            [2..=2] labels: Labels = this.labels.if_any(),
         } => struct Fields
     }
 
     impl<T: Real> Fields<T> {
         fn load(self) -> Result<Estimate<T>> {
-            let Self { law, student_degrees_of_freedom } = self;
-            let student = student_degrees_of_freedom;
+            let Self { law, student_degrees_of_freedom, labels } = self;
+            let (student, labels) = (student_degrees_of_freedom, labels.unwrap_or_default());
+            labels.check(law.dim())?;
             expect(student != Some(0), "student_degrees_of_freedom", "more than zero")
-                .map(|()| Estimate { law, student })
+                .map(|()| Estimate { law, student, labels })
         }
     }
 }

@@ -5,8 +5,10 @@ mod stored;
 
 use crate::estimate::number;
 use crate::information::covariance;
+use crate::labels::Labels;
 use crate::nalgebra::{DMatrix, DVector, Dyn};
 use crate::noise::Whitener;
+use crate::robust::Weighted;
 use crate::{AsSlice, Covariance, Estimate, Gaussian, Real, Result, Stop};
 use core::{fmt, ops::Deref};
 use linalg_types::internal::fitting::quantile;
@@ -17,7 +19,7 @@ use linalg_types::internal::{Temp, check};
 /// It dereferences to an [`Estimate`], for the parameters, their covariance and their intervals.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fit<T: Real> {
-    estimate: Estimate<T>,
+    pub(crate) estimate: Estimate<T>,
     residuals: DVector<T>,
     chi_squared: T,
     freedom: usize,
@@ -27,6 +29,7 @@ pub struct Fit<T: Real> {
     pub(crate) iterations: usize,
     pub(crate) linear: bool,
     pub(crate) on_bounds: Vec<usize>,
+    weights: Option<DVector<T>>,
 }
 
 /// What a solver found, before any estimate of the noise.
@@ -70,16 +73,23 @@ pub(crate) fn check_prior<T: Real>(
     }
 }
 
+/// That of residuals whose whitened squares have this sum, where ln det R is `volume`.
+pub(crate) fn log_likelihood(misfit: f64, volume: f64, observed: usize, estimated: bool) -> f64 {
+    let count = observed as f64;
+    // The maximum over the scale too, which divides by the count.
+    let misfit = if estimated { count * (1.0 + (misfit / count).ln()) } else { misfit };
+    -0.5 * (misfit + volume + count * core::f64::consts::TAU.ln())
+}
+
 impl<T: Real> Fit<T> {
     pub(crate) fn new(
         mut solved: Solved<T>,
-        measurements: &[T],
-        whitener: &Whitener<T>,
+        (measurements, whitener): (&[T], &Whitener<T>),
         observed: usize,
         estimated: bool,
+        weighted: Option<Weighted<T>>,
     ) -> Result<Self> {
-        let (freedom, count) = (observed.saturating_sub(solved.used), observed as f64);
-        let (mut noise_scale, mut misfit) = (T::one(), solved.misfit.as_f64());
+        let (freedom, mut noise_scale) = (observed.saturating_sub(solved.used), T::one());
         if estimated {
             if freedom == 0 {
                 return Err(check::out_of_range(
@@ -87,9 +97,9 @@ impl<T: Real> Fit<T> {
                     "more than the parameters, to estimate the noise",
                 ));
             }
-            noise_scale = solved.misfit / T::of(freedom as f64);
+            let variance = solved.misfit / T::of(freedom as f64);
             let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| most.max(x.abs()));
-            if noise_scale < T::TINY
+            if variance < T::TINY
                 && largest(&solved.residuals) > T::NEGLIGIBLE * largest(measurements)
             {
                 return Err(check::out_of_range(
@@ -97,34 +107,53 @@ impl<T: Real> Fit<T> {
                     "large enough for their variance not to underflow",
                 ));
             }
-            solved.root.apply(|entry| *entry *= noise_scale.sqrt());
-            // The likelihood at its maximum over the scale too, which divides by the count.
-            misfit = count * (1.0 + (misfit / count).ln());
+            noise_scale = weighted.as_ref().map_or(variance, |it| it.noise_scale);
+            let factor = weighted.as_ref().map_or(variance, |it| it.variance).sqrt();
+            solved.root.apply(|entry| *entry *= factor);
         }
         let chi_squared = solved.misfit + solved.prior_misfit;
         for values in [&solved.parameters[..], &solved.residuals, &[chi_squared]] {
             check::representable("measurements", values)?;
         }
-        let deviance =
-            misfit + whitener.log_determinant(observed) + count * core::f64::consts::TAU.ln();
+        let volume = whitener.log_determinant(observed);
         let law = Gaussian::new(solved.parameters, covariance(&solved.root)?)?;
         Ok(Self {
-            estimate: Estimate { law, student: estimated.then_some(freedom) },
+            estimate: Estimate {
+                law,
+                student: estimated.then_some(freedom),
+                labels: Labels::default(),
+            },
             residuals: DVector::from_vec(solved.residuals),
             chi_squared,
             freedom,
             noise_scale,
-            log_likelihood: T::of(-0.5 * deviance),
+            log_likelihood: T::of(log_likelihood(
+                solved.misfit.as_f64(),
+                volume,
+                observed,
+                estimated,
+            )),
             stop: Stop::Converged,
             iterations: 0,
             linear: true,
             on_bounds: Vec::new(),
+            weights: weighted.map(|it| DVector::from_vec(it.weights)),
         })
     }
 
     /// The measurements less their fitted values, with zero where one is missing.
     pub fn residuals(&self) -> &DVector<T> {
         &self.residuals
+    }
+
+    /// For a fit under a robust [`Loss`](crate::Loss), the weight that each row ended with: 1 if it counts in full,
+    /// near 0 for an outlier, and 0 if it is missing.
+    ///
+    /// Such a fit is the ordinary one whose variances are divided by these weights. Its
+    /// [`chi_squared`](Self::chi_squared) and its [`log_likelihood`](Self::log_likelihood) are those of that fit, and
+    /// so is its covariance if the noise is known. Under estimated noise the covariance is Huber's.
+    pub fn weights(&self) -> Option<&DVector<T>> {
+        self.weights.as_ref()
     }
 
     /// r' R⁻¹ r, for the noise as it was given. Under a prior it includes the squared Mahalanobis
@@ -141,9 +170,10 @@ impl<T: Real> Fit<T> {
     }
 
     /// The chance of a χ² at least this large if the model and the noise are right. There is no
-    /// such test if the noise was estimated, or if no degree of freedom is left.
+    /// such test if the noise was estimated, the loss is robust, or no degree of freedom is left.
     pub fn p_value(&self) -> Option<T> {
-        let testable = self.estimate.student.is_none() && self.freedom > 0;
+        let testable =
+            self.estimate.student.is_none() && self.freedom > 0 && self.weights.is_none();
         testable.then(|| {
             T::of(quantile::chi_squared_tail(self.freedom as f64, self.chi_squared.as_f64()))
         })
@@ -151,7 +181,7 @@ impl<T: Real> Fit<T> {
 
     /// The factor by which the given variances were multiplied: 1 for known noise, and otherwise χ²
     /// over its degrees of freedom. With [`Noise::estimated`](crate::Noise::estimated) it is the
-    /// unbiased estimate of the variance.
+    /// unbiased estimate of the variance. A robust fit estimates it from the median size of the residuals.
     pub fn noise_scale(&self) -> T {
         self.noise_scale
     }
@@ -167,12 +197,12 @@ impl<T: Real> Fit<T> {
         self.on_bounds.clone()
     }
 
-    /// Why the search stopped. A linear fit is always [`Stop::Converged`].
+    /// Why the search stopped. An ordinary linear fit is always [`Stop::Converged`].
     pub fn stop(&self) -> Stop {
         self.stop
     }
 
-    /// The number of steps that the search took, which is 0 for a linear fit.
+    /// The number of steps that the search took, which is 0 for an ordinary linear fit.
     pub fn iterations(&self) -> usize {
         self.iterations
     }
@@ -210,7 +240,7 @@ impl<T: Real> Fit<T> {
         let variances = vec![variance * self.noise_scale; response.dim()];
         let noise =
             Gaussian::new(vec![T::zero(); response.dim()], Covariance::from_variances(variances)?)?;
-        Ok(Estimate { law: response.plus(&noise)?, student: self.student })
+        Ok(self.with_law(response.plus(&noise)?))
     }
 }
 
@@ -251,7 +281,7 @@ impl<T: Real> fmt::Display for Fit<T> {
             write!(f, ", estimated noise scale {}", number(self.noise_scale))?;
         }
         if !self.on_bounds.is_empty() {
-            write!(f, "\non a bound: parameters {:?}", self.on_bounds)?;
+            write!(f, "\non a bound: parameters {}", self.labels.list(&self.on_bounds))?;
         }
         write!(f, "\nlog-likelihood {}", number(self.log_likelihood))?;
         if self.iterations > 0 || self.stop != Stop::Converged {

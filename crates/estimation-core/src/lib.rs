@@ -5,6 +5,7 @@
 //! | z = H θ + noise | [`gauss_markov`], [`LeastSquares`] | BLUE and ML; with a prior, MAP and MMSE |
 //! | The same, as a stream | [`RecursiveLeastSquares`] | The same, in constant memory |
 //! | z = h(θ) + noise | [`NonlinearLeastSquares`] | ML and MAP, within bounds |
+//! | Either, with outliers | [`Loss`] | Huber, soft L1 and Cauchy fits, with each row's weight |
 //! | Any log-likelihood or log-posterior | [`MaximumLikelihood`] | ML and MAP, within bounds |
 //! | Any prior and likelihood | [`Posterior`] | MMSE, median, MAP, the evidence |
 //! | Means and covariances alone | [`LinearEstimator`] | LMMSE |
@@ -73,15 +74,21 @@ mod estimate;
 #[cfg(feature = "std")]
 mod fit;
 #[cfg(feature = "std")]
+mod labels;
+#[cfg(feature = "std")]
 mod linear;
 #[cfg(feature = "std")]
 mod noise;
 #[cfg(feature = "std")]
 mod optimise;
+#[cfg(feature = "std")]
+mod robust;
+#[cfg(feature = "std")]
+mod sandwich;
 
 pub use linalg_types::{
-    AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real,
-    Result, Size, Stop, Vector, nalgebra, rand,
+    AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix,
+    Progress, Real, Result, Size, Stop, Vector, nalgebra, rand,
 };
 #[cfg(feature = "std")]
 pub use {
@@ -92,5 +99,13 @@ pub use {
     linear::{LeastSquares, gauss_markov},
     noise::Noise,
     optimise::{LikelihoodFit, MaximumLikelihood, NonlinearLeastSquares},
+    robust::Loss,
 };
 pub use {lmmse::LinearEstimator, measurement::Measurement, recursive::RecursiveLeastSquares};
+
+/// What the other crates need of the searches. Nothing here is a stable API.
+#[cfg(feature = "std")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::optimise::{Likelihood, Options, Plan, Slopes, sandwich};
+}

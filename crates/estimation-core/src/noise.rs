@@ -4,6 +4,7 @@ use crate::measurement::observed_part;
 use crate::nalgebra::Dyn;
 use crate::{AsSlice, Covariance, Real, Result, Size};
 use linalg_types::internal::dense::doubled::Doubled;
+use linalg_types::internal::dense::elementwise::squared_length;
 use linalg_types::internal::{LogSum, Temp, check, decompose};
 use std::borrow::Cow;
 
@@ -126,6 +127,32 @@ impl<T: Real> Whitener<T> {
             }
             Self::Blocks(triangles) => by_blocks(triangles, column, decompose::solve),
         }
+    }
+
+    /// r' R⁻¹ r.
+    pub fn squared_length(&self, column: &[T]) -> T {
+        match self {
+            // The weight could not bring back a square that is out of range.
+            &Self::Uniform(weight) if (T::of(1e-8)..T::of(1e8)).contains(&weight) => {
+                squared_length(column) * weight * weight
+            }
+            _ => {
+                let mut white = column.to_vec();
+                self.apply(&mut white);
+                squared_length(&white)
+            }
+        }
+    }
+
+    /// The weight of each of this many rows, unless some are correlated.
+    pub fn of_rows(&self, rows: usize) -> Option<Vec<T>> {
+        let is_independent = match self {
+            Self::Blocks(triangles) => triangles.iter().all(|it| decompose::is_diagonal(it)),
+            _ => true,
+        };
+        let mut weights = vec![T::one(); rows];
+        self.apply(&mut weights);
+        is_independent.then_some(weights)
     }
 
     /// R⁻¹ r, as a common factor and what it multiplies.

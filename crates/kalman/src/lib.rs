@@ -151,7 +151,7 @@ pub use recursion::{Innovation, Preview};
 pub use series::{Model, log_likelihood};
 #[cfg(feature = "fit")]
 pub use {
-    estimation_core::{Estimate, LikelihoodFit},
+    estimation_core::{Estimate, LikelihoodFit, Progress},
     fit::{Fit, MaximumLikelihood},
 };
 #[cfg(feature = "alloc")]

@@ -33,6 +33,9 @@ enum Place {
     Step(usize),
     /// A row of a table.
     Row(usize),
+    /// A parameter of a fit, by its index, or by its index and its name.
+    Parameter(usize),
+    Named(&'static (usize, &'static str)),
 }
 
 /// The cause of an [`Error`].
@@ -196,6 +199,20 @@ impl Error {
         Self { place: Place::Row(row), ..self }
     }
 
+    /// The same error, placed at a parameter of a fit.
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn at_parameter(self, parameter: usize) -> Self {
+        Self { place: Place::Parameter(parameter), ..self }
+    }
+
+    /// The same, for a parameter with this index and this name.
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn at_named_parameter(self, label: &'static (usize, &'static str)) -> Self {
+        Self { place: Place::Named(label), ..self }
+    }
+
     /// The same error, placed in one of several series.
     #[must_use]
     pub fn in_series(self, series: usize) -> Self {
@@ -215,8 +232,16 @@ impl Error {
     /// The step of the series or the row of the table, counted from 0, if the fault belongs to one.
     pub const fn step(&self) -> Option<usize> {
         match self.place {
-            Place::Nowhere => None,
             Place::Step(index) | Place::Row(index) => Some(index),
+            _ => None,
+        }
+    }
+
+    /// The parameter of a fit, counted from 0, if the fault belongs to one. The message has its name.
+    pub const fn parameter(&self) -> Option<usize> {
+        match self.place {
+            Place::Parameter(index) | Place::Named(&(index, _)) => Some(index),
+            _ => None,
         }
     }
 
@@ -235,6 +260,11 @@ impl fmt::Display for Error {
             _ => " at step",
         };
         self.step().iter().try_for_each(|step| write!(f, "{at} {step}"))?;
+        match self.place {
+            Place::Parameter(index) => write!(f, " of parameter {index}")?,
+            Place::Named((_, name)) => write!(f, " of parameter `{name}`")?,
+            _ => {}
+        }
         self.series().iter().try_for_each(|series| write!(f, " of series {series}"))?;
         write!(f, ": {}", self.kind)
     }

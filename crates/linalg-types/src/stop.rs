@@ -34,6 +34,13 @@ pub struct Progress {
     pub change: f64,
 }
 
+impl Progress {
+    #[doc(hidden)]
+    pub fn new(iteration: usize, log_likelihood: f64, change: f64) -> Self {
+        Self { iteration, log_likelihood, change }
+    }
+}
+
 impl fmt::Display for Stop {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

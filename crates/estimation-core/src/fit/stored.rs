@@ -15,7 +15,9 @@ linalg_types::stored! {
         iterations: usize = this.iterations,
         linear: bool = this.linear,
     } formats {
-        [2..=2] on_bounds: Vec<usize> = Some(&this.on_bounds).filter(|list| !list.is_empty()),
+        [2..=3] on_bounds: Vec<usize> =
+            Some(&this.on_bounds).filter(|list| !list.is_empty() || this.weights.is_some()),
+        [3..=3] weights: List<T> = this.weights.as_ref().map(DVector::as_slice),
     } => struct Fields
 }
 
@@ -32,6 +34,7 @@ impl<T: Real> Fields<T> {
             iterations,
             linear,
             on_bounds,
+            weights,
         } = self;
         let on_bounds = on_bounds.unwrap_or_default();
         let is_list = on_bounds.is_sorted_by(|a, b| a < b)
@@ -49,6 +52,12 @@ impl<T: Real> Fields<T> {
             "degrees_of_freedom",
             "those of the estimate, and at most the number of residuals",
         )?;
+        if let Some(weights) = &weights {
+            check::count("weights", "entries", residuals.len(), weights.len())?;
+            let is_weight = |weight: &T| (T::zero()..=T::one()).contains(weight);
+            expect(weights.iter().all(is_weight), "weights", "between 0 and 1")?;
+        }
+        let weights = weights.map(|weights| DVector::from_vec(weights.0));
         let residuals = DVector::from_vec(residuals.0);
         Ok(Fit {
             estimate,
@@ -61,6 +70,7 @@ impl<T: Real> Fields<T> {
             iterations,
             linear,
             on_bounds,
+            weights,
         })
     }
 }

@@ -2,12 +2,19 @@
 
 mod reduce;
 mod refine;
+mod reweight;
 
 pub(crate) use reduce::{finite_rows, reduce};
 
-use crate::fit::{check_prior, count_observed};
-use crate::nalgebra::{Dim, Dyn};
-use crate::{AsMatrix, AsSlice, Fit, Gaussian, Measurement, Noise, Real, Result, Size};
+use crate::fit::{Solved, check_prior, count_observed};
+use crate::labels::Labels;
+use crate::nalgebra::{DMatrix, Dim, Dyn};
+use crate::noise::Whitener;
+use crate::robust::Weighted;
+use crate::{
+    AsMatrix, AsSlice, Estimate, Fit, Gaussian, Loss, Measurement, Noise, Real, Result, Size,
+    sandwich,
+};
 use linalg_types::internal::{Temp, check};
 use std::borrow::{Borrow, Cow};
 
@@ -51,6 +58,8 @@ pub struct LeastSquares<'a, T: Real> {
     noise: Noise<T>,
     prior: Option<Gaussian<T, Dyn>>,
     minimum_norm: bool,
+    loss: Option<Loss>,
+    labels: Labels,
 }
 
 impl<'a, T: Real> LeastSquares<'a, T> {
@@ -71,7 +80,17 @@ impl<'a, T: Real> LeastSquares<'a, T> {
                 (0..shape.1).for_each(|j| design.to_mut()[j * shape.0 + row] = T::zero());
             }
         }
-        Self { design, shape, ragged, measurements, noise, prior: None, minimum_norm: false }
+        Self { ragged, ..Self::plain(design, shape, measurements, noise) }
+    }
+
+    fn plain(
+        design: Cow<'a, [T]>,
+        shape: (usize, usize),
+        measurements: Vec<T>,
+        noise: Noise<T>,
+    ) -> Self {
+        let (ragged, prior, minimum_norm, loss, labels) = Default::default();
+        Self { design, shape, ragged, measurements, noise, prior, minimum_norm, loss, labels }
     }
 
     /// From independent blocks, each with its own H, z and known noise.
@@ -96,15 +115,7 @@ impl<'a, T: Real> LeastSquares<'a, T> {
         let shape = (measurements.len(), columns.unwrap_or(0));
         let design =
             (0..shape.1).flat_map(|j| rows[j..].iter().step_by(shape.1).copied()).collect();
-        Ok(Self {
-            design,
-            shape,
-            ragged: None,
-            measurements,
-            noise: Noise::blocks(triangles),
-            prior: None,
-            minimum_norm: false,
-        })
+        Ok(Self::plain(design, shape, measurements, Noise::blocks(triangles)))
     }
 
     /// Adds a Gaussian prior, which may be singular. The fit is then the posterior, whose mean is
@@ -121,14 +132,62 @@ impl<'a, T: Real> LeastSquares<'a, T> {
         Self { minimum_norm: true, ..self }
     }
 
+    /// Minimises a robust loss in place of the squares. The rows' noises must be independent.
+    pub fn with_loss(self, loss: Loss) -> Self {
+        Self { loss: Some(loss), ..self }
+    }
+
+    /// Names the parameters, in order, for the printed table.
+    pub fn names(mut self, names: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        self.labels.names = names.into_iter().map(|name| name.as_ref().into()).collect();
+        self
+    }
+
     /// Solves the problem.
     ///
     /// # Errors
     /// [`RankDeficient`](crate::ErrorKind::RankDeficient), with the rank, if the columns are collinear
     /// and there is no prior. Also if there are no rows, the sizes disagree, H is not finite, z is
     /// infinite, the noise is not positive, or it is estimated under a prior or with no degree of
-    /// freedom left. An error in one row names it, and gives it as its step.
+    /// freedom left, or a name is given twice. An error in one row names it, and gives it as its step.
     pub fn fit(&self) -> Result<Fit<T>> {
+        let (observed, whitener) = self.check()?;
+        let mut z = Cow::Borrowed(&self.measurements[..]);
+        if observed < z.len() {
+            z.to_mut().iter_mut().filter(|z| z.is_missing()).for_each(|z| *z = T::zero());
+        }
+        let solved = refine::solve(self, &z, &whitener)?;
+        match self.loss {
+            Some(loss) => reweight::fit((self, loss), (&z, &whitener), solved, observed),
+            None => self.finish(solved, (&z, &whitener), observed, None),
+        }
+    }
+
+    /// The fit's estimate with the sandwich covariance, which holds even if the rows' variances are not those given.
+    ///
+    /// For white noise it is (H'H)⁻¹ (Σ rᵢ² hᵢ hᵢ') (H'H)⁻¹ n / (n − p), White's estimate in the form known as HC1.
+    ///
+    /// ```
+    /// use estimation_core::{LeastSquares, Noise};
+    ///
+    /// // The means of two groups, of which the second scatters ten times as much.
+    /// let groups = [[1.0, 0.0], [1.0, 0.0], [0.0, 1.0], [0.0, 1.0]];
+    /// let problem = LeastSquares::new(&groups, [1.0_f64, 3.0, 10.0, 30.0], Noise::estimated());
+    /// let errors = problem.sandwich(&problem.fit()?)?.std_errors();
+    /// assert!((errors[0] - 1.0).abs() < 1e-12 && (errors[1] - 10.0).abs() < 1e-12);
+    /// # Ok::<(), estimation_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the fit is of other sizes than the problem, has a prior, or has no degree of freedom left.
+    pub fn sandwich(&self, fit: &Fit<T>) -> Result<Estimate<T>> {
+        let (observed, whitener) = self.check()?;
+        let design = DMatrix::from_column_slice(self.shape.0, self.shape.1, &self.design);
+        sandwich::of_rows(fit, (design, &whitener), self.loss, observed, self.prior.is_some())
+    }
+
+    /// The number of rows that are observed, and their whitener.
+    fn check(&self) -> Result<(usize, Whitener<T>)> {
         self.ragged.map_or(Ok(()), Err)?;
         let (z, (rows, columns)) = (&self.measurements, self.shape);
         check::count("measurements", "entries", rows, z.len())?;
@@ -136,17 +195,24 @@ impl<'a, T: Real> LeastSquares<'a, T> {
         check::not_empty("design", columns)?;
         check::holdable("design", [columns, columns])?;
         check_prior(self.prior.as_ref(), columns, self.noise.estimated)?;
-        let whitener = self.noise.whitener(z)?;
-        let mut z = Cow::Borrowed(&z[..]);
-        if observed < rows {
-            z.to_mut().iter_mut().filter(|z| z.is_missing()).for_each(|z| *z = T::zero());
-        }
-        let mut solved = refine::solve(self, &z, &whitener)?;
-        if observed < rows {
+        self.labels.check(columns)?;
+        Ok((observed, self.noise.whitener(z)?))
+    }
+
+    fn finish(
+        &self,
+        mut solved: Solved<T>,
+        rows: (&[T], &Whitener<T>),
+        observed: usize,
+        weighted: Option<Weighted<T>>,
+    ) -> Result<Fit<T>> {
+        if observed < self.shape.0 {
             let missing =
                 solved.residuals.iter_mut().zip(&self.measurements).filter(|(_, z)| z.is_missing());
             missing.for_each(|(residual, _)| *residual = T::zero());
         }
-        Fit::new(solved, &z, &whitener, observed, self.noise.estimated)
+        let mut fit = Fit::new(solved, rows, observed, self.noise.estimated, weighted)?;
+        fit.estimate.labels = self.labels.clone();
+        Ok(fit)
     }
 }

@@ -6,6 +6,7 @@ use crate::information::Information;
 use crate::nalgebra::{Dyn, U1};
 use linalg_types::internal::{Temp, decompose};
 
+#[derive(Clone)]
 pub(super) struct Step {
     pub end: Column,
     /// With each parameter multiplied by its scale.

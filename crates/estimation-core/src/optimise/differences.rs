@@ -6,7 +6,7 @@
 use super::derivative::{Derivative, Steps, derivative};
 use super::region::Region;
 use super::wall::Trail;
-use super::{Column, Function, Table, axis, norm};
+use super::{Column, Function, Table, axis, norm, squared_length};
 use crate::{Error, ErrorKind, Result};
 use linalg_types::internal::check;
 
@@ -108,6 +108,37 @@ impl<'a> Differences<'a> {
             jacobian.set_column(j, &explained);
         }
         Ok(jacobian)
+    }
+
+    /// Writes J to about half its digits, from one call for each parameter. It gives up if a parameter has no room,
+    /// or if its step changes the values by so little that it is rounded, or by so much that they may bend.
+    pub fn rough(&mut self, (x, value): At<'_>, jacobian: &mut Table) -> Result<bool> {
+        if jacobian.shape() != (value.len(), x.len()) {
+            *jacobian = Table::zeros(value.len(), x.len());
+        }
+        let size = squared_length(value).sqrt();
+        for (j, column) in jacobian.as_mut_slice().chunks_mut(value.len()).enumerate() {
+            let mut point = x.to_vec();
+            let step = 2e-5 * self.steps[j];
+            point[j] += if x[j] + step <= self.region.high[j] { step } else { -step };
+            if self.region.width(j) == 0.0 {
+                column.fill(0.0);
+                continue;
+            } else if !self.region.contains(&point) {
+                return Ok(false);
+            }
+            let (values, went) = ((self.function)(&point)?, point[j] - x[j]);
+            let ratio = went.recip();
+            for ((slope, after), before) in column.iter_mut().zip(values).zip(value) {
+                *slope = (after - before) * ratio;
+            }
+            let change = went.abs() * squared_length(column).sqrt();
+            if !(1e-10 * size < change && change < 1e-6 * size) {
+                return Ok(false);
+            }
+        }
+        self.trail.add(x);
+        Ok(true)
     }
 
     /// J times a matrix.

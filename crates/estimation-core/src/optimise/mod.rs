@@ -6,18 +6,23 @@ mod derivative;
 mod differences;
 mod likelihood;
 mod nonlinear;
+mod options;
+mod profile;
 mod region;
 mod simplex;
 mod trust_region;
 mod wall;
 
 pub(crate) use differences::Differences;
-pub use likelihood::{LikelihoodFit, MaximumLikelihood};
+pub use likelihood::{Likelihood, LikelihoodFit, MaximumLikelihood, Slopes, sandwich};
 pub use nonlinear::NonlinearLeastSquares;
+pub use options::{Options, Plan};
 pub(crate) use simplex::minimise;
 
 /// A user's function from parameters to a list of numbers, which may hold NaN.
-pub(crate) type Function<'a> = dyn Fn(&[f64]) -> crate::Result<Vec<f64>> + 'a;
+pub type Function<'a> = dyn Fn(&[f64]) -> crate::Result<Vec<f64>> + 'a;
+
+use linalg_types::internal::dense::elementwise::squared_length;
 
 type Column = crate::nalgebra::DVector<f64>;
 type Table = crate::nalgebra::DMatrix<f64>;

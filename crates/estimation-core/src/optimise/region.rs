@@ -3,6 +3,7 @@
 use super::wall::Wall;
 use super::{Column, axis};
 use crate::Result;
+use crate::labels::Labels;
 use core::ops::{Bound, RangeBounds};
 use linalg_types::internal::check;
 
@@ -21,18 +22,21 @@ impl Bounds {
     }
 
     /// Checks a start, and gives the region around it.
-    pub fn around(&self, start: &[f64]) -> Result<Region> {
+    pub fn around(&self, start: &[f64], labels: &Labels) -> Result<Region> {
         let n = start.len();
-        check::not_empty("start", n).and(check::holdable("start", [n; 2]))?;
-        check::finite("start", start)?;
+        for i in 0..n {
+            check::finite("start", &start[i..=i]).map_err(|error| labels.blame(i, error))?;
+        }
         let mut region = Region::everywhere(n);
         for &(i, [low, high]) in &self.0 {
             check::index("bounded parameter", i, n)?;
+            let refuse =
+                |name, requirement| Err(labels.blame(i, check::out_of_range(name, requirement)));
             if !(low <= high) {
-                return Err(check::out_of_range("bounds", "numbers, with the lower one first"));
+                return refuse("bounds", "numbers, with the lower one first");
             }
             if !(low..=high).contains(&start[i]) {
-                return Err(check::out_of_range("start", "inside its bounds"));
+                return refuse("start", "inside its bounds");
             }
             region.low[i] = region.low[i].max(low);
             region.high[i] = region.high[i].min(high);
@@ -60,6 +64,11 @@ pub(super) struct Limit {
 impl Region {
     pub fn everywhere(n: usize) -> Self {
         Self { low: vec![-f64::INFINITY; n], high: vec![f64::INFINITY; n], walls: Vec::new() }
+    }
+
+    /// Leaves a parameter no room.
+    pub fn fix(&mut self, i: usize, value: f64) {
+        (self.low[i], self.high[i]) = (value, value);
     }
 
     /// The bounds of some of the parameters.

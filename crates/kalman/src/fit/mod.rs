@@ -1,19 +1,27 @@
 //! The search for the parameters under which a model is likeliest.
 
+mod chain;
+mod data;
 mod result;
 
 pub use result::Fit;
 
-use crate::{AsSlice, AsVector, ErrorKind, Model, Result, Series, Size, log_likelihood};
+use crate::gradient::Flat;
+use crate::{AsSlice, AsVector, ErrorKind, Estimate, Model, Result, Series, Size};
+use chain::Chain;
+use core::cell::{OnceCell, RefCell};
 use core::fmt;
-use core::ops::{Bound, RangeBounds};
-use linalg_types::internal::check;
+use data::Data;
+use estimation_core::internal::{Likelihood, Options, Plan, Slopes, sandwich};
 
 /// Fits the parameters of a model by maximum likelihood, on one or many series.
 ///
 /// You give a function from parameters to a model. Where it fails, or its model cannot take the
 /// data, the search takes a shorter step. The maximum is a local one.
 /// [`estimation_core::MaximumLikelihood::fit`] says when it counts as reached.
+///
+/// For a linear model the search uses the [exact gradient](crate::log_likelihood_gradient), and differences only
+/// your function. With the `rayon` feature several series then run on threads, which changes no bit of the result.
 ///
 /// ```
 /// use kalman::{Component, MaximumLikelihood};
@@ -28,29 +36,32 @@ use linalg_types::internal::check;
 /// ```
 #[derive(Clone)]
 #[must_use]
-pub struct MaximumLikelihood<F> {
+pub struct MaximumLikelihood<F, G = fn(&[f64]) -> Vec<f64>, O = Options<'static>> {
     model: F,
-    bounds: Vec<(usize, [Bound<f64>; 2])>,
-    max_iterations: Option<usize>,
+    gradient: Option<G>,
+    options: O,
 }
 
-impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
+impl<'a, F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F, fn(&[f64]) -> Vec<f64>, Options<'a>> {
     /// From the function that builds the model, linear or not.
     pub fn new(model: F) -> Self {
-        Self { model, bounds: Vec::new(), max_iterations: None }
+        Self { model, gradient: None, options: Options::new(1000) }
     }
 
-    /// Keeps a parameter within a range, such as `0.0..` for a variance. The ends count as inside,
-    /// and equal ends fix the parameter. No model is built outside the range.
-    pub fn bound(mut self, parameter: usize, range: impl RangeBounds<f64>) -> Self {
-        self.bounds.push((parameter, [range.start_bound().cloned(), range.end_bound().cloned()]));
-        self
+    /// Supplies the gradient of the log-likelihood of all the series, by the parameters. A linear model with
+    /// independent noises has no need of one. It is compared with the likelihood at the start, and again at the end.
+    pub fn with_gradient<V: AsSlice<f64>, G: Fn(&[f64]) -> V>(
+        self,
+        gradient: G,
+    ) -> MaximumLikelihood<F, G, Options<'a>> {
+        MaximumLikelihood { model: self.model, gradient: Some(gradient), options: self.options }
     }
+}
 
-    /// Caps the number of steps. The default is 1,000.
-    pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { max_iterations: Some(max_iterations), ..self }
-    }
+impl<'a, F: Fn(&[f64]) -> Result<D>, D, G: Fn(&[f64]) -> V, V: AsSlice<f64>>
+    MaximumLikelihood<F, G, Options<'a>>
+{
+    estimation_core::search_options!("1,000");
 
     /// Searches from a start. The series are independent, and each begins from the model's prior.
     ///
@@ -58,7 +69,7 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
     /// - If the model at the start cannot be built or cannot take the data, or nothing is observed.
     /// - If the series are so short that a diffuse start takes all that they hold.
     /// - If a sensor has a gate, which would reward a model for rejecting data. Mark outliers as missing.
-    /// - If the start is outside the bounds, or the likelihood has no maximum.
+    /// - As for [`estimation_core::MaximumLikelihood::fit`].
     pub fn fit<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
         &self,
         start: impl AsSlice<f64>,
@@ -67,54 +78,92 @@ impl<F: Fn(&[f64]) -> Result<D>, D> MaximumLikelihood<F> {
     where
         D: Model<f64, N, M>,
     {
-        let total = |parameters: &[f64]| -> Result<f64> {
-            let model = (self.model)(parameters)?;
-            if model.is_gated() {
-                return Err(check::out_of_range("sensor", "without a gate"));
-            }
-            let each = series.iter().map(|series| log_likelihood(&model, series.steps()));
-            each.enumerate().map(|(index, one)| one.map_err(|error| error.in_series(index))).sum()
-        };
-        let steps = series.iter().flat_map(Series::steps);
-        let observations = steps.filter(|y| y.entries().iter().any(|y| !y.is_nan())).count();
-        check::not_empty("observations", observations)
-            .and(check::not_empty("start", start.entries().len()))?;
-
-        let mut search =
-            estimation_core::MaximumLikelihood::new(|p: &[f64]| total(p).unwrap_or(f64::NAN));
-        search = self
-            .bounds
-            .iter()
-            .fold(search, |search, &(i, [low, high])| search.bound(i, (low, high)));
-        search =
-            self.max_iterations.into_iter().fold(search, |search, cap| search.max_iterations(cap));
-        // The search only sees that the start has no likelihood, and the model can say why.
-        let fit = search.fit(start.entries()).map_err(|error| match error.kind() {
-            ErrorKind::NotFinite => total(start.entries()).err().unwrap_or(error),
-            _ => error,
-        })?;
+        let (start, data) = (start.entries(), Data::new(series)?);
+        let plan = self.options.plan(start)?;
+        let fit =
+            self.with_likelihood((&plan, start), &data, |likelihood| likelihood.fit(&plan))?;
         let model = (self.model)(fit.parameters().as_slice())?;
-        check_enough(model.diffuse_count(), series)?;
-        let parameters = fit.parameters().len() + model.diffuse_count() * series.len();
-        Ok(Fit { fit, model, parameters, observations })
+        data.check_enough(model.diffuse_count())?;
+        let own = start.len() - self.options.held().len();
+        let parameters = own + model.diffuse_count() * series.len();
+        Ok(Fit { fit, model, parameters, observations: data.observations })
+    }
+
+    /// The values of one parameter that a likelihood-ratio test would accept, given the fit's series. Use it for a
+    /// variance that is near zero. See [`estimation_core::MaximumLikelihood::profile_interval`].
+    ///
+    /// # Errors
+    /// As for that, and for [`fit`](Self::fit).
+    pub fn profile_interval<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
+        &self,
+        fit: &Fit<D>,
+        series: &[S],
+        parameter: usize,
+        probability: f64,
+    ) -> Result<(f64, f64)>
+    where
+        D: Model<f64, N, M>,
+    {
+        let (top, data) = (fit.parameters().as_slice(), Data::new(series)?);
+        let plan = self.options.plan(top)?;
+        self.with_likelihood((&plan, top), &data, |likelihood| {
+            likelihood.profile_interval(&plan, fit, parameter, probability)
+        })
+    }
+
+    /// The fit's estimate with the sandwich covariance, which holds even if the noises are not normal. Its terms are
+    /// the steps of the fit's series. See [`estimation_core::MaximumLikelihood::sandwich`].
+    ///
+    /// # Errors
+    /// As for that, and for [`fit`](Self::fit).
+    pub fn sandwich<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>>(
+        &self,
+        fit: &Fit<D>,
+        series: &[S],
+    ) -> Result<Estimate<f64>>
+    where
+        D: Model<f64, N, M>,
+    {
+        let data = Data::new(series)?;
+        let count = data.terms(fit.model())?.len();
+        let terms = |theta: &[f64]| (self.model)(theta).and_then(|model| data.terms(&model));
+        sandwich(&self.options, fit, &|theta| terms(theta).or_else(|_| Ok(vec![f64::NAN; count])))
+    }
+
+    fn with_likelihood<N: Size, M: Size, S: Series<Item: AsVector<f64, M>>, O>(
+        &self,
+        (plan, start): (&Plan, &[f64]),
+        data: &Data<S>,
+        work: impl FnOnce(Likelihood) -> Result<O>,
+    ) -> Result<O>
+    where
+        D: Model<f64, N, M>,
+    {
+        let total = |theta: &[f64]| data.log_likelihood(&(self.model)(theta)?);
+        let flat = |theta: &[f64]| Flat::new((self.model)(theta).ok()?.linear()?).ok();
+        let (chain, readings) =
+            (RefCell::new(Chain::new(&flat, plan.ranges(), start)), OnceCell::new());
+        let exact = |theta: &[f64]| {
+            let (model, mut chain) = (flat(theta)?, chain.borrow_mut());
+            let readings = readings.get_or_init(|| data.readings(model.layout.m)).as_ref()?;
+            readings.iter().all(|readings| readings.suit(&model.layout)).then_some(())?;
+            chain.differentiate(theta, &model)?;
+            let slopes = data.gradient(&model, readings, &chain.wanted)?;
+            Some(chain.apply(theta, &model, &slopes))
+        };
+        let supplied = self.gradient.as_ref().map(|of| |x: &[f64]| of(x).entries().to_vec());
+        let slopes = supplied.as_ref().map_or(Slopes::Exact(&exact), |it| Slopes::Supplied(it));
+        let value = &|theta: &[f64]| total(theta).unwrap_or(f64::NAN);
+        // The search only sees that the start has no likelihood, and the model can say why.
+        work(Likelihood { value, slopes }).map_err(|error| match error.kind() {
+            ErrorKind::NotFinite => total(start).err().unwrap_or(error),
+            _ => error,
+        })
     }
 }
 
-/// Refuses series that fall short of a diffuse start, unless some series has data left for the parameters.
-fn check_enough(unknowns: usize, series: &[impl Series<Item: AsSlice<f64>>]) -> Result<()> {
-    let observed = series.iter().map(|series| {
-        series.steps().iter().flat_map(AsSlice::entries).filter(|y| !y.is_nan()).count()
-    });
-    match observed.clone().enumerate().find(|&(_, count)| count < unknowns) {
-        Some((index, count)) if observed.max() <= Some(unknowns) => {
-            Err(check::rank_deficient("observations", count, unknowns).in_series(index))
-        }
-        _ => Ok(()),
-    }
-}
-
-impl<F> fmt::Debug for MaximumLikelihood<F> {
+impl<F, G> fmt::Debug for MaximumLikelihood<F, G, Options<'_>> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("MaximumLikelihood").field("bounds", &self.bounds).finish_non_exhaustive()
+        f.debug_struct("MaximumLikelihood").field("options", &self.options).finish_non_exhaustive()
     }
 }

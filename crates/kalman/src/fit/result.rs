@@ -22,7 +22,7 @@ impl<D> Fit<D> {
         &self.model
     }
 
-    /// The number p of parameters. Following Durbin and Koopman, each diffuse component of each
+    /// The number p of parameters that were not held. Following Durbin and Koopman, each diffuse component of each
     /// series counts as one.
     pub fn free_parameters(&self) -> usize {
         self.parameters

@@ -40,7 +40,7 @@ pub struct Layout {
     /// The length of each list, if it is one.
     pub transitions: Option<usize>,
     pub sensors: Option<usize>,
-    pub has_controls: bool,
+    pub controls: Option<usize>,
     pub diffuse: Vec<usize>,
 }
 
@@ -65,7 +65,7 @@ impl Layout {
     /// B u, or nothing.
     #[inline]
     pub fn control(&self, step: usize) -> Range<usize> {
-        if !self.has_controls {
+        if self.controls.is_none() {
             return 0..0;
         }
         let start = self.sensor(0).skip(self.sensors.unwrap_or(1)).start + step * self.n;
@@ -113,7 +113,7 @@ impl Flat {
             m: model.sensors().get(0).map_or(0, |sensor| sensor.dim()),
             transitions: model.transitions().steps(),
             sensors: model.sensors().steps(),
-            has_controls: !model.controls().is_empty(),
+            controls: Some(model.controls().len()).filter(|&len| len > 0),
             diffuse: model.diffuse_components().collect(),
         };
         Ok(Self { layout, entries })
@@ -148,6 +148,15 @@ impl Readings {
 
     pub fn steps(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// Whether a model has an observation of this length, and lists of this many steps.
+    #[cfg(feature = "fit")]
+    pub fn suit(&self, layout: &Layout) -> bool {
+        let between = self.steps().saturating_sub(1);
+        layout.m == self.m
+            && layout.sensors.is_none_or(|len| len == self.steps())
+            && [layout.transitions, layout.controls].iter().flatten().all(|&len| len == between)
     }
 
     /// An observation, and its missing components.

@@ -8,6 +8,7 @@ use crate::nalgebra::{Dyn, U1};
 use crate::{Covariance, Innovation, Real, Result, Size};
 use alloc::{boxed::Box, vec::Vec};
 use linalg_types::dispatch;
+use linalg_types::internal::dense::elementwise::squared_length;
 use linalg_types::internal::dense::lines::gather_columns;
 use linalg_types::internal::{LogSum, Portable, Temp, decompose, mul};
 
@@ -139,19 +140,10 @@ impl<T: Real> Independent<T> {
         Some(Collapsed {
             matrix: Temp::from_fn(n, n, entry),
             residual: Temp::vector(n, |i| entry(i, columns)),
-            misfit: square(&rows[columns * stride..][..m - rank]),
+            misfit: squared_length(&rows[columns * stride..][..m - rank]),
             volume,
         })
     }
-}
-
-/// The sum of squares, in four parts that do not wait on each other.
-fn square<T: Real>(values: &[T]) -> T {
-    let (fours, rest) = values.as_chunks::<4>();
-    let sums = fours
-        .iter()
-        .fold([T::zero(); 4], |sums, four| core::array::from_fn(|k| sums[k] + four[k] * four[k]));
-    rest.iter().map(|&x| x * x).chain(sums).fold(T::zero(), |sum, x| sum + x)
 }
 
 /// Whether the squares of these numbers can be summed, and then multiplied by a sum of as many more.

@@ -30,6 +30,10 @@ impl<T: Real, N: Size, M: Size> Run<T, N, M> for LinearModel<T, N, M> {
         self.diffuse_components().count()
     }
 
+    fn linear(&self) -> Option<&Self> {
+        Some(self)
+    }
+
     #[cfg(feature = "alloc")]
     fn structured(&self) -> Option<&Self> {
         let has_pattern = |each: &crate::Transition<T, N>| each.affine.pattern.get().is_some();

@@ -44,6 +44,10 @@ pub trait Run<T: Real, N: Size, M: Size> {
     fn diffuse_count(&self) -> usize {
         0
     }
+    /// The model, if it is linear.
+    fn linear(&self) -> Option<&crate::LinearModel<T, N, M>> {
+        None
+    }
     /// The model, if it is linear and its steps are quicker on a wide factor than with a link for each.
     #[cfg(feature = "alloc")]
     fn structured(&self) -> Option<&crate::LinearModel<T, N, M>> {

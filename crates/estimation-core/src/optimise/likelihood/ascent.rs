@@ -3,10 +3,10 @@
 use super::line::{self, Outcome, Point};
 use super::model::{self, Direction, Step};
 use super::section::FARTHEST;
-use super::surface::{Objective, Surface};
+use super::surface::Surface;
 use super::survey::{Survey, survey};
 use super::{UNBOUNDED, frame};
-use crate::optimise::region::Region;
+use crate::optimise::options::Course;
 use crate::optimise::{Column, axis, wall};
 use crate::{Result, Stop};
 
@@ -20,45 +20,37 @@ pub(super) struct Summit {
     /// One standard error along each direction in which the curvature was measured.
     pub axes: Vec<Column>,
     pub stop: Stop,
-    pub iterations: usize,
 }
 
-/// Searches from `start`, where the value is finite.
-pub(super) fn climb(
-    f: &Objective<'_>,
-    bounds: &Region,
-    start: Point,
-    cap: usize,
-) -> Result<Summit> {
-    let mut point = start.clone();
-    let mut iterations = 0;
+/// Carries on from where the surface is, in a search that began at `start`.
+pub(super) fn climb(surface: Surface, start: &Point, course: &mut Course) -> Result<Summit> {
+    let Surface { f, gradient, region: bounds, x, value, .. } = surface;
+    let mut point = (x, value);
     // Each attempt starts afresh, since what one has learnt of walls, noise and scales is local.
     loop {
         let from = point.1;
-        let surface = Surface::new(f, bounds.clone(), point.0, point.1);
-        let mut attempt =
-            Attempt { surface, origin: &start.0, iterations, cap, was_blocked: false };
+        let surface = Surface::new((f, gradient), bounds.clone(), point);
+        let mut attempt = Attempt { surface, origin: &start.0, course, was_blocked: false };
         let (survey, is_top) = attempt.run()?;
-        let Attempt { surface, .. } = &attempt;
-        iterations = attempt.iterations;
+        let surface = &attempt.surface;
 
         let is_peak = survey.open().iter().all(Direction::is_at_top);
         let higher = if is_top && is_peak { None } else { look_around(surface, &survey)? };
         // Under loud noise, a direction that seems level may not be.
         let is_shown = is_top && (is_peak || surface.noise() < 1e-5);
-        let stop = match higher {
-            None if is_shown && surface.region.is_all_but(bounds) => Stop::Converged,
-            _ if iterations == cap => Stop::ReachedCap,
-            Some(higher) => {
+        let stop = match (higher, attempt.course.end()) {
+            (None, _) if is_shown && surface.region.is_all_but(&bounds) => Stop::Converged,
+            (_, Some(end)) => end,
+            (Some(higher), None) => {
+                attempt.course.count(higher.1);
                 point = higher;
-                iterations += 1;
                 continue;
             }
-            None if surface.value - from > 1e-6 => {
+            _ if surface.value - from > 1e-6 => {
                 point = (surface.x.clone(), surface.value);
                 continue;
             }
-            None => Stop::Stalled,
+            _ => Stop::Stalled,
         };
         if !(is_top && is_peak) && surface.value - start.1 > 1e-3 {
             check_bounded(surface, &start.0)?;
@@ -69,20 +61,19 @@ pub(super) fn climb(
         };
         let measured = survey.free().into_iter().filter(is_measured);
         let axes = measured.map(|it| it.step / it.bend.sqrt()).collect();
-        return Ok(Summit { x: surface.x.clone(), value: surface.value, axes, stop, iterations });
+        return Ok(Summit { x: surface.x.clone(), value: surface.value, axes, stop });
     }
 }
 
-struct Attempt<'a> {
+struct Attempt<'a, 'c> {
     surface: Surface<'a>,
     origin: &'a Column,
-    iterations: usize,
-    cap: usize,
+    course: &'a mut Course<'c>,
     /// Whether the last step tried to leave the domain.
     was_blocked: bool,
 }
 
-impl Attempt<'_> {
+impl Attempt<'_, '_> {
     /// Steps until no step gains. Gives the last survey, and whether it shows little left to gain.
     fn run(&mut self) -> Result<(Survey, bool)> {
         let n = self.origin.len();
@@ -102,8 +93,8 @@ impl Attempt<'_> {
             let directions = survey.open();
             let (step, outcome) = self.advance(&directions, &sizes)?;
             if let Some(higher) = outcome.higher {
-                self.surface.move_to(higher);
-                self.iterations += 1;
+                self.surface.move_to(line::without_drift(&self.surface, higher)?);
+                self.course.count(self.surface.value);
                 idle = 0;
                 // Cheap surveys go on until they have cost as much as the cross terms would.
                 cheap = match cheap {
@@ -111,7 +102,7 @@ impl Attempt<'_> {
                     0 => n.saturating_sub(2) / 4,
                     left => left - 1,
                 };
-                if can_stretch && self.iterations.is_multiple_of(4) {
+                if can_stretch && self.course.iterations.is_multiple_of(4) {
                     stretch *= 100.0;
                 }
                 continue;
@@ -143,7 +134,7 @@ impl Attempt<'_> {
         let mut tries = 0..sizes.len();
         loop {
             let step = model::newton(&self.surface, directions);
-            if self.iterations == self.cap || !(step.gain(1.0) > 4.0 * self.surface.noise()) {
+            if self.course.end().is_some() || !(step.gain(1.0) > 4.0 * self.surface.noise()) {
                 return Ok((step, Outcome::default()));
             }
             let outcome = line::follow(&self.surface, &step)?;

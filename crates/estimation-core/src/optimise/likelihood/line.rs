@@ -58,11 +58,11 @@ pub(super) fn follow(surface: &Surface<'_>, step: &Step) -> Result<Outcome> {
             best = further;
         }
     }
-    Ok(Outcome { higher: Some(without_drift(surface, best)?), ..outcome })
+    Ok(Outcome { higher: Some(best), ..outcome })
 }
 
 /// Takes back the move of each parameter that made no difference, so that none drifts.
-fn without_drift(surface: &Surface<'_>, mut best: Point) -> Result<Point> {
+pub(super) fn without_drift(surface: &Surface<'_>, mut best: Point) -> Result<Point> {
     for i in 0..best.0.len() {
         if (best.0[i] - surface.x[i]).abs() > 0.1 * surface.x[i].abs() {
             let mut back = best.0.clone();

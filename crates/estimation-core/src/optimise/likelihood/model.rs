@@ -104,10 +104,9 @@ impl Survey {
 
 /// Newton's step, with each curvature made positive, and large enough to keep the step in range.
 pub(super) fn newton(surface: &Surface<'_>, directions: &[Direction]) -> Step {
-    let Surface { x, region, .. } = surface;
     let steepest = directions.iter().fold(0.0, |most: f64, it| most.max(it.slope.abs()));
     // In these coordinates the model's information is the identity.
-    let mut axes = Table::zeros(x.len(), directions.len());
+    let mut axes = Table::zeros(surface.x.len(), directions.len());
     let mut top = Column::zeros(directions.len());
     for (k, it) in directions.iter().enumerate() {
         // Without a curvature, a slope that is only error would lead far along a ridge.
@@ -119,16 +118,31 @@ pub(super) fn newton(surface: &Surface<'_>, directions: &[Direction]) -> Step {
         axes.set_column(k, &(&it.step / root));
         top[k] = slope / root;
     }
+    toward(surface, &axes, &top, |k| axes.column(k).amax() / directions[k].step.amax())
+}
+
+/// The step to the `top`, in coordinates along these axes that make the information the identity, or as near as the
+/// region lets it come. `steps` is the length of each axis in the frame.
+pub(super) fn toward(
+    surface: &Surface<'_>,
+    axes: &Table,
+    top: &Column,
+    steps: impl Fn(usize) -> f64,
+) -> Step {
+    let Surface { x, region, .. } = surface;
     let limits = region.limits(x);
-    let white = |limit: &Limit| Limit { normal: axes.tr_mul(&limit.normal), ..*limit };
-    let identity = Table::identity(top.len(), top.len());
-    let (v, met) =
-        constrained::least_squares(&identity, &top, &Vec::from_iter(limits.iter().map(white)));
-    let step = &axes * &v;
-    let steps = |k: usize| v[k] * axes.column(k).amax() / directions[k].step.amax();
+    let free = axes * top;
+    let (v, met) = if limits.iter().all(|limit| limit.normal.dot(&free) <= limit.room / 2.0) {
+        (top.clone(), Vec::new())
+    } else {
+        let white = |limit: &Limit| Limit { normal: axes.tr_mul(&limit.normal), ..*limit };
+        let identity = Table::identity(top.len(), top.len());
+        constrained::least_squares(&identity, top, &Vec::from_iter(limits.iter().map(white)))
+    };
+    let step = axes * &v;
     Step {
         end: region.end_of(x, &step, met.iter().map(|&k| &limits[k])),
-        length: norm((0..v.len()).map(steps)),
+        length: norm((0..v.len()).map(|k| v[k] * steps(k))),
         slope: top.dot(&v),
         bend: v.norm_squared(),
         lands: met.iter().any(|&k| limits[k].room > 0.0),

@@ -186,6 +186,13 @@ impl Section {
         magnified * self.noise.max(self.fourth / 8.0)
     }
 
+    /// Whether this slope for one step is clearly not the function's.
+    pub fn contradicts(&self, slope: f64) -> bool {
+        let doubt = 1e-3 * self.slope.abs() + 0.1 * self.bend.abs() + self.third;
+        self.held_back != Some(Obstacle::NoRoom)
+            && (slope - self.slope).abs() > doubt + 100.0 * self.error()
+    }
+
     /// The number of steps over which the parabola is worth following.
     pub fn range(&self) -> f64 {
         let blur = BLUR * self.noise;

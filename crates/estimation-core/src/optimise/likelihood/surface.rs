@@ -9,8 +9,12 @@ use crate::optimise::wall::Trail;
 /// A log-likelihood, which is −∞ outside its domain and its bounds.
 pub(super) type Objective<'a> = dyn Fn(&Column) -> Result<f64> + 'a;
 
+/// Its gradient, where that is known and finite.
+pub(super) type Gradient<'a> = dyn Fn(&Column) -> Result<Option<Column>> + 'a;
+
 pub(super) struct Surface<'a> {
     pub f: &'a Objective<'a>,
+    pub gradient: &'a Gradient<'a>,
     pub region: Region,
     pub x: Column,
     pub value: f64,
@@ -20,8 +24,16 @@ pub(super) struct Surface<'a> {
 }
 
 impl<'a> Surface<'a> {
-    pub fn new(f: &'a Objective<'a>, region: Region, x: Column, value: f64) -> Self {
-        Self { f, region, x, value, trail: Trail::default(), loudness: 1.0 }
+    pub fn new(
+        (f, gradient): (&'a Objective<'a>, &'a Gradient<'a>),
+        region: Region,
+        (x, value): (Column, f64),
+    ) -> Self {
+        Self { f, gradient, region, x, value, trail: Trail::default(), loudness: 1.0 }
+    }
+
+    pub fn slope(&self, x: &Column) -> Result<Option<Column>> {
+        (self.gradient)(x)
     }
 
     pub fn move_to(&mut self, (x, value): (Column, f64)) {

@@ -1,6 +1,4 @@
 //! The gradient and the information of a log-likelihood, by differences along a frame.
-//!
-//! This is the search's only source of derivatives.
 
 use super::frame;
 use super::section::{FARTHEST, Obstacle, Section};
@@ -49,11 +47,18 @@ pub(super) fn survey(
     let mut information = Table::from_diagonal(&each(|section| section.bend));
     let mut is_whole = crossed && !met(Obstacle::NoRoom);
     if crossed {
-        for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
-            let mixed = mixed(surface, &sections[i], &sections[j])?;
-            is_whole &= mixed.is_some();
-            information[(i, j)] = -mixed.unwrap_or(0.0);
-            information[(j, i)] = information[(i, j)];
+        for i in 1..n {
+            // Two gradients cost about as much as six values.
+            let turn = if i > 3 { turn(surface, &sections[i])? } else { None };
+            for j in 0..i {
+                let mixed = match &turn {
+                    Some(turn) => Some(turn.dot(&sections[j].step)),
+                    None => mixed(surface, &sections[i], &sections[j])?,
+                };
+                is_whole &= mixed.is_some();
+                information[(i, j)] = -mixed.unwrap_or(0.0);
+                information[(j, i)] = information[(i, j)];
+            }
         }
     }
     let gradient = each(|section| section.slope);
@@ -73,6 +78,12 @@ pub(super) fn survey(
         is_cramped: met(Obstacle::Longest),
         is_whole,
     })
+}
+
+/// The change of the gradient over a section's step, if it is known on both sides.
+fn turn(surface: &Surface<'_>, section: &Section) -> Result<Option<Column>> {
+    let Some(behind) = surface.slope(&(&surface.x - &section.step))? else { return Ok(None) };
+    Ok(surface.slope(&(&surface.x + &section.step))?.map(|ahead| (ahead - behind) / 2.0))
 }
 
 /// The second derivative across two sections, if there is room to measure it.

@@ -1,5 +1,6 @@
 //! Loops over long slices, written so that the compiler vectorises them.
 
+use crate::Real;
 use core::f64::consts::LOG2_E;
 
 /// ln 2 in two parts. The first has few enough bits for its multiples to be exact.
@@ -42,4 +43,16 @@ pub fn sum_over(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
         }
     }
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).sum::<f64>()
+}
+
+/// The sum of squares, in parts that do not wait on each other.
+#[inline(always)]
+pub fn squared_length<T: Real>(values: &[T]) -> T {
+    let ((eights, rest), mut sums) = (values.as_chunks::<8>(), [T::zero(); 8]);
+    for eight in eights {
+        for i in 0..8 {
+            sums[i] += eight[i] * eight[i];
+        }
+    }
+    rest.iter().map(|&x| x * x).chain(sums).fold(T::zero(), |sum, x| sum + x)
 }
