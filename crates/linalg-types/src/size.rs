@@ -122,6 +122,16 @@ where
 pub trait AsSlice<T> {
     /// The entries, in order.
     fn entries(&self) -> &[T];
+
+    /// The same, without a copy if they are in a `Vec` already.
+    #[cfg(feature = "alloc")]
+    #[doc(hidden)]
+    fn take_entries(&mut self) -> Vec<T>
+    where
+        T: Clone,
+    {
+        self.entries().to_vec()
+    }
 }
 
 /// A list of numbers that can stand for a vector of size `N`.
@@ -149,10 +159,21 @@ as_vector! {
     [] f32 => f32, [] U1, |v| core::slice::from_ref(v);
     [] f64 => f64, [] U1, |v| core::slice::from_ref(v);
 }
+
 #[cfg(feature = "alloc")]
-as_vector! {
-    [T] Vec<T> => T, [N] N, |v| v;
+impl<T> AsSlice<T> for Vec<T> {
+    #[inline(always)]
+    fn entries(&self) -> &[T] {
+        self
+    }
+
+    fn take_entries(&mut self) -> Vec<T> {
+        core::mem::take(self)
+    }
 }
+
+#[cfg(feature = "alloc")]
+impl<N: Dim, T> AsVector<T, N> for Vec<T> {}
 
 impl<T, V: AsSlice<T> + ?Sized> AsSlice<T> for &V {
     #[inline(always)]

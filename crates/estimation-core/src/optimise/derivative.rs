@@ -1,7 +1,8 @@
 //! The derivative of a list of values along one line, by extrapolated differences.
 
-use super::{Column, norm};
+use super::{Column, squared_length};
 use crate::Result;
+use linalg_types::internal::dense::elementwise::sum_over;
 
 /// The relative error at which the search for a step ends.
 const GOAL: f64 = 1e-11;
@@ -47,12 +48,15 @@ pub(super) fn derivative(
         let is_central = behind != 0.0;
         let stencil = |h: f64| -> Result<Option<Stencil>> {
             let other = if is_central { line(behind * h)? } else { Some((0.0, value.to_vec())) };
-            let Some(((x, f), (y, g))) = line(ahead * h)?.zip(other) else { return Ok(None) };
-            let bend = |i: usize| match is_central {
-                true => (f[i] - value[i]) / x - (g[i] - value[i]) / y,
-                false => 0.0,
+            let Some(((x, mut slopes), (y, mut bends))) = line(ahead * h)?.zip(other) else {
+                return Ok(None);
             };
-            Ok(Some((0..f.len()).map(|i| [(f[i] - g[i]) / (x - y), bend(i)]).collect()))
+            let [across, first, second] = [x - y, x, y].map(f64::recip);
+            for ((f, g), value) in slopes.iter_mut().zip(&mut bends).zip(value) {
+                let bend = (*f - value) * first - (*g - value) * second;
+                (*f, *g) = ((*f - *g) * across, if is_central { bend } else { 0.0 });
+            }
+            Ok(Some(Stencil { slopes, bends }))
         };
         let found = extrapolate(&stencil, if is_central { 2 } else { 1 }, steps)?;
         let is_last = found.as_ref().is_some_and(|found| !found.is_cramped);
@@ -65,7 +69,10 @@ pub(super) fn derivative(
 }
 
 /// For each value, the slope across a step and the change of slope within it.
-type Stencil = Vec<[f64; 2]>;
+struct Stencil {
+    slopes: Vec<f64>,
+    bends: Vec<f64>,
+}
 
 /// Extrapolates slopes at h and h/2, whose error is of the given order in h.
 ///
@@ -87,10 +94,11 @@ fn extrapolate(
         if let Some(wide) = stencil(h)?
             && let Some(narrow) = stencil(h / 2.0)?
         {
-            let pairs = || wide.iter().zip(&narrow);
             // The change of slope halves with the step, unless the step jumps over a feature.
-            let gap = norm(pairs().flat_map(|(w, n)| [w[0] - n[0], (w[1] - 2.0 * n[1]) / 8.0]));
-            let size = norm(narrow.iter().map(|n| n[0]));
+            let slopes = sum_over(&wide.slopes, &narrow.slopes, |w, n| (w - n) * (w - n));
+            let bends = sum_over(&wide.bends, &narrow.bends, |w, n| (w - 2.0 * n) * (w - 2.0 * n));
+            let (gap, size) =
+                ((slopes + bends / 64.0).sqrt(), squared_length(&narrow.slopes).sqrt());
             let truncation = gap / size;
             let noise = 4.0 * rounding / (h * size);
             let error = if size > 0.0 { (truncation * truncation + noise).min(1.0) } else { 1.0 };
@@ -99,8 +107,8 @@ fn extrapolate(
             if (size + gap).is_finite() {
                 if best.as_ref().is_none_or(|best| error < best.error) {
                     let weight = 1.0 / f64::from((1 << order) - 1);
-                    let slopes = pairs().map(|(w, n)| n[0] + (n[0] - w[0]) * weight);
-                    let slopes = Column::from_iterator(wide.len(), slopes);
+                    let mut slopes = Column::from_vec(narrow.slopes);
+                    slopes.iter_mut().zip(wide.slopes).for_each(|(n, w)| *n += (*n - w) * weight);
                     best = Some(Derivative { slopes, error, step: h, is_cramped: false });
                 }
                 if error < GOAL {

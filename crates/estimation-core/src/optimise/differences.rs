@@ -6,7 +6,7 @@
 use super::derivative::{Derivative, Steps, derivative};
 use super::region::Region;
 use super::wall::Trail;
-use super::{Column, Function, Table, axis, norm, squared_length};
+use super::{Column, Function, Table, axis, squared_length};
 use crate::{Error, ErrorKind, Result};
 use linalg_types::internal::check;
 
@@ -35,6 +35,7 @@ struct Unit {
 
 /// A point, and the function's value there, which is finite.
 type At<'a> = (&'a [f64], &'a [f64]);
+type Moved = [Vec<f64>; 2];
 
 impl<'a> Differences<'a> {
     pub fn new(name: &'static str, function: &'a Function<'a>, near: &[f64]) -> Self {
@@ -56,8 +57,8 @@ impl<'a> Differences<'a> {
     /// J, for the inverse of J' R⁻¹ J, where `whiten` applies R^(−½). A column that cannot be told
     /// from a combination of others is made exactly that.
     pub fn jacobian(&mut self, at: At<'_>, whiten: &dyn Fn(&mut [f64])) -> Result<Table> {
-        let ([x, value], columns) = self.with_room(at)?;
-        let at = (&x[..], &value[..]);
+        let (inside, columns) = self.with_room(at)?;
+        let at @ (x, value) = inside.as_ref().map_or(at, |[x, value]| (x, value));
         let rounding = rounding(at, &columns);
         let white = |slopes: &Column| {
             let mut white = slopes.clone();
@@ -72,7 +73,7 @@ impl<'a> Differences<'a> {
         let mut jacobian = Table::zeros(value.len(), x.len());
         let mut columns = Vec::from_iter(columns.into_iter().enumerate());
         // Parameters on a bound come last, so that no other's direction moves them.
-        columns.sort_by_key(|&(j, _)| self.region.is_on_bound(&x, j));
+        columns.sort_by_key(|&(j, _)| self.region.is_on_bound(x, j));
         let mut basis: Vec<Unit> = Vec::new();
         for (j, column) in columns {
             let mut doubt = column.doubt(rounding);
@@ -143,8 +144,8 @@ impl<'a> Differences<'a> {
 
     /// J times a matrix.
     pub fn jacobian_times(&mut self, at: At<'_>, directions: &Table) -> Result<Table> {
-        let ([x, value], columns) = self.with_room(at)?;
-        let at = (&x[..], &value[..]);
+        let (inside, columns) = self.with_room(at)?;
+        let at = inside.as_ref().map_or(at, |[x, value]| (x, value));
         let rounding = rounding(at, &columns);
         let jacobian = side_by_side(&columns);
         let mut product = &jacobian * directions;
@@ -161,10 +162,10 @@ impl<'a> Differences<'a> {
         Ok(product)
     }
 
-    /// The columns, and the point and value that they belong to. In a corner of the domain, where a
-    /// parameter has no room on either side, that point is just inside.
-    fn with_room(&mut self, (x, value): At<'_>) -> Result<([Vec<f64>; 2], Vec<Derivative>)> {
-        let mut at = [x.to_vec(), value.to_vec()];
+    /// The columns. In a corner of the domain, where a parameter has no room on either side, they are those of a
+    /// point just inside, which is given with its value.
+    fn with_room(&mut self, (x, value): At<'_>) -> Result<(Option<Moved>, Vec<Derivative>)> {
+        let mut moved = None;
         let mut columns = self.along_axes((x, value))?;
         if columns.iter().any(|column| column.as_ref().is_none_or(|it| it.is_cramped)) {
             let inside = |x: &Column| {
@@ -174,17 +175,18 @@ impl<'a> Differences<'a> {
             let sizes = Column::from_column_slice(&self.steps) * 1e-4;
             let near = self.trail.retreat(&inside, &Column::from_column_slice(x), &sizes)?;
             if near.as_slice() != x {
-                at = [near.as_slice().to_vec(), (self.function)(near.as_slice())?];
-                columns = self.along_axes((&at[0], &at[1]))?;
+                let value = (self.function)(near.as_slice())?;
+                columns = self.along_axes((near.as_slice(), &value))?;
+                moved = Some([near.as_slice().to_vec(), value]);
             }
         }
-        self.trail.add(&at[0]);
+        self.trail.add(moved.as_ref().map_or(x, |[near, _]| near));
         let columns = columns.into_iter().collect::<Option<_>>();
-        Ok((at, columns.ok_or(Error::new(self.name, ErrorKind::NotFinite))?))
+        Ok((moved, columns.ok_or(Error::new(self.name, ErrorKind::NotFinite))?))
     }
 
     fn along_axes(&mut self, (x, value): At<'_>) -> Result<Vec<Option<Derivative>>> {
-        let rounding = f64::EPSILON * norm(value.iter().copied());
+        let rounding = f64::EPSILON * squared_length(value).sqrt();
         let mut columns = Vec::new();
         for j in 0..x.len() {
             let width = self.region.width(j);
@@ -222,7 +224,8 @@ impl<'a> Differences<'a> {
             let values = (self.function)(point.as_slice())?;
             check::count(self.name, "entries", value.len(), values.len())?;
             let went = (point[lead] - x[lead]) / direction[lead];
-            Ok((!values.iter().any(|value| value.is_nan())).then_some((went, values)))
+            Ok((check::all_finite(&values) || !values.iter().any(|value| value.is_nan()))
+                .then_some((went, values)))
         };
         let least = 16.0 * f64::EPSILON * coarseness(&lead);
         derivative(&line, value, Steps { guess, least, rounding })
@@ -230,27 +233,30 @@ impl<'a> Differences<'a> {
 }
 
 fn side_by_side(columns: &[Derivative]) -> Table {
-    Table::from_fn(columns[0].slopes.len(), columns.len(), |i, j| columns[j].slopes[i])
+    let slices = Vec::from_iter(columns.iter().map(|column| column.slopes.as_slice()));
+    Table::from_vec(slices[0].len(), columns.len(), slices.concat())
 }
 
 /// The length of the error in values whose terms are as large as the columns suggest.
 fn rounding((x, value): At<'_>, columns: &[Derivative]) -> f64 {
     let terms: f64 = x.iter().zip(columns).map(|(x, column)| x.abs() * column.slopes.norm()).sum();
-    f64::EPSILON * (norm(value.iter().copied()) + terms)
+    f64::EPSILON * (squared_length(value).sqrt() + terms)
 }
 
 /// Whether what each column adds to those before it is large beside their relative errors.
 fn is_resolved(columns: impl Iterator<Item = (Column, f64)>) -> bool {
     let mut units: Vec<Column> = Vec::new();
     let mut error: f64 = 0.0;
-    for (column, own) in columns {
-        let Some(mut column) = column.try_normalize(0.0) else { continue };
+    for (mut column, own) in columns {
+        if column.try_normalize_mut(0.0).is_none() {
+            continue;
+        }
         error = error.max(own);
         units.iter().for_each(|unit| column.axpy(-unit.dot(&column), unit, 1.0));
-        let Some(unit) = column.try_normalize((error / PRECISION).min(CANCELLED)) else {
+        if column.try_normalize_mut((error / PRECISION).min(CANCELLED)).is_none() {
             return false;
-        };
-        units.push(unit);
+        }
+        units.push(column);
     }
     true
 }

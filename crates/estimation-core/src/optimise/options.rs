@@ -178,7 +178,7 @@ impl Plan<'_> {
     /// The highest of the results that `run` gives from each start, and whether the callback stopped it.
     ///
     /// A search may reach some height and yet have no result. While the highest is such a one, more starts are tried,
-    /// until one comes to the same height.
+    /// until two come to the same height.
     pub(super) fn best<R>(
         &self,
         is_inside: impl Fn(&[f64]) -> bool,
@@ -187,9 +187,9 @@ impl Plan<'_> {
         let mut scatter = Scatter::seeded(self.seed);
         let mut course = self.course();
         let mut best = run(&self.start, &mut course);
-        let mut is_confirmed = false;
+        let mut repeats = 0;
         for tried in 1..self.starts.saturating_add(RESCUES) {
-            let is_lost = matches!(best, Ok((_, Err(_)))) && !is_confirmed;
+            let is_lost = matches!(best, Ok((_, Err(_)))) && repeats < 2;
             if course.is_stopped || tried >= self.starts && !is_lost {
                 break;
             }
@@ -204,9 +204,9 @@ impl Plan<'_> {
             // The same top, reached again, differs by rounding.
             let is_level = (height - record).abs() <= 1e-10 * record.abs();
             if height > record && !is_level || is_level && is_lost && found.is_ok() {
-                (best, is_confirmed) = (Ok((height, found)), false);
+                (best, repeats) = (Ok((height, found)), 0);
             } else {
-                is_confirmed |= is_level;
+                repeats += usize::from(is_level);
             }
         }
         best?.1.map(|result| (result, course.is_stopped))
@@ -216,13 +216,14 @@ impl Plan<'_> {
     fn draw(&self, scatter: &mut Scatter, share: f64) -> Vec<f64> {
         let each = |(&x, [low, high]): (&f64, [f64; 2])| {
             let size = |distance: f64| if distance == 0.0 { 1.0 } else { distance.abs() };
-            let [u, v, w] = [(); 3].map(|()| scatter.draw::<f64>());
+            let [u, v, w, side] = [(); 4].map(|()| scatter.draw::<f64>());
             let factor = 10_f64.powf(u + v);
             // Bounds that are very far off only stand for none.
             let far = match [x - low, high - x].map(|room| room < 1e6 * size(x)) {
                 [true, true] => low + (high - low) * (1.0 + w) / 2.0,
                 [true, false] => low + size(x - low) * factor,
                 [false, true] => high - size(high - x) * factor,
+                [false, false] if x != 0.0 && side < 0.0 => x * factor,
                 [false, false] => x + size(x) * factor * w,
             };
             (x + share * (far - x)).clamp(low, high)

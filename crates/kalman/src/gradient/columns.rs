@@ -4,7 +4,6 @@
 
 use super::digits::Digits;
 use alloc::vec::Vec;
-use core::array::from_fn;
 use core::ops::{Deref, DerefMut};
 use linalg_types::internal::Isa;
 
@@ -98,6 +97,10 @@ fn sums<S: Digits, I: Iterator<Item = (usize, S)>, const ADDS: bool>(
         panel::<S, I, ADDS, 16>(isa, (out, height), row, from, &terms);
         row += 16;
     }
+    if const { size_of::<S>() == 8 } && row + 8 <= height {
+        panel::<S, I, ADDS, 8>(isa, (out, height), row, from, &terms);
+        row += 8;
+    }
     while row < height {
         panel::<S, I, ADDS, 4>(isa, (out, height), row, from, &terms);
         row += 4;
@@ -158,46 +161,45 @@ pub fn dot<S: Digits>(isa: impl Isa, a: &[S], b: &[S]) -> S {
 
 type Tile<S> = [[S; 4]; 4];
 
-/// Each 4 × 4 tile of a square matrix that is on or below the diagonal, with its mirror image.
+/// The tile that is i down and j across, in a square matrix of `side` tiles each way.
 #[inline(always)]
-fn tiles(height: usize) -> impl Iterator<Item = (usize, usize)> {
-    let side = height / 4;
-    (0..side).flat_map(move |j| (j..side).map(move |i| (j * height + i, i * height + j)))
+fn tile<S: Digits>(fours: &[[S; 4]], side: usize, (i, j): (usize, usize)) -> Tile<S> {
+    let from = &fours[4 * j * side + i..][..=3 * side];
+    [from[0], from[side], from[2 * side], from[3 * side]]
 }
 
 #[inline(always)]
-fn transposed_tile<S: Digits>((matrix, height): In<S>, at: usize) -> Tile<S> {
-    let fours = matrix.as_chunks::<4>().0;
-    let tile: Tile<S> = from_fn(|j| fours[at + j * height / 4]);
-    from_fn(|j| from_fn(|i| tile[i][j]))
-}
-
-#[inline(always)]
-fn put_tile<S: Digits>((matrix, height): Out<S>, at: usize, tile: Tile<S>) {
-    let fours = matrix.as_chunks_mut::<4>().0;
-    for j in 0..4 {
-        fours[at + j * height / 4] = tile[j];
-    }
+fn put_tile<S: Digits>(fours: &mut [[S; 4]], side: usize, (i, j): (usize, usize), tile: Tile<S>) {
+    let to = &mut fours[4 * j * side + i..][..=3 * side];
+    [to[0], to[side], to[2 * side], to[3 * side]] = tile;
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn transpose<S: Digits>(out: &mut [S], (matrix, height): In<S>) {
-    for (below, above) in tiles(height) {
-        put_tile((out, height), above, transposed_tile((matrix, height), below));
-        if below != above {
-            put_tile((out, height), below, transposed_tile((matrix, height), above));
+pub fn transpose<S: Digits>(isa: impl Isa, out: &mut [S], (matrix, height): In<S>) {
+    let (out, matrix, side) = (out.as_chunks_mut().0, matrix.as_chunks().0, height / 4);
+    for j in 0..side {
+        for i in 0..side {
+            put_tile(out, side, (i, j), S::transposed(isa, tile(matrix, side, (j, i))));
         }
     }
 }
 
 /// Makes a square matrix exactly symmetric.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub fn symmetrise<S: Digits>((matrix, height): Out<S>) {
-    for (below, above) in tiles(height) {
-        let mut tile = transposed_tile((matrix, height), below);
-        if below == above {
-            tile = from_fn(|j| from_fn(|i| tile[i.min(j)][i.max(j)]));
+pub fn symmetrise<S: Digits>(isa: impl Isa, (matrix, height): Out<S>) {
+    let (matrix, side) = (matrix.as_chunks_mut().0, height / 4);
+    for j in 0..side {
+        for i in j + 1..side {
+            put_tile(matrix, side, (j, i), S::transposed(isa, tile(matrix, side, (i, j))));
         }
-        put_tile((matrix, height), above, tile);
+        let mut own = tile(matrix, side, (j, j));
+        for (own, mirrored) in own
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(S::transposed(isa, tile(matrix, side, (j, j))).as_flattened())
+        {
+            *own = (*own + *mirrored) * S::from(0.5);
+        }
+        put_tile(matrix, side, (j, j), own);
     }
 }

@@ -24,6 +24,11 @@ pub trait Digits:
 
     /// self + a b.
     fn add_product<I: Isa>(self, isa: I, a: Self, b: Self) -> Self;
+
+    #[inline(always)]
+    fn transposed(_: impl Isa, tile: [[Self; 4]; 4]) -> [[Self; 4]; 4] {
+        core::array::from_fn(|j| tile.map(|column| column[j]))
+    }
 }
 
 impl Digits for f64 {
@@ -37,6 +42,11 @@ impl Digits for f64 {
     #[inline(always)]
     fn add_product<I: Isa>(self, _: I, a: Self, b: Self) -> Self {
         if I::IS_NATIVE { ComplexField::mul_add(a, b, self) } else { self + a * b }
+    }
+
+    #[inline(always)]
+    fn transposed(isa: impl Isa, tile: [[Self; 4]; 4]) -> [[Self; 4]; 4] {
+        isa.transposed(tile)
     }
 }
 

@@ -62,10 +62,10 @@ impl<S: Digits> Moments<S> {
         let (used, square) = (size * height, height * height);
         let row = |i: usize| a.terms(i).map(|(j, entry)| (j, S::from(entry)));
         set_sums(isa, (&mut halfway[..used], height), (all, height), row);
-        transpose(scratch, (halfway, height));
+        transpose(isa, scratch, (halfway, height));
         set_sums(isa, (&mut all[..used], height), (scratch, height), row);
         // No gain damps an asymmetry, so an unstable mode would let it grow.
-        symmetrise((all, height));
+        symmetrise(isa, (all, height));
 
         let (old, new) = (&mut halfway[square..], &mut all[square..]);
         old.copy_from_slice(new);

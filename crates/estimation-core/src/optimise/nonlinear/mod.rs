@@ -146,7 +146,7 @@ impl<'a, V: AsSlice<f64>, M, F: Fn(&[f64]) -> V, J: Fn(&[f64]) -> M>
         let z = &self.data.measurements;
         let missing = Vec::from_iter((0..z.len()).filter(|&row| z[row].is_nan()));
         let model = |theta: &[f64]| {
-            let mut values = (self.model)(theta).entries().to_vec();
+            let mut values = (self.model)(theta).take_entries();
             check::count("model", "entries", z.len(), values.len())?;
             missing.iter().for_each(|&row| values[row] = 0.0);
             Ok(values)

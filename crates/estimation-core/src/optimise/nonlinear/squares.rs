@@ -83,6 +83,8 @@ impl<'a> Search<'a> {
         } else if may_be_rough && self.differences.rough(at, &mut self.jacobian)? {
             return Ok(true);
         }
+        // The old one may be large.
+        self.jacobian = DMatrix::zeros(0, 0);
         self.jacobian =
             self.differences.jacobian(at, &|column| self.problem.whitener.apply(column))?;
         Ok(false)

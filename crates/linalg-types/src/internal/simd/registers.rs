@@ -18,6 +18,12 @@ pub unsafe trait Registers: Copy {
 
     /// Runs `work` in a function that is compiled for this instruction set.
     fn run<O>(self, work: impl FnOnce(Self) -> O) -> O;
+
+    /// The transpose of a 4 × 4 matrix.
+    #[inline(always)]
+    fn transposed(self, tile: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
+        core::array::from_fn(|j| core::array::from_fn(|i| tile[i][j]))
+    }
 }
 
 /// Plain arithmetic on short arrays, which runs anywhere.

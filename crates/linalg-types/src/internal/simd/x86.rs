@@ -35,6 +35,22 @@ macro_rules! instruction_set {
                 // SAFETY: `self` proves that the features are there.
                 unsafe { enabled(self, work) }
             }
+
+            #[inline(always)]
+            fn transposed(self, tile: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
+                // SAFETY: both sets include AVX, and a register is four numbers.
+                unsafe {
+                    let [a, b, c, d]: [__m256d; 4] = core::mem::transmute(tile);
+                    let even = (_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d));
+                    let odd = (_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d));
+                    core::mem::transmute([
+                        _mm256_permute2f128_pd::<0x20>(even.0, even.1),
+                        _mm256_permute2f128_pd::<0x20>(odd.0, odd.1),
+                        _mm256_permute2f128_pd::<0x31>(even.0, even.1),
+                        _mm256_permute2f128_pd::<0x31>(odd.0, odd.1),
+                    ])
+                }
+            }
         }
     };
 }
