@@ -1,8 +1,14 @@
-//! Maximum likelihood from careless starts, and near the edge of the valid models.
+//! Maximum likelihood from careless starts, near the edge of the valid models, and with its options.
 #![cfg(feature = "fit")]
 
-use approx::assert_abs_diff_eq;
-use kalman::{Component, MaximumLikelihood, Result, Stop};
+use approx::{assert_abs_diff_eq, assert_relative_eq};
+use kalman::nalgebra::{DMatrix, DVector, Dyn, U1};
+use kalman::{
+    Component, Covariance, Gaussian, LikelihoodFit, LinearModel, MaximumLikelihood, Model, Result,
+    Sensor, Size, Stop, Transition, log_likelihood,
+};
+use std::cell::Cell;
+use std::ops::ControlFlow;
 
 /// A random walk with steps of deviation q, in noise of deviation r.
 fn walk(mut seed: u64, len: usize, q: f64, r: f64) -> Vec<f64> {
@@ -62,5 +68,144 @@ fn a_level_that_does_not_move_is_found_in_any_parametrisation() -> Result<()> {
     let fit = logged.fit([0.0, 0.0], &y)?;
     assert_eq!(fit.stop(), Stop::Converged);
     assert_abs_diff_eq!(fit.parameters()[1].exp(), 10.0, epsilon = 1e-5);
+    Ok(())
+}
+
+/// One factor with unit noise. The parameters are the loadings, the variances, and the factor's persistence.
+fn factor(p: &[f64]) -> Result<LinearModel<f64, Dyn, Dyn>> {
+    let (m, phi) = (p.len() / 2, p[p.len() - 1]);
+    LinearModel::new(
+        Gaussian::new(vec![0.0], Covariance::from_variances(vec![1.0 / (1.0 - phi * phi)])?)?,
+        Transition::new(DMatrix::repeat(1, 1, phi), Covariance::from_variances(vec![1.0])?)?,
+        Sensor::new(
+            DMatrix::from_column_slice(m, 1, &p[..m]),
+            Covariance::from_variances(&p[m..2 * m])?,
+        )?,
+    )
+}
+
+/// The same search with no gradient, on the filter's likelihood alone.
+fn by_values<D: Model<f64, N, M>, N: Size, M: Size>(
+    model: impl Fn(&[f64]) -> Result<D>,
+    series: &[Vec<f64>],
+    variances: std::ops::Range<usize>,
+    start: &[f64],
+) -> Result<LikelihoodFit> {
+    let value = |p: &[f64]| model(p).and_then(|it| log_likelihood(&it, series)).unwrap_or(f64::NAN);
+    variances
+        .fold(estimation_core::MaximumLikelihood::new(value), |it, i| it.bound(i, 0.0..))
+        .fit(start)
+}
+
+fn assert_same(found: &LikelihoodFit, expected: &LikelihoodFit) -> Result<()> {
+    assert_eq!((found.stop(), found.on_bounds()), (Stop::Converged, expected.on_bounds()));
+    assert_abs_diff_eq!(found.log_likelihood(), expected.log_likelihood(), epsilon = 1e-8);
+    assert_abs_diff_eq!(found.parameters(), expected.parameters(), epsilon = 1e-5);
+    let errors = [found.estimate()?.std_errors(), expected.estimate()?.std_errors()];
+    assert_relative_eq!(errors[0], errors[1], max_relative = 1e-4);
+    Ok(())
+}
+
+#[test]
+fn a_factor_model_takes_far_fewer_models_with_the_gradient() -> Result<()> {
+    // The factor is the first series itself, so a variance ends on its bound.
+    for own_noise in [1.0, 0.0] {
+        let common = walk(7, 40, 0.4, 0.7);
+        let each = |i: u64| walk(i + 20, 40, 0.0, if i == 0 { own_noise } else { 1.0 });
+        let noises = Vec::from_iter((0..5).map(each));
+        let row = |k: usize| noises.iter().map(|noise| common[k] + noise[k]).collect();
+        let mut y: Vec<Vec<f64>> = (0..40).map(row).collect();
+        y[3][2] = f64::NAN;
+
+        let built = Cell::new(0);
+        let counted = |p: &[f64]| factor(p).inspect(|_| built.set(built.get() + 1));
+        let start = [vec![0.5; 5], vec![1.0; 5], vec![0.5]].concat();
+        let search = (5..10).fold(MaximumLikelihood::new(counted), |it, i| it.bound(i, 0.0..));
+        let fit = search.fit(&start, &[&y])?;
+        let with_gradient = built.replace(0);
+        assert_same(&fit, &by_values(counted, &y, 5..10, &start)?)?;
+        assert!(2 * with_gradient < built.get(), "{with_gradient} against {}", built.get());
+    }
+    Ok(())
+}
+
+#[test]
+fn parameters_that_share_entries_or_start_with_no_effect() -> Result<()> {
+    // At the start the third parameter multiplies a zero, and the fourth moves the controls alone.
+    let inputs = Vec::from_iter((0..49).map(|k| f64::from(k % 5)));
+    let model = |p: &[f64]| {
+        let own = Component::arma([p[1]], [p[1] * p[2]], p[0].recip())?.model(0.0)?;
+        own.with_control::<U1>(DVector::from_vec(vec![p[3], 0.0]), &inputs)
+    };
+    let y = Vec::from_iter(walk(5, 50, 0.3, 1.0).into_iter().map(|y| vec![y]));
+    let start = [30.0, 0.0, 0.0, 0.0];
+    let fit = MaximumLikelihood::new(model).bound(0, 0.0..).fit(start, &[&y])?;
+    assert_same(&fit, &by_values(model, &y, 0..1, &start)?)
+}
+
+#[test]
+fn correlated_noise_is_fitted_without_the_gradient() -> Result<()> {
+    // With one source of error and a known start, the innovations are those of exponential smoothing.
+    let model = |p: &[f64]| {
+        let walk = Transition::new([[1.0]], Covariance::from_variances([0.25 * p[0]])?)?;
+        let sensor = Sensor::new([[1.0]], Covariance::from_variances([p[0]])?)?;
+        LinearModel::new(Gaussian::scalar(0.0, 0.0)?, walk, sensor)?
+            .with_correlation([[0.5 * p[0]]])
+    };
+    let fit = MaximumLikelihood::new(model).bound(0, 0.0..).fit([1.0], &[[2.0, 3.0, 6.0]])?;
+    assert_abs_diff_eq!(fit.parameters()[0], (4.0 + 4.0 + 16.0) / 3.0, epsilon = 1e-6);
+    Ok(())
+}
+
+#[test]
+fn the_options_and_the_intervals_of_a_constant_in_noise() -> Result<()> {
+    let y = [[1.0, 2.0, 4.0, 5.0]];
+    let mut heard = Vec::new();
+    let search = MaximumLikelihood::new(|p| Component::level(p[0])?.model(p[1]))
+        .names(["drift", "noise"])
+        .hold(0)
+        .bound(1, 0.0..)
+        .on_iteration(|progress| {
+            heard.push(progress.log_likelihood);
+            ControlFlow::Continue(())
+        });
+    let fit = search.fit([0.0, 1.0], &y)?;
+    assert_eq!((fit.parameters()[0], fit.free_parameters()), (0.0, 2));
+    assert!(
+        fit.to_string()
+            .contains("    drift              0           held\n    noise       3.333333")
+    );
+
+    // The deviance is 3 (ln t + 1 / t − 1), at t times the estimate.
+    let (low, high) = search.profile_interval(&fit, &y, 1, 0.95)?;
+    for t in [low, high].map(|end| end * 0.3) {
+        assert_abs_diff_eq!(3.0 * (t.ln() + 1.0 / t - 1.0), 3.841459, epsilon = 1e-5);
+    }
+    assert!(low < 3.0 && high > 4.0);
+
+    // Each of three standardised innovations has the slope (z² − 1) / 2R, and the information is 3 / 2R².
+    let squares = [1.0 / 2.0, 2.5 * 2.5 * 2.0 / 3.0, 64.0 / 9.0 * 3.0 / 4.0_f64].map(|e| e * 0.3);
+    let expected = squares.iter().map(|z| (z - 1.0).powi(2)).sum::<f64>().sqrt() * 10.0 / 9.0;
+    assert_abs_diff_eq!(search.sandwich(&fit, &y)?.std_errors()[1], expected, epsilon = 1e-4);
+
+    let error = search.fit([0.0, -1.0], &y).unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "start of parameter `noise`: is out of range: it must be inside its bounds"
+    );
+    drop(search);
+    assert!(heard.len() == fit.iterations() && heard.is_sorted());
+    Ok(())
+}
+
+#[test]
+fn a_supplied_gradient_is_checked() -> Result<()> {
+    let search = MaximumLikelihood::new(|p| Component::level(0.0)?.model(p[0])).bound(0, 0.0..);
+    let fit = |freedom: f64| {
+        let slope = move |p: &[f64]| (10.0 / p[0] - freedom) / (2.0 * p[0]);
+        search.clone().with_gradient(slope).fit([1.0], &[[1.0, 2.0, 4.0, 5.0]])
+    };
+    assert_abs_diff_eq!(fit(3.0)?.parameters()[0], 10.0 / 3.0, epsilon = 1e-8);
+    assert_eq!(fit(4.0).unwrap_err().parameter(), Some(0));
     Ok(())
 }

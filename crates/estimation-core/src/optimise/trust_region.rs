@@ -233,7 +233,9 @@ impl<P> Search<'_, P> {
             if quality > 1e-4 {
                 self.at = trial;
                 self.extent.zip_apply(&self.at.x, |extent, x| *extent = extent.max(x.abs()));
-                self.least_reach = self.least_reach.min(reach);
+                if !model.is_rough {
+                    self.least_reach = self.least_reach.min(reach);
+                }
                 if self.strikes == earlier_strikes {
                     self.strikes = 0;
                 }

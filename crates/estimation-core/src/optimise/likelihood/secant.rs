@@ -23,6 +23,7 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
     let sizes = surface.x.map(|x| if x == 0.0 { 1.0 } else { x.abs() });
     let mut steps = &sizes * 1e-4;
     let Some(mut slope) = surface.slope(&surface.x)? else { return Ok(None) };
+    let mut idle = 0;
     loop {
         let sizes = sizes.sup(&surface.x.abs());
         let Some(ahead) = differences(surface, &slope, &mut steps, &sizes)? else {
@@ -32,19 +33,23 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
         let from = surface.value;
         for taken in 0..2 * n + 2 {
             let Some(step) = newton(surface, &information, &slope) else { return Ok(None) };
-            if taken == 0 && step.gain(1.0) < LEFT && !step.lands {
-                return peak(surface, &slope, &ahead, &steps);
-            } else if course.end().is_some() || !(step.gain(1.0) > 30.0 * surface.noise()) {
+            let is_worth_it = step.gain(1.0) > 30.0 * surface.noise() && course.end().is_none();
+            let higher = if is_worth_it { line::follow(surface, &step)?.higher } else { None };
+            let Some(higher) = higher else {
+                if taken == 0 && step.gain(1.0) < LEFT {
+                    return peak(surface, &slope, &ahead, &steps);
+                }
                 break;
-            }
-            let Some(higher) = line::follow(surface, &step)?.higher else { break };
+            };
             let Some(next) = surface.slope(&higher.0)? else { return Ok(None) };
             update(&mut information, &(&higher.0 - &surface.x), &(&slope - &next));
             slope = next;
             surface.move_to(higher);
             course.count(surface.value);
         }
-        if !(surface.value - from > LEFT) || course.end().is_some() {
+        // After one round that gains next to nothing, the curvature is measured at the very top.
+        idle = if surface.value - from > LEFT { 0 } else { idle + 1 };
+        if idle == 2 || surface.value == from || course.end().is_some() {
             return Ok(None);
         }
     }
@@ -161,8 +166,13 @@ fn peak(
             return Ok(None);
         }
         let Some(behind) = difference(surface, slope, i, -steps[i])? else { return Ok(None) };
-        let is_long_enough = steps[i].abs() * bend.sqrt() > 0.03 * STEP;
-        if !(is_long_enough && (behind[i] - bend).abs() < 0.02 * bend) {
+        // The two sides differ by the term of third order. That of fourth order shows only beside the values.
+        let (step, mean) = (steps[i], bend.midpoint(behind[i]));
+        let expected = step * (slope[i] - step * (bend / 3.0 + mean / 6.0));
+        let misfit = (surface.rise(&(axis(slope.len(), i) * step))? - expected).abs();
+        let is_parabola = (behind[i] - bend).abs() < 0.02 * bend
+            && misfit < 1e-4 * bend * step * step + 100.0 * surface.noise();
+        if !(is_parabola && step.abs() * bend.sqrt() > 0.03 * STEP) {
             return Ok(None);
         }
         measured.set_column(i, &((ahead.column(i) + behind) / 2.0));
