@@ -95,32 +95,49 @@ impl<T: Real, N: Size> Information<T, N> {
 
     /// The relative size of the rounding errors in the triangle.
     fn rounding(&self) -> T {
-        T::EPS * T::of(4.0) * T::of(self.rows + self.triangle.nrows() as f64).sqrt()
+        self.rounding_after(0)
+    }
+
+    /// The same, once this many more rows have come.
+    pub fn rounding_after(&self, more: usize) -> T {
+        T::EPS * T::of(4.0) * T::of(self.rows + (self.triangle.nrows() + more) as f64).sqrt()
+    }
+
+    pub fn has_pivots(&self) -> bool {
+        (0..self.triangle.nrows()).all(|i| self.triangle[(i, i)] > T::zero())
     }
 
     /// Whether the columns of A are independent by more than rounding.
     pub fn is_identified(&self) -> bool {
-        (0..self.triangle.nrows()).all(|i| self.triangle[(i, i)] > T::zero())
-            && self.condition(&self.root()) * self.rounding() < T::one()
+        self.has_pivots() && self.condition(&self.root()) * self.rounding() < T::one()
     }
 
     /// For information that is not identified: the rank, and the right singular vectors of A with
     /// unit columns, in the units of θ. A's entries have this relative error, or that of rounding.
     pub fn spectrum(&self, error: T) -> (usize, Temp<T, N, N>) {
-        let (n, lengths) = (self.size(), self.lengths());
-        let unit = |matrix: &Temp<T, N, N>| {
-            Temp::from_fn(n, n, |i, j| {
-                matrix[(i, j)] / if lengths[i] > T::zero() { lengths[i] } else { T::one() }
-            })
-        };
-        let (values, vectors) = decompose::principal_axes(&unit(&self.triangle));
-        let floor = self.rounding().max(error) * T::of(n.value() as f64).sqrt();
-        let rank = values.iter().filter(|&&value| value > floor).count();
-        (rank.min(n.value().saturating_sub(1)), unit(&vectors))
+        let (values, vectors) = decompose::principal_axes(&self.over_lengths(&self.triangle));
+        (self.rank(values.as_slice(), error), self.over_lengths(&vectors))
     }
 
     pub fn not_identified(&self, name: &'static str) -> Error {
-        check::rank_deficient(name, self.spectrum(T::zero()).0, self.triangle.nrows())
+        // The transpose has the same singular values, and its zero rows cost nothing.
+        let transposed = Temp::<T, N, N>::transposed(&self.over_lengths(&self.triangle));
+        let values = decompose::principal_axes(&transposed).0;
+        check::rank_deficient(name, self.rank(values.as_slice(), T::zero()), values.len())
+    }
+
+    /// Divides row i by the length of column i of A.
+    fn over_lengths(&self, matrix: &Temp<T, N, N>) -> Temp<T, N, N> {
+        let (n, lengths) = (self.size(), self.lengths());
+        Temp::from_fn(n, n, |i, j| {
+            matrix[(i, j)] / if lengths[i] > T::zero() { lengths[i] } else { T::one() }
+        })
+    }
+
+    fn rank(&self, singular_values: &[T], error: T) -> usize {
+        let n = singular_values.len();
+        let floor = self.rounding().max(error) * T::of(n as f64).sqrt();
+        singular_values.iter().filter(|&&value| value > floor).count().min(n.saturating_sub(1))
     }
 
     /// The information on u, where θ = m + L₀ u and the prior N(m, L₀ L₀') makes u standard normal.

@@ -22,16 +22,19 @@ impl<T: Real, N: Size> Measurement<T, N, U1> {
     ///
     /// # Errors
     /// If a regressor is not finite, z is infinite, or the variance is not positive.
+    #[inline]
     pub fn scalar(regressors: impl AsVector<T, N>, value: T, variance: T) -> Result<Self> {
         let n: N = check::size("regressors", regressors.entries().len())?;
-        let regressors = check::length("regressors", regressors.entries(), n)?;
-        if !value.is_missing() {
-            check::finite("regressors", regressors.as_slice())?;
+        let (regressors, std_dev) = if value.is_missing() {
+            (Temp::zeros(n, U1), T::zero())
+        } else {
+            check::finite("regressors", regressors.entries())?;
             check::positive("variance", variance)?;
-        }
-        check::observation("measurements", &[value], 1)?;
-        let std_dev = if value.is_missing() { T::zero() } else { variance.sqrt() };
-        Self::checked(regressors, &[value], &Temp::vector(U1, |_| std_dev))
+            check::finite("measurements", &[value])?;
+            (Temp::from_slice(n, U1, regressors.entries()), variance.sqrt())
+        };
+        let single = |entry| Temp::vector(U1, |_| entry);
+        Ok(Self { regressors, values: single(value), noise: single(std_dev) })
     }
 }
 
@@ -48,13 +51,10 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
         let (rows, columns) = design.checked_shape("design")?;
         check::count("design", "rows", noise.dim(), rows)?;
         check::holdable("design", [rows, columns])?;
-        let regressors =
+        let mut regressors =
             Temp::from_fn(N::from_usize(columns), noise.size(), |j, i| design.entry(i, j));
-        Self::checked(regressors, values.entries(), noise.factor())
-    }
-
-    fn checked(mut regressors: Temp<T, N, M>, z: &[T], noise: &Matrix<T, M, M>) -> Result<Self> {
-        check::count("measurements", "entries", noise.nrows(), z.len())?;
+        let z = values.entries();
+        check::count("measurements", "entries", noise.dim(), z.len())?;
         for row in 0..z.len() {
             if z[row].is_missing() {
                 regressors.col_mut(row).fill(T::zero());
@@ -64,7 +64,7 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
                 checked.map_err(|error| error.at_step(row))?;
             }
         }
-        let noise = observed_part(noise, z)?;
+        let noise = observed_part(noise.factor(), z)?;
         Ok(Self { regressors, values: Temp::from_slice(noise.rows(), U1, z), noise })
     }
 
@@ -81,13 +81,39 @@ impl<T: Real, N: Size, M: Size> Measurement<T, N, M> {
         check::observation("noise mean", self.values.as_slice(), mean.len()).map(|()| self)
     }
 
+    /// H' and z', with each row less what its noise shares with the rows before. A missing row is zero.
+    #[inline(always)]
+    pub(crate) fn decorrelated(&self) -> (Temp<T, N, M>, Temp<T, U1, M>) {
+        let (n, m) = self.regressors.shape();
+        let observed =
+            |k: usize| if self.values[k].is_missing() { T::zero() } else { self.values[k] };
+        let mut z = Temp::from_fn(U1, self.noise.rows(), |_, k| observed(k));
+        let mut h = self.regressors.clone();
+        for k in 1..m {
+            let (earlier, row) = h.as_mut_slice()[..(k + 1) * n].split_at_mut(k * n);
+            for j in (0..k).filter(|&j| self.noise[(k, j)] != T::zero()) {
+                let (shared, value) = (self.noise[(k, j)] / self.noise[(j, j)], z[j]);
+                row.iter_mut().zip(&earlier[j * n..]).for_each(|(x, &other)| *x -= shared * other);
+                z[k] -= shared * value;
+            }
+        }
+        (h, z)
+    }
+
+    /// `x` over the standard deviation of a decorrelated row, or zero if the row is missing.
+    #[inline(always)]
+    pub(crate) fn standardised(&self, row: usize, x: T) -> T {
+        let std_dev = self.noise[(row, row)];
+        if std_dev > T::zero() { x / std_dev } else { T::zero() }
+    }
+
     /// H' and z', transformed so that the noise is white.
     pub(crate) fn whitened(&self) -> (Temp<T, N, M>, Temp<T, U1, M>) {
-        let mut design = Temp::<T, M, N>::transposed(&self.regressors);
-        (0..design.ncols()).for_each(|j| decompose::solve(&self.noise, design.col_mut(j)));
-        let mut values = Temp::<T, U1, M>::transposed(&self.values);
-        decompose::solve(&self.noise, values.as_mut_slice());
-        (Temp::transposed(&design), values)
+        let (mut h, mut z) = self.decorrelated();
+        for k in 0..z.len() {
+            h.col_mut(k).iter_mut().chain([&mut z[k]]).for_each(|x| *x = self.standardised(k, *x));
+        }
+        (h, z)
     }
 }
 

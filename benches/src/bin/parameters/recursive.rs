@@ -33,7 +33,7 @@ fn ours<const N: usize>(rows: &[Row<N>]) -> Result<SVector<f64, N>> {
     let mut total = SVector::zeros();
     for (h, z) in rows {
         tracker.update(&Measurement::scalar(h, *z, 1.0)?)?;
-        total += tracker.estimate()?.mean();
+        total += tracker.parameters()?;
     }
     Ok(total)
 }
