@@ -2,7 +2,7 @@
 
 use crate::nalgebra::U1;
 use crate::{Covariance, Error, Gaussian, Matrix, Real, Result, Size};
-use linalg_types::internal::{Temp, add_mul, check, decompose, mul, mul_t, sub_mul};
+use linalg_types::internal::{Temp, add_mul, check, decompose, mul, sub_mul};
 
 /// Whitened rows A θ ≈ b, rotated until |A θ − b|² = |L' θ − d|² + `leftover` with L a triangle.
 #[derive(Clone, Debug, PartialEq)]
@@ -78,6 +78,10 @@ impl<T: Real, N: Size> Information<T, N> {
 
     /// (L')⁻¹, a factor of the covariance.
     pub fn root(&self) -> Temp<T, N, N> {
+        #[cfg(feature = "std")]
+        if const { N::FIXED.is_none() } && self.triangle.nrows() > decompose::NARROW {
+            return decompose::inverse_transposed(&self.triangle);
+        }
         Temp::transposed(&decompose::inverse(&self.triangle))
     }
 
@@ -88,9 +92,14 @@ impl<T: Real, N: Size> Information<T, N> {
 
     /// The condition number of A once its columns have unit length, given a factor of the covariance.
     pub fn condition(&self, root: &Matrix<T, N, N>) -> T {
-        let sums = mul(&Temp::<T, U1, N>::transposed(&self.lengths()), &Temp::magnitudes(root));
-        sums.iter()
-            .fold(T::one(), |most, &sum| if sum.is_finite() { most.max(sum) } else { T::INF })
+        let (n, lengths) = (self.triangle.nrows(), self.lengths());
+        let sum = |j: usize| {
+            let terms = root.as_slice()[j * n..][..n].iter().zip(lengths.as_slice());
+            terms.fold(T::zero(), |sum, (&entry, &length)| sum + entry.abs() * length)
+        };
+        (0..n)
+            .map(sum)
+            .fold(T::one(), |most, sum| if sum.is_finite() { most.max(sum) } else { T::INF })
     }
 
     /// The relative size of the rounding errors in the triangle.
@@ -109,7 +118,12 @@ impl<T: Real, N: Size> Information<T, N> {
 
     /// Whether the columns of A are independent by more than rounding.
     pub fn is_identified(&self) -> bool {
-        self.has_pivots() && self.condition(&self.root()) * self.rounding() < T::one()
+        self.has_pivots() && self.resolves(self.condition(&self.root()))
+    }
+
+    /// Whether columns with this condition number are independent by more than rounding.
+    pub fn resolves(&self, condition: T) -> bool {
+        condition * self.rounding() < T::one()
     }
 
     /// For information that is not identified: the rank, and the right singular vectors of A with
@@ -169,10 +183,38 @@ impl<T: Real, N: Size> Information<T, N> {
 
 /// G G', with a triangle that keeps every direction of G, however thin.
 pub(crate) fn covariance<T: Real, N: Size>(root: &Temp<T, N, N>) -> Result<Covariance<T, N>> {
-    check::representable("measurements", mul_t(root, root).as_slice())?;
+    // No entry is larger than the variances.
+    check::representable("measurements", root.row_squares().as_slice())?;
+    #[cfg(feature = "std")]
+    if const { N::FIXED.is_none() } && root.nrows() > decompose::NARROW {
+        let triangle = reflected(root).unwrap_or_else(|| rotated(root));
+        return Covariance::from_parts(decompose::square(&triangle), triangle)
+            .checked("measurements");
+    }
+    Covariance::from_triangle(&rotated(root)).checked("measurements")
+}
+
+fn rotated<T: Real, N: Size>(root: &Temp<T, N, N>) -> Temp<T, N, N> {
     let mut triangle = Temp::zeros(root.rows(), root.rows());
     decompose::absorb(&mut triangle, root.clone(), |_| {});
-    Ok(Covariance::from_triangle(&triangle))
+    triangle
+}
+
+/// The same triangle by reflections, unless a pivot is so thin that they may have swamped it.
+/// A root that is a triangle already needs none.
+#[cfg(feature = "std")]
+fn reflected<T: Real, N: Size>(root: &Temp<T, N, N>) -> Option<Temp<T, N, N>> {
+    let n = root.nrows();
+    let is_lower =
+        |j: usize| root[(j, j)] > T::zero() && root.col(j)[..j].iter().all(|x| x.is_zero());
+    if (0..n).all(is_lower) {
+        return Some(root.clone());
+    }
+    let rows = Temp::<T, N, N>::transposed(root);
+    let triangle = decompose::triangle_of_columns(&Vec::from_iter(rows.as_slice().chunks(n)));
+    let variances = triangle.row_squares();
+    let is_thick = |i: usize| triangle[(i, i)] * triangle[(i, i)] >= T::EPS * variances[i];
+    (0..n).all(is_thick).then(|| triangle.recast())
 }
 
 #[cfg(feature = "serde")]

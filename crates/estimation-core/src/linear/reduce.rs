@@ -13,10 +13,26 @@ pub(crate) fn reduce<T: Real>(
     z: &[T],
     whitener: &Whitener<T>,
 ) -> Result<Information<T, Dyn>> {
+    reduce_and_invert(name, design, z, whitener, false).map(|(information, _)| information)
+}
+
+/// [`Information::root`], with the condition number.
+pub(super) type Inverse<T> = (Temp<T, Dyn, Dyn>, T);
+
+/// Like [`reduce`], with the inverse if it has shown that the parameters are well identified.
+///
+/// If `backwards`, it takes the parameters from the last to the first.
+pub(super) fn reduce_and_invert<T: Real>(
+    name: &'static str,
+    design: &[T],
+    z: &[T],
+    whitener: &Whitener<T>,
+    backwards: bool,
+) -> Result<(Information<T, Dyn>, Option<Inverse<T>>)> {
     let (rows, n) = (z.len(), design.len() / z.len());
     check::holdable(name, [n; 2])?;
     let (mut whitened, mut weight) = (Vec::new(), T::one());
-    let columns: Vec<&[T]> = if let &Whitener::Uniform(common) = whitener
+    let mut columns: Vec<&[T]> = if let &Whitener::Uniform(common) = whitener
         && (T::of(1e-8)..T::of(1e8)).contains(&common)
     {
         // It can wait until the end, which saves a copy of H.
@@ -28,19 +44,30 @@ pub(crate) fn reduce<T: Real>(
         whitened.chunks_mut(rows).for_each(|column| whitener.apply(column));
         whitened.chunks(rows).collect()
     };
+    if backwards {
+        columns[..n].reverse();
+    }
 
     let joint = decompose::triangle_of_columns(&columns);
     let mut information = Information {
-        triangle: Temp::from_fn(Dyn(n), Dyn(n), |i, j| joint[(i, j)]),
+        triangle: Temp::unset(Dyn(n), Dyn(n)),
         moment: Temp::from_fn(U1, Dyn(n), |_, j| joint[(n, j)]),
         leftover: joint[(n, n)] * joint[(n, n)],
         rows: rows as f64,
     };
+    (0..n).for_each(|j| information.triangle.col_mut(j).copy_from_slice(&joint.col(j)[..n]));
+    drop(joint);
+    let mut inverse = information.has_pivots().then(|| {
+        let root = information.root();
+        let condition = information.condition(&root);
+        (root, condition)
+    });
+    inverse.take_if(|&mut (_, condition)| {
+        !(information.resolves(condition) && condition * T::EPS.sqrt() < T::one())
+    });
     if !information.is_finite() {
         finite_rows(name, design, rows)?;
-    } else if !(information.is_identified()
-        && information.condition(&information.root()) * T::EPS.sqrt() < T::one())
-    {
+    } else if inverse.is_none() {
         // Reflections let a heavy row swamp the light ones in its block. Rotations do not.
         information = Information::none(Dyn(n));
         for i in 0..rows {
@@ -51,8 +78,11 @@ pub(crate) fn reduce<T: Real>(
         }
     }
     information.scale(weight);
+    if let Some((root, _)) = &mut inverse {
+        root.as_mut_slice().iter_mut().for_each(|entry| *entry /= weight);
+    }
     let overflow = crate::Error::new(name, crate::ErrorKind::Overflow);
-    if information.is_finite() { Ok(information) } else { Err(overflow) }
+    if information.is_finite() { Ok((information, inverse)) } else { Err(overflow) }
 }
 
 /// Checks that H is finite. An error names the first row that is not.

@@ -1,11 +1,12 @@
 //! The solution of a linear problem, refined against the data as they were given.
 
-use super::{LeastSquares, reduce};
+use super::LeastSquares;
+use super::reduce::reduce_and_invert;
 use crate::fit::Solved;
 use crate::information::Information;
 use crate::nalgebra::{Dyn, U1};
 use crate::noise::Whitener;
-use crate::{Real, Result};
+use crate::{Matrix, Real, Result};
 use linalg_types::internal::dense::doubled::{self, Doubled};
 use linalg_types::internal::{Temp, decompose, mul, mul_t, sub_mul};
 
@@ -19,12 +20,18 @@ fn transposed<T: Real>(matrix: &Square<T>) -> Square<T> {
     Temp::transposed(matrix)
 }
 
+/// A' x.
+fn transposed_times<T: Real>(a: &Matrix<T, Dyn, Dyn>, x: &Column<T>) -> Column<T> {
+    Temp::transposed(&mul(&Temp::<T, U1, Dyn>::transposed(x), a))
+}
+
 /// A first solution for u, where θ = m + L₀ u under a prior and θ = u otherwise.
 struct Start<T: Real> {
     information: Information<T, Dyn>,
     u: Column<T>,
     /// A factor of the covariance of u.
     root: Square<T>,
+    condition: T,
     used: usize,
 }
 
@@ -32,13 +39,22 @@ fn start<T: Real>(
     problem: &LeastSquares<'_, T>,
     z: &[T],
     whitener: &Whitener<T>,
+    backwards: bool,
 ) -> Result<Start<T>> {
-    let (data, n) = (reduce("design", &problem.design, z, whitener)?, problem.shape.1);
+    let reduce =
+        |whitener: &_| reduce_and_invert("design", &problem.design, z, whitener, backwards);
+    let (data, inverse) = reduce(whitener)?;
+    let n = problem.shape.1;
     let full = |information: Information<T, Dyn>, used| {
-        Ok(Start { u: information.solve(), root: information.root(), information, used })
+        let root = information.root();
+        let condition = information.condition(&root);
+        Ok(Start { u: information.solve(), root, condition, information, used })
     };
     if let Some(prior) = &problem.prior {
         return full(data.under(prior, T::one()), 0);
+    }
+    if let Some((root, condition)) = inverse {
+        return Ok(Start { u: data.solve(), root, condition, information: data, used: n });
     }
     if data.is_identified() {
         return full(data, n);
@@ -46,8 +62,8 @@ fn start<T: Real>(
     // Very unequal weights can hide a full rank, which belongs to the observed rows of H alone.
     let observed =
         problem.measurements.iter().map(|z| T::of(if z.is_missing() { 0.0 } else { 1.0 }));
-    let plain = reduce("design", &problem.design, z, &Whitener::Rows(observed.collect()))?;
-    if plain.is_identified() && (0..n).all(|i| data.triangle[(i, i)] > T::zero()) {
+    let plain = reduce(&Whitener::Rows(observed.collect()))?.0;
+    if plain.is_identified() && data.has_pivots() {
         return full(data, n);
     }
     if !problem.minimum_norm {
@@ -74,6 +90,7 @@ fn shortest<T: Real>(data: Information<T, Dyn>, plain: &Information<T, Dyn>) -> 
     let root = Square::from_fn(n, n, |i, j| if j < rank { thin[(i, j)] } else { T::zero() });
     Start {
         u: mul(&seen, &within.solve()),
+        condition: data.condition(&root),
         root,
         information: Information { leftover: within.leftover, ..data },
         used: rank,
@@ -87,15 +104,23 @@ pub(super) fn solve<T: Real>(
     z: &[T],
     whitener: &Whitener<T>,
 ) -> Result<Solved<T>> {
-    let Start { information, mut u, root, used } = start(problem, z, whitener)?;
+    // From the last parameter to the first, the root comes out as the covariance's own triangle.
+    let backwards = problem.prior.is_none() && problem.shape.1 > decompose::NARROW;
+    let Start { information, mut u, mut root, condition, used } =
+        start(problem, z, whitener, backwards)?;
+    if backwards {
+        u.as_mut_slice().reverse();
+        root.as_mut_slice().reverse();
+    }
     let (n, prior) = (information.size(), problem.prior.as_ref());
-    let contraction = T::of(8.0) * T::EPS * information.condition(&root);
-    let basis =
-        prior.map_or_else(|| Square::identity(n), |prior| Temp::copy(prior.covariance().factor()));
-    let (spread, mut theta) =
-        (mul(&basis, &root), Doubled::new(mul(&basis, &u).as_slice().to_vec()));
+    let contraction = T::of(8.0) * T::EPS * condition;
+    let basis = prior.map(|prior| prior.covariance().factor());
+    // A factor of the covariance of θ, if that is not u.
+    let spread = basis.map(|basis| mul(basis, &root));
+    let mut theta =
+        Doubled::new(basis.map_or(u.clone(), |basis| mul(basis, &u)).as_slice().to_vec());
     prior.iter().for_each(|prior| theta.add(prior.mean().as_slice()));
-    let (variances, mut last) = (spread.row_squares(), T::INF);
+    let (variances, mut last) = (spread.as_ref().unwrap_or(&root).row_squares(), T::INF);
 
     for pass in 1.. {
         let residuals = doubled::residual(z, &problem.design, &theta);
@@ -107,15 +132,16 @@ pub(super) fn solve<T: Real>(
         if contraction < T::of(0.01) {
             let mut columns = doubled::dots(&problem.design, &weighted);
             columns.iter_mut().for_each(|column| *column *= common);
-            let mut gradient = mul(&transposed(&basis), &Column::from_slice(n, U1, &columns));
-            if prior.is_some() {
+            let mut gradient = Column::from_slice(n, U1, &columns);
+            if let Some(basis) = basis {
+                gradient = transposed_times(basis, &gradient);
                 *gradient -= &*u;
             }
-            let white = mul(&transposed(&root), &gradient);
+            let white = transposed_times(&root, &gradient);
             // The step, measured in standard deviations.
             let size = white.squared_norm().sqrt();
             if size < last && pass < PASSES {
-                theta.add(mul(&spread, &white).as_slice());
+                theta.add(mul(spread.as_ref().unwrap_or(&root), &white).as_slice());
                 *u += &*mul(&root, &white);
                 let settled = |i: usize| {
                     contraction * size * variances[i].sqrt() <= T::EPS * theta.high[i].abs()
@@ -131,7 +157,7 @@ pub(super) fn solve<T: Real>(
             let misfit = if misfit < T::zero() { T::zero() } else { misfit };
             return Ok(Solved {
                 parameters: theta.high,
-                root: spread,
+                root: spread.unwrap_or(root),
                 residuals: residuals.high,
                 misfit,
                 prior_misfit,

@@ -63,20 +63,22 @@ impl<V> Pair<V> {
 
 /// z − A x, for a matrix A given column by column.
 pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
+    /// The columns that are read side by side. Many more would each miss the cache at every line.
+    const GROUP: usize = 24;
     #[inline(always)]
     unsafe fn rows<T: Real, V: Lanes<T>>(
         out: &mut Doubled<T>,
         a: &[T],
-        x: &Doubled<T>,
+        x: (&[T], &[T]),
         mut i: usize,
     ) -> usize {
         let len = out.high.len();
         while len - i >= V::WIDTH {
-            // SAFETY: A is len × x.len(), and the register ends within `len`.
+            // SAFETY: A has a column of `len` for each entry of x, and the register ends within `len`.
             unsafe {
                 let (high, low) = (out.high.as_mut_ptr().add(i), out.low.as_mut_ptr().add(i));
-                let mut sum = Pair(V::load(high), V::splat(T::zero()));
-                for (j, (&high, &low)) in x.high.iter().zip(&x.low).enumerate() {
+                let mut sum = Pair(V::load(high), V::load(low));
+                for (j, (&high, &low)) in x.0.iter().zip(x.1).enumerate() {
                     // There are more columns than the processor follows by itself.
                     crate::internal::simd::prefetch(
                         a.get(j * len + i + 64..j * len + i + 65).unwrap_or_default(),
@@ -96,10 +98,13 @@ pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
     #[inline(always)]
     fn all<I: Registers, T: Real>(_: I, out: &mut Doubled<T>, a: &[T], x: &Doubled<T>) {
         assert_eq!(a.len(), out.high.len() * x.high.len());
-        // SAFETY: the shape was just checked, and `I` vouches for the instructions.
-        unsafe {
-            let done = rows::<T, I::Wide<T>>(out, a, x, 0);
-            rows::<T, I::One<T>>(out, a, x, done);
+        for (k, x) in x.high.chunks(GROUP).zip(x.low.chunks(GROUP)).enumerate() {
+            let a = &a[k * GROUP * out.high.len()..];
+            // SAFETY: the shape was just checked, and `I` vouches for the instructions.
+            unsafe {
+                let done = rows::<T, I::Wide<T>>(out, a, x, 0);
+                rows::<T, I::One<T>>(out, a, x, done);
+            }
         }
     }
     let mut out = Doubled::new(z.to_vec());

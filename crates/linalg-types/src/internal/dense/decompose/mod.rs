@@ -7,6 +7,8 @@
 //! diagonal has only zeros below it.
 
 mod axes;
+#[cfg(feature = "alloc")]
+mod blocked;
 mod cholesky;
 mod eigen;
 #[allow(unsafe_code)]
@@ -17,8 +19,13 @@ mod householder;
 mod regress;
 mod rotate;
 mod solve;
+#[cfg(feature = "alloc")]
+#[allow(unsafe_code)]
+mod strip;
 
 pub use axes::principal_axes;
+#[cfg(feature = "alloc")]
+pub use blocked::{inverse_transposed, square};
 pub use cholesky::{cholesky, cholesky_in_order, cholesky_of_definite, cholesky_of_remainder};
 pub use eigen::symmetric_eigen;
 pub use eliminate::{Decorrelation, decorrelate};
@@ -30,6 +37,9 @@ pub use rotate::{
     propagate, sources, triangle, without_rows, without_rows_keeping_pivots,
 };
 pub use solve::{inverse, is_diagonal, precisions, solve, solve_transposed, whiten};
+
+/// Up to this many columns, taking a matrix in strips does not pay.
+pub const NARROW: usize = 32;
 
 /// Whether a matrix is so small that looking for its zeros takes longer than multiplying by them.
 #[inline(always)]
