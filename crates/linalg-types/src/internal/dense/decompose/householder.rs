@@ -4,7 +4,7 @@
 //! columns: a strip stays in the cache while the reflections to its left are applied, four at once.
 
 use super::NARROW;
-use super::strip::{Buffer, PANEL, Row, panel, products, subtract};
+use super::strip::{Buffer, PANEL, Row, WIDEST, panel, products, subtract};
 use crate::Real;
 use crate::internal::Temp;
 use crate::internal::simd::{Batch, Lanes, Registers, prefetch};
@@ -106,9 +106,10 @@ fn by_strips<I: Registers, T: Real, const HEIGHT: usize>(
             let (done, rest) = block.split_at_mut(own.start * height);
             gather(isa, &columns[own.clone()], rows.clone(), strip);
             for j in (0..own.start).step_by(PANEL) {
+                fetch(&columns[own.end..], width, j / PANEL, first);
                 let top = &mut l.as_mut_slice()[j * n..][..PANEL * n];
                 let strip = &mut strip[..rows.len() * width];
-                apply(isa, &reflections[j..], panel(done, height, j), top, own.clone(), strip);
+                apply(isa, &reflections[j..], &done[j * height..], top, own.clone(), strip);
             }
             scatter(isa, strip, rest);
             for j in own.clone() {
@@ -131,18 +132,34 @@ fn by_strips<I: Registers, T: Real, const HEIGHT: usize>(
     l
 }
 
+/// Asks for one piece of the next strip. Asked for all at once, it would be waited for.
+#[inline(always)]
+fn fetch<T>(columns: &[&[T]], width: usize, piece: usize, first: usize) {
+    let len = 256 / size_of::<T>();
+    let (column, offset) = (columns.get(piece % width), piece / width * len);
+    if let Some(column) = column
+        && offset < TALL
+    {
+        prefetch(column.get(first + offset..first + offset + len).unwrap_or_default());
+    }
+}
+
 /// Copies these rows of some columns into a strip, with zeros below. The last column stands in for any beyond it.
 #[inline(always)]
-fn gather<I: Registers, T: Real>(_: I, columns: &[&[T]], rows: Range<usize>, strip: &mut [T]) {
+fn gather<I: Registers, T: Real>(isa: I, columns: &[&[T]], rows: Range<usize>, strip: &mut [T]) {
     let width = Row::<I, T>::WIDTH;
     let (strip, below) = strip.split_at_mut(rows.len() * width);
     below.fill(T::zero());
-    for first in (0..width).step_by(PANEL) {
-        let column = |p: usize| &columns[(first + p).min(columns.len() - 1)][rows.clone()];
-        let [a, b, c, d] = [column(0), column(1), column(2), column(3)];
-        for (i, row) in (0..rows.len()).zip(strip.chunks_exact_mut(width)) {
-            row[first..first + PANEL].copy_from_slice(&[a[i], b[i], c[i], d[i]]);
+    let mut runs = [&[][..]; WIDEST];
+    for j in 0..width {
+        runs[j] = &columns[j.min(columns.len() - 1)][rows.clone()];
+    }
+    for (i, to) in (0..rows.len()).zip(strip.chunks_exact_mut(width)) {
+        let mut row = [T::zero(); WIDEST];
+        for j in 0..width {
+            row[j] = runs[j][i];
         }
+        Row::load(isa, &row).store(to);
     }
 }
 
@@ -159,12 +176,13 @@ fn scatter<I: Registers, T: Real>(isa: I, strip: &[T], columns: &mut [T]) {
     }
 }
 
-/// Applies a panel of reflections to a strip of these columns. `top` is the panel's rows of the triangle.
+/// Applies the first panel of reflections in `block` to a strip of these columns. `top` is the panel's rows
+/// of the triangle.
 #[inline(always)]
 fn apply<I: Registers, T: Real>(
     isa: I,
     reflections: &[Reflection<T>],
-    v: [&[T]; PANEL],
+    block: &[T],
     top: &mut [T],
     columns: Range<usize>,
     strip: &mut [T],
@@ -174,6 +192,7 @@ fn apply<I: Registers, T: Real>(
         // The entries need not start on a cache line, so they may reach into one more.
         prefetch(top.get(start..start + width + 64 / size_of::<T>()).unwrap_or_default());
     }
+    let v = panel(block, TALL, 0);
     let mut w = products(isa, v, strip, 0..strip.len() / width);
     for p in 0..PANEL {
         let Reflection { head, over_length, over_head, overlaps } = reflections[p];
@@ -188,7 +207,7 @@ fn apply<I: Registers, T: Real>(
         along.minus(T::one(), t).store(top);
         w[p] = along.times(over_head);
     }
-    subtract(isa, v, w, strip);
+    subtract(isa, v, w, strip, &block[PANEL * TALL..]);
 }
 
 /// Reflects the first column of `block` into `top[0]`. `top` is the row above the block.

@@ -1,13 +1,15 @@
 //! A few columns of a matrix, held row by row: what the blocked factorisations compute on.
 
 use crate::Real;
-use crate::internal::simd::{Lanes, Registers};
+use crate::internal::simd::{Lanes, Registers, prefetch};
 use alloc::{vec, vec::Vec};
 use core::ops::Range;
 
 /// The rows of a tile. Its eight sums keep two multipliers busy, and leave AVX2 registers to spare.
 pub const PANEL: usize = 4;
 const REGISTERS: usize = 2;
+/// The most columns that a strip has, on any instruction set.
+pub const WIDEST: usize = REGISTERS * 16;
 
 /// Numbers that start on a cache line.
 pub struct Buffer<T> {
@@ -127,17 +129,19 @@ pub fn products<I: Registers, T: Real>(
     sums
 }
 
-/// S ← S − V W, for a strip S of this many rows.
+/// S ← S − V W, for a strip S. Meanwhile it fetches `ahead`, a panel's worth at most.
 #[inline(always)]
 pub fn subtract<I: Registers, T: Real>(
     isa: I,
     v: [&[T]; PANEL],
     w: [Row<I, T>; PANEL],
     strip: &mut [T],
+    ahead: &[T],
 ) {
     let (width, rows) = (Row::<I, T>::WIDTH, strip.len() / Row::<I, T>::WIDTH);
     assert!(v.iter().all(|v| rows <= v.len()));
     for k in 0..rows {
+        prefetch(ahead.get(k * PANEL..k * PANEL + 1).unwrap_or_default());
         // SAFETY: the lengths were just checked.
         unsafe {
             let entries = strip.get_unchecked_mut(k * width..(k + 1) * width);
