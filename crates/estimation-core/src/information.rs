@@ -128,6 +128,7 @@ impl<T: Real, N: Size> Information<T, N> {
 
     /// For information that is not identified: the rank, and the right singular vectors of A with
     /// unit columns, in the units of θ. A's entries have this relative error, or that of rounding.
+    #[cfg(feature = "std")]
     pub fn spectrum(&self, error: T) -> (usize, Temp<T, N, N>) {
         let (values, vectors) = decompose::principal_axes(&self.over_lengths(&self.triangle));
         (self.rank(values.as_slice(), error), self.over_lengths(&vectors))

@@ -16,10 +16,10 @@ pub(crate) fn reduce<T: Real>(
     reduce_and_invert(name, design, z, whitener, false).map(|(information, _)| information)
 }
 
-/// [`Information::root`], with the condition number.
-pub(super) type Inverse<T> = (Temp<T, Dyn, Dyn>, T);
+/// The information and, if they show it to be well conditioned, its root and its condition number.
+pub(super) type Reduced<T> = (Information<T, Dyn>, Option<(Temp<T, Dyn, Dyn>, T)>);
 
-/// Like [`reduce`], with the inverse if it has shown that the parameters are well identified.
+/// Like [`reduce`], but it keeps the root that it had to compute.
 ///
 /// If `backwards`, it takes the parameters from the last to the first.
 pub(super) fn reduce_and_invert<T: Real>(
@@ -28,7 +28,7 @@ pub(super) fn reduce_and_invert<T: Real>(
     z: &[T],
     whitener: &Whitener<T>,
     backwards: bool,
-) -> Result<(Information<T, Dyn>, Option<Inverse<T>>)> {
+) -> Result<Reduced<T>> {
     let (rows, n) = (z.len(), design.len() / z.len());
     check::holdable(name, [n; 2])?;
     let (mut whitened, mut weight) = (Vec::new(), T::one());

@@ -44,7 +44,7 @@ fn start(n: usize, i: usize) -> usize {
 /// The first i below n for which `step` fails. At small fixed sizes there is no loop, so rows stay in registers.
 #[inline(always)]
 fn unrolled<N: Size>(n: usize, mut step: impl FnMut(usize) -> bool) -> Option<usize> {
-    if const { !matches!(N::FIXED, Some(..=16)) || cfg!(debug_assertions) } {
+    if const { !matches!(N::FIXED, Some(..=16)) } {
         for i in 0..n {
             if !step(i) {
                 return Some(i);
@@ -143,6 +143,7 @@ impl<T: Real, N: Size> Twins<T, N> {
             },
         );
         match stop {
+            // On a copy, so that the usual path need not keep the rows in memory.
             Some(i) => self.rotate(i, rows.clone().as_mut_slice().as_chunks_mut().0, z, w),
             None => self.leftover = both(|s| self.leftover[s] + w[s] * z[s] * z[s]),
         }
