@@ -68,7 +68,8 @@ fn triangles<T: Real>() {
 
         // Running sums are undone by differences. Powers of two and signs keep that exact.
         let scale = |j: usize| T::of(2_f64.powi(small(j, 1)));
-        let sign = |i: usize, j: usize| T::of(if (i / 3 + j / 3) % 2 == 0 { 1.0 } else { -1.0 });
+        let sign =
+            |i: usize, j: usize| T::of(if (i / 3 + j / 3).is_multiple_of(2) { 1.0 } else { -1.0 });
         let mut l =
             DMatrix::from_fn(n, n, |i, j| if i < j { T::zero() } else { sign(i, j) * scale(j) });
         let mut expected = DMatrix::from_fn(n, n, |i, j| match j.checked_sub(i) {
