@@ -1,18 +1,22 @@
 //! Expectation-maximisation for linear models.
 
+mod free;
 mod leaps;
+mod point;
+mod regression;
+mod slopes;
+mod sums;
 
-use super::Chain;
-use super::chain::{Affine, Joint};
-use super::regression::{Free, Regression, residual};
-use crate::nalgebra::U1;
-use crate::{ErrorKind, Gaussian, Progress, Result, Series, Size};
+use crate::{ErrorKind, Progress, Result, Series, Size};
+use free::Free;
 use kalman::internal::Run;
-use kalman::{AsSlice, AsVector, LinearModel, Schedule, Sensor, Transition};
+use kalman::{AsSlice, AsVector, LinearModel};
 use leaps::Search;
+use linalg_types::internal::check;
 use linalg_types::internal::fitting::{Climb, History, Iterations, Next};
-use linalg_types::internal::{Temp, check, decompose, mul};
+use std::collections::BTreeSet;
 use std::{fmt, ops::ControlFlow};
+use sums::Sums;
 
 /// A group of parameters of a [`LinearModel`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,6 +41,8 @@ pub enum Parameters {
 }
 
 use Parameters::*;
+
+const COVARIANCES: [Parameters; 3] = [TransitionNoise, SensorNoise, PriorCovariance];
 
 /// Learns some of a linear model's parameters by expectation-maximisation, from one or many series.
 ///
@@ -63,6 +69,7 @@ pub struct Em<'a> {
     iterations: Iterations<'a>,
     learned: Vec<Parameters>,
     diagonal: Vec<Parameters>,
+    held: Vec<(Parameters, Vec<(usize, usize)>)>,
 }
 
 impl<'a> Em<'a> {
@@ -72,6 +79,7 @@ impl<'a> Em<'a> {
             iterations: Iterations::default(),
             learned: learned.into_iter().collect(),
             diagonal: Vec::new(),
+            held: Vec::new(),
         }
     }
 
@@ -84,13 +92,52 @@ impl<'a> Em<'a> {
         self
     }
 
+    /// Keeps these (row, column) entries of a learned group exactly as they are at the start, such as the
+    /// zeros and ones of F and H in a factor model. Calls add up.
+    ///
+    /// An offset and the prior mean have the one column 0. Of a covariance, only the variances (i, i) can be
+    /// held, and only if it is kept [`diagonal`](Self::diagonal). Held entries count for no parameter.
+    ///
+    /// ```
+    /// use smoothing::gaussian::{Em, Parameters::*};
+    /// use smoothing::kalman::{LinearModel, Sensor, Transition};
+    /// use smoothing::nalgebra::{Matrix2, matrix};
+    /// use smoothing::{Covariance, Gaussian};
+    ///
+    /// // Two series that are seen exactly, each of which depends only on its own past.
+    /// let noise = |variance| Covariance::from_variances([variance; 2]);
+    /// let start = LinearModel::new(
+    ///     Gaussian::new([0.0; 2], noise(1.0)?)?,
+    ///     Transition::new(Matrix2::identity(), noise(1.0)?)?,
+    ///     Sensor::new(Matrix2::identity(), noise(0.0)?)?,
+    /// )?;
+    /// let em = Em::new([TransitionMatrix]).hold(TransitionMatrix, [(0, 1), (1, 0)]);
+    /// let fit = em.fit(&start, &[[[1.0, 2.0], [2.0, 1.0], [1.0, 0.0]]])?;
+    ///
+    /// // Each slope is Σ xₖ xₖ₊₁ / Σ xₖ².
+    /// let found = fit.model().transitions().values()[0].matrix();
+    /// assert!((found - matrix![0.8, 0.0; 0.0, 0.4]).norm() < 1e-12);
+    /// assert_eq!(fit.free_parameters(), 2);
+    /// # Ok::<(), smoothing::Error>(())
+    /// ```
+    pub fn hold(
+        mut self,
+        group: Parameters,
+        entries: impl IntoIterator<Item = (usize, usize)>,
+    ) -> Self {
+        self.held.push((group, entries.into_iter().collect()));
+        self
+    }
+
     /// Fits from a start. The series are independent, and each begins from the model's prior.
     ///
     /// # Errors
     /// - If what is to be learned changes from step to step, or is a matrix or an offset whose noise does.
+    /// - If a [held](Self::hold) entry is out of range, or belongs to a group that is not learned or to a
+    ///   covariance that is not kept diagonal.
     /// - If the model has correlated noise or a gate, or a diffuse prior is to be learned.
     /// - If there is no transition or observation to learn from, or the states do not vary enough to
-    ///   determine a matrix.
+    ///   determine the free entries of a row.
     /// - If the data are fitted exactly, so that a learned noise collapses:
     ///   [`Unbounded`](crate::ErrorKind::Unbounded). If a part with no noise at all is to be moved.
     /// - As for [`kalman::filter`]. The error names the series and the step.
@@ -99,7 +146,7 @@ impl<'a> Em<'a> {
         start: &LinearModel<f64, N, M>,
         series: &[S],
     ) -> Result<Fit<N, M>> {
-        let free = self.free(start)?;
+        let free = &self.free(start)?;
         let steps = series.iter().flat_map(Series::steps);
         let observations = steps.filter(|y| y.entries().iter().any(|y| !y.is_nan())).count();
         check::not_empty("observations", observations)?;
@@ -110,16 +157,17 @@ impl<'a> Em<'a> {
         let likelihood = |model: &LinearModel<f64, N, M>| {
             series.iter().map(|one| kalman::log_likelihood(model, one.steps())).sum()
         };
-        let update = |model: &LinearModel<f64, N, M>| Sums::of(model, free, series)?.0.maximise();
+        let update =
+            |model: &LinearModel<f64, N, M>| Sums::of(model, free, series)?.maximise(model);
         // A model of fixed size is large, and a debug build keeps a copy for each move.
         let mut model = Box::new(start.clone());
         let mut climb = Climb::new(&self.iterations);
         loop {
-            let (sums, log_likelihood) = Sums::of(&model, free, series)?;
+            let sums = Sums::of(&model, free, series)?;
             let look = |bar| Search::leap(&model, free, bar, &likelihood, &update);
-            model = match climb.after(log_likelihood, look) {
+            model = match climb.after(sums.log_likelihood, look) {
                 // A noise that starts below the rounding of the data looks like one that has collapsed.
-                Next::Update => sums.maximise().or_else(|error| match error.kind() {
+                Next::Update => sums.maximise(&model).or_else(|error| match error.kind() {
                     ErrorKind::Unbounded => climb.bar().and_then(look).ok_or(error),
                     _ => Err(error),
                 })?,
@@ -143,6 +191,7 @@ impl<'a> Em<'a> {
             offset: learns(offset),
             noise: learns(noise),
             diagonal: self.diagonal.contains(&noise),
+            held: [matrix, Some(offset), Some(noise)].map(|group| self.held_in(group)),
         };
         let free = [
             part(Some(TransitionMatrix), TransitionOffset, TransitionNoise),
@@ -150,14 +199,13 @@ impl<'a> Em<'a> {
             part(None, PriorMean, PriorCovariance),
         ];
         self.iterations.check()?;
-        let is_covariance = |&group: &Parameters| {
-            [TransitionNoise, SensorNoise, PriorCovariance].contains(&group) && learns(group)
-        };
+        let is_covariance = |&group: &Parameters| COVARIANCES.contains(&group) && learns(group);
         refuse(
             !self.diagonal.iter().all(is_covariance),
             "diagonal",
             "a covariance that is learned",
         )?;
+        self.check_held(model.sizes().0.value(), model.sizes().1.value())?;
         refuse(model.is_gated(), "sensor", "without a gate")?;
         refuse(model.is_correlated(), "model", "without correlated noise")?;
         refuse(free[2].any() && model.diffuse_count() > 0, "prior", "proper, to be learned")?;
@@ -177,136 +225,35 @@ impl<'a> Em<'a> {
         }
         Ok(free)
     }
-}
 
-/// The expectation step.
-struct Sums<'a, N: Size, M: Size> {
-    model: &'a LinearModel<f64, N, M>,
-    free: [Free; 3],
-    transition: Regression<N, N>,
-    sensor: Regression<N, M>,
-    prior: Regression<N, N>,
-}
+    fn held_in(&self, group: Option<Parameters>) -> BTreeSet<(usize, usize)> {
+        let calls = self.held.iter().filter(|(held, _)| Some(*held) == group);
+        calls.flat_map(|(_, entries)| entries).copied().collect()
+    }
 
-impl<'a, N: Size, M: Size> Sums<'a, N, M> {
-    /// The sums of all the series, and their log-likelihood.
-    fn of(
-        model: &'a LinearModel<f64, N, M>,
-        free: [Free; 3],
-        series: &[impl Series<Item: AsVector<f64, M>>],
-    ) -> Result<(Self, f64)> {
-        let (n, m) = model.sizes();
-        let [transition, prior] = [free[0], free[2]].map(|free| Regression::new(free, n, n));
-        let mut sums =
-            Self { model, free, transition, sensor: Regression::new(free[1], n, m), prior };
-        let mut total = 0.0;
-        for (index, one) in series.iter().enumerate() {
-            total += sums.add(one.steps()).map_err(|error| error.in_series(index))?;
+    /// Checks the held entries against a model of n states and m observed components.
+    fn check_held(&self, n: usize, m: usize) -> Result<()> {
+        for (group, entries) in &self.held {
+            let (rows, columns) = match group {
+                TransitionMatrix | TransitionNoise | PriorCovariance => (n, n),
+                TransitionOffset | PriorMean => (n, 1),
+                SensorMatrix => (m, n),
+                SensorOffset => (m, 1),
+                SensorNoise => (m, m),
+            };
+            let is_variance = |(i, j): &(usize, usize)| i == j && self.diagonal.contains(group);
+            let requirement = if !self.learned.contains(group) {
+                "given a group that is learned"
+            } else if entries.iter().any(|&(i, j)| i >= rows || j >= columns) {
+                "given entries within the group's rows and columns, where a vector has column 0"
+            } else if COVARIANCES.contains(group) && !entries.iter().all(is_variance) {
+                "given only the variances (i, i) of a covariance, which is kept diagonal"
+            } else {
+                continue;
+            };
+            return Err(check::out_of_range("hold", requirement));
         }
-        Ok((sums, total))
-    }
-
-    /// Adds a series, and returns its log-likelihood.
-    fn add(&mut self, series: &[impl AsVector<f64, M>]) -> Result<f64> {
-        let filtered = kalman::internal::filter_linked(self.model, series.iter())?;
-        // The residuals are defined even if part of a diffuse start is never seen, but the states are not.
-        if self.free.iter().any(|free| free.matrix) {
-            filtered.summary().check_defined()?;
-        }
-        let chain = Chain::from(&filtered);
-        drop(filtered);
-        chain.walk(|step, state, joint| {
-            let y = series[step].entries();
-            if let Some(joint) = joint.filter(|_| self.free[0].any()) {
-                self.add_transition(&self.model.transition_after(step, y)?, state, &joint);
-            }
-            if self.free[1].any() && y.iter().any(|y| !y.is_nan()) {
-                self.add_observation(self.model.sensor(step)?, state, y);
-            }
-            if step == 0 {
-                let mean = self.model.prior().mean();
-                self.prior.add_means(
-                    &state.mean,
-                    &Temp::vector(state.mean.rows(), |i| state.mean[i] - mean[i]),
-                    state.mean.as_slice(),
-                );
-                self.prior.add_sources::<N>(&state.factor, &state.factor);
-            }
-            Ok(())
-        })?;
-        Ok(chain.log_likelihood())
-    }
-
-    fn add_transition(
-        &mut self,
-        transition: &Transition<f64, N>,
-        state: &Affine<f64, N>,
-        joint: &Joint<f64, N>,
-    ) {
-        let (Joint { before: next, carried, fresh }, n) = (joint, state.mean.rows());
-        let (f, q) = (transition.matrix(), transition.noise());
-        let target = Temp::vector(n, |i| next.mean[i] - transition.offset()[i]);
-        self.transition.add_means(
-            &state.mean,
-            &residual::<N, N, U1>(&target, f, &state.mean, q),
-            next.mean.as_slice(),
-        );
-        self.transition
-            .add_sources::<N>(carried, &residual::<N, N, N>(&next.factor, f, carried, q));
-        self.transition
-            .add_sources::<N>(fresh, &residual::<N, N, N>(&Temp::zeros(n, n), f, fresh, q));
-    }
-
-    /// The whole noise is `seen` times its whitened observed part, plus `unseen` times new sources.
-    fn add_observation(&mut self, sensor: &Sensor<f64, N, M>, state: &Affine<f64, N>, y: &[f64]) {
-        let ((n, m), h, r) = (self.model.sizes(), sensor.matrix(), sensor.noise());
-        let target = Temp::vector(m, |i| y[i] - sensor.offset()[i]);
-        let mut mean = residual::<M, N, U1>(&target, h, &state.mean, r);
-        let mut sources = residual::<M, N, N>(&Temp::zeros(m, n), h, &state.factor, r);
-        if y.iter().any(|y| y.is_nan()) {
-            let (mut seen, mut unseen) = (Temp::zeros(m, m), Temp::copy(r.factor()));
-            let observed = decompose::without_rows::<f64, M>(r.factor(), y, |turn| {
-                turn.apply(&mut seen, &mut unseen)
-            });
-            let complete = mul::<f64, M, M, M>(&seen, &decompose::inverse::<f64, M>(&observed));
-            mean.zero_rows(|i| y[i].is_nan());
-            (mean, sources) = (mul(&complete, &mean), mul(&complete, &sources));
-            self.sensor.add_sources::<M>(&Temp::zeros(n, m), &unseen);
-        }
-        self.sensor.add_means(&state.mean, &mean, y);
-        self.sensor.add_sources::<N>(&state.factor, &sources);
-    }
-
-    fn maximise(&self) -> Result<Box<LinearModel<f64, N, M>>> {
-        let (transitions, sensors) = (self.transitions()?, self.sensors()?);
-        Ok(Box::new(self.model.with_parts(self.prior()?, transitions, sensors)))
-    }
-
-    fn transitions(&self) -> Result<Schedule<Transition<f64, N>>> {
-        let all = self.model.transitions();
-        let change =
-            self.transition.solve("transitions", all.values().first().map(Transition::noise))?;
-        Schedule::try_from_fn(all.steps(), |k| {
-            let old = &all.values()[k];
-            Transition::new(change.matrix(old.matrix()), change.noise(old.noise()))?
-                .with_offset(change.offset(old.offset()))
-        })
-    }
-
-    fn sensors(&self) -> Result<Schedule<Sensor<f64, N, M>>> {
-        let all = self.model.sensors();
-        let change = self.sensor.solve("sensors", all.values().first().map(Sensor::noise))?;
-        Schedule::try_from_fn(all.steps(), |k| {
-            let old = &all.values()[k];
-            Sensor::new(change.matrix(old.matrix()), change.noise(old.noise()))?
-                .with_offset(change.offset(old.offset()))
-        })
-    }
-
-    fn prior(&self) -> Result<Gaussian<f64, N>> {
-        let old = self.model.prior();
-        let change = self.prior.solve("prior", Some(old.covariance()))?;
-        Gaussian::new(change.offset(old.mean()), change.noise(old.covariance()))
+        Ok(())
     }
 }
 

@@ -31,7 +31,6 @@ mod in_place;
 mod marginals;
 mod noises;
 mod online;
-mod regression;
 mod rows;
 mod rts;
 mod smoothed;

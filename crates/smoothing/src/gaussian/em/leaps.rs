@@ -4,18 +4,13 @@
 //! it is far too small, the updates all but stand still, however much there is to gain. The likelihood
 //! itself has no such scale, so it is asked along lines, by steps that grow until it falls.
 
-use super::Free;
+use super::free::{Free, MATRIX, NOISE, OFFSET};
+use super::point::{Point, build, each, point};
 use crate::nalgebra::{DMatrix, Dyn};
-use crate::{Covariance, Gaussian, Matrix, Result, Size};
-use kalman::{LinearModel, Schedule, Sensor, Transition};
+use crate::{Result, Size};
+use kalman::LinearModel;
+use linalg_types::internal::decompose;
 use linalg_types::internal::fitting::Bar;
-use linalg_types::internal::{Temp, decompose};
-
-/// For the transition, the sensor and the prior: the matrix, the offset and the factor of the noise.
-type Point = [[DMatrix<f64>; 3]; 3];
-const MATRIX: usize = 0;
-const OFFSET: usize = 1;
-const NOISE: usize = 2;
 
 /// How far a spread must still be able to shrink after a long step.
 const HEADROOM: f64 = 0.25;
@@ -26,7 +21,7 @@ type Ask<'a, N, M, V> = &'a dyn Fn(&LinearModel<f64, N, M>) -> Result<V>;
 /// A search that keeps each gain, so that several tiny noises are mended at once.
 pub struct Search<'a, N: Size, M: Size> {
     model: &'a LinearModel<f64, N, M>,
-    free: [Free; 3],
+    free: &'a [Free; 3],
     log_likelihood: Ask<'a, N, M, f64>,
     update: Ask<'a, N, M, Box<LinearModel<f64, N, M>>>,
     bar: Bar,
@@ -38,7 +33,7 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
     /// A model that clears the bar, if there is one on any of the lines.
     pub fn leap(
         model: &'a LinearModel<f64, N, M>,
-        free: [Free; 3],
+        free: &'a [Free; 3],
         bar: Bar,
         log_likelihood: Ask<'a, N, M, f64>,
         update: Ask<'a, N, M, Box<LinearModel<f64, N, M>>>,
@@ -58,7 +53,7 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
                 }
             }
         }
-        bar.is_cleared_by(search.height).then(|| search.build(&search.best).ok()).flatten()
+        bar.is_cleared_by(search.height).then(|| build(model, free, &search.best).ok()).flatten()
     }
 
     /// Takes the whole update many times over, which sums a slow geometric approach.
@@ -76,7 +71,7 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
 
     /// A noise that comes near the rounding of the data would soon pass for a collapse.
     fn can_update(&self, point: &Point) -> bool {
-        self.build(point).and_then(|model| (self.update)(&model)).is_ok()
+        build(self.model, self.free, point).and_then(|model| (self.update)(&model)).is_ok()
     }
 
     /// Lengthens or shortens each principal axis of a noise. What has no noise gets none.
@@ -88,6 +83,9 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
             if j < rank { axes[(i, j)] * lengths[j] } else { 0.0 }
         });
         for axis in 0..rank {
+            if self.free[part].held[NOISE].iter().any(|&(i, _)| factor[(i, axis)] != 0.0) {
+                continue;
+            }
             let (from, height) = (self.best.clone(), self.height);
             let scaled = |by: f64| {
                 let mut point = from.clone();
@@ -114,7 +112,8 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
         for row in 0..step.nrows() {
             let from = self.best.clone();
             let spread = from[part][NOISE].row(row).norm();
-            if spread == 0.0 {
+            let is_held = |column| self.free[part].holds(group, row, column);
+            if spread == 0.0 || (0..step.ncols()).all(is_held) {
                 continue;
             }
             let mut along = step.row(row).into_owned();
@@ -137,7 +136,9 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
     fn walk(&mut self, points: impl Iterator<Item = Point>) -> bool {
         let before = self.height;
         for point in points {
-            match self.build(&point).and_then(|model| (self.log_likelihood)(&model)) {
+            match build(self.model, self.free, &point)
+                .and_then(|model| (self.log_likelihood)(&model))
+            {
                 // Smaller gains would only lead far out along a direction that the data leave open.
                 Ok(height) if height > self.height + self.bar.margin / 4.0 => {
                     (self.best, self.height) = (point, height);
@@ -148,74 +149,6 @@ impl<'a, N: Size, M: Size> Search<'a, N, M> {
         }
         self.height > before
     }
-
-    /// The model with what is learned taken from a point.
-    fn build(&self, point: &Point) -> Result<Box<LinearModel<f64, N, M>>> {
-        let [transition, sensor, prior] = [0, 1, 2].map(|p| Part(self.free[p], &point[p]));
-        let (transitions, sensors) = (self.model.transitions(), self.model.sensors());
-        let transitions = Schedule::try_from_fn(transitions.steps(), |k| {
-            let old = &transitions.values()[k];
-            Transition::new(transition.matrix(old.matrix()), transition.noise(old.noise())?)?
-                .with_offset(transition.offset(old.offset().as_slice()))
-        })?;
-        let sensors = Schedule::try_from_fn(sensors.steps(), |k| {
-            let old = &sensors.values()[k];
-            Sensor::new(sensor.matrix(old.matrix()), sensor.noise(old.noise())?)?
-                .with_offset(sensor.offset(old.offset().as_slice()))
-        })?;
-        let old = self.model.prior();
-        let prior =
-            Gaussian::new(prior.offset(old.mean().as_slice()), prior.noise(old.covariance())?)?;
-        Ok(Box::new(self.model.with_parts(prior, transitions, sensors)))
-    }
-}
-
-/// One part of a point. Each method gives its value if that is learned, and the old one if not.
-struct Part<'a>(Free, &'a [DMatrix<f64>; 3]);
-
-impl Part<'_> {
-    fn matrix<R: Size, C: Size>(&self, old: &Matrix<f64, R, C>) -> Matrix<f64, R, C> {
-        if self.0.matrix { shaped_as(old, &self.1[MATRIX]) } else { old.clone() }
-    }
-
-    fn offset(&self, old: &[f64]) -> Vec<f64> {
-        if self.0.offset { self.1[OFFSET].as_slice() } else { old }.to_vec()
-    }
-
-    fn noise<R: Size>(&self, old: &Covariance<f64, R>) -> Result<Covariance<f64, R>> {
-        match self.0.noise {
-            true => Covariance::from_factor::<R>(shaped_as(old.factor(), &self.1[NOISE])),
-            false => Ok(old.clone()),
-        }
-    }
-}
-
-/// What is learned is the same at every step, so the first stands for all.
-fn point<N: Size, M: Size>(model: &LinearModel<f64, N, M>) -> Point {
-    let transition =
-        model.transitions().values().first().map(|first| {
-            [copy(first.matrix()), copy(first.offset()), copy(first.noise().factor())]
-        });
-    let sensor =
-        model.sensors().values().first().map(|first| {
-            [copy(first.matrix()), copy(first.offset()), copy(first.noise().factor())]
-        });
-    let (prior, none) = (model.prior(), || DMatrix::zeros(0, 0));
-    let prior = Some([none(), copy(prior.mean()), copy(prior.covariance().factor())]);
-    [transition, sensor, prior].map(|part| part.unwrap_or_else(|| [none(), none(), none()]))
-}
-
-fn each(entry: impl Fn(usize, usize) -> DMatrix<f64>) -> Point {
-    [0, 1, 2].map(|part| [MATRIX, OFFSET, NOISE].map(|group| entry(part, group)))
-}
-
-fn copy<R: Size, C: Size>(matrix: &Matrix<f64, R, C>) -> DMatrix<f64> {
-    DMatrix::from_column_slice(matrix.nrows(), matrix.ncols(), matrix.as_slice())
-}
-
-fn shaped_as<R: Size, C: Size>(old: &Matrix<f64, R, C>, new: &DMatrix<f64>) -> Matrix<f64, R, C> {
-    let (rows, columns) = old.shape_generic();
-    Temp::<f64, R, C>::from_slice(rows, columns, new.as_slice()).to_matrix()
 }
 
 /// The first powers of a number, from itself on.
