@@ -109,6 +109,80 @@ fn with_no_tolerance_the_updates_are_plain() -> Result<()> {
     Ok(())
 }
 
+/// The greatest diffuse likelihood of a walk in noise, by golden sections on ln(Q / R).
+fn top_of_walk(y: &[f64]) -> f64 {
+    // With R = 1 the filter gives the likelihood, but for a scale that has a closed form.
+    let profile = |ln_ratio: f64| {
+        let (mut mean, mut variance, mut squares, mut logs) = (y[0], 1.0, 0.0, 0.0);
+        for y in &y[1..] {
+            let total = variance + ln_ratio.exp() + 1.0;
+            squares += (y - mean).powi(2) / total;
+            logs += total.ln();
+            variance = 1.0 - 1.0 / total;
+            mean += variance * (y - mean);
+        }
+        let n = (y.len() - 1) as f64;
+        -0.5 * (n * (1.0 + (TAU * squares / n).ln()) + logs + TAU.ln())
+    };
+    let (mut low, mut high) = (-40.0, 10.0);
+    for _ in 0..80 {
+        let cut = 0.382 * (high - low);
+        if profile(low + cut) > profile(high - cut) { high -= cut } else { low += cut }
+    }
+    profile(low)
+}
+
+#[test]
+fn acceleration_reaches_the_top_in_few_iterations() -> Result<()> {
+    // The second has its top at Q = 0.
+    for (seed, q, scale) in [(1, 0.1, 1.0), (2, 0.0, 1.0), (1, 0.1, 1e-30)] {
+        let (y, variance) = (walk(seed, 40, q, 1.0, scale), scale * scale);
+        let start = Component::level(variance)?.model(variance)?;
+        let fit = Em::new([TransitionNoise, SensorNoise]).fit(&start, &[&y])?;
+        let left = top_of_walk(&y) - fit.log_likelihood();
+        assert!(fit.stop() == Stop::Converged && left.abs() < 1e-8, "{fit}\n{left}");
+        assert!(fit.iterations() < 70, "{fit}");
+        assert!(fit.history().windows(2).all(|pair| pair[1] > pair[0] - 1e-11));
+    }
+    Ok(())
+}
+
+#[test]
+fn acceleration_does_not_chase_the_rounding_of_the_likelihood() -> Result<()> {
+    let y = Vec::from_iter(walk(1, 40, 0.3, 1.0, 1.0).iter().map(|y| y + 1e9));
+    let fit =
+        Em::new([TransitionNoise, SensorNoise]).fit(&Component::level(1.0)?.model(1.0)?, &[&y])?;
+    let top = top_of_walk(&Vec::from_iter(y.iter().map(|y| y - 1e9)));
+    assert!(fit.stop() == Stop::Converged && (fit.log_likelihood() - top).abs() < 1e-5, "{fit}");
+    Ok(())
+}
+
+#[test]
+fn a_singular_noise_keeps_its_direction_under_acceleration() -> Result<()> {
+    // The two states of an ARMA(1, 1) share one noise.
+    let (start, y) = (Component::arma([0.6], [0.37], 4.0)?.model(0.2)?, walk(3, 40, 0.3, 1.0, 1.0));
+    let fit = Em::new([TransitionNoise, SensorNoise]).fit(&start, &[y])?;
+    let noise = fit.model().transitions().values()[0].noise();
+    assert_eq!((fit.stop(), noise.rank()), (Stop::Converged, 1));
+    assert!((noise[(1, 0)] / noise[(0, 0)] - 0.37).abs() < 1e-10, "{noise}");
+    Ok(())
+}
+
+#[test]
+fn with_a_cap_the_updates_are_plain_unless_asked_otherwise() -> Result<()> {
+    // An unknown constant in noise: each update is R ← (Σ (y − ȳ)² + R) / n, with its limit at 8.
+    let (start, y) = (Component::level(0.0)?.model(1.0)?, [[1.0, 5.0]]);
+    let left = |em: Em| -> Result<f64> {
+        Ok(8.0 - em.fit(&start, &y)?.model().sensors().values()[0].noise()[(0, 0)])
+    };
+    let (em, plain) = (|| Em::new([SensorNoise]), 7.0 / 256.0);
+    assert!((left(em().max_iterations(8))? - plain).abs() < 1e-13);
+    let accelerated = left(em().max_iterations(8).accelerate(true))?;
+    assert!(accelerated.abs() < plain / 10.0);
+    assert_eq!(left(em().accelerate(true).max_iterations(8))?, accelerated);
+    Ok(())
+}
+
 #[test]
 fn a_callback_may_start_a_fit_with_the_same_options() {
     static EM: OnceLock<Em> = OnceLock::new();

@@ -95,6 +95,12 @@ const JOBS: &[(&str, Job)] = &[
         let fit = Em::new([Parameters::PriorMean]).max_iterations(1).fit(model, &[SERIES])?;
         Ok(fit.model().prior().mean()[0])
     }),
+    ("accelerated em", |model| {
+        let em = Em::new([Parameters::PriorMean]).hold(Parameters::PriorMean, [(1, 0)]);
+        let fit = em.max_iterations(3).accelerate(true).fit(model, &[SERIES])?;
+        // It is on its way to 1.
+        Ok(fit.model().prior().mean()[0].round() / 2.0)
+    }),
 ];
 
 /// That leaves the caller a quarter of a spawned thread's stack. At 24 states it is 1 MiB, which the main

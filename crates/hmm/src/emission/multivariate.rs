@@ -46,6 +46,26 @@ impl MultivariateNormal {
         &self.law
     }
 
+    /// The new covariance of the varying components, from this many observations, if mixing changes it. The
+    /// coordinates are the entries of its factor, with the pivots as logs.
+    fn mixed_covariance(
+        &self,
+        new: &Covariance<f64, Dyn>,
+        varying: &[usize],
+        count: f64,
+        rules: &Rules,
+    ) -> Option<DMatrix<f64>> {
+        let (old, new) = (self.law.covariance().factor(), new.factor());
+        let mut factor = new.clone();
+        for (a, &i) in varying.iter().enumerate() {
+            for (b, &j) in varying[..a].iter().enumerate() {
+                factor[(a, b)] = rules.mixed(old[(i, j)], new[(a, b)], count, new[(a, a)]);
+            }
+            factor[(a, a)] = rules.mixed_positive(old[(i, i)], new[(a, a)], 2.0 * count);
+        }
+        (factor != *new).then(|| &factor * factor.transpose())
+    }
+
     /// Subtracts the mean from a block's columns.
     #[inline(always)]
     fn centre(&self, values: &[f64], out: &mut [f64]) {
@@ -206,7 +226,7 @@ impl Learn for MultivariateNormal {
         let keeps_mean = rules.holds(Parameters::Means) || rules.only_sets_aside();
         let offset = DVector::from_column_slice(&sums[1..=dim]);
         let shift = &offset * if keeps_mean { 0.0 } else { 1.0 };
-        let mean =
+        let mut mean =
             DVector::from_fn(dim, |j, _| rules.constant(first + j).unwrap_or(origin[j] + shift[j]));
         let varying = Vec::from_iter((0..dim).filter(|j| rules.constant(first + j).is_none()));
         rules.notes().spared += parameters(dim, rules) - parameters(varying.len(), rules);
@@ -221,10 +241,18 @@ impl Learn for MultivariateNormal {
                 let (i, j) = (varying[a], varying[b]);
                 sums[1 + dim + i * dim + j] / sums[0] + bias[i] * bias[j]
             });
-            floored(&sample, &Vec::from_iter(varying.iter().map(|&j| (first + j, mean[j]))), rules)?
+            let rows = Vec::from_iter(varying.iter().map(|&j| (first + j, mean[j])));
+            let floors_hit = rules.notes().floors_hit;
+            let new = floored(&sample, &rows, rules)?;
+            let mixes = rules.mixes() && rules.notes().floors_hit == floors_hit;
+            let mixed = mixes.then(|| self.mixed_covariance(&new, &varying, sums[0], rules));
+            mixed.flatten().map_or(Ok(new), |mixed| floored(&mixed, &rows, rules))?
         };
-        Self::new(Gaussian::new(mean, with_constants(covariance, &varying, dim))?)
-            .map_err(|_| unbounded())
+        let covariance = with_constants(covariance, &varying, dim);
+        for &j in varying.iter().filter(|_| !keeps_mean) {
+            mean[j] = rules.mixed(origin[j], mean[j], sums[0], covariance.factor()[(j, j)]);
+        }
+        Self::new(Gaussian::new(mean, covariance)?).map_err(|_| unbounded())
     }
 
     fn parameters(&self, rules: &Rules) -> usize {

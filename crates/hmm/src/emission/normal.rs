@@ -71,13 +71,18 @@ impl Normal {
         }
         let shift = if rules.holds(Parameters::Means) { 0.0 } else { sums[1] };
         let (mean, bias) = (self.mean + shift, sums[1] - shift);
-        Self::new(
-            mean,
-            match rules.holds(Parameters::Covariances) {
-                true => self.variance,
-                false => rules.floored(component, mean, sums[2] / sums[0] + bias * bias)?,
-            },
-        )
+        let mut variance = self.variance;
+        if !rules.holds(Parameters::Covariances) {
+            variance = sums[2] / sums[0] + bias * bias;
+            if rules.mixes() && variance > rules.least_variance(component, mean, variance) {
+                variance = rules.mixed_positive(self.variance, variance, sums[0] / 2.0);
+            }
+            variance = rules.floored(component, mean, variance)?;
+        }
+        match rules.holds(Parameters::Means) {
+            true => Self::new(mean, variance),
+            false => Self::new(rules.mixed(self.mean, mean, sums[0], variance.sqrt()), variance),
+        }
     }
 }
 

@@ -89,7 +89,8 @@ impl Learn for Poisson {
     }
 
     fn refit(&self, sums: &[f64], rules: &mut Rules) -> Result<Self> {
-        Self::new(rules.lifted(self.rate, sums[1] / sums[0], sums[0]))
+        let rate = rules.lifted(self.rate, sums[1] / sums[0], sums[0]);
+        Self::new(rules.mixed_frequency(self.rate, rate, sums[0]))
     }
 
     fn parameters(&self, _: &Rules) -> usize {

@@ -2,10 +2,11 @@
 
 use super::counts::Sums;
 use super::fit::{Refit, free_parameters};
+use super::task::Notes;
 use super::{Fit, Learn, Levels, Rules, Survey, Task, Update, unbounded};
 use crate::{AsObservation, Hmm, Observation, Result, Series};
 use linalg_types::internal::check;
-use linalg_types::internal::fitting::{Bar, Climb, History, Next};
+use linalg_types::internal::fitting::{Bar, Climb, History, Next, Step};
 
 /// What stays the same from one iteration to the next.
 pub(super) struct Ascent<'a, E, S> {
@@ -34,7 +35,13 @@ impl<E: Learn, S: Series<Item: AsObservation<E::Observation>>> Ascent<'_, E, S> 
         loop {
             let model = last.update.model();
             let look = |bar| self.leap(model, &sums, bar);
+            let mut counted = None;
             last = match climb.after(sums.log_likelihood.value(), look) {
+                Next::Update if climb.mixes() => {
+                    let refit;
+                    (refit, counted) = self.mixed(model, &sums, &mut climb)?;
+                    refit
+                }
                 Next::Update => Refit::of(model, &sums, self.rules.to(Task::Fit))?,
                 Next::Leap(refit) => refit,
                 Next::Stop(stop) => {
@@ -46,8 +53,39 @@ impl<E: Learn, S: Series<Item: AsObservation<E::Observation>>> Ascent<'_, E, S> 
             if last.collapsed && self.shuns_collapse {
                 return Err(unbounded());
             }
-            sums = (self.expect)(last.update.model(), climb.has_room())?;
+            sums =
+                counted.map_or_else(|| (self.expect)(last.update.model(), climb.has_room()), Ok)?;
         }
+    }
+
+    /// The update as mixed with those before it, and its sums, if that is a gain. If not, the plain update.
+    fn mixed(
+        &self,
+        model: &Hmm<E>,
+        sums: &Sums,
+        climb: &mut Climb<'_>,
+    ) -> Result<(Refit<E>, Option<Sums>)> {
+        let refit = |shifts| {
+            let rules = self.rules.to(Task::Mix);
+            rules.notes().chart.shifts = shifts;
+            let refit = Refit::of(model, sums, rules.clone());
+            refit.map(|refit| (refit, std::mem::take(&mut *rules.notes())))
+        };
+        let (plain, Notes { chart, floors_hit, .. }) = refit(Vec::new())?;
+        let whiten =
+            |change: &[f64]| change.iter().zip(&chart.weights).map(|(x, w)| x * w).collect();
+        let has_room = climb.has_room();
+        let height = sums.log_likelihood.value() + chart.old_prior;
+        let step = Step { from: chart.from, to: chart.to, height, whiten: &whiten };
+        let mixed = climb.mix(step, |shifts| {
+            // Only a plain update may reach a floor, so that a collapse is never the mixer's doing.
+            let (mixed, notes) =
+                refit(shifts).ok().filter(|(_, it)| it.floors_hit == floors_hit)?;
+            let sums = (self.expect)(mixed.update.model(), has_room).ok()?;
+            let reached = sums.log_likelihood.value() + notes.chart.new_prior;
+            Some(((mixed, Some(sums)), reached))
+        });
+        Ok(mixed.unwrap_or((plain, None)))
     }
 
     fn data(&self) -> impl Iterator<Item = &E::Observation> {

@@ -30,7 +30,7 @@ pub fn fit<E: Guess>(
 ///
 /// Each iteration sets the parameters to their frequencies and moments under the smoothed laws,
 /// which never lowers the likelihood. It finds a local maximum. A probability that starts at zero
-/// stays zero.
+/// stays zero. By default the updates are [accelerated](Self::accelerate).
 ///
 /// ```
 /// use hmm::{BaumWelch, Hmm, Normal, Parameters, ProbabilityVector, StochasticMatrix, Stop};

@@ -2,6 +2,7 @@
 
 mod ascent;
 mod baum_welch;
+mod chart;
 mod cluster;
 mod constant;
 mod counts;
@@ -40,6 +41,9 @@ pub(crate) const NEGLIGIBLE_WEIGHT: f64 = 1e-120;
 /// `accumulate` and `refit`, and it keeps its accuracy, its floors and its reports. The numbers in that
 /// stretch are its own affair. `refit` may be called more than once in an iteration, and its result may be
 /// dropped, so it should have no other effect.
+///
+/// `refit` only ever gets true sums. [Acceleration](BaumWelch::accelerate) extrapolates the chain, the built-in
+/// laws and what comes from [`Rules::frequencies`], while other parameters of your own take plain updates.
 ///
 /// ```
 /// # use hmm::{BaumWelch, Emission, Hmm, Learn, ProbabilityVector, Result, Rules, StochasticMatrix};

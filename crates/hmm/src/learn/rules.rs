@@ -71,6 +71,9 @@ impl Rules {
             return ProbabilityVector::new(current);
         }
         let law = ProbabilityVector::from_weights(weights)?;
+        if self.mixes() {
+            return self.mixed_law(current, law, total);
+        }
         if !matches!(self.task, Task::Lift { .. }) {
             return Ok(law);
         }

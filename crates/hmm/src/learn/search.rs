@@ -9,7 +9,7 @@ use super::counts::Sums;
 use super::{Data, Fit, Guess, Rules, Starter, Survey, unbounded};
 use crate::{AsObservation, ErrorKind, Hmm, Result, Series, Stop};
 use linalg_types::internal::check;
-use linalg_types::internal::fitting::{Climb, Iterations};
+use linalg_types::internal::fitting::Climb;
 use std::{f64::consts::TAU, ops::Range};
 
 /// The most starts that are added in place of collapsed ones, and the most while there is no sound fit.
@@ -84,7 +84,8 @@ impl<E: Guess, S: Series<Item: AsObservation<E::Observation>>> Search<'_, E, S> 
             }
         }
         let kinds = [best.sound, best.narrow, best.collapsed].into_iter().flatten();
-        let choose = |sound, tied| if self.only_ties_fit(&sound, &tied) { tied } else { sound };
+        let choose =
+            |sound, tied| if self.only_ties_fit(&sound, &tied, climb) { tied } else { sound };
         let mut fit = kinds.reduce(choose).ok_or(failure)?;
         if climb.is_interrupted() {
             fit.history.stop = Stop::Interrupted;
@@ -141,11 +142,10 @@ impl<E: Guess, S: Series<Item: AsObservation<E::Observation>>> Search<'_, E, S> 
 
     /// Whether a state is truly constant, as is a meter that is off. The fit with no collapse is then no
     /// better than a single state, while the collapsed one is better even with no credit for its ties.
-    fn only_ties_fit(&mut self, sound: &Fit<E>, collapsed: &Fit<E>) -> bool {
+    fn only_ties_fit(&mut self, sound: &Fit<E>, collapsed: &Fit<E>, climb: &Climb<'_>) -> bool {
         let single = self.starter.model(self.data, &vec![0; self.data.values.len()], 1);
         let bic = |start, rules| {
-            let outcome =
-                self.ascend(start, rules, Climb::new(&Iterations::default()).rough(), false);
+            let outcome = self.ascend(start, rules, climb.aside().rough(), false);
             outcome.map(|outcome| outcome.fit.bic())
         };
         let Ok(bar) = single.and_then(|start| bic(start, self.rules)) else { return false };

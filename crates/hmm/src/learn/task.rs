@@ -4,6 +4,7 @@
 //! anything of ours: the [`Rules`]. So every request travels in them as a task, and every answer comes
 //! back in their notes. A wrapped law is then treated exactly as a bare one.
 
+use super::chart::Chart;
 use super::{Learn, NEGLIGIBLE_WEIGHT, Piece, Rules, parts};
 use crate::Result;
 use linalg_types::internal::most_probable;
@@ -16,6 +17,8 @@ pub(crate) enum Task {
     Fit,
     /// As `Fit`, but a probability that grows fast enough to gain `margin` leaps to `level`.
     Lift { level: f64, margin: f64 },
+    /// As `Fit`, but the new parameters pass through the [`Chart`].
+    Mix,
     /// A normal law describes its sums, and stays as it is.
     Survey,
     /// Only the constant components change.
@@ -38,6 +41,7 @@ pub(crate) struct Notes {
     /// The parameters that were set aside.
     pub spared: usize,
     pub pieces: Vec<Piece>,
+    pub chart: Chart,
     /// The sums of each mixture of one law, in the order of their refits.
     pub mixtures: Vec<Vec<f64>>,
 }

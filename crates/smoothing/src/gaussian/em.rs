@@ -1,5 +1,7 @@
 //! Expectation-maximisation for linear models.
 
+mod ascent;
+mod chart;
 mod free;
 mod leaps;
 mod point;
@@ -7,16 +9,15 @@ mod regression;
 mod slopes;
 mod sums;
 
-use crate::{ErrorKind, Progress, Result, Series, Size};
+use crate::{Progress, Result, Series, Size};
+use ascent::Ascent;
 use free::Free;
 use kalman::internal::Run;
 use kalman::{AsSlice, AsVector, LinearModel};
-use leaps::Search;
 use linalg_types::internal::check;
-use linalg_types::internal::fitting::{Climb, History, Iterations, Next};
+use linalg_types::internal::fitting::{Climb, History, Iterations};
 use std::collections::BTreeSet;
 use std::{fmt, ops::ControlFlow};
-use sums::Sums;
 
 /// A group of parameters of a [`LinearModel`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -49,9 +50,9 @@ const COVARIANCES: [Parameters; 3] = [TransitionNoise, SensorNoise, PriorCovaria
 /// Each iteration regresses the smoothed states on each other, and the observations on them, which
 /// never lowers the likelihood. A missing component counts with its law given the rest. A variance
 /// that starts at zero stays zero, and its row of the matrix and the offset then cannot move either.
-/// Where the updates crawl, as from a noise that is far too small, it takes [long steps](Self::tolerance).
-/// Convergence is still slow near the maximum: for a few parameters,
-/// `kalman::MaximumLikelihood` is faster and gives standard errors.
+/// By default the updates are [accelerated](Self::accelerate). Where they crawl, as from a noise that is far
+/// too small, it takes [long steps](Self::tolerance). For a few parameters, `kalman::MaximumLikelihood` also
+/// gives standard errors.
 ///
 /// ```
 /// use smoothing::gaussian::{Em, Parameters};
@@ -154,30 +155,10 @@ impl<'a> Em<'a> {
         let own = free[0].count(n, n) + free[1].count(m, n) + free[2].count(n, 0);
         let parameters = own + start.diffuse_count() * series.len();
 
-        let likelihood = |model: &LinearModel<f64, N, M>| {
-            series.iter().map(|one| kalman::log_likelihood(model, one.steps())).sum()
-        };
-        let update =
-            |model: &LinearModel<f64, N, M>| Sums::of(model, free, series)?.maximise(model);
-        // A model of fixed size is large, and a debug build keeps a copy for each move.
-        let mut model = Box::new(start.clone());
         let mut climb = Climb::new(&self.iterations);
-        loop {
-            let sums = Sums::of(&model, free, series)?;
-            let look = |bar| Search::leap(&model, free, bar, &likelihood, &update);
-            model = match climb.after(sums.log_likelihood, look) {
-                // A noise that starts below the rounding of the data looks like one that has collapsed.
-                Next::Update => sums.maximise(&model).or_else(|error| match error.kind() {
-                    ErrorKind::Unbounded => climb.bar().and_then(look).ok_or(error),
-                    _ => Err(error),
-                })?,
-                Next::Leap(model) => model,
-                Next::Stop(stop) => {
-                    let history = History { values: climb.values, stop, parameters, observations };
-                    return Ok(Fit { model: *model, history });
-                }
-            };
-        }
+        let (model, stop) = Ascent { start, free, series }.run(&mut climb)?;
+        let history = History { values: climb.values, stop, parameters, observations };
+        Ok(Fit { model: *model, history })
     }
 
     /// What is free in the transition, the sensor and the prior, if the model allows it.
@@ -191,6 +172,7 @@ impl<'a> Em<'a> {
             offset: learns(offset),
             noise: learns(noise),
             diagonal: self.diagonal.contains(&noise),
+            keeps_range: self.iterations.is_accelerated() || !self.held.is_empty(),
             held: [matrix, Some(offset), Some(noise)].map(|group| self.held_in(group)),
         };
         let free = [

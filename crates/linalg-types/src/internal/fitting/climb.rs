@@ -3,10 +3,14 @@
 //! Near a maximum the gains fall by a steady ratio r, so what is left after a gain g is g r / (1 − r).
 //! But a variance or a probability that is far too small gains nothing visible for a very long time.
 //! So before it stops, the loop also looks for a likelier model a long step away.
+//! An accelerated loop gains by fits and starts, so it is judged over more iterations.
 
+use super::mixer::{MEMORY, Mixer, Step};
 use super::{Caller, Iterations};
 use crate::{Progress, Stop};
 use alloc::vec::Vec;
+
+const DEFAULT_CAP: usize = 1000;
 
 /// The course of one fit.
 #[derive(Clone)]
@@ -18,6 +22,10 @@ pub struct Climb<'a> {
     pub values: Vec<f64>,
     /// The first iteration at which a crawl is worth another look.
     next_look: usize,
+    /// There is one if the fit is accelerated.
+    mixer: Option<Mixer>,
+    /// The last iteration that came from the mixer.
+    last_mixed: Option<usize>,
 }
 
 /// What a fit does next.
@@ -55,17 +63,27 @@ impl Bar {
 impl<'a> Climb<'a> {
     pub fn new(options: &Iterations<'a>) -> Self {
         Self {
-            cap: options.cap,
+            cap: options.cap.unwrap_or(DEFAULT_CAP),
             tolerance: options.tolerance,
             caller: options.callback.as_ref().map(super::Callback::caller),
             values: Vec::new(),
             next_look: 0,
+            mixer: options.is_accelerated().then(Mixer::new),
+            last_mixed: None,
         }
     }
 
     /// A fit of the same job that need only come near the top.
     pub fn rough(&self) -> Self {
         Self { tolerance: self.tolerance.max(1e-4), ..self.clone() }
+    }
+
+    /// A fit with the default options, which is accelerated only if this one is.
+    pub fn aside(&self) -> Self {
+        Self {
+            mixer: self.mixer.as_ref().map(|_| Mixer::new()),
+            ..Self::new(&Iterations::default())
+        }
     }
 
     /// Whether the callback has stopped this fit, or a clone of it.
@@ -101,12 +119,41 @@ impl<'a> Climb<'a> {
                     None if pace == Pace::Settled => return Next::Stop(Stop::Converged),
                     None => {}
                 }
-                // A look costs many passes over the data.
-                self.next_look =
-                    iteration + if matches!(next, Next::Leap(_)) { 16 } else { iteration };
+                if let (Next::Leap(_), Some(mixer)) = (&next, &mut self.mixer) {
+                    *mixer = Mixer::new();
+                }
+                // A look costs many passes over the data, and where mixing works it saves few.
+                let is_soon = matches!(next, Next::Leap(_)) && !self.has_mixed();
+                self.next_look = iteration + if is_soon { 16 } else { iteration };
             }
         }
         if iteration >= self.cap { Next::Stop(Stop::ReachedCap) } else { next }
+    }
+
+    /// Whether the coming update is to be [mixed](Self::mix). The first is not, since a start need not meet
+    /// the constraints of the fit.
+    pub fn mixes(&self) -> bool {
+        self.mixer.is_some() && self.values.len() > 1
+    }
+
+    pub fn has_mixed(&self) -> bool {
+        self.last_mixed.is_some()
+    }
+
+    /// A better model than the current one, to take in place of its update. `attempt` is given a shift of the
+    /// update's coordinates. It returns that model and its height, if it is valid.
+    pub fn mix<M>(
+        &mut self,
+        update: Step<'_>,
+        attempt: impl FnOnce(Vec<f64>) -> Option<(M, f64)>,
+    ) -> Option<M> {
+        let mixer = self.mixer.as_mut()?;
+        let (model, height) = attempt(mixer.propose(update)?).unzip();
+        if !mixer.takes(height) {
+            return None;
+        }
+        self.last_mixed = Some(self.values.len());
+        model
     }
 
     /// There is none if only plain updates are wanted.
@@ -121,14 +168,31 @@ impl<'a> Climb<'a> {
         self.values.last().map_or(0.0, |value| 4.0 * f64::EPSILON * value.abs())
     }
 
+    /// Whether one of the last `count` iterations came from the mixer.
+    fn has_mixed_within(&self, count: usize) -> bool {
+        self.last_mixed.is_some_and(|iteration| iteration + count >= self.values.len())
+    }
+
+    /// Whether the iterations that the mixer remembers have together gained more than the tolerance. A small
+    /// gain of its own may be a poor guess, and after its steps a fast mode hides the slow one.
+    fn mixing_pays(&self) -> bool {
+        let last = self.values[self.values.len() - 1];
+        let mut recent = self.values.iter().rev().take(MEMORY + 1);
+        self.has_mixed_within(MEMORY) && recent.any(|value| (last - value).abs() > self.tolerance)
+    }
+
     fn pace(&self) -> Pace {
         let mut changes = self.values.windows(2).rev().map(|pair| pair[1] - pair[0]);
         let (last, before) = (changes.next(), changes.next());
         match (last, before) {
             _ if self.tolerance == 0.0 => Pace::Climbing,
-            (Some(last), _) if last.abs() <= self.rounding() => Pace::Settled,
+            (Some(last), _) if last.abs() <= self.rounding() && !self.has_mixed_within(1) => {
+                Pace::Settled
+            }
             // A ratio to a large gain would be that of a fast mode, which can hide a slow one.
-            (Some(last), Some(before)) if last.abs().max(before.abs()) <= self.tolerance => {
+            (Some(last), Some(before))
+                if last.abs().max(before.abs()) <= self.tolerance && !self.mixing_pays() =>
+            {
                 let ratio = last / before;
                 match ratio < 1.0 && last.abs() * ratio <= self.tolerance * (1.0 - ratio) {
                     true => Pace::Settled,

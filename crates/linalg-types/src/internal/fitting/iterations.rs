@@ -8,14 +8,20 @@ use core::{fmt, ops::ControlFlow};
 /// When an expectation-maximisation loop ends, and who hears of its progress.
 #[derive(Clone)]
 pub struct Iterations<'a> {
-    pub cap: usize,
+    /// This and `accelerate` are `None` until the caller sets them.
+    pub cap: Option<usize>,
     pub tolerance: f64,
+    pub accelerate: Option<bool>,
     pub(super) callback: Option<Callback<'a, Progress>>,
 }
 
 impl<'a> Iterations<'a> {
     pub fn listen(&mut self, callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) {
         self.callback = Some(Callback::new(callback));
+    }
+
+    pub fn is_accelerated(&self) -> bool {
+        self.accelerate.unwrap_or(self.cap.is_none() && self.tolerance > 0.0)
     }
 
     pub fn check(&self) -> Result<()> {
@@ -25,14 +31,15 @@ impl<'a> Iterations<'a> {
 
 impl Default for Iterations<'_> {
     fn default() -> Self {
-        Self { cap: 1000, tolerance: 1e-8, callback: None }
+        Self { cap: None, tolerance: 1e-8, accelerate: None, callback: None }
     }
 }
 
 impl fmt::Debug for Iterations<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Iterations");
-        fields.field("cap", &self.cap).field("tolerance", &self.tolerance).finish_non_exhaustive()
+        fields.field("cap", &self.cap).field("tolerance", &self.tolerance);
+        fields.field("accelerate", &self.accelerate).finish_non_exhaustive()
     }
 }
 
@@ -42,9 +49,10 @@ impl fmt::Debug for Iterations<'_> {
 #[macro_export]
 macro_rules! iteration_options {
     () => {
-        /// The most iterations to run. The default is 1,000.
+        /// The most iterations to run. The default is 1,000. Setting it turns off
+        /// [acceleration](Self::accelerate), unless that is asked for.
         pub fn max_iterations(mut self, max_iterations: usize) -> Self {
-            self.iterations.cap = max_iterations;
+            self.iterations.cap = Some(max_iterations);
             self
         }
 
@@ -54,9 +62,23 @@ macro_rules! iteration_options {
         /// The last change must be this small, and so must the sum of those to come at the present rate.
         /// Before it stops, and when it crawls, the fit also tries long steps, such as a far larger value
         /// for a tiny variance or probability. If one gains more than this, it is the next iteration. With
-        /// 0, every iteration is run, and each is a plain update.
+        /// 0, every iteration is run, and each is a plain update unless [acceleration](Self::accelerate)
+        /// is asked for.
         pub fn tolerance(mut self, tolerance: f64) -> Self {
             self.iterations.tolerance = tolerance;
+            self
+        }
+
+        /// Whether to extrapolate from the last few updates, which saves most of a slow fit's passes over the data.
+        ///
+        /// An extrapolated model is the next iteration only if it is better than the current one, and otherwise
+        /// the plain update is. It keeps every constraint of the fit. Where there are several maxima, it may
+        /// reach another one than plain updates would.
+        ///
+        /// The default is on, unless [`max_iterations`](Self::max_iterations) is set or the
+        /// [`tolerance`](Self::tolerance) is 0.
+        pub fn accelerate(mut self, on: bool) -> Self {
+            self.iterations.accelerate = Some(on);
             self
         }
 

@@ -1,4 +1,4 @@
-//! What fits share: sums of log-likelihoods, stopping rules, callbacks and quantiles.
+//! What fits share: sums of log-likelihoods, stopping rules, acceleration, callbacks and quantiles.
 
 #[cfg(feature = "std")]
 mod callback;
@@ -7,6 +7,8 @@ mod climb;
 #[cfg(feature = "std")]
 mod iterations;
 mod log_sum;
+#[cfg(feature = "std")]
+mod mixer;
 pub mod quantile;
 
 pub use log_sum::LogSum;
@@ -15,4 +17,5 @@ pub use {
     callback::{Callback, Caller},
     climb::{Bar, Climb, Next},
     iterations::{History, Iterations},
+    mixer::Step,
 };

@@ -14,6 +14,9 @@ pub struct Free {
     pub offset: bool,
     pub noise: bool,
     pub diagonal: bool,
+    /// Whether a singular noise is kept within its range. Rounding would give it thin new directions, whose loss
+    /// later passes for a collapse. Plain fits with nothing held go without, so that their results never change.
+    pub keeps_range: bool,
     /// For each group, the entries that are held though it is learned.
     pub held: [BTreeSet<(usize, usize)>; 3],
 }

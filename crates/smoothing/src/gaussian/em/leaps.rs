@@ -13,7 +13,7 @@ use linalg_types::internal::decompose;
 use linalg_types::internal::fitting::Bar;
 
 /// How far a spread must still be able to shrink after a long step.
-const HEADROOM: f64 = 0.25;
+pub const HEADROOM: f64 = 0.25;
 
 /// What a pass over the data says of a model.
 type Ask<'a, N, M, V> = &'a dyn Fn(&LinearModel<f64, N, M>) -> Result<V>;

@@ -3,12 +3,14 @@
 //! The transition, the sensor and the prior are each one regression of the current residual on the
 //! state and on 1, so nothing large is ever subtracted.
 
+use super::chart::Information;
 use super::free::{Free, MATRIX, NOISE, OFFSET};
+use super::leaps::HEADROOM;
 use super::point::copy;
 use super::slopes::Products;
 use crate::nalgebra::{DMatrix, Dyn, U1};
 use crate::{Covariance, Error, ErrorKind, Matrix, Result, Size, Vector};
-use linalg_types::internal::{Temp, check, decompose, sub_mul};
+use linalg_types::internal::{Temp, check, decompose, mul, sub_mul};
 
 /// The triangle of the expected sums of products of (1, state, residual), less what is not free.
 pub struct Regression<'a, N, M> {
@@ -38,6 +40,17 @@ pub fn residual<M: Size, N: Size, K: Size>(
     let mut residual = sub_mul::<f64, M, N, K>(target, matrix, state);
     residual.zero_rows(|i| noise[(i, i)] == 0.0);
     residual
+}
+
+/// The covariance with the factor L L⁻¹ G, which is the part of G within the range of a noise's factor L.
+fn within<M: Size>(
+    noise: &Covariance<f64, M>,
+    mut g: Temp<f64, M, M>,
+) -> Result<Covariance<f64, M>> {
+    (0..g.ncols()).for_each(|j| decompose::solve::<f64, M>(noise.factor(), g.col_mut(j)));
+    // The product of two triangles has exact zeros in the columns where L has.
+    let white = decompose::triangle::<f64, M, M>(&g);
+    Covariance::from_factor::<M>(&mul::<f64, M, M, M>(noise.factor(), &white))
 }
 
 impl<'a, N: Size, M: Size> Regression<'a, N, M> {
@@ -113,6 +126,19 @@ impl<'a, N: Size, M: Size> Regression<'a, N, M> {
         })
     }
 
+    pub fn information(&self) -> Information {
+        let side = self.regressors();
+        Information {
+            regressors: self.triangle.view((0, 0), (side, side)).into(),
+            steps: self.count,
+        }
+    }
+
+    /// Whether a noise is learned, and is so thin beside the data that it would soon pass for a collapse.
+    pub fn is_near_collapse(&self, noise: &Covariance<f64, M>, rank: usize) -> bool {
+        self.free.noise && self.spread_out(noise, HEADROOM) < rank
+    }
+
     fn regressors(&self) -> usize {
         self.triangle.nrows() - self.sizes.1.value()
     }
@@ -129,7 +155,7 @@ impl<'a, N: Size, M: Size> Regression<'a, N, M> {
         let (rows, regressors) = (self.sizes.1.value(), self.regressors());
         let products = Products {
             name: self.name,
-            own: self.triangle.view((0, 0), (regressors, regressors)).into(),
+            own: self.information().regressors,
             cross: self.triangle.view((regressors, 0), (rows, regressors)).into(),
         };
         let holds_some = !(self.free.held[MATRIX].is_empty() && self.free.held[OFFSET].is_empty());
@@ -158,6 +184,7 @@ impl<'a, N: Size, M: Size> Regression<'a, N, M> {
         }
         let new = match self.free.diagonal {
             true => self.free.diagonal_noise(rest.row_squares().as_slice(), old)?,
+            false if self.free.keeps_range && old.rank() < old.dim() => within(old, rest)?,
             false => Covariance::from_factor::<M>(&rest)?,
         };
         // A noise that collapses has fitted the data exactly, with an infinite density.

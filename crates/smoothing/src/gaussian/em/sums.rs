@@ -1,5 +1,6 @@
 //! The expectation step, and the model that follows from it.
 
+use super::chart::Information;
 use super::free::Free;
 use super::regression::{Regression, residual};
 use crate::gaussian::Chain;
@@ -116,6 +117,28 @@ impl<'a, N: Size, M: Size> Sums<'a, N, M> {
         }
         self.sensor.add_means(&state.mean, &mean, y);
         self.sensor.add_sources::<N>(&state.factor, &sources);
+    }
+
+    pub fn information(&self) -> [Information; 3] {
+        [self.transition.information(), self.sensor.information(), self.prior.information()]
+    }
+
+    /// Whether a model all but lacks some of the noise that another has.
+    pub fn is_near_collapse(
+        &self,
+        model: &LinearModel<f64, N, M>,
+        other: &LinearModel<f64, N, M>,
+    ) -> bool {
+        let transitions =
+            model.transitions().values().first().zip(other.transitions().values().first());
+        let sensors = model.sensors().values().first().zip(other.sensors().values().first());
+        transitions
+            .is_some_and(|(a, b)| self.transition.is_near_collapse(a.noise(), b.noise().rank()))
+            || sensors
+                .is_some_and(|(a, b)| self.sensor.is_near_collapse(a.noise(), b.noise().rank()))
+            || self
+                .prior
+                .is_near_collapse(model.prior().covariance(), other.prior().covariance().rank())
     }
 
     /// The update of the model that the sums were taken under.
