@@ -151,6 +151,20 @@ fn zeros_held_groups_floors_and_constants_are_kept() {
     }
 }
 
+#[test]
+fn a_state_with_next_to_no_weight_is_not_thrown_away() {
+    // Bursts around 4 call for the third state, which starts all but out of reach.
+    let mut rng = Lcg(16 * 104729 + 1);
+    rng.uniform();
+    let mut noise = || (-2.0 * rng.uniform().ln()).sqrt() * (TAU * rng.uniform()).cos();
+    let level = |k: i32| if k % 60 > 52 { 4.0 } else { f64::from(k / 10 % 2) };
+    let y = Vec::from_iter((0..300).map(|k| level(k) + noise()));
+    let rows = [[0.7, 0.3, 1e-80], [0.3, 0.7, 1e-80], [0.3, 0.3, 0.4]];
+    let start = chain([0.5, 0.5, 0.0], rows, [0.0, 1.0, -2.664].map(|mean| normal(mean, 2.0)));
+    let fit = converged(BaumWelch::new().fit(&start, &[y]), 300);
+    assert!(fit.unvisited_states().is_empty(), "{fit}");
+}
+
 /// A Poisson law that shows the fit nothing, and that refuses sums which no data could give.
 #[derive(Clone)]
 struct Opaque(Poisson);

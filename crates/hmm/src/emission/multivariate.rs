@@ -61,7 +61,7 @@ impl MultivariateNormal {
             for (b, &j) in varying[..a].iter().enumerate() {
                 factor[(a, b)] = rules.mixed(old[(i, j)], new[(a, b)], count, new[(a, a)]);
             }
-            factor[(a, a)] = rules.mixed_positive(old[(i, i)], new[(a, a)], 2.0 * count);
+            factor[(a, a)] = rules.mixed_spread(old[(i, i)], new[(a, a)], 2.0 * count);
         }
         (factor != *new).then(|| &factor * factor.transpose())
     }

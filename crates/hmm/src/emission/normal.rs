@@ -75,7 +75,7 @@ impl Normal {
         if !rules.holds(Parameters::Covariances) {
             variance = sums[2] / sums[0] + bias * bias;
             if rules.mixes() && variance > rules.least_variance(component, mean, variance) {
-                variance = rules.mixed_positive(self.variance, variance, sums[0] / 2.0);
+                variance = rules.mixed_spread(self.variance, variance, sums[0] / 2.0);
             }
             variance = rules.floored(component, mean, variance)?;
         }

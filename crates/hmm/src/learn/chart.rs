@@ -8,8 +8,8 @@
 use super::{Rules, Task};
 use crate::{ProbabilityVector, Result};
 
-/// The most by which mixing may multiply a probability. A tiny one has no say in the mixing, so its shift
-/// may be wild.
+/// The most by which mixing may multiply a positive number. A law with next to no weight has no say in the
+/// mixing, so its shifts may be wild, and the likelihood would not show it.
 const GROWTH: f64 = 10.0;
 
 /// The parameters of one refit, in the order in which they came.
@@ -41,17 +41,23 @@ impl Rules {
         shift.unwrap_or(0.0)
     }
 
-    /// The new value of a mean, or the like, of this many observations with this standard deviation.
+    /// The new value of a mean, or the like, of this many observations. It shifts by at most their standard
+    /// deviation.
     pub(crate) fn mixed(&self, old: f64, new: f64, count: f64, std_dev: f64) -> f64 {
-        if self.mixes() { new + self.shift(old, new, count.sqrt() / std_dev) } else { new }
-    }
-
-    /// The new value of a positive number, whose log is the coordinate and has this information.
-    pub(crate) fn mixed_positive(&self, old: f64, new: f64, information: f64) -> f64 {
         match self.mixes() {
-            true => new * self.shift(old.ln(), new.ln(), information.sqrt()).exp(),
+            true => new + self.shift(old, new, count.sqrt() / std_dev).max(-std_dev).min(std_dev),
             false => new,
         }
+    }
+
+    /// What multiplies a positive number, whose log is the coordinate and has this information.
+    fn growth(&self, old: f64, new: f64, information: f64) -> f64 {
+        self.shift(old.ln(), new.ln(), information.sqrt()).exp().min(GROWTH)
+    }
+
+    /// The new value of a variance or a pivot, in a refit that [mixes](Self::mixes).
+    pub(crate) fn mixed_spread(&self, old: f64, new: f64, information: f64) -> f64 {
+        new * self.growth(old, new, information).max(GROWTH.recip())
     }
 
     /// The new value of a probability or a rate, from this many observations. Mixing neither makes a zero nor
@@ -66,7 +72,7 @@ impl Rules {
             return new;
         }
         let least = if new > old { new / GROWTH } else { new.min(f64::MIN_POSITIVE) };
-        self.mixed_positive(old, new, count * new).max(least).min(new * GROWTH)
+        (new * self.growth(old, new, count * new)).max(least)
     }
 
     /// The same for a whole law.
