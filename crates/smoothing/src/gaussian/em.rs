@@ -102,7 +102,7 @@ impl<'a> Em<'a> {
     /// ```
     /// use smoothing::gaussian::{Em, Parameters::*};
     /// use smoothing::kalman::{LinearModel, Sensor, Transition};
-    /// use smoothing::nalgebra::{Matrix2, matrix};
+    /// use smoothing::nalgebra::{self, Matrix2, matrix};
     /// use smoothing::{Covariance, Gaussian};
     ///
     /// // Two series that are seen exactly, each of which depends only on its own past.
