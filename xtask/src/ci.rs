@@ -23,8 +23,8 @@ const STEPS: &[&str] = &[
     "clippy --locked --manifest-path examples/embedded/Cargo.toml -- -D warnings",
     "run --locked --release --manifest-path examples/embedded/Cargo.toml",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
-    "test --locked -p estimation-hmm --features rayon --test learning",
-    "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence",
+    "test --locked -p estimation-hmm --features rayon --test learning --test acceleration",
+    "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence --test fitting",
     "test --locked -p estimation-sim --all-features --test studies",
 ];
 

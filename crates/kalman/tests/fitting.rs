@@ -209,3 +209,20 @@ fn a_supplied_gradient_is_checked() -> Result<()> {
     assert_eq!(fit(4.0).unwrap_err().parameter(), Some(0));
     Ok(())
 }
+
+#[test]
+fn several_series_give_the_same_bits_on_any_number_of_threads() -> Result<()> {
+    // Each has a constant of its own, so the variance is the pooled one.
+    let all = Vec::from_iter((0..9).map(|seed| walk(seed, 70 + 5 * seed as usize, 0.0, 2.0)));
+    let scatter = |y: &Vec<f64>| DVector::from_column_slice(y).variance() * y.len() as f64;
+    let pooled = all.iter().map(scatter).sum::<f64>() / (810.0 - 9.0);
+    let search = MaximumLikelihood::new(|p| Component::level(0.0)?.model(p[0])).bound(0, 0.0..);
+    let fit = search.fit([1.0], &all)?;
+    assert_relative_eq!(fit.parameters()[0], pooled, max_relative = 1e-9);
+    #[cfg(feature = "rayon")]
+    for threads in [1, 3] {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        assert_eq!(*pool.install(|| search.fit([1.0], &all))?, *fit);
+    }
+    Ok(())
+}

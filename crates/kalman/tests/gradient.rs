@@ -144,7 +144,7 @@ fn a_diffuse_start_with_no_noise_in_the_first_readings() -> Result<()> {
 #[test]
 fn a_constant_under_any_prior_and_at_any_level() -> Result<()> {
     // With v = R + 4 P and the readings' mean d away from the prior's: −2 ln L = 3 ln R + 10 / R + ln v + 4 d² / v.
-    for (prior, level, r) in [(1.0, 0.0, 2.0), (1e8, 1e4, 2.0), (1e18, 1e9, 2.0), (1e6, 0.0, 1e-12)]
+    for (prior, level, r) in [(1.0, 0.0, 2.0), (1e8, 2e4, 2.0), (1e18, 2e9, 2.0), (1e6, 0.0, 1e-12)]
     {
         let exact = Covariance::from_variances([0.0])?;
         let model = LinearModel::new(

@@ -80,6 +80,7 @@ fn learn<
     let states = s.size(2);
     for fit in [
         fitter.fit(model, &[series]),
+        fitter.clone().accelerate(true).max_iterations(4).fit(model, &[series]),
         fitter.fit_states(states, &[series]),
         fitter.fit_labelled(states, &[series], &[path]),
     ] {

@@ -227,17 +227,27 @@ pub fn fits(s: &Source) -> Result<()> {
     let (readings, cap) = (s.list::<f64>(&[0.0, 3.0, -1.0, 4.0, 0.0, 2.0]), s.effort(2));
     let search =
         MaximumLikelihood::new(|p| Component::level(1.0)?.model(*p.first().unwrap_or(&1.0)));
-    let fit = search
-        .bound(s.size(0), 0.0..)
-        .max_iterations(cap)
-        .fit(s.list(&[3.0]), &s.reshaped(&[readings]));
-    s.see(fit.map(|it| (it.parameters().clone(), it.aic(), it.bic(), it.to_string())));
+    let (search, series) =
+        (search.bound(s.size(0), 0.0..).max_iterations(cap), s.reshaped(&[readings]));
+    let (start, slope) = (s.list(&[3.0]), s.list::<f64>(&[0.1]));
+    s.see(search.clone().with_gradient(|_| &slope).fit(&start, &series).map(drop));
+    let fit = search.fit(&start, &series);
+    s.see(fit.clone().map(|it| (it.parameters().clone(), it.aic(), it.bic(), it.to_string())));
+    if let Ok(fit) = fit {
+        s.see(search.sandwich(&fit, &series));
+        s.see_log(search.profile_interval(&fit, &series, s.size(0), s.number(0.9)).map(|it| it.0));
+    }
 
     let (prior, transition, sensor) = parts::<f64, Dyn>(s)?;
     let learned = s.reshaped(&[Parameters::TransitionMatrix, Parameters::SensorNoise]);
     let em = Em::new(learned).max_iterations(cap).tolerance(s.number(1e-6));
-    let fit =
-        em.fit(&LinearModel::new(prior, transition, sensor)?, &[s.rows::<f64, 2>(&SERIES)])?;
+    let (model, rows) = (LinearModel::new(prior, transition, sensor)?, s.rows::<f64, 2>(&SERIES));
+    s.see(log_likelihood_gradient(&model, &rows));
+    let diffuse = model.clone().with_diffuse_start([s.size(1)]);
+    s.see(diffuse.and_then(|model| log_likelihood_gradient(&model, &rows)));
+    let held = em.clone().hold(Parameters::TransitionMatrix, [(s.size(1), s.size(0))]);
+    s.see(held.accelerate(true).max_iterations(4).fit(&model, &[&rows]).map(|it| it.aic()));
+    let fit = em.fit(&model, &[rows])?;
     s.see(Ok((fit.aic(), fit.bic(), fit.to_string(), fit.model().sensors().values()[0].noise())));
     Ok(())
 }

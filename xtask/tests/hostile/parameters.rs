@@ -19,7 +19,7 @@ fn see_fit<T: Stored>(s: &Source, fit: Result<Fit<T>>) {
         fit.p_value(),
         fit.noise_scale(),
     )));
-    s.see(Ok(fit.on_bounds()));
+    s.see(Ok((fit.on_bounds(), fit.weights())));
     s.see_log(Ok((fit.log_likelihood(), fit.to_string())));
     s.see(fit.interval(s.size(1), s.number(0.9)));
     s.see(fit.ellipsoid(s.number(0.9)));
@@ -43,6 +43,12 @@ pub fn least_squares<T: Stored>(s: &Source) -> Result<()> {
     let problem = || LeastSquares::new::<Dyn, Dyn>(&design, &readings, Noise::variances(&spreads));
     see_fit(s, problem().with_prior(&prior).fit());
     see_fit(s, problem().minimum_norm().fit());
+    let loss = Loss::cauchy().with_threshold(s.number(0.5));
+    see_fit(s, problem().with_loss(loss).names(s.reshaped(&["offset", "gain"])).fit());
+    let unscaled = LeastSquares::new::<Dyn, Dyn>(&design, &readings, Noise::estimated());
+    for problem in [problem(), unscaled.with_loss(Loss::huber())] {
+        s.see(problem.fit().and_then(|fit| problem.sandwich(&fit)));
+    }
     let (square, pair) = (s.rows(&[[1.0, 2.0], [3.0, 4.0]]), s.list(&[1.0, 2.0]));
     see_fit(s, gauss_markov::<T, Dyn, Dyn>(square, pair, Noise::covariance(prior.covariance())));
     Ok(())
@@ -64,6 +70,7 @@ pub fn recursive<T: Stored, N: Size>(s: &Source) -> Result<()> {
         s.see(estimator.update(&block));
         s.see(estimator.update(&row));
         s.see(estimator.estimate());
+        s.see(estimator.parameters());
     }
     s.see(first.merge(&second));
     s.see(first.estimate());
@@ -93,13 +100,26 @@ pub fn searches(s: &Source) -> Result<()> {
     see_fit(s, problem().bound(s.size(1), range).fit(&start));
     if let Ok(fit) = problem().fit(&start) {
         s.see(fit.propagate_measurement(|p| gain * at(p, 0).sqrt(), s.number(1.0)));
+        s.see(problem().sandwich(&fit));
+        s.see_log(problem().profile_interval(&fit, s.size(1), s.number(0.9)).map(|it| it.0));
     }
+    let loss = Loss::soft_l1().with_threshold(s.number(1.0));
+    see_fit(s, problem().with_loss(loss).hold(s.size(0)).starts(s.effort(2)).fit(&start));
 
     let misfit = |p: &[f64]| readings.iter().map(|y| (y - at(p, 0)).powi(2)).sum::<f64>();
-    let fit = MaximumLikelihood::new(|p| -gain * (4.0 * at(p, 1).ln() + misfit(p) / at(p, 1)))
+    let value = |p: &[f64]| -gain * (4.0 * at(p, 1).ln() + misfit(p) / at(p, 1));
+    let search = MaximumLikelihood::new(value)
         .bound(s.size(1), s.number::<f64>(0.0)..s.number(100.0))
-        .max_iterations(cap)
-        .fit(&start)?;
+        .names(s.reshaped(&["mean", "variance"]))
+        .max_iterations(cap);
+    let slopes = |p: &[f64]| {
+        let pull = readings.iter().map(|y| y - at(p, 0)).sum::<f64>();
+        [2.0 * pull, misfit(p) / at(p, 1) - 4.0].map(|slope| gain * slope / at(p, 1))
+    };
+    s.see(search.clone().with_gradient(slopes).fit(&start));
+    let fit = search.fit(&start)?;
+    s.see(search.sandwich(&fit, |p| [value(p), gain * at(p, 0)]));
+    s.see_log(search.profile_interval(&fit, s.size(0), s.number(0.9)).map(|it| it.0));
     s.see(Ok((fit.parameters(), fit.log_likelihood(), fit.on_bounds(), fit.to_string())));
     s.see(fit.estimate());
     s.store(&fit);

@@ -91,11 +91,24 @@ fn parameters() -> anyhow::Result<Vec<Sample>> {
     let straight = |p: &[f64]| design.map(|[_, t]| p[0] + p[1] * t);
     let bounded = core::NonlinearLeastSquares::new(straight, SERIES, core::Noise::estimated())
         .bound(0, 1.0..);
+    let robust = core::LeastSquares::new(&design, SERIES, core::Noise::std_dev(0.1))
+        .with_loss(core::Loss::huber())
+        .names(["intercept", "slope"]);
+    let named = core::MaximumLikelihood::new(|p| 3.0 * p[1].ln() - p[0] * p[1])
+        .names(["hours", "rate"])
+        .hold(0);
     samples! {
         "least-squares-fit-on-a-bound": bounded.fit([2.0, 1.0])?, |it| {
             let held = it.on_bounds().into_iter().map(|i| i as f64);
             Ok(numbers(it.gaussian()).into_iter().chain(held).collect())
         };
+        "least-squares-fit-robust": robust.fit()?, |it| {
+            let weights = it.weights().into_iter().flatten().copied();
+            Ok(weights.chain([it.to_string().find("slope").unwrap_or(0) as f64]).collect())
+        };
+        "likelihood-fit-named": named.fit([2.0, 1.0])?, |it| Ok(vec![it.to_string().find("held").unwrap_or(0) as f64]);
+        "estimate-named": named.fit([2.0, 1.0])?.estimate()?.clone(),
+            |it| Ok(vec![it.to_string().find("rate").unwrap_or(0) as f64]);
         "estimate": fit.predict([1.0, 9.0])?, |it| Ok(vec![it.interval(0, 0.9)?.1]);
         "least-squares-fit": fit, |it| {
             let _ = it.to_string();

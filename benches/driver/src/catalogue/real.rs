@@ -29,6 +29,9 @@ pub const REAL: &[Job] = &[
     Job::new("tracking/multiple-model", "tracking", &["4x2"])
         .goals(&[1.2])
         .uneven("We check the chain, test each step's accuracy, keep the weights from underflowing, and keep a copy to undo a failed step."),
+    Job::new("fit/gradient", "structured", &["monthly", "factors"])
+        .goals(&[0.3, 0.3])
+        .uneven("We also give the derivative by every entry of the model. Both sides build the model."),
     Job::new("fit/state-space", "structured", &["monthly", "factors"])
         .goals(&[6.0, 8.0])
         .peers(Peers::Python(&["statsmodels"]))
@@ -43,7 +46,7 @@ pub const REAL: &[Job] = &[
         .uneven("We refine, and give residuals and a covariance."),
     Job::new("estimation/recursive", "parameters", &["4", "10"])
         .goals(&[0.5, 0.5])
-        .uneven("We test the rank, and factorise the covariance, at every row."),
+        .uneven("We check each row, keep a bound that proves the rank, and keep the data apart from the prior."),
     Job::new("hmm/banded", "chains", &["likelihood", "viterbi"])
         .goals(&[2.0, 2.0])
         .uneven("The peer is handed its sparse rows, and their logarithms for Viterbi."),

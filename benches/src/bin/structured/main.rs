@@ -4,7 +4,9 @@ mod fits;
 mod models;
 
 use anyhow::Result;
-use estimation_benches::harness::{Contest, Side, number, serve, unknown};
+use estimation_benches::harness::{Agreement, Contest, Side, number, serve, unknown};
+use kalman::nalgebra::Dyn;
+use kalman::{Gradient, Slopes};
 use models::Structured;
 use serde_json::json;
 use std::hint::black_box;
@@ -17,6 +19,7 @@ fn main() -> Result<()> {
         "structured/likelihood" => likelihood(model(job, size)?),
         "structured/smooth" => smooth(model(job, size)?, false),
         "structured/read" => smooth(model(job, size)?, true),
+        "fit/gradient" => gradient(model(job, size)?),
         "fit/state-space" => match size.split_once('-') {
             None if size == "monthly" => fits::seasonal(12),
             None if size == "factors" => fits::factor(26),
@@ -51,6 +54,30 @@ fn likelihood(structured: Structured) -> Result<Contest> {
     let work = move || Ok(kalman::log_likelihood(&black_box(&matrices).model()?, &series)?);
     let ours = Side::new("ours", work, |sum| Ok(vec![sum]))?;
     Ok(Contest { python, ..Contest::new(steps, ours, vec![]) })
+}
+
+/// Both sides also give the slope by a common factor of Q. The peer's is a difference, outside its timing.
+fn gradient(structured: Structured) -> Result<Contest> {
+    const STEP: f64 = 1e-4;
+    let series = structured.draw();
+    let steps = series.len();
+    let at = |factor: f64| {
+        kalman::log_likelihood(&structured.matrices().with_noise_times(factor).model()?, &series)
+    };
+    let difference = (at(1.0 + STEP)? - at(1.0 - STEP)?) / (2.0 * STEP);
+    let (matrices, own) = (structured.matrices(), series.clone());
+    let work = move || Ok(kalman::log_likelihood(&black_box(&matrices).model()?, &own)?);
+    let peer = Side::new("the likelihood alone", work, |sum| Ok(vec![sum, difference]))?;
+
+    let (matrices, q) = (structured.matrices(), &structured.g * structured.g.transpose());
+    let work =
+        move || Ok(kalman::log_likelihood_gradient(&black_box(&matrices).model()?, &series)?);
+    let ours = Side::new("ours", work, |found: Gradient<f64, Dyn, Dyn>| {
+        let by_noise = found.transitions().values().iter().map(Slopes::noise);
+        Ok(vec![found.log_likelihood(), by_noise.map(|slopes| slopes.dot(&q)).sum()])
+    })?;
+    let agreement = Agreement::Optimum { objective: 1e-8, parameters: 1e-5 };
+    Ok(Contest { agreement, ..Contest::new(steps, ours, vec![peer]) })
 }
 
 /// If `reads`, the timing also takes each step's whole law out of the result.

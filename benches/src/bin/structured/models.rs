@@ -216,6 +216,11 @@ pub struct Matrices {
 }
 
 impl Matrices {
+    /// The same with a multiple of Q, and the same prior.
+    pub fn with_noise_times(self, factor: f64) -> Self {
+        Self { q: self.q * factor, ..self }
+    }
+
     /// Our model. Building it is part of what is timed.
     pub fn model(&self) -> Result<LinearModel<f64, Dyn, Dyn>> {
         let prior = Gaussian::new(DVector::zeros(self.f.nrows()), Covariance::new(&self.prior)?)?;
