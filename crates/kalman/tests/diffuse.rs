@@ -268,3 +268,33 @@ fn an_unstable_mode_is_folded_while_a_dummy_waits() -> Result<()> {
     close(&flat(&last), &[0.0, 5.0, 0.75, 0.0, 0.0, 1.0], 1e-14);
     Ok(())
 }
+
+#[test]
+fn a_reading_with_a_faint_noise_of_its_own_is_like_one_with_none() -> Result<()> {
+    // The n-th differences of the readings are white noise, but for a term in `faint`.
+    let y = Vec::from_iter((0..20).map(|k| f64::from(k * k).sin()));
+    for n in [2, 3, 5] {
+        let differences =
+            (0..n).fold(y.clone(), |y, _| y.windows(2).map(|two| two[1] - two[0]).collect());
+        let squares: f64 = differences.iter().map(|w| w * w).sum();
+        let expected = -0.5 * (20.0 * TAU.ln() + squares);
+        for (faint, r) in [(1e-16, 0.0), (1e-16, 1e-32), (1e-12, 0.0), (1e-9, 0.0), (1e-9, 1e-20)] {
+            let last = |i: usize| f64::from(i == n - 1);
+            let unit = Covariance::from_variances(Vec::from_iter((0..n).map(last)))?;
+            let f = DMatrix::from_fn(n, n, |i, j| f64::from(j == i || j == i + 1));
+            let h = DMatrix::from_fn(1, n, |_, j| f64::from(j == 0) + faint * last(j));
+            let model = LinearModel::new(
+                Gaussian::new(vec![0.0; n], unit.clone())?,
+                Transition::new(f, unit)?,
+                Sensor::new(h, Covariance::from_variances(vec![r])?)?,
+            )?;
+            let (model, rows) = (model.with_diffuse_start(0..n)?, || y.iter().map(|&y| vec![y]));
+            let found = [
+                kalman::log_likelihood(&model, rows())?,
+                kalman::filter(&model, rows())?.log_likelihood(),
+            ];
+            close(&found, &[expected; 2], 1e-7);
+        }
+    }
+    Ok(())
+}

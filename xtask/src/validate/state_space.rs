@@ -260,7 +260,11 @@ fn gradient<N: Size, M: Size>(
     series: &[Vec<f64>],
 ) -> Result<Answer> {
     fn total<'a, R: Size, C: Size>(each: impl Iterator<Item = &'a Matrix<f64, R, C>>) -> Value {
-        each.cloned().reduce(|sum, next| sum + next).map_or(Value::Null, |sum| matrix(&sum))
+        let add = |mut sum: Matrix<f64, R, C>, next| {
+            sum += &next;
+            sum
+        };
+        each.cloned().reduce(add).map_or(Value::Null, |sum| matrix(&sum))
     }
     let found = kalman::log_likelihood_gradient(model, series)?;
     let (transitions, sensors) = (found.transitions().values(), found.sensors().values());

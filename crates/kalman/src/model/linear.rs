@@ -4,7 +4,7 @@
 mod stored;
 
 use crate::nalgebra::U1;
-use crate::recursion::{Diffuse, mask};
+use crate::recursion::{Diffuse, budget, mask};
 use crate::{
     CorrelatedTransition, Gaussian, Matrix, Real, Result, Schedule, Sensor, Size, Transition,
 };
@@ -231,12 +231,46 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
     pub(crate) fn diffuse_start(&self) -> Option<Diffuse<T, N>> {
         self.diffuse_components().next()?;
         let mut start = Diffuse::new(self.prior(), &self.diffuse);
+        let stand_in = self.stand_in();
+        stand_in.iter().for_each(|variances| start.spread_out(variances));
         for (step, sensor) in self.sensors().values().iter().enumerate() {
             let before = self.transitions().get(step.saturating_sub(1));
             let variance = |i| before.map_or(T::zero(), |transition| transition.noise()[(i, i)]);
-            start.learn(&sensor.affine, &Temp::vector(self.diffuse.rows(), variance));
+            let own = Temp::vector(self.diffuse.rows(), variance);
+            start.learn(&sensor.affine, stand_in.as_ref().unwrap_or(&own));
+        }
+        if let (Some(_), Some(transition)) = (stand_in, self.transitions().get(0)) {
+            (0..self.diffuse.len()).for_each(|_| start.see_through(transition.affine.linear()));
         }
         Some(start)
+    }
+
+    /// The first noise that reaches each component, if a reading has some of its own but far less than that.
+    ///
+    /// Given the unknowns, such a reading would show its own noise exactly, through a gain that is far too large.
+    pub(crate) fn stand_in(&self) -> Option<Temp<T, N, U1>> {
+        let (transition, n) = (self.transitions().get(0)?, self.diffuse.rows());
+        let own = Temp::vector(n, |i| transition.noise()[(i, i)]);
+        let mut first = own.clone();
+        for _ in 0..n.value() {
+            let mut next = first.clone();
+            transition.affine.linear().for_each_entry(|i, j, entry| {
+                next[i] += if first[i] == T::zero() { entry * entry * first[j] } else { T::zero() }
+            });
+            if core::mem::replace(&mut first, next) == first {
+                break;
+            }
+        }
+        let is_faint = |sensor: &Sensor<T, N, M>, i: usize| {
+            let seen = |of: &Temp<T, N, U1>| {
+                let terms = (0..n.value()).map(|j| sensor.matrix()[(i, j)].powi(2) * of[j]);
+                terms.fold(sensor.noise()[(i, i)], |sum, term| sum + term)
+            };
+            seen(&own) > T::zero() && seen(&own) * budget() < seen(&first)
+        };
+        let mut sensors = self.sensors().values().iter();
+        let is_needed = sensors.any(|sensor| (0..sensor.dim()).any(|i| is_faint(sensor, i)));
+        (is_needed && check::all_finite(first.as_slice())).then_some(first)
     }
 
     /// The transition of a constant model after a complete observation.

@@ -55,7 +55,7 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
 /// Whether a model has a diffuse start, and one number in each observation, with no gate.
 ///
 /// The shortcut may leave rounding error where a variance should be zero. So each number must also have a noise that is
-/// new at its step, since otherwise it could be known in advance.
+/// new at its step, since otherwise it could be known in advance. That noise must not be faint.
 fn is_promising<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> bool {
     let (sensors, transitions) = (model.sensors().values(), model.transitions().values());
     let sees_new_noise = |h: &[T]| {
@@ -75,6 +75,7 @@ fn is_promising<T: Real, N: Size, M: Size>(model: &LinearModel<T, N, M>) -> bool
                 && it.gate.is_open()
                 && (it.noise()[(0, 0)] > T::zero() || sees_new_noise(it.matrix().as_slice()))
         })
+        && model.stand_in().is_none()
 }
 
 #[cfg(all(test, feature = "std"))]

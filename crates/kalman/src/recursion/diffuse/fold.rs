@@ -15,8 +15,15 @@ impl<T: Real, N: Size> Diffuse<T, N> {
 
     /// The unknown whose loading is the largest part of its potential, with that part.
     fn strongest(&self, loadings: impl Iterator<Item = (usize, T)>) -> Option<(usize, T)> {
+        Self::strongest_by(loadings, |j| self.potential(j))
+    }
+
+    fn strongest_by(
+        loadings: impl Iterator<Item = (usize, T)>,
+        potential: impl Fn(usize) -> T,
+    ) -> Option<(usize, T)> {
         // The loading itself breaks ties.
-        let sizes = loadings.map(|(j, w)| (j, (w.abs() / self.potential(j), w.abs())));
+        let sizes = loadings.map(|(j, w)| (j, (w.abs() / potential(j), w.abs())));
         let best = sizes.reduce(|best, next| if next.1 > best.1 { next } else { best });
         best.map(|(j, (part, _))| (j, part))
     }
@@ -48,13 +55,24 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     }
 
     /// Folds each unknown that the waiting rows see at least this strongly, the strongest first.
-    pub(super) fn fold_from(&mut self, least: T, trace: &mut dyn Trace<T, N>) -> Result<()> {
+    ///
+    /// `before` has the potentials before the last gain. One that the gain has raised is no reason to wait: the
+    /// recursion that takes δ as known is then unstable, and would raise it again at every step.
+    pub(super) fn fold_from(
+        &mut self,
+        least: T,
+        before: &[T],
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<()> {
         loop {
             let seen =
                 (0..self.open.len()).filter(|&j| self.open[j] > T::zero() && self.waiting.sees(j));
             let sizes = seen.map(|j| (j, self.waiting.loadings.size(j)));
             let clear = sizes.filter(|(_, size)| size.is_clear()).map(|(j, size)| (j, size.value));
-            let Some((j, _)) = self.strongest(clear).filter(|best| best.1 >= least) else { break };
+            let potential =
+                |j: usize| self.potential(j).min(before.get(j).map_or(T::INF, |it| *it));
+            let best = Self::strongest_by(clear, potential);
+            let Some((j, _)) = best.filter(|best| best.1 >= least) else { break };
             let row = self.waiting.take(j, |event| self.state.note(event));
             self.fold(j, &row, T::one(), trace)?;
         }

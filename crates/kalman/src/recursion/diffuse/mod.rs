@@ -62,6 +62,12 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         }
     }
 
+    /// Before the first step, adds noise of these variances to the unknowns, which changes no limit.
+    pub fn spread_out(&mut self, variances: &Vector<T, N>) {
+        let noise = Temp::diagonal(self.open.rows(), |i| self.open[i] * variances[i].sqrt());
+        decompose::absorb(&mut self.state.spread.matrix, noise, |_| {});
+    }
+
     /// Notes how strongly a sensor sees each component, when the components have these `variances`.
     pub fn learn<M: Size>(&mut self, sensor: &Affine<T, N, M>, variances: &Vector<T, N>) {
         let h = &sensor.matrix;
@@ -80,16 +86,8 @@ impl<T: Real, N: Size> Diffuse<T, N> {
         self.learn(sensor, &variances);
     }
 
-    /// Moves one step on, with A ← F A.
-    pub fn predict(
-        &mut self,
-        transition: Linear<T, N, N>,
-        offset: &Vector<T, N>,
-        trace: &mut dyn Trace<T, N>,
-    ) -> Result<()> {
-        trace.hold(self);
-        self.state.predict_on_factors(transition, offset, trace)?;
-        self.loadings.advance(transition, &self.open);
+    /// Notes what the sensors see of each component one step later.
+    pub fn see_through(&mut self, transition: Linear<T, N, N>) {
         let mut through = Temp::<T, N, U1>::zeros(self.open.rows(), U1);
         transition.for_each_entry(|i, j, entry| {
             through[j] = larger(through[j], self.reach[i] * entry.abs())
@@ -101,6 +99,19 @@ impl<T: Real, N: Size> Diffuse<T, N> {
                 *reach = through.min(most);
             }
         }
+    }
+
+    /// Moves one step on, with A ← F A.
+    pub fn predict(
+        &mut self,
+        transition: Linear<T, N, N>,
+        offset: &Vector<T, N>,
+        trace: &mut dyn Trace<T, N>,
+    ) -> Result<()> {
+        trace.hold(self);
+        self.state.predict_on_factors(transition, offset, trace)?;
+        self.loadings.advance(transition, &self.open);
+        self.see_through(transition);
         self.separate(trace, |_| {});
         self.loadings.check("transition").and(self.origin.check("transition"))
     }
@@ -194,13 +205,16 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     ) -> Result<()> {
         let least = budget::<T>().sqrt().recip();
         self.concentrate(&mut rows, least, trace);
+        let is_seen = |j: usize| rows.values.col(j).iter().any(|&loading| loading != T::zero());
+        let before =
+            Temp::vector(self.open.rows(), |j| if is_seen(j) { self.potential(j) } else { T::INF });
         self.loadings.subtract(cross, &rows);
         for i in (0..white.len()).filter(|&i| root[(i, i)] > T::zero()) {
             let misfit =
                 self.waiting.add(Row::of(&rows, i, white[i]), |event| self.state.note(event));
             self.deviance.add(misfit + 2.0 * root[(i, i)].ln().as_f64() + LN_TWO_PI);
         }
-        self.fold_from(least, trace)
+        self.fold_from(least, before.as_slice(), trace)
     }
 
     /// The innovation is e − H A δ. This is e and H A, whitened by the triangle of its covariance given δ.
@@ -218,7 +232,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// Folds each unknown that has been seen at all, short of an overflow. Whatever is then free of the rest
     /// has the law of `state`. It costs digits, so it is done to a copy, for reading.
     pub fn resolve(&mut self) -> Result<()> {
-        self.fold_from(T::TINY.sqrt().sqrt(), &mut NoTrace)
+        self.fold_from(T::TINY.sqrt().sqrt(), &[], &mut NoTrace)
     }
 
     /// Ends the diffuse phase: folds all that can be, and returns −2 times the log-likelihood.
@@ -226,7 +240,7 @@ impl<T: Real, N: Size> Diffuse<T, N> {
     /// The prior is κ I on the start, so the directions that were never seen leave the volume of their
     /// loadings on it.
     pub fn conclude(&mut self, trace: &mut dyn Trace<T, N>) -> Result<LogSum> {
-        self.fold_from(T::zero(), trace)?;
+        self.fold_from(T::zero(), &[], trace)?;
         self.waiting.settle(|event| self.state.note(event));
         let mut deviance = self.deviance;
         deviance.add(self.waiting.values.squared_norm().as_f64());
