@@ -14,11 +14,15 @@ fn main() -> Result<()> {
     let mut echo = RecursiveLeastSquares::new(U3)?.with_forgetting(0.98)?;
     let mut played = Vector3::zeros();
     for path in [Vector3::new(0.5, -0.3, 0.1), Vector3::new(0.2, 0.4, -0.1)] {
+        let mut left = Vec::new();
         for _ in 0..500 {
             played = Vector3::new(noise(), played.x, played.y);
             let heard = path.dot(&played) + 0.05 * noise();
+            // What is left of the echo, by the taps so far. There are none for the first three samples.
+            left.push(heard - echo.parameters().map_or(0.0, |taps| taps.dot(&played)));
             echo.update(&Measurement::scalar(played, heard, 0.05 * 0.05)?)?;
         }
+        ensure!(left[300..].iter().all(|left| left.abs() < 0.25));
         let estimate = echo.estimate()?;
         println!("taps {:?}, estimated as {estimate:.3}", path.as_slice());
         ensure!(

@@ -6,7 +6,10 @@ use std::path::{Path, PathBuf};
 
 /// A crate's folder and its layers, lowest first.
 const LAYERS: [(&str, &[&str]); 2] = [
-    ("crates/kalman/src", &["recursion", "model", "series", "online", "nonlinear", "modes", "fit"]),
+    (
+        "crates/kalman/src",
+        &["recursion", "model", "series", "gradient", "online", "nonlinear", "modes", "fit"],
+    ),
     (
         "crates/linalg-types/src/internal",
         &["simd", "storage", "stored", "dense", "markov", "fitting"],

@@ -64,14 +64,18 @@ impl<S: Digits> Moments<S> {
         set_sums(isa, (&mut halfway[..used], height), (all, height), row);
         transpose(isa, scratch, (halfway, height));
         set_sums(isa, (&mut all[..used], height), (scratch, height), row);
-        // No gain damps an asymmetry, so an unstable mode would let it grow.
-        symmetrise(isa, (all, height));
 
         let (old, new) = (&mut halfway[square..], &mut all[square..]);
         old.copy_from_slice(new);
         for i in 0..size {
             new[i] = row(i).fold(S::default(), |sum, (j, a)| sum.add_product(isa, a, old[j]));
         }
+    }
+
+    /// Takes out the asymmetry that rounding has left.
+    #[inline(always)]
+    pub fn symmetrise(&mut self, isa: impl Isa) {
+        symmetrise(isa, (&mut self.all, self.height));
     }
 
     /// Drops a component. The last one takes its place.

@@ -25,6 +25,9 @@ pub struct Motion<'a, S> {
     /// F on the way forward and F' on the way back, with the identity for the copies of the unknowns.
     map: Sparse<f64>,
     dense: Vec<f64>,
+    /// A bound on how much it stretches a matrix, and the product of those since the matrix was made symmetric.
+    stretch: f64,
+    growth: f64,
     /// The nonzero entries of Q and of f.
     noise: Vec<(usize, usize, f64)>,
     offset: Vec<(usize, f64)>,
@@ -44,6 +47,8 @@ impl<'a, S: Digits> Motion<'a, S> {
             is_backward,
             map: Sparse::default(),
             dense: Vec::new(),
+            stretch: 0.0,
+            growth: 1.0,
             noise: Vec::new(),
             offset: Vec::new(),
             by_offset: Buffer::zeros(height),
@@ -66,10 +71,23 @@ impl<'a, S: Digits> Motion<'a, S> {
         }
         (n..size).for_each(|i| self.dense[i * (size + 1)] = 1.0);
         self.map.fill(size, self.dense.chunks_exact(size.max(1)));
+        let length = |column: &[f64]| column.iter().map(|entry| entry.abs()).sum::<f64>();
+        self.stretch = f.chunks(n.max(1)).map(length).fold(1.2, f64::max).powi(2);
         self.offset.clear();
         let offset = entries[place.offset()].iter().copied().enumerate();
         self.offset.extend(offset.filter(|entry| entry.1 != 0.0));
         self.place = Some(place);
+    }
+
+    #[inline(always)]
+    fn carry(&mut self, isa: impl Isa, moments: &mut Moments<S>) {
+        moments.carry(isa, &self.map);
+        // No gain damps an asymmetry, so an unstable mode would let it grow.
+        self.growth *= self.stretch;
+        if self.growth > 100.0 {
+            moments.symmetrise(isa);
+            self.growth = 1.0;
+        }
     }
 
     /// Moves on from this step.
@@ -79,7 +97,7 @@ impl<'a, S: Digits> Motion<'a, S> {
         if self.place != Some(layout.transition(step)) {
             self.load(layout.transition(step), moments.size);
         }
-        moments.carry(isa, &self.map);
+        self.carry(isa, moments);
         let (matrix, vector) = moments.parts();
         for &(i, j, entry) in &self.noise {
             matrix[j * height + i] = matrix[j * height + i] + entry.into();
@@ -105,7 +123,7 @@ impl<'a, S: Digits> Motion<'a, S> {
         let terms = |c: usize| [(last, r[wanted[c]]), (wanted[c], -one)].into_iter();
         add_sums(isa, (&mut self.by_noise, height), adjoint.matrix(), terms);
         out[layout.control(step)].iter_mut().zip(r).for_each(|(out, r)| *out += r.rounded());
-        adjoint.carry(isa, &self.map);
+        self.carry(isa, adjoint);
     }
 
     /// Adds to ∂F, given the wanted columns of P and entries of x.
