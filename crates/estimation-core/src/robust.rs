@@ -19,7 +19,8 @@ const MEDIAN_SIZE: f64 = 0.674_489_750_196_081_7;
 ///
 /// The threshold is in standard deviations of the noise. Each default keeps 95% of the efficiency of least
 /// squares when there is no outlier. Noise that is [estimated](crate::Noise::estimated) comes from the median size
-/// of the residuals, so the fit does not depend on their unit.
+/// of the residuals, so the fit does not depend on their unit. If most rows fit exactly, as coarse readings may, that
+/// is next to zero, and so are the standard errors: state the noise instead.
 ///
 /// ```
 /// use estimation_core::{LeastSquares, Loss, Noise};
@@ -108,6 +109,9 @@ pub(crate) struct Robust<T> {
     pub loss: Loss,
     /// One over the deviation of each row as it was given, and zero if the row is missing.
     rows: Vec<T>,
+    /// The measurements, with zero for what is missing, and the same with the wildest drawn in.
+    measurements: Vec<T>,
+    pub targets: Vec<T>,
     /// The deviation of the whitened noise, and the least that it may be if it is to be estimated.
     pub scale: f64,
     floor: Option<f64>,
@@ -132,12 +136,16 @@ impl<T: Real> Robust<T> {
         check::positive("threshold", loss.threshold)?;
         let rows = whitener.of_rows(measurements.len());
         let rows = rows.ok_or(check::out_of_range("noise", "independent, under a robust loss"))?;
-        let mut robust = Self { loss, rows, scale: 1.0, floor: None, parameters };
+        let seen = |z: &T| if z.is_missing() { T::zero() } else { *z };
+        let measurements = Vec::from_iter(measurements.iter().map(seen));
+        let targets = measurements.clone();
+        let mut robust =
+            Self { loss, rows, measurements, targets, scale: 1.0, floor: None, parameters };
         if is_estimated {
             // Where most rows fit exactly, their rounding stands for the noise.
-            let (sizes, eps) = (robust.sizes(measurements), T::EPS.as_f64());
-            let largest = sizes.iter().copied().fold(0.0, f64::max);
-            robust.floor = Some(eps * robust.median(sizes).max(eps * largest));
+            let (sizes, eps) = (robust.sizes(&robust.measurements), T::EPS.as_f64());
+            let least = sizes.iter().copied().filter(|&size| size > 0.0).reduce(f64::min);
+            robust.floor = Some(eps * robust.median(sizes).max(eps * least.unwrap_or(0.0)));
         }
         Ok(robust)
     }
@@ -161,11 +169,32 @@ impl<T: Real> Robust<T> {
         ranked(last / 2).midpoint(ranked(last.div_ceil(2)))
     }
 
-    /// Estimates the noise from these residuals, unless it is known or has been settled.
-    pub fn rescale(&mut self, residuals: &[T]) {
-        if let Some(floor) = self.floor {
-            self.scale = (self.median(self.sizes(residuals)) / MEDIAN_SIZE).max(floor);
+    /// Estimates the noise around these fitted values, unless it is known or has been settled, and sets the targets.
+    ///
+    /// Far enough out, a convex loss pulls alike at any distance. A wild measurement is drawn in to there, since
+    /// its own loss would swamp the others'.
+    pub fn follow(&mut self, fitted: &[T]) {
+        self.targets.clone_from(&self.measurements);
+        let residuals = self.residuals(fitted);
+        let typical = self.median(self.sizes(&residuals)) / MEDIAN_SIZE;
+        self.scale = self.floor.map_or(self.scale, |floor| typical.max(floor));
+        let far = T::of(typical.max(self.loss.threshold * self.scale)) / T::NEGLIGIBLE.sqrt();
+        for i in (0..fitted.len()).filter(|&i| residuals[i].abs() * self.rows[i] > far) {
+            if self.loss.shape != Shape::Cauchy {
+                self.targets[i] = fitted[i] + (far / self.rows[i]).copysign(residuals[i]);
+            }
         }
+    }
+
+    /// The targets less these fitted values.
+    pub fn residuals(&self, fitted: &[T]) -> Vec<T> {
+        self.targets.iter().zip(fitted).map(|(&target, &value)| target - value).collect()
+    }
+
+    /// The largest whitened difference between two lists of values.
+    pub fn distance(&self, a: &[T], b: &[T]) -> f64 {
+        let each = a.iter().zip(b).zip(&self.rows).map(|((&a, &b), &row)| ((a - b) * row).abs());
+        each.fold(T::zero(), T::max).as_f64()
     }
 
     pub fn settle(&mut self, scale: f64) {
@@ -205,7 +234,7 @@ impl<T: Real> Robust<T> {
         [pulls / freedom as f64, bend, (squares / count - bend * bend).max(0.0)]
     }
 
-    /// The end of a fit that has used this many degrees of freedom. The variance is Huber's (1981, equation 7.6.5).
+    /// The end of a fit that has used this many degrees of freedom. The variance is Huber's.
     pub fn weighted(&self, residuals: &[T], used: usize) -> Weighted<T> {
         let count = self.white(residuals).count();
         let [pull, bend, scatter] = self.moments(residuals, count.saturating_sub(used));

@@ -261,3 +261,31 @@ fn the_profile_of_a_linear_model_is_its_interval() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_profile_follows_the_ridge_of_a_slope_on_dates() -> Result<()> {
+    let counts = [2.0, 3.0, 6.0, 7.0, 8.0, 9.0, 12.0, 15.0];
+    for origin in [0.0, 2460000.0, 20240101.0] {
+        let term = |p: &[f64], i: usize| {
+            let log = p[0] + p[1] * (origin + i as f64);
+            counts[i] * log - log.exp()
+        };
+        let search = MaximumLikelihood::new(|p| (0..8).map(|i| term(p, i)).sum());
+        let (low, high) = search.profile_interval(&search.fit([0.0, 0.0])?, 1, 0.95)?;
+        assert_abs_diff_eq!(&[low, high][..], &[0.121977, 0.359908][..], epsilon = 2e-6);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_right_gradient_of_coarse_values_is_taken() -> Result<()> {
+    let search = MaximumLikelihood::new(|p| f64::from(normal(p) as f32)).with_gradient(slopes);
+    for start in [[0.0, 1.0], [3.0, 2.5], [5.0, 9.0]] {
+        assert_abs_diff_eq!(
+            search.clone().bound(1, 0.0..).fit(start)?.parameters()[0],
+            3.0,
+            epsilon = 1e-2
+        );
+    }
+    Ok(())
+}

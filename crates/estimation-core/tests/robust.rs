@@ -155,3 +155,29 @@ fn the_sandwich_is_that_of_its_formula() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_fill_value_pulls_no_harder_than_any_outlier() -> Result<()> {
+    let h = DMatrix::from_fn(8, 2, |i, j| if j == 0 { 1.0 } else { i as f64 });
+    let line = |p: &[f64]| &h * DVector::from_column_slice(p);
+    for noise in [Noise::estimated(), Noise::std_dev(0.2)] {
+        for (loss, ..) in losses() {
+            let fits = |fill: f64| {
+                let z = [0.1, 1.2, 1.9, 3.3, 3.8, fill, 6.1, 6.9];
+                let curve = NonlinearLeastSquares::new(line, z, noise.clone()).with_loss(loss);
+                let linear = LeastSquares::new(&h, z, noise.clone()).with_loss(loss);
+                Result::Ok([linear.fit()?, curve.fit([5.0, 5.0])?])
+            };
+            let [expected, _] = fits(1e5)?;
+            for fit in [fits(1e12)?, fits(1e20)?, fits(9.97e36)?].concat() {
+                assert!(
+                    fit.stop() == Stop::Converged && fit.weights().unwrap()[5] < 1e-11,
+                    "{fit}"
+                );
+                assert_abs_diff_eq!(fit.parameters(), expected.parameters(), epsilon = 1e-5);
+                assert_relative_eq!(fit.std_errors(), expected.std_errors(), max_relative = 1e-3);
+            }
+        }
+    }
+    Ok(())
+}

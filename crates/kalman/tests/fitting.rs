@@ -226,3 +226,26 @@ fn several_series_give_the_same_bits_on_any_number_of_threads() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_variance_on_its_bound_in_any_unit() -> Result<()> {
+    let search = MaximumLikelihood::new(|p| Component::level(p[1])?.model(p[0]));
+    let search = search.bound(0, 0.0..).bound(1, 0.0..);
+    for unit in [1e-9, 1.0, 1e9] {
+        // One jump in 39 differences is a random walk with no noise.
+        let fit = search.fit([1.0, 1.0], &[[[unit; 20], [2.0 * unit; 20]].concat()])?;
+        assert_eq!(fit.on_bounds(), [0]);
+        assert_relative_eq!(
+            fit.parameters()[1],
+            unit * unit / 39.0,
+            max_relative = 1e-6,
+            epsilon = 0.0
+        );
+
+        let y = [[1.0, 2.0, 4.0].map(|y| y * unit)];
+        let (low, high) =
+            search.profile_interval(&search.fit([unit * unit; 2], &y)?, &y, 0, 0.95)?;
+        assert_abs_diff_eq!(&[low, high / (unit * unit)][..], &[0.0, 24.3327][..], epsilon = 1e-4);
+    }
+    Ok(())
+}

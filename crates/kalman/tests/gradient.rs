@@ -207,3 +207,42 @@ fn what_has_no_gradient_is_refused() -> Result<()> {
     assert_eq!(kind([1.0, 2.0]), ErrorKind::ImpossibleObservation);
     Ok(())
 }
+
+#[test]
+fn a_decaying_unknown_is_seen_after_any_gap() -> Result<()> {
+    // The gap leaves the state as unknown as it was, and adds only −gap ln F to the log-likelihood.
+    let model = |f: f64| {
+        let unit = Covariance::from_variances([1.0])?;
+        let (decay, sensor) = (Transition::new([[f]], unit.clone())?, Sensor::new([[1.0]], unit)?);
+        LinearModel::new(Gaussian::scalar(0.0, 1.0)?, decay, sensor)?.with_diffuse_start([0])
+    };
+    let y = [1.0, 3.0, 2.0, 4.0];
+    let plain =
+        (log_likelihood(&model(0.5 + 1e-6)?, y)? - log_likelihood(&model(0.5 - 1e-6)?, y)?) / 2e-6;
+    for gap in [0, 30, 44, 46, 300] {
+        let gradient =
+            log_likelihood_gradient(&model(0.5)?, [vec![NAN; gap], y.to_vec()].concat())?;
+        close(
+            gradient.transitions().values()[0].matrix().as_slice(),
+            &[plain - 2.0 * gap as f64],
+            1e-8,
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn a_rounded_zero_does_not_show_an_unknown() -> Result<()> {
+    // A quarter turn that is read at every other step never shows its second component.
+    let y = [1.0, NAN, -2.0, NAN, 1.5, NAN, -0.5];
+    let by_noise = |cos: f64| {
+        let turn =
+            Transition::new([[cos, 1.0], [-1.0, cos]], Covariance::from_variances([0.3; 2])?)?;
+        let sensor = Sensor::new([[1.0, 0.0]], Covariance::from_variances([1.0])?)?;
+        let prior = Gaussian::new([0.0; 2], Covariance::from_variances([1.0; 2])?)?;
+        let model = LinearModel::new(prior, turn, sensor)?.with_diffuse_start([0, 1])?;
+        Result::Ok(log_likelihood_gradient(&model, y)?.sensors().values()[0].noise()[0])
+    };
+    close(&[by_noise(std::f64::consts::FRAC_PI_2.cos())?], &[by_noise(0.0)?], 1e-10);
+    Ok(())
+}

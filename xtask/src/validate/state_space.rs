@@ -260,8 +260,8 @@ fn gradient<N: Size, M: Size>(
     series: &[Vec<f64>],
 ) -> Result<Answer> {
     fn total<'a, R: Size, C: Size>(each: impl Iterator<Item = &'a Matrix<f64, R, C>>) -> Value {
-        let add = |mut sum: Matrix<f64, R, C>, next| {
-            sum += &next;
+        let add = |mut sum: Matrix<f64, R, C>, next: Matrix<f64, R, C>| {
+            sum.zip_apply(&next, |sum, next| *sum += next);
             sum
         };
         each.cloned().reduce(add).map_or(Value::Null, |sum| matrix(&sum))

@@ -179,7 +179,8 @@ impl<'a, T: Real> LeastSquares<'a, T> {
     /// ```
     ///
     /// # Errors
-    /// If the fit is of other sizes than the problem, has a prior, or has no degree of freedom left.
+    /// If the fit is of other sizes than the problem, has a prior, or has no degree of freedom left. Also if a robust
+    /// loss is straight in some direction, because every row that tells of it is beyond the threshold.
     pub fn sandwich(&self, fit: &Fit<T>) -> Result<Estimate<T>> {
         let (observed, whitener) = self.check()?;
         let design = DMatrix::from_column_slice(self.shape.0, self.shape.1, &self.design);

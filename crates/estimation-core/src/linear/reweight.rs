@@ -5,6 +5,7 @@ use crate::fit::{Fit, Solved};
 use crate::noise::Whitener;
 use crate::robust::{Loss, Robust};
 use crate::{Real, Result, Stop};
+use linalg_types::internal::dense::doubled::{self, Doubled};
 
 /// The most fits under one loss.
 const CAP: usize = 1000;
@@ -19,33 +20,44 @@ pub(super) fn fit<T: Real>(
     let is_estimated = problem.noise.estimated;
     let mut robust = Robust::new(loss, (z, whitener), is_estimated, plain.used)?;
     let (plain_root, mut solved) = (plain.root.clone(), plain);
-    let mut weights = vec![T::one(); z.len()];
+    let mut values = fitted(problem, &solved);
     let (mut iterations, mut stop) = (0, Stop::Converged);
     for stage in loss.stages() {
         (robust.loss, stop) = (stage, Stop::ReachedCap);
-        let mut last_change = T::INF;
+        let (mut least, mut idle) = (f64::INFINITY, 0);
         for _ in 0..CAP {
-            robust.rescale(&solved.residuals);
-            let next = robust.weights(&solved.residuals);
-            let changes = next.iter().zip(&weights).filter(|(new, _)| **new > T::zero());
-            let change =
-                changes.map(|(&new, &old)| (new - old).abs() / new).fold(T::zero(), T::max);
-            // The changes fall steadily until they are the rounding of the residuals.
-            if change <= T::NEGLIGIBLE || change <= T::EPS.sqrt() && change >= last_change {
+            robust.follow(&values);
+            let weights = robust.weights(&robust.residuals(&values));
+            solved = refine::solve(problem, &robust.targets, &robust.whitener(&weights))?;
+            iterations += 1;
+            let before = core::mem::replace(&mut values, fitted(problem, &solved));
+            let change = robust.distance(&values, &before);
+            // The changes fall steadily until they are rounding error.
+            (least, idle) = if change < least { (change, 0) } else { (least, idle + 1) };
+            let size = || robust.distance(&values, &vec![T::zero(); z.len()]);
+            let is_rounding = idle >= 20 && change <= T::EPS.sqrt().as_f64() * size();
+            if change <= T::NEGLIGIBLE.as_f64() * robust.scale || is_rounding {
                 stop = Stop::Converged;
                 break;
             }
-            (weights, last_change) = (next, change);
-            solved = refine::solve(problem, z, &robust.whitener(&weights))?;
-            iterations += 1;
         }
+    }
+    for i in (0..z.len()).filter(|&i| robust.targets[i] != z[i]) {
+        solved.residuals[i] = z[i] - values[i];
     }
     let weighted = robust.weighted(&solved.residuals, solved.used);
     if is_estimated {
         solved.root = plain_root;
     }
     let whitener = robust.whitener(&weighted.weights);
+    solved.misfit = whitener.squared_length(&solved.residuals);
     let mut fit = problem.finish(solved, (z, &whitener), observed, Some(weighted))?;
     (fit.stop, fit.iterations) = (stop, iterations);
     Ok(fit)
+}
+
+/// H θ.
+fn fitted<T: Real>(problem: &LeastSquares<'_, T>, solved: &Solved<T>) -> Vec<T> {
+    let negated = Doubled::new(solved.parameters.iter().map(|&theta| -theta).collect());
+    doubled::residual(&vec![T::zero(); problem.shape.0], &problem.design, &negated).high
 }

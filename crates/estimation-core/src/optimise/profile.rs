@@ -1,26 +1,39 @@
 //! Intervals from the profile of a likelihood: its highest value when one parameter is held.
 
+use super::Column;
 use super::options::Plan;
 use super::region::Region;
-use crate::Result;
+use crate::{Estimate, Result, Stop};
 use linalg_types::internal::check;
 
-/// Searches a region from a start. It gives the deviance there less that of the fit, and the parameters, or
-/// nothing if the start is outside the domain.
-pub(super) type Refit<'a> = dyn Fn(&Region, &[f64]) -> Result<Option<(f64, Vec<f64>)>> + 'a;
+/// The end of a search in which one parameter is held.
+pub(super) struct Refitted {
+    /// Less that of the fit.
+    pub deviance: f64,
+    pub parameters: Vec<f64>,
+    pub stop: Stop,
+}
+
+/// Searches a region from a start, unless that is outside the domain.
+pub(super) type Refit<'a> = dyn Fn(&Region, &[f64]) -> Result<Option<Refitted>> + 'a;
 
 /// The values of a parameter around the plan's start whose deviance is at most `width`².
 pub(super) fn interval(
     plan: &Plan,
     refit: &Refit,
     parameter: usize,
-    std_error: Option<f64>,
+    estimate: Option<&Estimate<f64>>,
     width: f64,
 ) -> Result<(f64, f64)> {
     let value = plan.start[parameter];
-    let guess = if value == 0.0 { 0.1 } else { 0.1 * value.abs() };
-    let step = std_error.filter(|&error| error > 0.0).map_or(guess, |error| width * error);
-    let walk = Walk { plan, refit, parameter, width };
+    let covariances = estimate.map(|it| it.covariance().matrix().column(parameter).into_owned());
+    let (step, trend) = match covariances.filter(|it| it[parameter] > 0.0) {
+        Some(with) => (width * with[parameter].sqrt(), &with / with[parameter]),
+        None => {
+            (if value == 0.0 { 0.1 } else { 0.1 * value.abs() }, Column::zeros(plan.start.len()))
+        }
+    };
+    let walk = Walk { plan, refit, parameter, width, trend };
     let [low, high] = plan.ranges()[parameter];
     Ok((walk.end(-step, low)?, walk.end(step, high)?))
 }
@@ -30,6 +43,8 @@ struct Walk<'a> {
     refit: &'a Refit<'a>,
     parameter: usize,
     width: f64,
+    /// How the other parameters follow this one near the fit.
+    trend: Column,
 }
 
 /// A value of the parameter, and how far the root of its deviance is past the width.
@@ -42,17 +57,26 @@ struct Station {
 impl Walk<'_> {
     /// The excess at a value, and the best parameters there.
     fn visit(&self, at: f64, from: &[f64]) -> Result<Option<(f64, Vec<f64>)>> {
-        let (mut region, mut start) = (self.plan.region.clone(), from.to_vec());
+        let mut region = self.plan.region.clone();
         region.fix(self.parameter, at);
-        start[self.parameter] = at;
-        match (self.refit)(&region, &start)? {
-            Some((deviance, _)) if deviance < -1e-2 => {
+        let shift = &self.trend * (at - from[self.parameter]);
+        let from = Column::from_column_slice(from);
+        for start in [&from + shift, from] {
+            let Some(found) = (self.refit)(&region, region.clamp(start).as_slice())? else {
+                continue;
+            };
+            if found.deviance < -1e-2 {
                 let lesser =
                     check::out_of_range("fit", "the optimum, but its profile has a better one");
-                Err(self.plan.labels.blame(self.parameter, lesser))
+                return Err(self.plan.labels.blame(self.parameter, lesser));
             }
-            found => Ok(found.map(|(deviance, x)| (deviance.max(0.0).sqrt() - self.width, x))),
+            // A search that was lost rules nothing out.
+            let excess = found.deviance.max(0.0).sqrt() - self.width;
+            if found.stop == Stop::Converged || excess < self.width {
+                return Ok(Some((excess, found.parameters)));
+            }
         }
+        Ok(None)
     }
 
     /// Goes toward a bound until the deviance is too large, and then closes in by false position.
@@ -85,7 +109,9 @@ impl Walk<'_> {
             moved_inner = excess < 0.0;
             if moved_inner {
                 strides += usize::from(outer.is_none() && step.abs() >= (inner.at - origin).abs());
-                (inner, from, step) = (Station { at, excess }, x, 2.0 * step);
+                // A first step may know nothing of the unit.
+                let growth = (0.1 * self.width / (excess + self.width)).clamp(2.0, 1e3);
+                (inner, from, step) = (Station { at, excess }, x, growth * step);
                 outer.iter_mut().for_each(|outer| outer.excess *= halving);
             } else {
                 // A steep wall beyond the end would hold false position back.

@@ -173,6 +173,9 @@ impl<T: Real, N: Size> RecursiveLeastSquares<T, N> {
     /// It costs O(N²), as an update does. Near the limits of rank or of range, and for up to N blocks
     /// after them, it costs as much as `estimate`.
     ///
+    /// Under forgetting, a direction that no recent row excites has a growing variance, and its estimate may wander
+    /// that far before it is refused. Only [`estimate`](Self::estimate) shows it.
+    ///
     /// ```
     /// use estimation_core::{Measurement, RecursiveLeastSquares, nalgebra::U1};
     ///

@@ -74,8 +74,9 @@ impl<'a, S: Series<Item: AsSlice<f64>>> Data<'a, S> {
         wanted: &Wanted,
     ) -> Option<Vec<f64>> {
         let one = |readings: &Readings| {
-            let (slopes, tally) = Job { model, readings, wanted }.run()?;
-            (!tally.has_oblique || wanted.columns.is_empty()).then_some(slopes)
+            let (slopes, tally) = Job::new(model, readings, wanted).run()?;
+            let is_doubtful = tally.has_faint || tally.has_oblique && !wanted.columns.is_empty();
+            (!is_doubtful).then_some(slopes)
         };
         total(self.each_shard(|shard| total(readings[shard].iter().map(one))))
     }

@@ -28,7 +28,11 @@ use alloc::{vec, vec::Vec};
 use digits::Twofold;
 use linalg_types::internal::check;
 use moments::Moments;
+use start::Held;
 use sweep::Sweep;
+
+/// An unknown is faint if the data take less than this share of its variance.
+const FAINT: f64 = 1e-20;
 
 /// The log-likelihood of a series, with its exact derivative by every part of the model.
 ///
@@ -52,7 +56,8 @@ use sweep::Sweep;
 /// # Errors
 /// - If the model has a gate or correlated noise, and as for [`log_likelihood`].
 /// - [`IllConditioned`](ErrorKind::IllConditioned) if an observation has no variance, given those before it. The
-///   likelihood then has no derivative. Also if an update shrinks a variance by more than about 1e22.
+///   likelihood then has no derivative. Also if an update shrinks a variance by more than about 1e22, as it
+///   does when an explosive mode is first seen after a long gap.
 pub fn log_likelihood_gradient<T: Real, N: Size, M: Size>(
     model: &LinearModel<T, N, M>,
     observations: impl IntoIterator<Item: AsVector<T, M>>,
@@ -69,11 +74,20 @@ pub fn log_likelihood_gradient<T: Real, N: Size, M: Size>(
         log_likelihood(model, (0..readings.steps()).map(step))
     };
     let wanted = &Wanted::all(&flat.layout);
-    let Some((slopes, tally)) = (Job { model: &flat, readings: &readings, wanted }).run() else {
-        return filtered().and(Err(Error::new("gradient", ErrorKind::IllConditioned)));
+    let run = |job: Job| {
+        job.run().ok_or_else(|| {
+            filtered().err().unwrap_or(Error::new("gradient", ErrorKind::IllConditioned))
+        })
     };
+    let job = Job::new(&flat, &readings, wanted);
+    let (mut slopes, tally) = run(job)?;
     let own = tally.log_likelihood().map(T::of).filter(|value| value.is_finite());
-    Gradient::new(own.map_or_else(filtered, Ok)?, &flat.layout, &slopes)
+    let value = own.map_or_else(filtered, Ok)?;
+    // A faint loading may be a rounded zero, such as cos(π/2). The filter decides, and its volume shows which way.
+    if tally.has_faint && (tally.rough_log_likelihood() - value.as_f64()).abs() > 5.0 {
+        slopes = run(Job { least_share: FAINT, ..job })?.0;
+    }
+    Gradient::new(value, &flat.layout, &slopes)
 }
 
 /// The derivatives that are costly enough to be left out on request. The others of the same matrix are arbitrary.
@@ -123,9 +137,15 @@ pub(crate) struct Job<'a> {
     pub model: &'a Flat,
     pub readings: &'a Readings,
     pub wanted: &'a Wanted,
+    /// An unknown from whose variance the data take less is not seen.
+    least_share: f64,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    pub fn new(model: &'a Flat, readings: &'a Readings, wanted: &'a Wanted) -> Self {
+        Self { model, readings, wanted, least_share: 1e-280 }
+    }
+
     /// The gradient in the model's layout, unless no precision is enough.
     #[inline]
     pub fn run(self) -> Option<(Vec<f64>, Tally)> {
@@ -140,7 +160,9 @@ impl Job<'_> {
     /// With twice the digits in this many of the first steps.
     #[inline]
     fn attempt(self, careful: usize, variances: &[f64]) -> Option<(Vec<f64>, Tally)> {
-        let (mut tally, mut held) = (Tally::default(), variances.to_vec());
+        let mut tally = Tally::default();
+        let mut held =
+            Vec::from_iter(variances.iter().map(|&variance| Held { variance, most_taken: 0.0 }));
         let mut slopes = vec![0.0; self.model.entries.len()];
         let mut moments = start::moments::<f64>(self.model, variances);
         let opening = (careful > 0).then(|| {

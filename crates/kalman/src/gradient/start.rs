@@ -3,6 +3,8 @@
 //! Each unknown gets the law N(0, κ), and a copy δ that no transition moves. Once the data have determined δ, its
 //! prior is divided out again. That is an ordinary update, with the observation δ = 0 and the variance −κ. So the
 //! result is the diffuse limit whatever κ is, and the backward pass has no equations of its own for it.
+//!
+//! The copy's variance is kept less κ, so that what the data have taken from it has all its digits however small it is.
 
 use super::digits::Digits;
 use super::flat::{Flat, Place};
@@ -12,6 +14,15 @@ use alloc::{vec, vec::Vec};
 /// κ, in units of the variance that one observation would leave. A larger one costs digits, and under a smaller
 /// one an unknown is held for longer.
 const GENEROSITY: f64 = 100.0;
+
+/// An unknown whose prior has yet to be divided out.
+#[derive(Clone, Copy)]
+pub struct Held {
+    /// κ.
+    pub variance: f64,
+    /// The most that the data have taken from it.
+    pub most_taken: f64,
+}
 
 /// κ of each unknown.
 pub fn variances(model: &Flat) -> Vec<f64> {
@@ -76,7 +87,7 @@ pub fn moments<S: Digits>(model: &Flat, variances: &[f64]) -> Moments<S> {
         proper.iter().for_each(|&i| matrix[j * height + i] = covariance[j * n + i].into());
     }
     for ((&own, copy), &variance) in layout.diffuse.iter().zip(n..).zip(variances) {
-        for (i, j) in [(own, own), (own, copy), (copy, own), (copy, copy)] {
+        for (i, j) in [(own, own), (own, copy), (copy, own)] {
             matrix[j * height + i] = variance.into();
         }
     }

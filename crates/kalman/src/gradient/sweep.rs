@@ -1,18 +1,22 @@
 //! The filter over some steps of a series, and the way back.
 
-use super::Job;
 use super::block::{Block, Pulls};
 use super::columns::{Buffer, column, dot, padded};
 use super::digits::Digits;
 use super::moments::Moments;
 use super::motion::Motion;
 use super::reader::Reader;
+use super::start::Held;
 use super::tally::Tally;
+use super::{FAINT, Job};
 use crate::recursion::LN_TWO_PI;
 use alloc::{vec, vec::Vec};
 use core::ops::Range;
 use linalg_types::dispatch;
 use linalg_types::internal::{Isa, Portable};
+
+/// Information that has cancelled to this share of itself is rounding error.
+const CANCELLED: f64 = 1e6 * f64::EPSILON * f64::EPSILON;
 
 /// What the filter did. Each has a block on the tape, which starts `at` this place.
 #[derive(Clone, Copy)]
@@ -30,11 +34,11 @@ pub struct Sweep<'a, S> {
 }
 
 impl<'a, S: Digits> Sweep<'a, S> {
-    /// Takes the moments from before the first of these steps to before the next. `held` has each copy's κ.
+    /// Takes the moments from before the first of these steps to before the next.
     pub fn forward(
         job: Job<'a>,
         steps: Range<usize>,
-        (moments, held): (&mut Moments<S>, &mut Vec<f64>),
+        (moments, held): (&mut Moments<S>, &mut Vec<Held>),
         tally: &mut Tally,
     ) -> Self {
         let (n, m) = (job.model.layout.n, job.model.layout.m);
@@ -99,32 +103,37 @@ impl<'a, S: Digits> Sweep<'a, S> {
     fn next_copy(
         &self,
         moments: &Moments<S>,
-        held: &[f64],
+        held: &mut [Held],
         is_last: bool,
         tally: &mut Tally,
     ) -> Option<usize> {
-        let shares = held.iter().zip(self.job.model.layout.n..).map(|(&variance, copy)| {
-            ((S::from(variance) - moments.column(copy)[copy]).rounded() / variance, copy)
-        });
-        let (share, copy) =
-            shares.reduce(|best, next| if next.0 > best.0 { next } else { best })?;
-        if share >= 0.5 || !is_last {
-            return (share >= 0.5).then_some(copy);
-        }
-        // What is left is rounding error, but `f64` cannot tell that from a weak loading.
-        let is_seen = share > 1e6 * f64::EPSILON * f64::EPSILON;
-        if !is_seen {
-            let has_met = |i: usize| {
-                let (variance, mean) = (moments.column(i)[i], moments.vector()[i]);
-                variance.rounded() != held[i - self.job.model.layout.n] || mean.rounded() != 0.0
-            };
-            tally.has_unseen = true;
-            if (self.job.model.layout.n..moments.size).any(has_met) {
-                tally.has_oblique = true;
-                tally.suspect(S::EPS / f64::EPSILON);
+        let (n, mut best) = (self.job.model.layout.n, None::<(f64, usize)>);
+        for (held, copy) in held.iter_mut().zip(n..) {
+            let taken = -moments.column(copy)[copy].rounded();
+            held.most_taken = held.most_taken.max(taken);
+            let share = taken / held.variance;
+            let is_seen = taken > CANCELLED * held.most_taken && share > self.job.least_share;
+            if is_seen && best.is_none_or(|best| share > best.0) {
+                best = Some((share, copy));
             }
         }
-        is_seen.then_some(copy)
+        match best {
+            Some((share, _)) if !is_last && share < 0.5 => return None,
+            Some((share, _)) => tally.has_faint |= share < FAINT,
+            None if is_last => {
+                for (held, copy) in held.iter().zip(n..) {
+                    tally.has_unseen = true;
+                    if held.most_taken > 0.0 || moments.vector()[copy].rounded() != 0.0 {
+                        // Rows have met it. `f64` cannot tell whether they cancel, and nothing can after an underflow.
+                        tally.has_oblique = true;
+                        tally.has_failed |= held.most_taken < 1e-280;
+                        tally.suspect(S::EPS / f64::EPSILON);
+                    }
+                }
+            }
+            None => {}
+        }
+        best.map(|(_, copy)| copy)
     }
 
     #[inline(always)]
@@ -133,15 +142,15 @@ impl<'a, S: Digits> Sweep<'a, S> {
         isa: impl Isa,
         copy: usize,
         moments: &mut Moments<S>,
-        held: &mut Vec<f64>,
+        held: &mut Vec<Held>,
         tally: &mut Tally,
     ) {
-        let variance = held.swap_remove(copy - self.job.model.layout.n);
+        let variance = held.swap_remove(copy - self.job.model.layout.n).variance;
         self.events.push(Event::Release { at: self.tape.len(), copy });
         let piece = self.tape.grow(Block::<S>::len(1, moments.height));
         let block = Block::on(piece, 1, moments.height);
         block.rows[copy] = S::from(1.0);
-        (block.residuals[0], block.noise[0]) = (-moments.vector()[copy], S::from(-variance));
+        block.residuals[0] = -moments.vector()[copy];
         block.update(isa, moments, -1.0, tally);
         (0..2).for_each(|_| tally.volume.add_log(variance.recip()));
         moments.remove(copy);

@@ -21,6 +21,8 @@ pub struct Tally {
     /// Whether a direction of the start is never seen, and whether that involves several components.
     pub has_unseen: bool,
     pub has_oblique: bool,
+    /// Whether one is seen so faintly that the filter may take it for unseen.
+    pub has_faint: bool,
 }
 
 impl Tally {
@@ -56,10 +58,14 @@ impl Tally {
         !self.has_failed && self.doubt * ComplexField::sqrt(self.cancellation()) <= TOLERANCE
     }
 
+    pub fn rough_log_likelihood(&self) -> f64 {
+        0.0 - 0.5 * (self.volume.value() + self.squares)
+    }
+
     /// The log-likelihood, unless the filter would find it to more digits.
     pub fn log_likelihood(&self) -> Option<f64> {
         let error = self.doubt.max(f64::EPSILON) * self.cancellation();
-        let value = 0.0 - 0.5 * (self.volume.value() + self.squares);
-        (error <= 0.01 * TOLERANCE && value.is_finite() && !self.has_unseen).then_some(value)
+        let (value, is_plain) = (self.rough_log_likelihood(), !(self.has_unseen || self.has_faint));
+        (error <= 0.01 * TOLERANCE && value.is_finite() && is_plain).then_some(value)
     }
 }

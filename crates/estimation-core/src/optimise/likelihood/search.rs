@@ -7,6 +7,7 @@ use super::section::{FARTHEST, Section};
 use super::surface::Surface;
 use super::{NAME, UNBOUNDED, frame, secant};
 use crate::optimise::options::{Course, Options, Plan};
+use crate::optimise::profile::Refitted;
 use crate::optimise::region::Region;
 use crate::optimise::{Column, Differences, Function, Table, profile};
 use crate::{Error, ErrorKind, Estimate, Result, Stop, sandwich};
@@ -66,10 +67,10 @@ impl Likelihood<'_> {
                 return Ok(None);
             }
             let summit = self.climb(plan, region, start, &mut plan.quiet_course())?;
-            Ok(Some((2.0 * (top - summit.value), summit.x.as_slice().to_vec())))
+            let (deviance, parameters) = (2.0 * (top - summit.value), summit.x.as_slice().to_vec());
+            Ok(Some(Refitted { deviance, parameters, stop: summit.stop }))
         };
-        let std_error = fit.estimate().ok().map(|estimate| estimate.std_errors()[parameter]);
-        profile::interval(plan, &refit, parameter, std_error, width)
+        profile::interval(plan, &refit, parameter, fit.estimate().ok(), width)
     }
 
     /// Calls `work` with the function as it is seen from a start, over the parameters that have room to move.
@@ -129,7 +130,9 @@ impl Likelihood<'_> {
                 }
                 check::finite("gradient", &supplied[i..=i]).map_err(|e| plan.labels.blame(i, e))?;
                 let section = Section::measure(&mut surface, &guesses.column(k).into(), FARTHEST)?;
-                if section.contradicts(supplied[i] * section.step[k]) {
+                if section.contradicts(supplied[i] * section.step[k])
+                    && !adds_up(&surface, &section.step)?
+                {
                     let wrong = check::out_of_range("gradient", "the slope of the function");
                     return Err(plan.labels.blame(i, wrong));
                 }
@@ -163,6 +166,27 @@ impl Likelihood<'_> {
             })
         })
     }
+}
+
+/// Whether the gradient adds up to the rise over a far longer step, as it does if the values are only rounded coarsely.
+fn adds_up(surface: &Surface, step: &Column) -> Result<bool> {
+    for power in 1..=12 {
+        let step = step * 4_f64.powi(power);
+        let mut sum = 0.0;
+        for (share, weight) in [(0.0, 1.0), (0.5, 4.0), (1.0, 1.0)] {
+            let Some(slope) = surface.slope(&(&surface.x + &step * share))? else {
+                return Ok(false);
+            };
+            sum += weight / 6.0 * slope.dot(&step);
+        }
+        let rise = surface.rise(&step)?;
+        if (sum - rise).abs() < 1e-3 * rise.abs() {
+            return Ok(true);
+        } else if !(rise.abs() < 0.01 * surface.value.abs().clamp(1.0, 100.0)) {
+            break;
+        }
+    }
+    Ok(false)
 }
 
 /// All the parameters, with x in the places of the movable ones.

@@ -30,11 +30,13 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
             return Ok(None);
         };
         let mut information = made_definite(&ahead, &slope, &sizes);
-        let from = surface.value;
+        let (from, steps_before) = (surface.value, course.iterations);
         for taken in 0..2 * n + 2 {
             let Some(step) = newton(surface, &information, &slope) else { return Ok(None) };
             let is_worth_it = step.gain(1.0) > 30.0 * surface.noise() && course.end().is_none();
             let higher = if is_worth_it { line::follow(surface, &step)?.higher } else { None };
+            let higher =
+                higher.map_or_else(|| landing(surface, &step, course), |it| Ok(Some(it)))?;
             let Some(higher) = higher else {
                 if taken == 0 && step.gain(1.0) < LEFT {
                     return peak(surface, &slope, &ahead, &steps);
@@ -49,10 +51,19 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
         }
         // After one round that gains next to nothing, the curvature is measured at the very top.
         idle = if surface.value - from > LEFT { 0 } else { idle + 1 };
-        if idle == 2 || surface.value == from || course.end().is_some() {
+        if idle == 2 || course.iterations == steps_before || course.end().is_some() {
             return Ok(None);
         }
     }
+}
+
+/// The end of a step onto a bound, if that is too near for the values to tell it apart.
+fn landing(surface: &Surface, step: &Step, course: &Course) -> Result<Option<line::Point>> {
+    if !(step.lands && step.gain(1.0) < LEFT && course.end().is_none()) {
+        return Ok(None);
+    }
+    let value = (surface.f)(&step.end)?;
+    Ok((value > surface.value - LEFT).then(|| (step.end.clone(), value)))
 }
 
 /// The information, column by column from one side. Each of the `steps` is fitted to its parameter's curvature.

@@ -8,6 +8,7 @@ use crate::linear::finite_rows;
 use crate::nalgebra::{DMatrix, DVector, Dyn};
 use crate::noise::Whitener;
 use crate::optimise::options::{Course, Plan};
+use crate::optimise::profile::Refitted;
 use crate::optimise::region::Region;
 use crate::optimise::trust_region::{self, Minimum, Squares, Trial};
 use crate::optimise::{Function, constrained, profile};
@@ -146,7 +147,8 @@ impl<'a> Problem<'a> {
         let reweighted = robust.zip(weighted.as_ref()).map(|(it, of)| it.whitener(&of.weights));
         let whitener = reweighted.as_ref().unwrap_or(&self.whitener);
         if robust.is_some() && self.is_estimated {
-            information = search.information((x.as_slice(), &residuals), &self.whitener)?;
+            information =
+                search.information((x.as_slice(), &vec![0.0; residuals.len()]), &self.whitener)?;
         }
 
         let information = holding(information, &held);
@@ -190,14 +192,11 @@ impl<'a> Problem<'a> {
             None => quantile::normal_central(level),
         };
         // The scale stays that of the fit, so that the sums can be compared.
-        let settled = |search: &mut Search, at: &mut Trial<Point>| {
-            if let Some(robust) = &mut search.robust {
-                robust.settle(fit.noise_scale().sqrt());
-                at.sum = robust.sum(&at.point.residuals) + at.point.prior_misfit;
-            }
+        let settle = |search: &mut Search| {
+            search.robust.iter_mut().for_each(|robust| robust.settle(fit.noise_scale().sqrt()))
         };
-        let (mut search, mut bottom, _) = self.begin(region, start)?;
-        settled(&mut search, &mut bottom);
+        let (mut search, bottom, _) = self.begin(region, start)?;
+        settle(&mut search);
         check::finite("model", &[bottom.sum])?;
         let unit = match search.robust.filter(|_| self.is_estimated) {
             Some(robust) => {
@@ -210,16 +209,18 @@ impl<'a> Problem<'a> {
             return Ok((start[parameter], start[parameter]));
         }
         let refit = |region: &Region, start: &[f64]| {
-            let (mut search, mut at, bounds) = self.begin(region, start)?;
-            settled(&mut search, &mut at);
+            let (mut search, at, bounds) = self.begin(region, start)?;
+            settle(&mut search);
             if !at.sum.is_finite() {
                 return Ok(None);
             }
             let course = &mut self.plan.quiet_course();
-            let at = trust_region::minimise(&mut search, &bounds, at, course)?.at;
-            Ok(Some(((at.sum - bottom.sum) / unit, at.point.theta)))
+            let Minimum { at, stop, .. } =
+                trust_region::minimise(&mut search, &bounds, at, course)?;
+            let deviance = (at.sum - search.sum(&bottom.point)) / unit;
+            Ok(Some(Refitted { deviance, parameters: at.point.theta, stop }))
         };
-        profile::interval(self.plan, &refit, parameter, Some(fit.std_errors()[parameter]), width)
+        profile::interval(self.plan, &refit, parameter, Some(fit), width)
     }
 
     /// The plan must start at the fit.

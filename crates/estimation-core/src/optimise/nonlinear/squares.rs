@@ -68,6 +68,16 @@ impl<'a> Search<'a> {
         Ok(Self { problem, robust, differences, bounds, has_started, jacobian, scratch })
     }
 
+    /// It is not finite outside the domain.
+    pub fn sum(&self, point: &Point) -> f64 {
+        let misfit = match &self.robust {
+            _ if !check::all_finite(&point.values) => f64::NAN,
+            Some(robust) => robust.sum(&robust.residuals(&point.values)),
+            None => self.problem.whitener.squared_length(&point.residuals),
+        };
+        misfit + point.prior_misfit
+    }
+
     /// Finds J, and says whether it is only a rough one.
     pub fn differentiate(&mut self, point: &Point, may_be_rough: bool) -> Result<bool> {
         let at = (&point.theta[..], &point.values[..]);
@@ -138,24 +148,24 @@ impl Squares for Search<'_> {
             if is_inside { (self.problem.model)(&theta)? } else { vec![f64::NAN; z.len()] };
         let residuals: Vec<f64> =
             z.iter().zip(&values).map(|(z, h)| if z.is_nan() { 0.0 } else { z - h }).collect();
-        let misfit = match &self.robust {
-            _ if !check::all_finite(&values) => f64::NAN,
-            Some(robust) => robust.sum(&residuals),
-            None => self.problem.whitener.squared_length(&residuals),
-        };
-        Ok((misfit + prior_misfit, Point { theta, values, residuals, prior_misfit }))
+        let point = Point { theta, values, residuals, prior_misfit };
+        Ok((self.sum(&point), point))
     }
 
     fn linearise(&mut self, at: &mut Trial<Point>, may_be_rough: bool) -> Result<Linear> {
         let Trial { x, sum, point } = at;
         let weighted = self.robust.as_mut().map(|robust| {
-            robust.rescale(&point.residuals);
-            *sum = robust.sum(&point.residuals) + point.prior_misfit;
-            robust.whitener(&robust.weights(&point.residuals))
+            robust.follow(&point.values);
+            let residuals = robust.residuals(&point.values);
+            *sum = robust.sum(&residuals) + point.prior_misfit;
+            (robust.whitener(&robust.weights(&residuals)), residuals)
         });
-        let whitener = weighted.as_ref().unwrap_or(&self.problem.whitener);
+        let (whitener, residuals) = match &weighted {
+            Some((whitener, residuals)) => (whitener, residuals),
+            None => (&self.problem.whitener, &point.residuals),
+        };
         let is_rough = self.differentiate(point, may_be_rough)?;
-        let information = self.information((x.as_slice(), &point.residuals), whitener)?;
+        let information = self.information((x.as_slice(), residuals), whitener)?;
         if is_rough && !(information.condition(&information.root()) < ROUGH_CONDITION) {
             return self.linearise(at, false);
         }
