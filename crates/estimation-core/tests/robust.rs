@@ -25,8 +25,11 @@ fn stack() -> (DMatrix<f64>, [f64; 21]) {
     )
 }
 
-/// Each loss with its threshold, and the derivative of ρ(z) / 2.
-fn losses() -> [(Loss, f64, fn(f64) -> f64); 3] {
+/// The derivative of ρ(z) / 2.
+type Pull = fn(f64) -> f64;
+
+/// Each loss with its threshold.
+fn losses() -> [(Loss, f64, Pull); 3] {
     [
         (Loss::huber(), 1.345, |z| z.clamp(-1.0, 1.0)),
         (Loss::soft_l1().with_threshold(0.7), 0.7, |z| z / (1.0 + z * z).sqrt()),

@@ -109,11 +109,11 @@ impl Attempt<'_, '_> {
             }
             idle += 1;
             let is_measured = directions.iter().all(Direction::is_measured);
-            let noise = self.surface.noise();
+            let (noise, negligible) = (self.surface.noise(), self.surface.negligible());
             if idle == 1 && is_measured {
                 self.surface.listen(&survey.frame.column_mean(), 0.0)?;
             }
-            let is_top = survey.is_whole && step.gain(1.0) < (100.0 * noise).clamp(1e-8, 1e-3);
+            let is_top = survey.is_whole && step.gain(1.0) < negligible;
             // A column that has been stretched along a level ridge has only rounding for a slope.
             let has_landed = is_top && (idle == 1 || is_measured) && self.finish(step, &survey)?;
             let is_sound = cheap == 0 && !can_stretch && self.surface.noise() < 30.0 * noise;
@@ -158,7 +158,7 @@ impl Attempt<'_, '_> {
         let mut end = step.end;
         // A gap far below what differences resolve is rounding.
         for (i, bound) in region.limits(&end).into_iter().filter_map(|limit| limit.bound) {
-            if (end[i] - bound).abs() < 1e-9 * survey.frame.row(i).amax() {
+            if (end[i] - bound).abs() < 1e-6 * survey.frame.row(i).amax() {
                 end[i] = bound;
             }
         }

@@ -14,8 +14,6 @@ use linalg_types::internal::{Temp, decompose, mul, mul_t};
 
 /// A difference steps by this share of a parameter's standard error, given the others.
 const STEP: f64 = 1e-3;
-/// The gain that may be left at the top.
-const LEFT: f64 = 1e-8;
 
 /// Climbs as far as the gradient leads, and says whether that is a plain peak.
 pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option<Summit>> {
@@ -38,8 +36,11 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
             let higher =
                 higher.map_or_else(|| landing(surface, &step, course), |it| Ok(Some(it)))?;
             let Some(higher) = higher else {
-                if taken == 0 && step.gain(1.0) < LEFT {
-                    return peak(surface, &slope, &ahead, &steps);
+                if taken == 0 {
+                    surface.listen(&steps, 0.0)?;
+                    if step.gain(1.0) < surface.negligible() {
+                        return peak(surface, &slope, &ahead, &steps);
+                    }
                 }
                 break;
             };
@@ -50,7 +51,7 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
             course.count(surface.value);
         }
         // After one round that gains next to nothing, the curvature is measured at the very top.
-        idle = if surface.value - from > LEFT { 0 } else { idle + 1 };
+        idle = if surface.value - from > surface.negligible() { 0 } else { idle + 1 };
         if idle == 2 || course.iterations == steps_before || course.end().is_some() {
             return Ok(None);
         }
@@ -59,11 +60,11 @@ pub(super) fn climb(surface: &mut Surface, course: &mut Course) -> Result<Option
 
 /// The end of a step onto a bound, if that is too near for the values to tell it apart.
 fn landing(surface: &Surface, step: &Step, course: &Course) -> Result<Option<line::Point>> {
-    if !(step.lands && step.gain(1.0) < LEFT && course.end().is_none()) {
+    if !(step.lands && step.gain(1.0) < surface.negligible() && course.end().is_none()) {
         return Ok(None);
     }
     let value = (surface.f)(&step.end)?;
-    Ok((value > surface.value - LEFT).then(|| (step.end.clone(), value)))
+    Ok((value > surface.value - surface.negligible()).then(|| (step.end.clone(), value)))
 }
 
 /// The information, column by column from one side. Each of the `steps` is fitted to its parameter's curvature.
@@ -202,7 +203,10 @@ fn peak(
     // The gradient shows a last gain that the values cannot.
     let last = model::toward(surface, &axes, &(transposed * slope), |_| 1.0);
     let value = (surface.f)(&last.end)?;
-    if last.lands || !(last.gain(1.0) < 2.0 * LEFT && value > surface.value - LEFT) {
+    if last.lands
+        || !(last.gain(1.0) < 2.0 * surface.negligible()
+            && value > surface.value - surface.negligible())
+    {
         return Ok(None);
     }
     let axes = axes.column_iter().map(|axis| axis.into_owned()).collect();

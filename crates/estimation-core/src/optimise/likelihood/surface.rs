@@ -68,6 +68,11 @@ impl<'a> Surface<'a> {
         f64::EPSILON * self.size() * self.loudness
     }
 
+    /// The gain that may be left at the top.
+    pub fn negligible(&self) -> f64 {
+        (100.0 * self.noise()).clamp(1e-8, 1e-3)
+    }
+
     /// Anything larger is a feature of the function.
     pub fn loudest(&self) -> f64 {
         1e-5 * self.size()
