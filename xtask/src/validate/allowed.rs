@@ -15,6 +15,8 @@ const DIFFUSE_STEPS: &[(&str, Extent)] = &[
     ("state-space-diffuse-trend", First(2)),
     ("state-space-diffuse-trig-seasonal", First(7)),
     ("state-space-diffuse-years-as-regressors", First(3)),
+    ("state-space-gradient-diffuse", First(4)),
+    ("state-space-gradient-years", First(12)),
     // Their first rows are nearly collinear, so the step at which the last direction rises out of the
     // rounding depends on the instruction set. With AVX2 and with portable code it is 68 to 74, 117 to
     // 123, and 33 to 38. The bounds leave about a quarter more on each side for other processors.

@@ -229,8 +229,15 @@ pub fn fits(s: &Source) -> Result<()> {
         MaximumLikelihood::new(|p| Component::level(1.0)?.model(*p.first().unwrap_or(&1.0)));
     let (search, series) =
         (search.bound(s.size(0), 0.0..).max_iterations(cap), s.reshaped(&[readings]));
-    let (start, slope) = (s.list(&[3.0]), s.list::<f64>(&[0.1]));
-    s.see(search.clone().with_gradient(|_| &slope).fit(&start, &series).map(drop));
+    let (start, factors) = (s.list(&[3.0]), s.list::<f64>(&[1.0]));
+    let slopes = |p: &[f64]| {
+        let model = Component::level(1.0)?.model(*p.first().unwrap_or(&1.0))?;
+        let each = series.iter().map(|one| log_likelihood_gradient(&model, one));
+        each.map(|it| Ok(it?.sensors().values()[0].noise()[0])).sum::<Result<f64>>()
+    };
+    let supplied =
+        |p: &[f64]| Vec::from_iter(factors.iter().map(|by| by * slopes(p).unwrap_or(f64::NAN)));
+    s.see(search.clone().with_gradient(supplied).fit(&start, &series).map(drop));
     let fit = search.fit(&start, &series);
     s.see(fit.clone().map(|it| (it.parameters().clone(), it.aic(), it.bic(), it.to_string())));
     if let Ok(fit) = fit {
