@@ -72,7 +72,8 @@ impl<'a, S: Digits> Motion<'a, S> {
         (n..size).for_each(|i| self.dense[i * (size + 1)] = 1.0);
         self.map.fill(size, self.dense.chunks_exact(size.max(1)));
         let length = |column: &[f64]| column.iter().map(|entry| entry.abs()).sum::<f64>();
-        self.stretch = f.chunks(n.max(1)).map(length).fold(1.2, f64::max).powi(2);
+        let longest = f.chunks(n.max(1)).map(length).fold(1.2, f64::max);
+        self.stretch = longest * longest;
         self.offset.clear();
         let offset = entries[place.offset()].iter().copied().enumerate();
         self.offset.extend(offset.filter(|entry| entry.1 != 0.0));

@@ -47,7 +47,8 @@ pub fn variances(model: &Flat) -> Vec<f64> {
     let mut told = vec![0.0_f64; n];
     for part in layout.all_sensors() {
         for i in 0..layout.m {
-            let square = |j: usize| model.entries[part.matrix()][j * layout.m + i].powi(2);
+            let entry = |j: usize| model.entries[part.matrix()][j * layout.m + i];
+            let square = |j: usize| entry(j) * entry(j);
             let variance = (0..n).fold(noise(part, i), |sum, j| sum + square(j) * spreads[j]);
             let unit = if variance > 0.0 { variance } else { 1.0 };
             (0..n).for_each(|j| told[j] = told[j].max(square(j) / unit));
