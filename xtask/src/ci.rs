@@ -13,6 +13,7 @@ const FEATURES: &[(&str, &[&str])] = &[
     ("estimation-kalman", &["", "alloc", "std", "fit", "serde"]),
     ("estimation-smoothing", &["", "hmm", "kalman", "serde"]),
     ("estimation-sim", &["", "hmm", "kalman", "serde"]),
+    ("estimation-timeseries", &["", "rayon", "serde"]),
 ];
 
 /// Cargo commands, in the order that fails soonest.
@@ -26,6 +27,7 @@ const STEPS: &[&str] = &[
     "test --locked -p estimation-hmm --features rayon --test learning --test acceleration",
     "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence --test fitting",
     "test --locked -p estimation-sim --all-features --test studies",
+    "test --locked -p estimation-timeseries --features rayon --test models many",
 ];
 
 /// Runs every check, and says whether `validate`, the last, passed.

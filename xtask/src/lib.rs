@@ -32,6 +32,7 @@ mod manual {
         Hmm "crates/hmm/README.md"
         Smoothing "crates/smoothing/README.md"
         Sim "crates/sim/README.md"
+        Timeseries "crates/timeseries/README.md"
     }
 }
 

@@ -11,16 +11,22 @@ use std::process::Command;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Each crate's folder and package, and the siblings other than `linalg-types` that it brings by default.
-const CRATES: [(&str, &str, &[&str]); 6] = [
+/// One with no default features brings them always.
+const CRATES: [(&str, &str, &[&str]); 7] = [
     ("linalg-types", "linalg-types", &[]),
     ("estimation-core", "estimation-core", &[]),
     ("kalman", "estimation-kalman", &[]),
     ("hmm", "estimation-hmm", &[]),
     ("smoothing", "estimation-smoothing", &["estimation-hmm", "estimation-kalman"]),
     ("sim", "estimation-sim", &["estimation-hmm", "estimation-kalman"]),
+    (
+        "timeseries",
+        "estimation-timeseries",
+        &["estimation-core", "estimation-kalman", "estimation-smoothing"],
+    ),
 ];
 
-/// Packs the crates, and builds and runs the twelve programs.
+/// Packs the crates, and builds and runs the program of each, from both sources.
 pub fn run() -> Result<()> {
     let (scratch, target) = (tempfile::tempdir()?, root().join("target/packages"));
     let mut pack = cargo();
@@ -58,7 +64,9 @@ pub fn run() -> Result<()> {
             let readme = crate::text::read(&root().join(format!("crates/{folder}/README.md")))?;
             let example = readme.split("```").find_map(|block| block.strip_prefix("rust"));
             fs::write(program.join("src/main.rs"), example.context("the README has no example")?)?;
-            for (defaults, siblings) in [(false, &[][..]), (true, siblings)] {
+            let manifest = crate::text::read(&root().join(format!("crates/{folder}/Cargo.toml")))?;
+            let always = if manifest.contains("\ndefault = [") { &[][..] } else { siblings };
+            for (defaults, siblings) in [(false, always), (true, siblings)] {
                 let package = "[package]\nname = \"program\"\nedition = \"2024\"\n[workspace]";
                 let dependency = format!("{name} = {{ {source}, default-features = {defaults} }}");
                 fs::write(

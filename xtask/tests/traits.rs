@@ -66,4 +66,11 @@ ordinary! {
     sim::Sample<usize, f64>,
     sim::Track,
     sim::Trial,
+    timeseries::Arima,
+    timeseries::AutoArima,
+    timeseries::Band,
+    timeseries::Factors,
+    timeseries::Many,
+    timeseries::Residuals,
+    timeseries::Structural,
 }

@@ -20,6 +20,8 @@ pub enum Agreement {
         /// Looser, since the objective is flat at its optimum.
         parameters: f64,
     },
+    /// The heights of several maxima. Each of ours may be higher, or lower by this much.
+    AtLeast(f64),
     /// Nothing, since the other side is our own code on another problem.
     Waived,
 }
@@ -31,7 +33,7 @@ impl Agreement {
     /// Fails at the first number that differs.
     pub fn check(self, ours: &[f64], theirs: &[f64]) -> Result<()> {
         let [first, rest] = match self {
-            Self::Within(tolerance) => [tolerance; 2],
+            Self::Within(tolerance) | Self::AtLeast(tolerance) => [tolerance; 2],
             Self::Optimum { objective, parameters } => [objective, parameters],
             Self::Waived => return Ok(()),
         };
@@ -39,8 +41,11 @@ impl Agreement {
         ensure!(ours.len() == theirs.len(), "{} numbers against our {}", theirs.len(), ours.len());
         for (i, (a, b)) in ours.iter().zip(theirs).enumerate() {
             let tolerance = if i == 0 { first } else { rest };
-            let close = b.is_finite() && (a - b).abs() <= tolerance * b.abs().max(1.0);
-            ensure!(close, "number {i} is {b}, and ours is {a}");
+            let close = match self {
+                Self::AtLeast(_) => a + tolerance >= *b,
+                _ => (a - b).abs() <= tolerance * b.abs().max(1.0),
+            };
+            ensure!(close && b.is_finite(), "number {i} is {b}, and ours is {a}");
         }
         Ok(())
     }
@@ -122,6 +127,12 @@ mod tests {
         assert!(!agrees(&[1.0], &[f64::INFINITY]));
         assert!(!agrees(&[1.0], &[1.0, 2.0]));
         assert!(!agrees(&[], &[]));
+    }
+
+    #[test]
+    fn a_maximum_may_be_higher_and_not_lower() {
+        assert!(Agreement::AtLeast(0.05).check(&[-700.0, -600.0], &[-699.96, -610.0]).is_ok());
+        assert!(Agreement::AtLeast(0.05).check(&[-700.0, -600.0], &[-710.0, -599.9]).is_err());
     }
 
     #[test]

@@ -93,7 +93,7 @@ impl Estimate<f64> {
 }
 
 /// Seven digits, with an exponent only where one helps.
-pub(crate) fn number(value: impl Real) -> String {
+pub fn number(value: impl Real) -> String {
     match value.as_f64() {
         0.0 => "0".to_owned(),
         x if (1e-3..1e7).contains(&x.abs()) => {

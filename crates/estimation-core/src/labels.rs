@@ -39,16 +39,10 @@ impl Labels {
 
     /// The same error, placed at a parameter.
     pub fn blame(&self, parameter: usize, error: Error) -> Error {
-        // An error is `Copy`, so each name that was ever in one is kept for good, once.
-        static KEPT: Mutex<Vec<&'static (usize, &'static str)>> = Mutex::new(Vec::new());
-        let Some(name) = self.names.get(parameter) else { return error.at_parameter(parameter) };
-        let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
-        let label = kept.iter().copied().find(|&&label| label == (parameter, name));
-        error.at_named_parameter(label.unwrap_or_else(|| {
-            let new = &*Box::leak(Box::new((parameter, &*name.clone().leak())));
-            kept.push(new);
-            new
-        }))
+        match self.names.get(parameter) {
+            Some(name) => blame(parameter, name, error),
+            None => error.at_parameter(parameter),
+        }
     }
 
     /// Itself, unless there is nothing to store.
@@ -56,6 +50,19 @@ impl Labels {
     pub fn if_any(&self) -> Option<&Self> {
         (*self != Self::default()).then_some(self)
     }
+}
+
+/// The same error, placed at the parameter with this index and this name.
+pub fn blame(parameter: usize, name: &str, error: Error) -> Error {
+    // An error is `Copy`, so each name that was ever in one is kept for good, once.
+    static KEPT: Mutex<Vec<&'static (usize, &'static str)>> = Mutex::new(Vec::new());
+    let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+    let label = kept.iter().copied().find(|&&label| label == (parameter, name));
+    error.at_named_parameter(label.unwrap_or_else(|| {
+        let new = &*Box::leak(Box::new((parameter, &*name.to_owned().leak())));
+        kept.push(new);
+        new
+    }))
 }
 
 #[cfg(feature = "serde")]

@@ -107,5 +107,7 @@ pub use {lmmse::LinearEstimator, measurement::Measurement, recursive::RecursiveL
 #[cfg(feature = "std")]
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::optimise::{Likelihood, Options, Plan, Slopes, sandwich};
+    pub use crate::estimate::number;
+    pub use crate::labels::blame;
+    pub use crate::optimise::{Likelihood, Options, Plan, Restated, Slopes, sandwich};
 }

@@ -165,6 +165,16 @@ pub fn whiteness<'a, T: Real, M: Size>(
             column.push(counts.then(|| white[i].as_f64()));
         }
     }
+    ljung_box(columns, lags)
+}
+
+/// That test, on columns of one length.
+///
+/// # Errors
+/// As for [`whiteness`].
+#[cfg(feature = "alloc")]
+#[doc(hidden)]
+pub fn ljung_box(mut columns: Vec<Vec<Option<f64>>>, lags: usize) -> Result<ChiSquared> {
     // Each column is centred and scaled to unit length, so that a dot product is a correlation.
     let counts: Vec<f64> = columns.iter_mut().map(|column| normalise(column)).collect();
     let mut test = ChiSquared::default();

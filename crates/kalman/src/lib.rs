@@ -92,7 +92,7 @@
 //! | For | See |
 //! |---|---|
 //! | A model in continuous time | [`ContinuousModel`] |
-//! | Levels, trends, seasons and ARMA | [`Component`] |
+//! | Levels, trends, seasons, cycles, regressors and ARMA | [`Component`]. The `timeseries` crate fits them in one call. |
 //! | A start of which nothing is known | [`LinearModel::with_diffuse_start`], [`DiffuseFilter`] |
 //! | Nonlinear models, with angles | [`ExtendedFilter`], [`UnscentedFilter`], [`NonlinearModel`] |
 //! | Many sensors | [`Information`] |

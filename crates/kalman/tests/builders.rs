@@ -128,8 +128,43 @@ fn bad_parameters_are_refused() -> Result<()> {
 }
 
 #[test]
-fn one_density_serves_all_the_axes_of_a_fixed_size() -> kalman::Result<()> {
+fn one_density_serves_all_the_axes_of_a_fixed_size() -> Result<()> {
     let motion = Transition::<f64, kalman::nalgebra::U4>::constant_velocity(3.0, 2.0)?;
     assert_eq!(motion.noise().variances().as_slice(), [18.0, 18.0, 6.0, 6.0]);
+    Ok(())
+}
+
+#[test]
+fn harmonics_and_a_block_of_ones_own_make_the_dummy_seasons_pattern() -> Result<()> {
+    // With no noise each of these is any pattern of four steps that sums to zero.
+    let readings = [3.0_f64, -1.0, 0.5, -2.0, 2.5, -0.5, 0.0];
+    let flip = Transition::new([[-1.0]], Covariance::from_variances([0.0])?)?;
+    let ahead = |parts: Component<f64>| -> Result<_> {
+        kalman::forecast(&parts.model(1.0)?, readings, 3)?.observations().at(2)
+    };
+    let right = ahead(Component::seasonal(4, 0.0)?)?;
+    for parts in [
+        Component::harmonics(4.0, 1..=2, 0.0)?,
+        Component::cycle(4.0, 1.0, 0.0)? + Component::block(flip, [2.0], None)?,
+    ] {
+        let found = ahead(parts)?;
+        assert!((found.mean() - right.mean()).norm() < 1e-13);
+        assert!((found.covariance().matrix() - right.covariance().matrix()).norm() < 1e-13);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_block_keeps_its_prior_and_its_offset() -> Result<()> {
+    let drift =
+        Transition::new([[1.0_f64]], Covariance::from_variances([1.0])?)?.with_offset([5.0])?;
+    let own = Component::block(drift, [2.0], Some(kalman::Gaussian::scalar(10.0, 3.0)?))?;
+    let model = (Component::cycle(7.0, 0.6, 0.64)? + own).model(0.5)?;
+    let second = kalman::forecast(&model, [f64::NAN], 1)?.observations().at(0)?;
+    assert!((second.mean()[0] - 30.0).abs() < 1e-13);
+    assert!((second.covariance()[(0, 0)] - (1.0 + 4.0 * 4.0 + 0.5)).abs() < 1e-13);
+
+    let uneven = Component::regressor([1.0; 3], 0.0)? + Component::regressor([1.0; 4], 0.0)?;
+    assert_eq!(uneven.model(1.0).unwrap_err().to_string(), "regressor: has 4 entries, expected 3");
     Ok(())
 }

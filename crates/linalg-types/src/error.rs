@@ -130,6 +130,21 @@ pub enum ErrorKind {
     /// A reading is older than a `Timeline` reaches back. Drop it, or widen the window.
     #[error("is too late: the filter no longer reaches back to it")]
     TooLate,
+    /// A series is empty, or every value in it is missing.
+    #[error("has no value that is not missing")]
+    NothingObserved,
+    /// A series is too short for the model. Lower the orders, drop a part, or add data.
+    #[error("has {found} observed values, and it takes {needed}")]
+    #[non_exhaustive]
+    TooFewObservations {
+        /// The fewest that would do.
+        needed: usize,
+        /// The number that are not missing.
+        found: usize,
+    },
+    /// A series is constant, or the model's trend, season and regressors reproduce it exactly.
+    #[error("is constant or fitted exactly, which leaves no noise to estimate")]
+    NoVariation,
 }
 
 /// How far an argument is from valid. It prints as the end of a message, with the remedy.

@@ -8,6 +8,7 @@ mod bayes;
 mod filters;
 mod finite;
 mod fixed;
+mod forecasts;
 mod lab;
 mod plot;
 
@@ -17,7 +18,7 @@ use sim::Result;
 
 pub type Claim = fn(&mut Lab) -> Result<()>;
 
-pub const CLAIMS: [(&str, Claim); 14] = [
+pub const CLAIMS: [(&str, Claim); 15] = [
     ("level", fixed::level),
     ("ml-variance", fixed::variance),
     ("gauss-markov", fixed::gauss_markov_bound),
@@ -32,4 +33,5 @@ pub const CLAIMS: [(&str, Claim); 14] = [
     ("change-time", finite::change_time),
     ("across", across::same_answers),
     ("multiple-model", filters::modes),
+    ("forecasts", forecasts::coverage),
 ];

@@ -9,6 +9,8 @@ use serde_json::{Value, json};
 pub enum Field {
     /// A number, a vector or a matrix.
     Whole(Value),
+    /// A number that need only reach the expected one.
+    AtLeast(f64),
     /// One of those for each step, or the error with which that step was refused.
     PerStep(Vec<linalg_types::Result<Value>>),
 }
@@ -39,7 +41,7 @@ impl Route {
             Err(error) => return vec![(None, *error)],
         };
         let lists = answer.iter().filter_map(|(_, field)| match field {
-            Field::Whole(_) => None,
+            Field::Whole(_) | Field::AtLeast(_) => None,
             Field::PerStep(steps) => Some(steps.iter().enumerate()),
         });
         lists.flatten().filter_map(|(k, step)| Some((Some(k), *step.as_ref().err()?))).collect()
@@ -59,6 +61,7 @@ impl Route {
 pub fn leaves_the_state_undefined(answer: &Answer) -> bool {
     answer.iter().all(|(name, field)| match field {
         Field::Whole(_) => *name == "log_likelihood",
+        Field::AtLeast(_) => false,
         Field::PerStep(steps) => steps.last().is_none_or(Result::is_err),
     })
 }
@@ -74,6 +77,9 @@ pub fn kind_name(error: &linalg_types::Error) -> Option<&'static str> {
         ErrorKind::ImpossibleObservation => "impossible-observation",
         ErrorKind::IllConditioned => "ill-conditioned",
         ErrorKind::Overflow => "overflow",
+        ErrorKind::NothingObserved => "nothing-observed",
+        ErrorKind::TooFewObservations { .. } => "too-few-observations",
+        ErrorKind::NoVariation => "no-variation",
         _ => return None,
     })
 }
@@ -94,15 +100,22 @@ impl Field {
         }
         match self {
             Self::Whole(value) => finite(value),
+            Self::AtLeast(value) => value.is_finite(),
             Self::PerStep(steps) => steps.iter().flatten().all(finite),
         }
     }
 
-    /// The worst relative error, or `None` if `expected` holds no number.
+    /// The worst relative error, or the shortfall, or `None` if `expected` holds no number.
     pub fn error(&self, expected: &Value, steps: Option<&[usize]>) -> Result<Option<f64>> {
         let ours = match self {
             _ if expected.is_null() => return Ok(None),
             Self::Whole(ours) => return relative_error(ours, expected),
+            Self::AtLeast(ours) => {
+                ensure!(ours.is_finite(), "the library gives no finite number");
+                return Ok(Some(
+                    (expected.as_f64().context("a number is expected")? - ours).max(0.0),
+                ));
+            }
             Self::PerStep(ours) => ours,
         };
         let all: Vec<usize> = (0..ours.len()).collect();

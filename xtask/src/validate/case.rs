@@ -2,7 +2,7 @@
 
 use super::answer::{Route, kind_name, leaves_the_state_undefined, worse};
 use super::refusals::{self, Allowed};
-use super::{Row, finite, linear, modes, state_space};
+use super::{Row, finite, linear, modes, sarima, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -46,6 +46,7 @@ pub fn check(path: &Path, allowed: Option<&[Allowed]>) -> Row {
             "hmm" => finite::inference(&case.input),
             "hmm-em" => finite::learning(&case.input),
             "change-point" => finite::change(&case.input),
+            "sarima" => sarima::routes(&case.input),
             unknown => bail!("unknown kind `{unknown}`"),
         };
         let (refused, routes): (Vec<_>, Vec<_>) =

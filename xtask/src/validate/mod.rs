@@ -14,6 +14,7 @@ mod page;
 mod refusals;
 mod regimes;
 mod report;
+mod sarima;
 mod state_space;
 mod table;
 mod theory;

@@ -206,6 +206,12 @@ pub fn builders<T: Real>(s: &Source) -> Result<()> {
         Component::level(s.number(1.0)),
         Component::trend(s.number(1.0), s.number(0.1)),
         Component::seasonal(s.size(3), s.number(1.0)),
+        Component::damped_trend(s.number(1.0), s.number(0.1), s.number(0.9)),
+        Component::harmonics(s.number(4.5), 1..=s.size(2), s.number(1.0)),
+        Component::cycle(s.number(5.0), s.number(0.9), s.number(1.0)),
+        Component::regressor(s.list(&[1.0, 2.0, 3.0, 1.0]), s.number(0.1)),
+        Transition::<T, Dyn>::random_walk(T::one(), [T::one()])
+            .and_then(|own| Component::block(own, s.list(&[2.0]), None)),
         Component::arma(s.list(&[0.5, 0.2]), s.list(&[0.4]), s.number(1.0)),
     ] {
         let noise = s.number(0.5);

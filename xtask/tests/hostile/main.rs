@@ -5,6 +5,7 @@
 
 mod chains;
 mod filters;
+mod forecasts;
 mod laws;
 mod parameters;
 mod source;
@@ -78,6 +79,11 @@ scenarios! {
     motions: trackers::motions::<f64>,
     motions_f32: trackers::motions::<f32>,
     state_space_fits: filters::fits,
+    arima: forecasts::arima,
+    chosen_orders: forecasts::chosen_orders,
+    structural: forecasts::structural,
+    factors: forecasts::factors,
+    fitted: forecasts::fitted,
     normal_chains: chains::normal,
     vector_chains: chains::vectors,
     counting_chains: chains::counts,

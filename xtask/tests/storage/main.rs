@@ -1,5 +1,6 @@
 //! Every stored type comes back whole, carries on to the same bits, and survives a damaged file.
 
+mod forecasts;
 mod samples;
 
 use anyhow::{Context, Result, ensure};

@@ -62,10 +62,18 @@ macro_rules! samples {
 }
 
 pub fn all() -> anyhow::Result<Vec<Sample>> {
-    Ok([laws()?, parameters()?, filters()?, trackers()?, chains()?, studies()?]
-        .into_iter()
-        .flatten()
-        .collect())
+    Ok([
+        laws()?,
+        parameters()?,
+        filters()?,
+        trackers()?,
+        chains()?,
+        studies()?,
+        crate::forecasts::all()?,
+    ]
+    .into_iter()
+    .flatten()
+    .collect())
 }
 
 fn laws() -> anyhow::Result<Vec<Sample>> {

@@ -47,6 +47,14 @@ pub const REAL: &[Job] = &[
     Job::new("estimation/recursive", "parameters", &["4", "10"])
         .goals(&[0.5, 0.5])
         .uneven("We check each row, keep a bound that proves the rank, and keep the data apart from the prior."),
+    Job::new("timeseries/sarima", "forecasters", &["airline", "212"])
+        .goals(&[10.0, 5.0])
+        .peers(Peers::Python(&["rustima", "statsmodels"]))
+        .uneven("We difference the series, search from several starts, and find standard errors."),
+    Job::new("timeseries/structural", "forecasters", &["weekly"])
+        .goals(&[8.0])
+        .peers(Peers::Python(&["statsmodels"]))
+        .uneven("We search from several starts, and find standard errors."),
     Job::new("hmm/banded", "chains", &["likelihood", "viterbi"])
         .goals(&[2.0, 2.0])
         .uneven("The peer is handed its sparse rows, and their logarithms for Viterbi."),

@@ -14,7 +14,7 @@ mod trust_region;
 mod wall;
 
 pub(crate) use differences::Differences;
-pub use likelihood::{Likelihood, LikelihoodFit, MaximumLikelihood, Slopes, sandwich};
+pub use likelihood::{Likelihood, LikelihoodFit, MaximumLikelihood, Restated, Slopes, sandwich};
 pub use nonlinear::NonlinearLeastSquares;
 pub use options::{Options, Plan};
 pub(crate) use simplex::minimise;

@@ -176,7 +176,8 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
 
     /// The same model, with the length of an observation known only at run time.
     #[cfg(feature = "alloc")]
-    pub(crate) fn with_run_time_sensors(&self) -> LinearModel<T, N, crate::nalgebra::Dyn> {
+    #[doc(hidden)]
+    pub fn with_run_time_sensors(&self) -> LinearModel<T, N, crate::nalgebra::Dyn> {
         LinearModel {
             prior: self.prior.clone(),
             transitions: self.transitions.clone(),

@@ -39,6 +39,17 @@ pub fn rank_deficient(name: Name, rank: usize, parameters: usize) -> Error {
     Error::new(name, ErrorKind::RankDeficient { rank, parameters })
 }
 
+/// Refuses a series that has fewer observed values than these.
+pub fn enough(name: Name, found: usize, needed: usize) -> Result<()> {
+    match found {
+        0 => Err(Error::new(name, ErrorKind::NothingObserved)),
+        _ if found < needed => {
+            Err(Error::new(name, ErrorKind::TooFewObservations { needed, found }))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Refuses a table whose sides multiply to more than 2²⁷ numbers, which is 1 GiB of `f64`.
 #[inline]
 pub fn holdable(name: Name, sides: impl IntoIterator<Item = usize>) -> Result<()> {

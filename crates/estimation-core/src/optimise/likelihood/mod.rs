@@ -4,6 +4,7 @@ mod ascent;
 mod frame;
 mod line;
 mod model;
+mod restated;
 mod result;
 mod search;
 mod secant;
@@ -11,6 +12,7 @@ mod section;
 mod surface;
 mod survey;
 
+pub use restated::Restated;
 pub use result::LikelihoodFit;
 pub use search::{Likelihood, Slopes, sandwich};
 

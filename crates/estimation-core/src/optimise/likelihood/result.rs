@@ -13,15 +13,15 @@ use linalg_types::internal::{Temp, check};
 /// The result of [`MaximumLikelihood`](crate::MaximumLikelihood). It prints as a table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct LikelihoodFit {
-    parameters: DVector<f64>,
-    log_likelihood: f64,
-    estimate: Option<Estimate<f64>>,
+    pub(super) parameters: DVector<f64>,
+    pub(super) log_likelihood: f64,
+    pub(super) estimate: Option<Estimate<f64>>,
     /// That of the observed information.
-    rank: usize,
-    on_bound: Vec<bool>,
-    stop: Stop,
-    iterations: usize,
-    labels: Labels,
+    pub(super) rank: usize,
+    pub(super) on_bound: Vec<bool>,
+    pub(super) stop: Stop,
+    pub(super) iterations: usize,
+    pub(super) labels: Labels,
 }
 
 impl LikelihoodFit {
@@ -44,6 +44,11 @@ impl LikelihoodFit {
     /// The best parameters found.
     pub fn parameters(&self) -> &DVector<f64> {
         &self.parameters
+    }
+
+    /// Their names, or none if they were not given any.
+    pub fn names(&self) -> &[String] {
+        &self.labels.names
     }
 
     /// The value of the function there.

@@ -29,8 +29,13 @@ pub fn chi_squared(freedom: f64, p: f64) -> f64 {
 
 /// The chance that a χ² variable is at least x.
 pub fn chi_squared_tail(freedom: f64, x: f64) -> f64 {
+    studentised_tail(freedom, EXACT_SCALE, x)
+}
+
+/// The chance that the variable of [`studentised`] is at least x.
+pub fn studentised_tail(freedom: f64, residual: f64, x: f64) -> f64 {
     if freedom > 0.0 && x > 0.0 && x < f64::INFINITY {
-        Law::new(freedom, EXACT_SCALE).tails(x).above
+        Law::new(freedom, residual).tails(x).above
     } else if x > 1.0 {
         0.0
     } else {
