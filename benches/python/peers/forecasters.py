@@ -1,9 +1,12 @@
 """One-call fits of time-series models, from each library's own start.
 
-The answer of each is its log-likelihoods. ARIMA series are differenced outside the timing.
+The answer of each is the exact log-likelihood at its parameters. The figure that a peer prints is
+not used, since next to a unit root it can be far too high. ARIMA series are differenced outside
+the timing.
 """
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,7 +14,7 @@ import numpy as np
 
 from peers import Problem, Way, Ways
 
-SCALES = {"": False, ", concentrated": True}
+SEASON = (0, 0, 1, 12)
 
 
 def differenced(problem: Problem) -> list[Any]:
@@ -19,37 +22,61 @@ def differenced(problem: Problem) -> list[Any]:
     return [each[12:] - each[:-12] for each in changes]
 
 
+def exact(w: Any, p: int, coefficients: Any) -> float:
+    """From the covariance matrix, with the variance at its best."""
+    from scipy.linalg import solve_triangular, toeplitz
+    from statsmodels.tsa.arima_process import arma_acovf
+
+    ar = np.r_[1, -np.array(coefficients[:p])]
+    ma = np.convolve(np.r_[1, coefficients[p:-1]], np.r_[1, np.zeros(11), coefficients[-1]])
+    try:
+        factor = np.linalg.cholesky(toeplitz(arma_acovf(ar, ma, len(w))))
+    except ValueError:
+        # It is not stationary, and has no likelihood.
+        return -1e300
+    variance = np.mean(solve_triangular(factor, w, lower=True) ** 2)
+    return -len(w) * (np.log(2 * np.pi * variance) + 1) / 2 - np.log(np.diag(factor)).sum()
+
+
+def scored(problem: Problem, fit: Callable[[Any, bool], Any], name: str) -> Ways:
+    """With the variance among the parameters, and concentrated out."""
+    warnings.simplefilter("ignore")
+    series = differenced(problem)
+    count = problem["p"] + problem["q"] + 1
+
+    def work(concentrate: bool) -> list[Any]:
+        return [fit(w, concentrate) for w in series]
+
+    def read(fits: list[Any]) -> list[Any]:
+        return [exact(w, problem["p"], each[:count]) for w, each in zip(series, fits, strict=True)]
+
+    return {
+        name: Way(partial(work, False), read),
+        f"{name}, concentrated": Way(partial(work, True), read),
+    }
+
+
 def rustima(problem: Problem) -> Ways:
     from rustima import sarimax_fit
 
-    warnings.simplefilter("ignore")
     order = (problem["p"], 0, problem["q"])
-    series = differenced(problem)
 
-    def work(concentrate: bool) -> list[Any]:
-        return [sarimax_fit(w, order, (0, 0, 1, 12), concentrate_scale=concentrate) for w in series]
+    def fit(w: Any, concentrate: bool) -> Any:
+        return sarimax_fit(w, order, SEASON, concentrate_scale=concentrate)["params"]
 
-    return {
-        f"rustima{name}": Way(partial(work, flag), lambda fits: [fit["loglike"] for fit in fits])
-        for name, flag in SCALES.items()
-    }
+    return scored(problem, fit, "rustima")
 
 
 def sarimax(problem: Problem) -> Ways:
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-    warnings.simplefilter("ignore")
-    build = partial(SARIMAX, order=(problem["p"], 0, problem["q"]), seasonal_order=(0, 0, 1, 12))
-    series = differenced(problem)
+    order = (problem["p"], 0, problem["q"])
 
-    def work(concentrate: bool) -> list[Any]:
-        models = [build(w, concentrate_scale=concentrate) for w in series]
-        return [(model, model.fit(disp=False, return_params=True)) for model in models]
+    def fit(w: Any, concentrate: bool) -> Any:
+        model = SARIMAX(w, order=order, seasonal_order=SEASON, concentrate_scale=concentrate)
+        return model.fit(disp=False, return_params=True)
 
-    def read(fits: list[Any]) -> list[Any]:
-        return [model.loglike(parameters) for model, parameters in fits]
-
-    return {f"statsmodels{name}": Way(partial(work, flag), read) for name, flag in SCALES.items()}
+    return scored(problem, fit, "statsmodels")
 
 
 def structural(problem: Problem) -> Ways:

@@ -82,6 +82,10 @@ fn moving_average_covariances<I: Isa>(isa: I, ma: &[Lanes<I>], len: usize) -> Ve
 /// Wilson, 1979). The coefficients of g take the places of those of c, from the top.
 #[inline(always)]
 fn half_spectrum<I: Isa>(isa: I, ar: &[Lanes<I>], mut g: Vec<Lanes<I>>) -> Vec<Lanes<I>> {
+    if ar.len() == 1 {
+        g[0] = g[0] * 0.5;
+        return g;
+    }
     let (one, mut phi) = (Batch::splat(isa, 1.0), ar.to_vec());
     let mut inverses = vec![(one, one); ar.len()];
     for m in (1..g.len()).rev() {
@@ -112,21 +116,28 @@ fn filter<I: Isa>(
     results: &mut Vec<Reduced>,
 ) {
     let (zero, one, len) = (Batch::splat(isa, 0.0), Batch::splat(isa, 1.0), g.len());
-    let (mut a, mut b) = (g.to_vec(), [g, &[zero]].concat());
+    // Memory with the alignment of a register is slow to get, so it is taken at once.
+    let k = columns.len();
+    let mut memory = vec![zero; 2 * len + 1 + k * (len + 1 + k)];
+    let (a, rest) = memory.split_at_mut(len);
+    let (b, rest) = rest.split_at_mut(len + 1);
+    // For each column, what the past adds to each of the next innovations.
+    let (pending, rest) = rest.split_at_mut(k * len);
+    let (row, rest) = rest.split_at_mut(k);
+    let mut squares = Squares::new(isa, rest, k);
+
+    a.copy_from_slice(g);
+    b[..len].copy_from_slice(g);
     for j in 0..ar.len() {
         a[j] = a[j].add_product(g[0], ar[j]);
         b[j] = b[j].sub_product(g[0], ar[j]);
     }
-    // For each column, what the past adds to each of the next innovations.
-    let mut pending = vec![zero; columns.len() * len];
-    let mut row = vec![zero; columns.len()];
-    let mut squares = Squares::new(isa, columns.len());
     let (mut determinant, mut logs, mut shortfall) = (one, zero, zero);
     let mut is_settled = false;
     for step in 0..columns[0].len() {
         let precision = a[0].recip();
         for ((column, pending), e) in
-            columns.iter().zip(pending.chunks_exact_mut(len)).zip(&mut row)
+            columns.iter().zip(pending.chunks_exact_mut(len)).zip(&mut *row)
         {
             let w = Batch::splat(isa, column[step] + FLOOR);
             *e = w + pending[0];
@@ -138,7 +149,7 @@ fn filter<I: Isa>(
                 pending[j - 1] = pending[j - 1].add_product(w, ar[j]);
             }
         }
-        squares.add(&mut row, precision);
+        squares.add(row, precision);
 
         // No innovation has less variance than the noise.
         shortfall = shortfall.max(one - a[0]);
@@ -154,7 +165,7 @@ fn filter<I: Isa>(
                     b[j + 1].sub_product(reflection, a[j]),
                 );
             }
-            is_settled = step % 32 == 31 && is_negligible(isa, &b);
+            is_settled = step % 32 == 31 && is_negligible(isa, b);
         }
     }
     let (logs, shortfall) = ((logs + ln(isa, determinant)).to_array(), shortfall.to_array());
@@ -181,16 +192,17 @@ fn is_negligible<I: Isa>(isa: I, b: &[Lanes<I>]) -> bool {
 }
 
 /// Weighted rows, rotated into L D L' one at a time with no square roots (Gentleman, 1973).
-struct Squares<I: Isa> {
+struct Squares<'a, I: Isa> {
     /// Column after column, with D on the diagonal.
-    entries: Vec<Lanes<I>>,
+    entries: &'a mut [Lanes<I>],
     n: usize,
 }
 
-impl<I: Isa> Squares<I> {
+impl<'a, I: Isa> Squares<'a, I> {
     #[inline(always)]
-    fn new(isa: I, n: usize) -> Self {
-        Self { entries: vec![Batch::splat(isa, FLOOR); n * n], n }
+    fn new(isa: I, entries: &'a mut [Lanes<I>], n: usize) -> Self {
+        entries.fill(Batch::splat(isa, FLOOR));
+        Self { entries, n }
     }
 
     #[inline(always)]

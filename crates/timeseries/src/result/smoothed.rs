@@ -15,6 +15,8 @@ impl Fit {
     ///
     /// # Errors
     /// If the smoother's record is too large to hold, or it overflows on observations that were appended.
+    /// [`RankDeficient`](crate::ErrorKind::RankDeficient) if no state is ever determined, as with a level and a season
+    /// of which one step is never observed.
     pub fn components(&self) -> Result<BTreeMap<String, Band>> {
         let (parts, rows) = (&self.system.parts, &self.observations.rows());
         if parts.is_empty() {

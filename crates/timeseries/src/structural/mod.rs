@@ -1,6 +1,7 @@
 //! Structural models: a series as the sum of a trend, seasons, cycles, regressors and noise.
 
 mod problem;
+mod report;
 mod search;
 mod terms;
 

@@ -1,24 +1,19 @@
-//! A structural model with its series: its likelihood, and its result.
+//! A structural model with its series: its coordinates, its likelihood, and the first start.
 
 use super::Structural;
-use super::search::Summit;
-use super::terms::{Kind, Term, Trend, Unknown};
-use crate::nalgebra::Dyn;
-use crate::observations::{NAME, Observations, check_series, largest, moments, observed, rows};
-use crate::regressors::Regressor;
-use crate::result::{Counts, spread};
-use crate::system::{Coefficient, Dynamics, Effect, Part, System};
-use crate::{Error, ErrorKind, Fit, LikelihoodFit, Linear, Result};
+use super::terms::{Kind, Term, Unknown};
+use crate::observations::{NAME, check_series, largest, moments, rows};
+use crate::{Error, ErrorKind, Linear, Result};
 use core::ops::Range;
-use estimation_core::internal::{Restated, blame};
-use kalman::{Component, Gaussian, diagnostics};
+use estimation_core::internal::blame;
+use kalman::{Component, diagnostics};
 use linalg_types::internal::check;
 
 pub struct Problem<'a> {
-    terms: Vec<Term>,
+    pub terms: Vec<Term>,
     /// For each term: its name, its coordinates, and the values of its regressor.
-    names: Vec<String>,
-    coordinates: Vec<Range<usize>>,
+    pub names: Vec<String>,
+    pub coordinates: Vec<Range<usize>>,
     columns: Vec<Vec<f64>>,
     /// The first is the variance of the noise.
     pub unknowns: Vec<Unknown>,
@@ -96,7 +91,7 @@ impl<'a> Problem<'a> {
         self.unknowns.len() - self.of_kind(Kind::Held).len()
     }
 
-    fn component(&self, term: usize, point: &[f64]) -> Result<Component<f64>> {
+    pub fn component(&self, term: usize, point: &[f64]) -> Result<Component<f64>> {
         self.terms[term].component(
             &point[self.coordinates[term].clone()],
             &self.terms,
@@ -136,7 +131,7 @@ impl<'a> Problem<'a> {
             size = innovation.residual()[0].abs().max(size);
             (squares, count) = (squares + innovation.nis(), count + 1.0);
         }
-        if size <= 1e3 * f64::EPSILON * largest(self.series) && self.searched() > 0 {
+        if size <= 64.0 * f64::EPSILON * largest(self.series) && self.searched() > 0 {
             return Err(Error::new(NAME, ErrorKind::NoVariation));
         }
         Ok(self.scaled(point, squares / count))
@@ -153,141 +148,5 @@ impl<'a> Problem<'a> {
         let point = self.scaled(&shares, moments(self.series).1);
         self.coefficients(&point)?;
         self.rescaled(&point)
-    }
-
-    /// Each regressor, with the parameter that is its coefficient, or else its variance.
-    fn regressors(&self) -> Vec<(usize, &Regressor)> {
-        let mut fixed = self.unknowns.len()..;
-        let each = self.terms.iter().zip(&self.coordinates).filter_map(|(term, own)| match term {
-            Term::Regressor { regressor, drifts } => {
-                Some((if *drifts { own.start } else { fixed.next()? }, regressor))
-            }
-            _ => None,
-        });
-        each.collect()
-    }
-
-    fn system(&self, point: &[f64]) -> Result<System> {
-        let (mut parts, mut effects, mut first) = (Vec::<Part>::new(), Vec::new(), 0);
-        let mut regressors = self.regressors().into_iter();
-        for (i, (term, name)) in self.terms.iter().zip(&self.names).enumerate() {
-            let own = self.component(i, point)?.model(0.0)?;
-            match term {
-                Term::Regressor { drifts, .. } => {
-                    parts.push(Part { effect: Some(effects.len()), ..Part::of_state(name, first) });
-                    parts.extend(
-                        drifts.then(|| Part::of_state(format!("{name} coefficient"), first)),
-                    );
-                    let coefficient = Coefficient::State(first);
-                    effects.extend(regressors.next().map(|(parameter, it)| Effect {
-                        regressor: it.clone(),
-                        coefficient,
-                        parameter,
-                    }));
-                }
-                _ if own.steps().is_some() => {
-                    return Err(check::out_of_range("component", "without a regressor"));
-                }
-                _ => {
-                    let read = own
-                        .sensor(0)?
-                        .matrix()
-                        .iter()
-                        .zip(first..)
-                        .filter(|(weight, _)| **weight != 0.0);
-                    let (weights, states) = read.map(|(&weight, state)| (weight, state)).unzip();
-                    parts.push(Part { name: name.clone(), states, weights, effect: None });
-                    if matches!(term, Term::Trend(Trend::Linear | Trend::Damped)) {
-                        parts.push(Part::of_state("slope", 1));
-                    }
-                }
-            }
-            first += own.prior().dim();
-        }
-        if (1..parts.len()).any(|i| parts[..i].iter().any(|earlier| earlier.name == parts[i].name))
-        {
-            return Err(check::out_of_range("name", "given only once"));
-        }
-        let model = self.model(point)?;
-        let sensor =
-            model.sensor(0).map_err(|_| Error::new(NAME, ErrorKind::NothingObserved))?.clone();
-        let constant =
-            model.with_parts(model.prior().clone(), model.transitions().clone(), sensor.into());
-        Ok(System { dynamics: Dynamics::Matrices(Box::new(constant)), effects, parts })
-    }
-
-    /// The law of the fixed regressors' coefficients, given all the data. Every regressor's must have one.
-    fn coefficients(&self, point: &[f64]) -> Result<Option<Gaussian<f64, Dyn>>> {
-        let effects = self.system(point)?.effects;
-        if effects.is_empty() {
-            return Ok(None);
-        }
-        let next = kalman::forecast(&self.model(point)?, &self.rows()[..self.series.len()], 1);
-        let law = |states: &[usize]| {
-            next.as_ref().map_err(|error| *error)?.states().marginal::<Dyn>(0, states)
-        };
-        let mut fixed = Vec::new();
-        for (i, Effect { regressor, coefficient, parameter }) in effects.iter().enumerate().rev() {
-            let Coefficient::State(state) = *coefficient else { continue };
-            let collinear = check::rank_deficient("regressors", i, effects.len());
-            law(&[state]).map_err(|error| match error.kind() {
-                ErrorKind::RankDeficient { .. } => regressor.blame(*parameter, collinear),
-                _ => error,
-            })?;
-            if *parameter >= self.unknowns.len() {
-                fixed.insert(0, state);
-            }
-        }
-        (!fixed.is_empty()).then(|| law(&fixed)).transpose()
-    }
-
-    /// The table has the searched parameters, and then the fixed coefficients.
-    pub fn finish(&self, summit: Summit, observations: Observations) -> Result<Fit> {
-        let Summit { ref point, held, search } = summit;
-        let coefficients = self.coefficients(point)?;
-        let parameters = |point: &[f64]| {
-            let of_terms = self
-                .terms
-                .iter()
-                .zip(&self.coordinates)
-                .flat_map(|(term, own)| term.parameters(&point[own.clone()]));
-            let fixed = coefficients.iter().flat_map(|law| law.mean().iter().copied());
-            Vec::from_iter([point[0]].into_iter().chain(of_terms).chain(fixed))
-        };
-        let mut names = Vec::from_iter(self.unknowns.iter().map(|unknown| unknown.name.clone()));
-        let k = names.len();
-        names.extend(
-            self.regressors().iter().filter(|(i, _)| *i >= k).map(|(_, it)| it.name.clone()),
-        );
-        let mut root = spread(search.as_ref(), names.len(), parameters);
-        if let Some(law) = &coefficients {
-            root.view_mut((k, k), (law.dim(), law.dim())).copy_from(law.covariance().factor());
-        }
-        let table = Restated {
-            names,
-            parameters: parameters(point),
-            held,
-            on_bounds: search.iter().flat_map(LikelihoodFit::on_bounds).collect(),
-            log_likelihood: search
-                .as_ref()
-                .map_or_else(|| self.value(point), |it| Ok(it.log_likelihood()))?,
-            root,
-        };
-        let values = observed(self.series).count();
-        let counts = Counts {
-            parameters: self.searched() + self.model(point)?.diffuse_components().count(),
-            values,
-            steps: values,
-            whitening: self.searched().saturating_sub(1),
-        };
-        let title = format!("Structural model: {}", self.names.join(", "));
-        Ok(Fit {
-            title,
-            orders: None,
-            search: table.after(search.as_ref())?,
-            counts,
-            system: self.system(point)?,
-            observations,
-        })
     }
 }
