@@ -37,8 +37,13 @@ impl Observations {
 
     /// One of the series, with its gaps.
     pub fn column(&self, series: usize) -> Vec<f64> {
-        self.values.iter().skip(series).step_by(self.width).copied().collect()
+        column(&self.values, series, self.width)
     }
+}
+
+/// One column of rows of this width.
+pub fn column(values: &[f64], index: usize, width: usize) -> Vec<f64> {
+    values.iter().skip(index).step_by(width).copied().collect()
 }
 
 /// The form in which every series goes to the filter, by reference. The filter is compiled anew for each form.

@@ -5,6 +5,7 @@
 //! run in the lanes of a register.
 
 use crate::nalgebra::{DMatrix, DVector};
+use crate::{LikelihoodFit, Stop};
 
 /// The step of a forward difference.
 const DIFFERENCE: f64 = 1e-6;
@@ -16,7 +17,6 @@ const STEPS: usize = 100;
 /// A log-likelihood at each of several points.
 pub type Values<'a> = &'a dyn Fn(&[&[f64]]) -> Vec<f64>;
 
-#[derive(Clone)]
 pub struct Point {
     pub at: DVector<f64>,
     pub value: f64,
@@ -75,4 +75,9 @@ fn along(values: Values, from: &Point, step: &DVector<f64>) -> Option<Point> {
         let enough = from.value + 0.01 * share * step.dot(&from.slope);
         Point::new(values, &from.at + step * share).filter(|next| next.value > enough)
     })
+}
+
+/// Whether a search has ended on a top that is level in some direction, and so has no standard errors.
+pub fn is_level(search: &LikelihoodFit) -> bool {
+    search.stop() == Stop::Converged && search.estimate().is_err()
 }

@@ -16,7 +16,8 @@ const LEAST_ROOT: f64 = 1.01;
 
 /// An [`Arima`] model whose orders are chosen from the data. [`Fit::orders`] has them.
 ///
-/// 1. One seasonal difference is taken if an F test at 1% finds a seasonal pattern that lasts.
+/// 1. One seasonal difference is taken if an F test at 1% finds a seasonal pattern that lasts, or with no test if a season
+///    keeps over 0.8 of itself from one period to the next.
 /// 2. Up to two plain differences are taken while the KPSS test at 5% rejects a stationary level.
 /// 3. From the best of four small models, the search moves to whichever neighbour has a lower AICc, until none has
 ///    (Hyndman and Khandakar, 2008). A neighbour has an order or a pair of orders one apart, or differs in its constant.

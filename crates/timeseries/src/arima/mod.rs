@@ -139,11 +139,15 @@ impl Arima {
         usize::from(self.has_constant()) + self.regressors.len()
     }
 
+    /// The number of coefficients, and the variance.
+    fn parameter_count(&self) -> usize {
+        self.linear() + self.orders.len() + 1
+    }
+
     /// The fewest observations that the orders take.
     fn needed(&self) -> usize {
         let Orders { seasonal_ar, seasonal_ma, period, .. } = self.orders;
-        let parameters = self.linear() + self.orders.len() + 1;
-        self.orders.lost() + parameters.max(period * seasonal_ar.max(seasonal_ma)) + 1
+        self.orders.lost() + self.parameter_count().max(period * seasonal_ar.max(seasonal_ma)) + 1
     }
 
     fn data(&self, series: &[f64]) -> Result<Data> {
@@ -153,7 +157,7 @@ impl Arima {
     }
 
     fn counts(&self, data: &Data) -> Counts {
-        let (parameters, whitening) = (self.linear() + self.orders.len() + 1, self.orders.len());
+        let (parameters, whitening) = (self.parameter_count(), self.orders.len());
         Counts { parameters, values: data.count, steps: data.count, whitening }
     }
 

@@ -3,7 +3,7 @@
 use super::likelihood::Likelihood;
 use super::orders::Orders;
 use crate::nalgebra::DVector;
-use crate::{LikelihoodFit, Result, Stop, scout};
+use crate::{LikelihoodFit, Result, scout};
 use core::f64::consts::{FRAC_PI_2, PI};
 use estimation_core::MaximumLikelihood;
 
@@ -24,7 +24,6 @@ const FREQUENCIES: usize = 6;
 const EDGE: f64 = 0.98;
 
 /// The end of a search.
-#[derive(Default)]
 pub struct Summit {
     pub point: Vec<f64>,
     pub on_bounds: Vec<usize>,
@@ -57,9 +56,7 @@ pub fn maximise(likelihood: &Likelihood, start: Vec<f64>, cap: usize) -> Result<
         margin = LEAST_MARGIN;
         summit = climb(within(&orders, margin, &start), margin, Vec::new())?;
     }
-    let is_level =
-        |search: &LikelihoodFit| search.stop() == Stop::Converged && search.estimate().is_err();
-    if !summit.search.as_ref().is_some_and(is_level) {
+    if !summit.search.as_ref().is_some_and(scout::is_level) {
         return Ok(summit);
     }
 

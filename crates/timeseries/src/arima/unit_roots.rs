@@ -1,6 +1,6 @@
 //! The tests that choose how often a series is differenced.
 
-use crate::observations::{differenced, moments, observed};
+use crate::observations::{column, differenced, moments, observed};
 use linalg_types::internal::fitting::quantile;
 
 /// The 5% point of the KPSS statistic about a level (Kwiatkowski, Phillips, Schmidt and Shin, 1992).
@@ -40,7 +40,7 @@ pub fn has_season(series: &[f64], period: usize) -> bool {
 
     let n = observed(&white).count() as f64;
     let seasons =
-        (0..period).filter(|&season| observed(&of_season(&white, season, period)).next().is_some());
+        (0..period).filter(|&season| observed(&column(&white, season, period)).next().is_some());
     let seasons = seasons.count() as f64;
     if seasons < 2.0 || n <= seasons {
         return false;
@@ -56,13 +56,9 @@ pub fn has_season(series: &[f64], period: usize) -> bool {
     quantile::studentised_tail(seasons - 1.0, n - seasons, statistic) < SEASONAL_LEVEL
 }
 
-fn of_season(series: &[f64], season: usize, period: usize) -> Vec<f64> {
-    series.iter().skip(season).step_by(period).copied().collect()
-}
-
 fn less_seasonal_means(series: &[f64], period: usize) -> Vec<f64> {
     let means =
-        Vec::from_iter((0..period).map(|season| moments(&of_season(series, season, period)).0));
+        Vec::from_iter((0..period).map(|season| moments(&column(series, season, period)).0));
     series.iter().zip(means.iter().cycle()).map(|(y, mean)| y - mean).collect()
 }
 

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::nalgebra::Dyn;
+use crate::observations::column;
 use core::fmt;
 use kalman::Gaussian;
 use linalg_types::internal::check;
@@ -85,10 +86,10 @@ impl Band {
     }
 }
 
-/// One column of rows of this width.
+/// One of this many series, if it exists.
 pub(super) fn one_of(values: &[f64], series: usize, width: usize) -> Result<Vec<f64>> {
     check::index("series", series, width)?;
-    Ok(values.iter().skip(series).step_by(width).copied().collect())
+    Ok(column(values, series, width))
 }
 
 pub(super) fn check_single(width: usize) -> Result<()> {

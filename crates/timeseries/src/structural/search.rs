@@ -6,7 +6,7 @@ use super::problem::Problem;
 use super::terms::{Kind, Unknown};
 use crate::nalgebra::{DVector, Dyn};
 use crate::observations::observed;
-use crate::{LikelihoodFit, Result, Stop, scout};
+use crate::{LikelihoodFit, Result, scout};
 use kalman::MaximumLikelihood;
 
 /// The gain that a scout may leave.
@@ -50,9 +50,7 @@ pub fn maximise(problem: &Problem, cap: usize) -> Result<Summit> {
         Ok(Summit { point: search.parameters().as_slice().to_vec(), held, search: Some(search) })
     };
     let summit = climb(explore(problem, problem.first()?, cap), problem.of_kind(Kind::Held))?;
-    let is_level =
-        |search: &LikelihoodFit| search.stop() == Stop::Converged && search.estimate().is_err();
-    if !summit.search.as_ref().is_some_and(is_level) {
+    if !summit.search.as_ref().is_some_and(scout::is_level) {
         return Ok(summit);
     }
     // The others have standard errors once those that make no difference are held, such as the period of no cycle.
@@ -62,9 +60,8 @@ pub fn maximise(problem: &Problem, cap: usize) -> Result<Summit> {
 }
 
 fn is_idle(problem: &Problem, point: &[f64], i: usize) -> bool {
-    let starts = &problem.unknowns[i].starts;
-    let is_same =
-        |&x: &f64| (value(problem, &with(point, i, x)) - value(problem, point)).abs() < 1e-6;
+    let (starts, top) = (&problem.unknowns[i].starts, value(problem, point));
+    let is_same = |&x: &f64| (value(problem, &with(point, i, x)) - top).abs() < 1e-6;
     starts.len() > 1 && starts.iter().all(is_same)
 }
 
