@@ -9,7 +9,7 @@ use anyhow::Result;
 const FEATURES: &[(&str, &[&str])] = &[
     ("linalg-types", &["", "serde"]),
     ("estimation-core", &["", "alloc", "serde"]),
-    ("estimation-hmm", &["", "serde"]),
+    ("estimation-hmm", &["", "fit", "serde"]),
     ("estimation-kalman", &["", "alloc", "std", "fit", "serde"]),
     ("estimation-smoothing", &["", "hmm", "kalman", "serde"]),
     ("estimation-sim", &["", "hmm", "kalman", "serde"]),

@@ -25,6 +25,7 @@ mod manual {
     pages! {
         Readme "README.md"
         Conventions "docs/conventions.md"
+        Chains "docs/hmm.md"
         Storage "docs/storage.md"
         Types "crates/linalg-types/README.md"
         Core "crates/estimation-core/README.md"

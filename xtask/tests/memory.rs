@@ -237,3 +237,30 @@ fn each_form_peaks_within_three_times_its_result_and_online_smoothers_stay_flat(
     assert_eq!(online(20), online(200));
     Ok(())
 }
+
+/// Everything is in proportion, so a million such states take less than 1 GiB.
+#[test]
+fn a_sparse_chain_takes_memory_for_its_entries_alone() {
+    use hmm::{BaumWelch, Hmm, Normal, ProbabilityVector, StochasticMatrix};
+    const STATES: usize = 20_000;
+    let work = || -> Result<()> {
+        let moves =
+            (0..STATES).flat_map(|i| (0..10).map(move |k| (i, (i + k * k * 37) % STATES, 0.1)));
+        let laws = (0..STATES).map(|i| Normal::new(i as f64, 25.0).unwrap());
+        let model = Hmm::new(
+            ProbabilityVector::uniform(STATES)?,
+            StochasticMatrix::from_entries(STATES, moves)?,
+            laws,
+        )?;
+        let series = [100.0, 137.0, 285.0, 322.0];
+        assert_eq!(hmm::viterbi(&model, series)?.states(), [100, 137, 285, 322]);
+        assert_eq!(hmm::smooth(&model, series)?.pointwise_states(), [100, 137, 285, 322]);
+        BaumWelch::new()
+            .hold(hmm::Parameters::Emissions)
+            .max_iterations(1)
+            .fit(&model, &[series])
+            .map(drop)
+    };
+    let peak = allocation_counter::measure(|| work().unwrap()).bytes_max;
+    assert!(peak as usize / STATES * 1_000_000 < 1 << 30, "{peak}");
+}

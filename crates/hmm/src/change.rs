@@ -1,9 +1,9 @@
 //! The time at which one model gave way to another.
 
-use crate::extended::ExtendedRange;
 use crate::pass::impossible;
 use crate::weights::Weights;
-use crate::{AsObservation, AsSlice, Emission, Hmm, ProbabilityVector, Result};
+use crate::{AsObservation, AsSlice, Emission, Hmm, IntoObservation, ProbabilityVector, Result};
+use linalg_types::internal::markov::ExtendedRange;
 use linalg_types::internal::{LogSum, check, most_probable};
 use std::ops::Range;
 
@@ -32,8 +32,9 @@ use std::ops::Range;
 pub fn change_point<E: Emission, C: Emission<Observation = E::Observation>>(
     nominal: &Hmm<E>,
     changed: &Hmm<C>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<ChangePoint> {
+    let observations = observations.into_iter().map(IntoObservation::into_held);
     let (series, states) =
         (check::listed(observations, 2 * nominal.states() + 5)?, nominal.states());
     check::count("changed", "states", states, changed.states())?;
@@ -47,20 +48,20 @@ pub fn change_point<E: Emission, C: Emission<Observation = E::Observation>>(
     let mut steps = Vec::with_capacity(series.len());
     for (t, y) in series.iter().enumerate() {
         if t > 0 {
-            law.advance(nominal.transition(t - 1)?);
+            law.advance(nominal.moves(t - 1)?);
         }
         let nominal =
             law.weigh(nominal.emissions(), y.observed()).map_err(|error| error.at_step(t))?;
-        laws.extend_from_slice(law.values());
+        laws.extend(law.values());
         steps.push(Step { nominal, changed: 0.0, overlap: 0.0 });
     }
     let mut rest = Weights::new(&vec![1.0; states]);
     for (t, y) in series.iter().enumerate().rev() {
-        steps[t].overlap = log_dot(&laws[t * states..], rest.values());
+        steps[t].overlap = log_dot(laws[t * states..].iter().copied(), rest.values());
         steps[t].changed =
             rest.weigh(changed.emissions(), y.observed()).map_err(|error| error.at_step(t))?;
         if t > 0 {
-            rest.retreat(changed.transition(t - 1)?);
+            rest.retreat(changed.moves(t - 1)?);
         }
     }
     let start = log_dot(Weights::new(nominal.initial()).values(), rest.values());
@@ -130,8 +131,8 @@ fn total(terms: impl Iterator<Item = f64>) -> f64 {
     sum.value()
 }
 
-fn log_dot(a: &[ExtendedRange], b: &[ExtendedRange]) -> f64 {
-    a.iter().zip(b).map(|(&a, &b)| a * b).sum::<ExtendedRange>().ln()
+fn log_dot(a: impl Iterator<Item = ExtendedRange>, b: impl Iterator<Item = ExtendedRange>) -> f64 {
+    a.zip(b).map(|(a, b)| a * b).sum::<ExtendedRange>().ln()
 }
 
 /// Follows the states that are possible before a change, and after one, until there are none.
@@ -144,10 +145,10 @@ fn first_impossible_step<E: Emission, C: Emission<Observation = E::Observation>>
     for (step, y) in series.iter().enumerate() {
         let [before, after] = &mut laws;
         if step > 0 {
-            let either = before.values().iter().zip(after.values()).map(|(&a, &b)| a + b);
+            let either = before.values().zip(after.values()).map(|(a, b)| a + b);
             after.set(either.collect::<Vec<_>>());
-            before.advance(nominal.transition(step - 1)?);
-            after.advance(changed.transition(step - 1)?);
+            before.advance(nominal.moves(step - 1)?);
+            after.advance(changed.moves(step - 1)?);
         }
         let y = y.observed();
         let possible =

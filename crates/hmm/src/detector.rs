@@ -1,7 +1,7 @@
 //! The online choice between two states, from their odds.
 
 use crate::emission::{check_alike, checked_log_density, log_add};
-use crate::{AsObservation, Emission, Error, ErrorKind, Normal, Result};
+use crate::{AsObservation, Emission, Error, ErrorKind, IntoObservation, Normal, Result};
 use linalg_types::internal::check;
 
 /// Decides online between two states, from the odds r = P(state 0) / P(state 1).
@@ -81,7 +81,8 @@ impl<E: Emission> BinaryDetector<E> {
     /// # Errors
     /// If an emission refuses the observation, or no state that is still possible can emit it. The
     /// detector is then left as it was.
-    pub fn update(&mut self, observation: impl AsObservation<E::Observation>) -> Result<usize> {
+    pub fn update(&mut self, observation: impl IntoObservation<E::Observation>) -> Result<usize> {
+        let observation = observation.into_held();
         let mut law = [self.log_odds.min(0.0), (-self.log_odds).min(0.0)];
         if self.started {
             law = [0, 1].map(|j| log_add(law[0] + self.moves[0][j], law[1] + self.moves[1][j]));

@@ -10,18 +10,19 @@
 //!
 //! There is no scaled mode and no log mode. The recursions run on vectors of plain probabilities,
 //! and give each state an exponent of its own before a probability that could matter would underflow.
+//! Time and memory follow the entries of π that are not zero, and [`StochasticMatrix::from_entries`] takes just those.
 //!
 //! # Inference
 //!
 //! | To get | Call |
 //! |---|---|
-//! | ln p(Y₀ … Yₙ) | [`log_likelihood`] |
+//! | ln p(Y₀ … Yₙ) | [`log_likelihood`], and [`log_likelihood_many`] |
 //! | The law of Xₖ given the data **up to step k** | [`filter`], or [`HmmFilter`] online |
 //! | The law of Xₖ given **all** the data | [`smooth`] |
 //! | The joint law of Xₖ and Xₖ₊₁ given all the data | [`pairwise`] |
-//! | The most probable **path** | [`viterbi`], and [`path_log_probability`] for any other |
+//! | The most probable **path** | [`viterbi`], [`viterbi_many`], [`viterbi_beam`], and [`path_log_probability`] for any other |
 //! | The most probable state at each step | [`Marginals::pointwise_states`] |
-//! | The law of a future state | [`ProbabilityVector::forecast`] |
+//! | The law of a future state, and of a future observation | [`ProbabilityVector::forecast`], [`forecast`] |
 //!
 //! ```
 //! use hmm::{Categorical, Hmm, ProbabilityVector, StochasticMatrix};
@@ -40,6 +41,19 @@
 //! # Ok::<(), hmm::Error>(())
 //! ```
 //!
+//! # Emissions
+//!
+//! | Observations | Families |
+//! |---|---|
+//! | Symbols, and yes or no | [`Categorical`], [`Symbols`] for bytes, [`Bernoulli`] |
+//! | Counts | [`Poisson`], [`NegativeBinomial`] |
+//! | Numbers, amounts and angles | [`Normal`], [`StudentT`], [`Gamma`], [`VonMises`] |
+//! | Vectors | [`DiagonalNormal`], [`MultivariateNormal`], a [`Product`] of unlike families |
+//! | A number with covariates, or with its own past | [`Regression`] |
+//! | Anything else | A [`Mixture`], [log-densities from elsewhere](Hmm::tabulated), or your own [`Emission`] |
+//!
+//! Covariates may also govern the transitions, in a [`CovariateHmm`].
+//!
 //! # Learning
 //!
 //! [`fit`] needs only the data and a number of states. [`BaumWelch`] has the options, and also fits
@@ -55,6 +69,14 @@
 //! # Ok::<(), hmm::Error>(())
 //! ```
 //!
+//! A fit takes a list of sequences, so a single one goes in brackets of its own:
+//!
+//! ```compile_fail,E0277
+//! hmm::fit::<hmm::Poisson>(2, &[1, 3, 2, 2, 31, 29]);
+//! ```
+//!
+//! [`BaumWelch::compare_states`] chooses the number of states, and [`pseudo_residuals`] shows what a model misses.
+//!
 //! # Detection
 //!
 //! [`BinaryDetector`] decides between two states online. [`change_point`] finds the step at which
@@ -62,47 +84,64 @@
 //!
 //! # Features
 //!
+//! - `fit`: direct maximum likelihood, with standard errors, a stationary start, tied parameters and covariates.
+//!   `Refinement` fits all of a given model, and `MaximumLikelihood` one of your own design.
 //! - `rayon`: learning runs in parallel over sequences, with the same result to the last bit.
 //! - `serde`: models, fits, expected counts and running filters can be stored.
 
+mod buffer;
 mod change;
+mod covariates;
 mod detector;
+#[cfg(feature = "fit")]
+mod direct;
 mod emission;
-#[allow(missing_docs)]
-mod extended;
 mod learn;
 mod model;
 mod online;
 mod pass;
 mod posterior;
+mod predictive;
+mod seen;
+mod univariate;
 mod viterbi;
 #[allow(missing_docs)]
 mod weights;
 
 pub use change::{ChangePoint, change_point};
+pub use covariates::{CovariateHmm, Logit};
 pub use detector::BinaryDetector;
 pub use emission::{
-    Categorical, DiagonalNormal, Emission, Mixture, MultivariateNormal, Normal, Poisson, Tabulated,
+    Bernoulli, Categorical, DiagonalNormal, Emission, Gamma, Mixture, MultivariateNormal,
+    NegativeBinomial, Normal, Poisson, Product, Regression, StudentT, Symbols, Tabulated, VonMises,
 };
 pub use learn::{
-    BaumWelch, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update, expected_counts, fit,
+    BaumWelch, Comparison, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update,
+    expected_counts, fit,
 };
 pub use linalg_types::{
     AsMatrix, AsObservation, AsSlice, AsVector, Covariance, Error, ErrorKind, Gaussian,
-    Observation, ProbabilityVector, Progress, Result, Schedule, Series, Size, StochasticMatrix,
-    Stop, nalgebra, rand,
+    IntoObservation, Observation, ProbabilityVector, Progress, Result, Schedule, Sequence, Series,
+    Size, StochasticMatrix, Stop, nalgebra, rand,
 };
 pub use model::Hmm;
 pub use online::HmmFilter;
 pub use posterior::{
-    Filtered, Marginals, Pairwise, Smoothed, filter, log_likelihood, pairwise, smooth,
+    Filtered, Marginals, Pairwise, Smoothed, filter, log_likelihood, log_likelihood_many, pairwise,
+    smooth,
 };
-pub use viterbi::{Path, path_log_probability, viterbi};
+pub use predictive::{forecast, pseudo_residuals, pseudo_residuals_of};
+pub use univariate::Univariate;
+pub use viterbi::{Path, path_log_probability, viterbi, viterbi_beam, viterbi_many};
+#[cfg(feature = "fit")]
+pub use {
+    direct::{DirectFit, MaximumLikelihood, Parametric, Refinement},
+    estimation_core::{Estimate, LikelihoodFit},
+};
 
 /// The forward and backward steps, for the smoothers. Nothing here is a stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::extended::ExtendedRange;
-    pub use crate::learn::Seen;
+    pub use crate::seen::Seen;
     pub use crate::weights::Weights;
 }

@@ -1,8 +1,8 @@
 //! The hidden Markov model, checked when it is built.
 
-use crate::pass::SymbolTables;
+use crate::pass::Tables;
 use crate::{Emission, ProbabilityVector, Result, Schedule, StochasticMatrix, Tabulated};
-use linalg_types::internal::check;
+use linalg_types::internal::{check, markov::Moves};
 
 /// A hidden Markov model: an initial law, transitions, and an emission for each state.
 ///
@@ -13,7 +13,7 @@ pub struct Hmm<E> {
     initial: ProbabilityVector,
     transitions: Schedule<StochasticMatrix>,
     emissions: Vec<E>,
-    pub(crate) tables: SymbolTables,
+    pub(crate) tables: Tables,
 }
 
 impl<E: Emission> Hmm<E> {
@@ -31,7 +31,18 @@ impl<E: Emission> Hmm<E> {
             .check(|each| check::count("transition", "states", initial.len(), each.dim()))?;
         check::count("emissions", "states", initial.len(), emissions.len())?;
         crate::emission::check_alike("emissions", &emissions)?;
-        Ok(Self { initial, transitions, emissions, tables: SymbolTables::default() })
+        Ok(Self { initial, transitions, emissions, tables: Tables::default() })
+    }
+
+    /// A model that starts in the [stationary law](StochasticMatrix::stationary) of its chain.
+    ///
+    /// # Errors
+    /// If there is not just one such law, and as for [`new`](Self::new).
+    pub fn stationary(
+        transition: StochasticMatrix,
+        emissions: impl IntoIterator<Item = E>,
+    ) -> Result<Self> {
+        Self::new(transition.stationary()?, transition, emissions)
     }
 }
 
@@ -103,9 +114,16 @@ impl<E> Hmm<E> {
         check::count("transitions", "steps", between, self.transitions.steps().unwrap_or(between))
     }
 
-    /// How many of the next `steps` steps share one transition matrix.
-    pub(crate) fn stretch(&self, steps: usize) -> usize {
-        if self.transitions.steps().is_some() { 1 } else { steps }
+    /// The matrix that leaves a step, for the kernels.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn moves(&self, step: usize) -> Result<Moves<'_>> {
+        Ok(self.transition(step)?.moves(self.transitions.steps().is_none()))
+    }
+
+    /// The number of entries that are not zero, in all the matrices.
+    pub(crate) fn possible_moves(&self) -> usize {
+        self.transitions.values().iter().map(|matrix| matrix.compressed().values().len()).sum()
     }
 }
 

@@ -2,9 +2,11 @@
 
 use crate::nalgebra::{DMatrix, DMatrixView};
 use crate::pass::{Backward, Forward, Record};
+use crate::seen::seen;
 use crate::weights::Weights;
 use crate::{
-    AsObservation, Emission, ErrorKind, Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix,
+    Emission, ErrorKind, Hmm, IntoObservation, ProbabilityVector, Result, Schedule, Sequence,
+    StochasticMatrix,
 };
 use linalg_types::internal::markov::padded_len;
 use linalg_types::internal::{check, most_probable};
@@ -19,9 +21,38 @@ use std::ops::Deref;
 /// number of observations.
 pub fn log_likelihood<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<f64> {
-    match Forward::new(model).run(observations.into_iter(), None) {
+    score(&mut Forward::new(model), observations)
+}
+
+/// The [`log_likelihood`] of each of several sequences, which all start from the initial law.
+///
+/// ```
+/// use hmm::{Categorical, Hmm, StochasticMatrix};
+///
+/// let model = Hmm::stationary(StochasticMatrix::from_rows([[1.0]])?, [Categorical::new([0.25, 0.75])?])?;
+/// let scores = hmm::log_likelihood_many(&model, [0, 0, 1, 0, 1].chunks(2))?;
+/// assert!(scores.len() == 3 && (scores[1] - 0.1875_f64.ln()).abs() < 1e-15);
+/// # Ok::<(), hmm::Error>(())
+/// ```
+///
+/// # Errors
+/// The same. The error names the sequence.
+pub fn log_likelihood_many<E: Emission>(
+    model: &Hmm<E>,
+    sequences: impl IntoIterator<Item: Sequence<E::Observation>>,
+) -> Result<Vec<f64>> {
+    let mut forward = Forward::new(model);
+    let scores = sequences.into_iter().map(|sequence| score(&mut forward, seen(&sequence.held())));
+    scores.enumerate().map(|(index, score)| score.map_err(|error| error.in_series(index))).collect()
+}
+
+fn score<E: Emission>(
+    forward: &mut Forward<E>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
+) -> Result<f64> {
+    match forward.run(observations.into_iter().map(IntoObservation::into_held), None) {
         Err(error) if error.kind() == ErrorKind::ImpossibleObservation => Ok(f64::NEG_INFINITY),
         outcome => outcome,
     }
@@ -33,7 +64,7 @@ pub fn log_likelihood<E: Emission>(
 /// As for [`log_likelihood`], and if the model cannot produce the series. The error names the step.
 pub fn filter<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Filtered> {
     let (mut record, log_likelihood) = forward(model, observations)?;
     record.normalise();
@@ -46,7 +77,7 @@ pub fn filter<E: Emission>(
 /// As for [`filter`].
 pub fn smooth<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Smoothed> {
     let (record, log_likelihood) = forward(model, observations)?;
     backward(model, record, log_likelihood)
@@ -58,7 +89,7 @@ pub fn smooth<E: Emission>(
 /// As for [`filter`].
 pub fn pairwise<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Pairwise> {
     let (filtered, log_likelihood) = forward(model, observations)?;
     let smoothed = backward(model, filtered.clone(), log_likelihood)?;
@@ -67,10 +98,11 @@ pub fn pairwise<E: Emission>(
 
 fn forward<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<(Record, f64)> {
     let mut record = Record::default();
-    let log_likelihood = Forward::new(model).run(observations.into_iter(), Some(&mut record))?;
+    let observations = observations.into_iter().map(IntoObservation::into_held);
+    let log_likelihood = Forward::new(model).run(observations, Some(&mut record))?;
     Ok((record, log_likelihood))
 }
 
@@ -195,14 +227,27 @@ impl Pairwise {
     /// The matrix whose entry (i, j) is the probability of state i at this step and j at the next.
     ///
     /// # Errors
-    /// If the series has no step after this one.
+    /// If the series has no step after this one, or there are too many states to hold the matrix.
     pub fn at(&self, step: usize) -> Result<DMatrix<f64>> {
+        let (entries, states) = (self.entries(step)?, self.filtered.states);
+        check::holdable("states", [states; 2])?;
+        let mut joint = DMatrix::zeros(states, states);
+        entries.for_each(|(i, j, probability)| joint[(i, j)] = probability);
+        Ok(joint)
+    }
+
+    /// The same as `(i, j, probability)`, for just the moves that the chain can make.
+    ///
+    /// # Errors
+    /// If the series has no step after this one.
+    pub fn entries(&self, step: usize) -> Result<impl Iterator<Item = (usize, usize, f64)>> {
         let next = self.smoothed.at(step.saturating_add(1)).map_err(|error| error.at_step(step))?;
         let transition = &self.transitions.values()[self.transitions.steps().map_or(0, |_| step)];
-        let (mut law, mut joint) = (Weights::new(next), DMatrix::zeros(next.len(), next.len()));
+        let (mut law, moves) = (Weights::new(next), transition.moves(false));
+        let mut pairs = vec![0.0; moves.entries.values().len()];
         self.filtered.read(step, &mut law);
-        law.pairs(transition, next, |i, j, probability| joint[(i, j)] = probability);
-        Ok(joint)
+        law.smooth(moves, next, &mut next.to_vec(), &mut pairs);
+        Ok(transition.entries().zip(pairs).map(|((i, j, _), pair)| (i, j, pair)))
     }
 
     /// The laws of the single states.

@@ -10,12 +10,9 @@ fn many_states_and_no_transitions() {
     let laws = vec![Poisson::new(1.0).unwrap(); 200_000];
     let initial = ProbabilityVector::uniform(laws.len()).unwrap();
     let model = Hmm::new(initial, Vec::<StochasticMatrix>::new(), laws).unwrap();
-    for error in [
-        hmm::expected_counts(&model, &[[1]]).err(),
-        BaumWelch::new().hold(Parameters::Transitions).fit(&model, &[[1]]).err(),
-    ] {
-        assert!(matches!(error.unwrap().kind(), ErrorKind::TooLarge { .. }));
-    }
+    assert!((hmm::expected_counts(&model, &[[1]]).unwrap().log_likelihood() + 1.0).abs() < 1e-9);
+    let fit = BaumWelch::new().hold(Parameters::Transitions).max_iterations(1).fit(&model, &[[2]]);
+    assert!((fit.unwrap().model().emissions()[7].rate() - 2.0).abs() < 1e-12);
 
     let pairwise = hmm::pairwise(&model, [1]).unwrap();
     assert!((pairwise.smoothed().log_likelihood() + 1.0).abs() < 1e-9 && pairwise.at(0).is_err());

@@ -109,3 +109,12 @@ fn a_chosen_floor_that_binds_is_no_collapse() {
     assert_eq!(fit.floored_states(), [0, 1, 2]);
     close(fit.model().emissions()[1].mean(), 10.0, 1e-9);
 }
+
+#[test]
+fn a_probability_that_underflows_in_a_start_is_still_counted() {
+    for (seed, states) in [(1, 4), (2, 4), (3, 5)] {
+        let fit =
+            BaumWelch::new().starts(2).fit_states::<Normal>(states, &[durations(seed)]).unwrap();
+        assert_eq!(fit.free_parameters(), states * states - 1 + 2 * states);
+    }
+}

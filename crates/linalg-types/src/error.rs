@@ -33,6 +33,8 @@ enum Place {
     Step(usize),
     /// A row of a table.
     Row(usize),
+    /// The row and the column of an entry, in the high and the low half.
+    Entry(u64),
     /// A parameter of a fit, by its index, or by its index and its name.
     Parameter(usize),
     Named(&'static (usize, &'static str)),
@@ -214,6 +216,14 @@ impl Error {
         Self { place: Place::Row(row), ..self }
     }
 
+    /// The same error, placed at an entry of a table.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn at_entry(self, row: usize, column: usize) -> Self {
+        let [row, column] = [row, column].map(|i| u64::from(i.try_into().unwrap_or(u32::MAX)));
+        Self { place: Place::Entry(row << 32 | column), ..self }
+    }
+
     /// The same error, placed at a parameter of a fit.
     #[doc(hidden)]
     #[must_use]
@@ -248,6 +258,7 @@ impl Error {
     pub const fn step(&self) -> Option<usize> {
         match self.place {
             Place::Step(index) | Place::Row(index) => Some(index),
+            Place::Entry(both) => Some((both >> 32) as usize),
             _ => None,
         }
     }
@@ -271,11 +282,12 @@ impl fmt::Display for Error {
         f.write_str(self.argument)?;
         let at = match self.argument {
             "step" => "",
-            _ if matches!(self.place, Place::Row(_)) => " at row",
+            _ if matches!(self.place, Place::Row(_) | Place::Entry(_)) => " at row",
             _ => " at step",
         };
         self.step().iter().try_for_each(|step| write!(f, "{at} {step}"))?;
         match self.place {
+            Place::Entry(both) => write!(f, ", column {}", both as u32)?,
             Place::Parameter(index) => write!(f, " of parameter {index}")?,
             Place::Named((_, name)) => write!(f, " of parameter `{name}`")?,
             _ => {}

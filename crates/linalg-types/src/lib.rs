@@ -43,6 +43,8 @@ mod observation;
 mod probability;
 mod real;
 mod schedule;
+#[cfg(feature = "alloc")]
+mod sequence;
 mod series;
 mod size;
 #[cfg(feature = "alloc")]
@@ -66,6 +68,7 @@ pub use {nalgebra, rand};
 pub use {
     observation::{AsObservation, Observation},
     probability::ProbabilityVector,
+    sequence::{IntoObservation, Sequence},
     stochastic::StochasticMatrix,
     trajectory::Trajectory,
 };

@@ -23,16 +23,21 @@ pub trait Observation {
     fn coordinates(&self, _out: &mut Vec<f64>) {}
 }
 
-impl Observation for usize {
-    #[inline(always)]
-    fn symbol(&self) -> usize {
-        *self
-    }
+macro_rules! symbols {
+    ($($t:ty),*) => {$(
+        impl Observation for $t {
+            #[inline(always)]
+            fn symbol(&self) -> usize {
+                usize::try_from(*self).unwrap_or(usize::MAX)
+            }
 
-    fn coordinates(&self, out: &mut Vec<f64>) {
-        out.push(*self as f64);
-    }
+            fn coordinates(&self, out: &mut Vec<f64>) {
+                out.push(*self as f64);
+            }
+        }
+    )*};
 }
+symbols!(usize, u8, u16, u32, u64);
 
 impl Observation for f64 {
     #[inline(always)]
@@ -59,12 +64,15 @@ impl Observation for [f64] {
 macro_rules! never_missing {
     ($($t:ty),*) => {$(impl Observation for $t {})*};
 }
-never_missing!(bool, char, str, u8, u16, u32, u64, i8, i16, i32, i64);
+never_missing!(bool, char, str, i8, i16, i32, i64);
 
 /// An item of a series whose observations have the type `O`.
 ///
 /// It is an `O`, an `Option` of one, or a reference to either. Where `O` is `[f64]`, it is also an
-/// array, a `Vec`, an nalgebra vector or one number.
+/// array, a `Vec`, an nalgebra vector or one number. Where it is `usize`, a `bool` is 0 or 1.
+#[diagnostic::on_unimplemented(
+    note = "bytes and other narrow integers are the observations of `hmm::Symbols`"
+)]
 pub trait AsObservation<O: ?Sized> {
     /// The observation, unless it is missing.
     fn observed(&self) -> Option<&O>;
@@ -92,6 +100,11 @@ as_observation! {
     [O: Observation] Option<O> => O, |y| y.as_ref()?;
     [const N: usize] [f64; N] => [f64], |y| y.as_slice();
     [] f64 => [f64], |y| core::slice::from_ref(y);
+    [] bool => usize, |y| as_count(y);
     [] Vec<f64> => [f64], |y| y;
     [N: Dim, S: RawStorage<f64, N> + IsContiguous] Vector<f64, N, S> => [f64], |y| y.as_slice();
+}
+
+fn as_count(outcome: &bool) -> &'static usize {
+    if *outcome { &1 } else { &0 }
 }

@@ -50,14 +50,9 @@ impl ProbabilityVector {
     /// # Errors
     /// If there are none, one is negative or not finite, or all are zero.
     pub fn from_weights(weights: impl AsSlice<f64>) -> Result<Self> {
-        let weights = weights.entries();
-        if total("weights", weights)? == 0.0 {
-            return Err(check::not_a_probability("weights", "all are zero"));
-        }
-        check::finite("weights", weights)?;
-        let largest = weights[most_probable(weights)];
-        let sum: f64 = weights.iter().map(|weight| weight / largest).sum();
-        Ok(Self(weights.iter().map(|weight| weight / largest / sum).collect()))
+        let mut weights = weights.entries().to_vec();
+        total("weights", &weights)?;
+        scale_to_one(&mut weights).map(|()| Self(weights))
     }
 
     /// Equal probabilities on this many states.
@@ -104,17 +99,9 @@ impl ProbabilityVector {
     ///
     /// # Errors
     /// If the matrix is for another number of states.
-    pub fn forecast(&self, transition: &StochasticMatrix, mut steps: usize) -> Result<Self> {
+    pub fn forecast(&self, transition: &StochasticMatrix, steps: usize) -> Result<Self> {
         check::count("transition", "states", self.len(), transition.dim())?;
-        let (mut law, mut power) = (self.0.clone(), transition.clone());
-        while steps > 0 {
-            if steps % 2 == 1 || steps < self.len() {
-                (law, steps) = (power.advance(&law), steps - 1);
-            } else {
-                (power, steps) = (power.squared(), steps / 2);
-            }
-        }
-        Ok(Self(law))
+        Ok(Self(transition.advance(self.0.clone(), steps)))
     }
 
     /// One state, drawn from this law.
@@ -130,6 +117,18 @@ pub(crate) fn total(name: &'static str, weights: &[f64]) -> Result<f64> {
         return Err(check::not_a_probability(name, "an entry is negative or NaN"));
     }
     Ok(weights.iter().sum())
+}
+
+/// Divides weights that are not negative by their sum.
+pub(crate) fn scale_to_one(weights: &mut [f64]) -> Result<()> {
+    if weights.iter().all(|&weight| weight == 0.0) {
+        return Err(check::not_a_probability("weights", "all are zero"));
+    }
+    check::finite("weights", weights)?;
+    let largest = weights[most_probable(weights)];
+    let sum: f64 = weights.iter().map(|weight| weight / largest).sum();
+    weights.iter_mut().for_each(|weight| *weight = *weight / largest / sum);
+    Ok(())
 }
 
 /// Whether a sum is so near 1 that its terms can be kept as they are.

@@ -35,7 +35,8 @@
 //! # Data
 //!
 //! [`Measurements`] draws from a linear model. [`series`] and [`steps`] draw from any [`Process`]: the
-//! models of `kalman` and `hmm` as they are, or a [`Changing`] one. [`Faults`] adds gaps and outliers.
+//! models of `kalman` and `hmm` as they are, a [`Changing`] one, or a [`SwitchingRegression`]. [`Faults`]
+//! adds gaps and outliers.
 //!
 //! # Features
 //!
@@ -60,6 +61,6 @@ pub use study::{
 };
 #[cfg(feature = "hmm")]
 pub use {
-    data::{Changing, Draw, level_in_noise},
+    data::{Changing, Draw, SwitchingRegression, level_in_noise},
     hmm,
 };

@@ -152,3 +152,47 @@ fn levels_persist_and_faults_come_at_their_rates() -> Result<()> {
     assert!(Faults::default().with_gaps(1.5).is_err());
     Ok(())
 }
+
+#[test]
+fn the_families_with_a_shape_have_their_moments() -> Result<()> {
+    use sim::hmm::{Bernoulli, Gamma, NegativeBinomial, Product, StudentT, Symbols, VonMises};
+    let counts = Product::new(NegativeBinomial::new(3.0, 1.5)?, Bernoulli::new(0.3)?);
+    let row =
+        Product::new(StudentT::new(1.0, 2.0, 9.0)?, Product::new(Gamma::new(0.5, 4.0)?, counts));
+    has_means(&[1.0, 2.0, 3.0, 0.3, 1.0 + 36.0 / 7.0, 12.0, 18.0, 2.0], |rng| {
+        let y = row.draw(rng)?;
+        Ok(vec![y[0], y[1], y[2], y[3], y[0] * y[0], y[1] * y[1], y[2] * y[2], y[0] * y[1]])
+    });
+    // The mean of cos d is I₁(κ) / I₀(κ).
+    for (kappa, length) in [(0.0, 0.0), (0.3, 0.148_337_4), (0.5, 0.242_499_6), (40.0, 0.987_419_8)]
+    {
+        let law = VonMises::new(3.0, kappa)?;
+        has_means(&[length, 0.0, 1.0], |rng| {
+            let y = law.draw(rng)?;
+            Ok(vec![(y - 3.0).cos(), (y - 3.0).sin(), f64::from(y.abs() <= std::f64::consts::PI)])
+        });
+    }
+    let bytes = Symbols::<u8>::new([0.5, 0.0, 0.5])?;
+    has_means(&[1.0], |rng| Ok(vec![bytes.draw(rng)?.into()]));
+    Ok(())
+}
+
+#[test]
+fn a_switching_regression_reads_its_lags_and_then_its_covariates() -> Result<()> {
+    use sim::hmm::Regression;
+    let laws = [
+        Regression::new(1.0, [0.5, -1.0, 2.0], 1.0)?,
+        Regression::new(-4.0, [0.0, 0.25, 1.0], 4.0)?,
+    ];
+    let turns = StochasticMatrix::from_entries(2, [(0, 1, 1.0), (1, 0, 1.0)])?;
+    let model = Hmm::new(ProbabilityVector::new([1.0, 0.0])?, turns, laws)?;
+    let process =
+        sim::SwitchingRegression::new(&model).with_past([8.0, 2.0]).with_covariates(&[3.0, 5.0]);
+    has_means(&[9.0, 3.0, 0.0, 8.0, 5.0, 13.0], |rng| {
+        let rows = sim::series(&process, 2, rng)?.observations;
+        let [y, before, earlier, x] = rows[1][..] else { unreachable!() };
+        Ok(vec![rows[0][0], y, before - rows[0][0], earlier, x, y * y])
+    });
+    assert!(sim::series(&process, 3, &mut MonteCarlo::new(1).generator(0)).is_err());
+    Ok(())
+}

@@ -145,3 +145,38 @@ fn a_record_too_large_to_hold_is_refused() {
     let smoothed = finite::forward_kernel(&model, [1]).unwrap();
     assert!((smoothed.at(0).unwrap()[7] - 5e-6).abs() < 1e-15);
 }
+
+#[test]
+fn every_smoother_takes_a_chain_too_large_to_write_out() -> Result<()> {
+    // A ring on which the state stays or moves on. It is seen at 7, and three steps later at 9.
+    let n = 15_000;
+    let ring = StochasticMatrix::from_entries(
+        n,
+        (0..n).flat_map(|i| [(i, i, 0.5), (i, (i + 1) % n, 0.5)]),
+    )?;
+    let model = Hmm::tabulated(ProbabilityVector::uniform(n)?, ring)?;
+    let at = |seen: usize| Vec::from_iter((0..n).map(|i| f64::from(i == seen).ln()));
+    let table = [at(7), vec![0.0; n], vec![0.0; n], at(9)];
+    let mut lag = FixedLagSmoother::new(model.initial().clone(), 3);
+    for (step, row) in table.iter().enumerate() {
+        (0..step.min(1)).try_for_each(|_| lag.predict(model.transition(0)?))?;
+        lag.update(model.emissions(), row)?;
+    }
+    for smoothed in [
+        finite::smooth(&model, &table)?,
+        finite::forward_backward(&model, &table)?,
+        finite::backward_kernel(&model, &table)?,
+        finite::forward_kernel(&model, &table)?,
+        lag.smoothed(),
+    ] {
+        assert_abs_diff_eq!(
+            smoothed.at(1)?[7..10],
+            [1.0 / 3.0, 2.0 / 3.0, 0.0][..],
+            epsilon = 1e-14
+        );
+    }
+    let chain = Chain::backward(&model, &table)?;
+    assert_abs_diff_eq!(chain.kernel(1)?[(8, 7)], 0.5, epsilon = 1e-14);
+    assert!(chain.sample(&mut StdRng::seed_from_u64(1)).is_sorted());
+    Ok(())
+}

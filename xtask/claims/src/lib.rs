@@ -5,6 +5,7 @@
 
 mod across;
 mod bayes;
+mod chains;
 mod filters;
 mod finite;
 mod fixed;
@@ -18,7 +19,7 @@ use sim::Result;
 
 pub type Claim = fn(&mut Lab) -> Result<()>;
 
-pub const CLAIMS: [(&str, Claim); 15] = [
+pub const CLAIMS: [(&str, Claim); 16] = [
     ("level", fixed::level),
     ("ml-variance", fixed::variance),
     ("gauss-markov", fixed::gauss_markov_bound),
@@ -34,4 +35,5 @@ pub const CLAIMS: [(&str, Claim); 15] = [
     ("across", across::same_answers),
     ("multiple-model", filters::modes),
     ("forecasts", forecasts::coverage),
+    ("hmm-fit", chains::error_bars),
 ];

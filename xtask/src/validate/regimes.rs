@@ -2,26 +2,33 @@
 
 use super::{Row, table::Table};
 use anyhow::{Result, ensure};
-use hmm::{Normal, Poisson, Stop};
+use hmm::{Normal, Poisson, Refinement, Stop};
 use std::path::Path;
 
-/// The maxima that Zucchini and MacDonald publish, with the initial law free: ln L, and the rates.
-const EARTHQUAKES: [(f64, &[f64]); 2] =
-    [(-341.87870, &[15.421, 26.018]), (-328.52748, &[13.134, 19.713, 29.710])];
+/// The maxima that Zucchini and MacDonald publish, with the initial law free or stationary: ln L with one unit of its
+/// last digit as a share of it, and the rates.
+const EARTHQUAKES: [(&str, [f64; 2], &[f64]); 3] = [
+    ("2", [-341.87870, 3e-8], &[15.421, 26.018]),
+    ("3", [-328.52748, 3e-8], &[13.134, 19.713, 29.710]),
+    ("3-stationary", [-329.4603, 3e-7], &[13.146, 19.721, 29.714]),
+];
 
 pub fn earthquakes(path: &Path) -> Vec<Row> {
-    let row = |(optimum, rates): (f64, &[f64])| {
-        Row::of(&format!("hmm-fit/earthquakes/{}", rates.len()), "earthquakes.csv", |row| {
-            let counts = Table::read(path)?.column("count", |cell| {
+    let row = |(name, [optimum, unit], rates): (&str, [f64; 2], &[f64])| {
+        Row::of(&format!("hmm-fit/earthquakes/{name}"), "earthquakes.csv", |row| {
+            let counts = [Table::read(path)?.column("count", |cell| {
                 let count: f64 = cell.replace(',', ".").parse()?;
                 ensure!(count >= 0.0 && count.fract() == 0.0, "it is not a whole number");
                 Ok(count as usize)
-            })?;
-            let fit = hmm::fit::<Poisson>(rates.len(), &[counts])?;
-            let found: Vec<f64> = fit.model().emissions().iter().map(Poisson::rate).collect();
-            row.note = format!("ln L {:.5}, rates {found:.3?}", fit.log_likelihood());
-            // Both limits are one unit of the last published digit.
-            row.judge((fit.log_likelihood() / optimum - 1.0).abs(), 3e-8)?;
+            })?];
+            let mut model = hmm::fit::<Poisson>(rates.len(), &counts)?.model().clone();
+            if name.ends_with("stationary") {
+                model = Refinement::new().stationary().fit(&model, &counts)?.model().clone();
+            }
+            let reached = hmm::log_likelihood(&model, &counts[0])?;
+            let found: Vec<f64> = model.emissions().iter().map(Poisson::rate).collect();
+            row.note = format!("ln L {reached:.5}, rates {found:.3?}");
+            row.judge((reached / optimum - 1.0).abs(), unit)?;
             let close = found.iter().zip(rates).all(|(found, rate)| (found - rate).abs() <= 1e-3);
             ensure!(close, "the rates are {found:.3?}, not {rates:?}");
             Ok(())

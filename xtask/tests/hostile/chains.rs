@@ -180,3 +180,142 @@ pub fn particles(s: &Source) -> Result<()> {
     s.see(filtered.sample_paths(&model, s.size(2), &mut generator()).map(|paths| paths.len()));
     Ok(())
 }
+
+/// What a law of one number has beyond that.
+fn judge<
+    E: Guess + Univariate + Parametric + std::fmt::Debug + sim::Draw<Value: std::fmt::Debug>,
+    Y,
+>(
+    s: &Source,
+    model: &Hmm<E>,
+    series: &[Y],
+) where
+    for<'a> &'a Y: AsObservation<E::Observation>,
+{
+    let (probability, x) = (s.number(0.9), s.number::<f64>(1.0));
+    for law in s.see(forecast(model, series, s.size(2))).iter().flatten().take(1) {
+        s.see_log(Ok((
+            law.mean(),
+            law.variance(),
+            if x.is_nan() { [0.0; 2] } else { law.tails(x) },
+        )));
+        s.see(law.interval(probability));
+    }
+    s.see_log(pseudo_residuals(model, series.iter().filter(|y| y.observed().is_some())));
+    s.see(sim::series(model, 3, &mut generator()));
+}
+
+fn refine<E: Parametric + std::fmt::Debug + Serialize + DeserializeOwned>(
+    s: &Source,
+    model: &Hmm<E>,
+    series: impl Sequence<E::Observation>,
+) {
+    let fit = Refinement::new()
+        .stationary()
+        .hold("move")
+        .max_iterations(s.effort(1))
+        .fit(model, &[series]);
+    fit.iter().for_each(|fit| s.store(fit));
+    s.see(fit.map(|fit| (fit.bic(), fit.to_string())));
+}
+
+pub fn student(s: &Source) -> Result<()> {
+    let laws = [
+        StudentT::new(s.number(1.0), s.number(1.0), s.number(4.0))?,
+        StudentT::new(4.0, 1.0, 3.0)?,
+    ];
+    let (model, series) = (chain(s, laws)?, s.list::<f64>(&SERIES));
+    learn(s, &model, &series);
+    judge(s, &model, &series);
+    Ok(())
+}
+
+pub fn amounts_and_angles(s: &Source) -> Result<()> {
+    let steps = [Gamma::new(s.number(2.0), s.number(0.5))?, Gamma::new(4.0, 1.0)?];
+    let turns = [VonMises::new(s.number(1.0), s.number(2.0))?, VonMises::new(3.0, 1.0)?];
+    let series = s.list::<f64>(&SERIES);
+    let moves = StochasticMatrix::from_rows([[0.9, 0.1], [0.3, 0.7]])?;
+    judge(s, &Hmm::stationary(moves.clone(), steps)?, &series);
+    judge(s, &Hmm::stationary(moves.clone(), turns)?, &series);
+    let rows = Vec::from_iter(
+        series.iter().zip(SERIES.iter().rev()).flat_map(|(&y, &z)| [[y, z], [z, y]]),
+    );
+    learn(s, &Hmm::stationary(moves, [0, 1].map(|i| Product::new(steps[i], turns[i])))?, &rows);
+    Ok(())
+}
+
+pub fn scattered_counts(s: &Source) -> Result<()> {
+    let counts = s.reshaped(&[0, 1, s.size(9), 4, 0]);
+    let model = chain(
+        s,
+        [NegativeBinomial::new(s.number(1.0), s.number(2.0))?, NegativeBinomial::new(5.0, 3.0)?],
+    )?;
+    learn(s, &model, &counts);
+    judge(s, &model, &counts);
+    refine(s, &model, &counts);
+    let outcomes = s.reshaped(&[0, 1, s.size(1), 0]);
+    let model = chain(s, [Bernoulli::new(s.number(0.2))?, Bernoulli::new(0.7)?])?;
+    learn(s, &model, &outcomes);
+    judge(s, &model, &outcomes);
+    Ok(())
+}
+
+pub fn regressions(s: &Source) -> Result<()> {
+    let rows = Regression::lagged(s.list(&[0.3, 1.9, 0.8, 2.7, 4.4, 4.9, 1.0, 0.2]), s.size(1))?;
+    let law = Regression::new(s.number(1.0), s.list(&[0.5]), s.number(1.0))?;
+    s.see(law.given(s.list(&[2.0])));
+    let model = chain(s, [law, Regression::new(0.0, [0.9], 2.0)?])?;
+    learn(s, &model, &rows);
+    s.see_log(
+        pseudo_residuals_of(&model, &rows[..1], |law, row| Ok((law.given(&row[1..])?, 1.0)))
+            .map(|all| all.len()),
+    );
+    s.see(sim::series(
+        &sim::SwitchingRegression::new(&model).with_past(s.list(&[1.0])),
+        s.effort(3),
+        &mut generator(),
+    ));
+    Ok(())
+}
+
+pub fn covariates(s: &Source) -> Result<()> {
+    let logit =
+        Logit::new(s.size(2), [(0, s.size(1), s.list(&[-1.0, 0.5])), (1, 0, vec![0.0, 1.0])])?;
+    let model = CovariateHmm::new(ProbabilityVector::uniform(2)?, logit, levels(s)?)?;
+    s.store(&model);
+    let rows = s.list::<f64>(&[0.0, 1.0, -1.0, 2.0, 0.5, 0.1]);
+    s.see(model.given(&rows).and_then(|given| smooth(&given, SERIES)));
+    let search = Refinement::new().hold("initial").hold("variance").hold("mean").max_iterations(1);
+    s.see(search.fit_with_covariates(&model, &[SERIES], &[rows]).map(|fit| fit.to_string()));
+    s.see(
+        Hmm::stationary(model.logit().at([1.0])?, model.emissions().to_vec())?
+            .with_covariates(s.size(2))
+            .map(|it| it.logit().states()),
+    );
+    Ok(())
+}
+
+pub fn sparse(s: &Source) -> Result<()> {
+    let mut entries = Vec::from_iter((0..20).flat_map(|i| [(i, i, 1.0), (i, (i + 1) % 20, 2.0)]));
+    entries.push((s.size(3), s.size(9), s.number(0.5)));
+    let moves = StochasticMatrix::from_weighted_entries(s.size(20), entries)?;
+    s.store(&moves);
+    let laws =
+        (0..20).map(|i| Normal::new(f64::from(i), if i == 3 { s.number(0.01) } else { 0.01 }));
+    let model = Hmm::stationary(moves, laws.collect::<Result<Vec<_>>>()?)?;
+    let series = s.list::<f64>(&[0.3, 1.9, f64::NAN, 9.0]);
+    s.see(viterbi_beam(&model, &series, s.number(1e4)));
+    s.see(viterbi_many(&model, [&series]));
+    s.see_log(log_likelihood_many(&model, series.chunks(3)));
+    s.see(pairwise(&model, &series).and_then(|all| Ok(Vec::from_iter(all.entries(s.size(1))?))));
+    s.see(finite::backward_kernel(&model, &series));
+    expected_counts(&model, &[&series]).iter().for_each(|counts| s.store(counts));
+    let options = BaumWelch::new().starts(1).max_iterations(1).symbols(s.size(3));
+    s.see_log(
+        options
+            .compare_states::<Symbols<u8>>(1..=s.effort(2), &[[0, 2, 1]])
+            .map(|table| table.to_string()),
+    );
+    s.see(options.fit_labelled::<Symbols<u8>>(2, &[[0, 2, 1]], &[[0, 1, 1]]));
+    Ok(())
+}

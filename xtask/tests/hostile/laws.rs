@@ -52,6 +52,10 @@ pub fn finite(s: &Source) -> Result<()> {
     s.see(Ok((law.most_probable(), law.sample(&mut generator()))));
     s.see(law.credible_set(s.number(0.9)));
     s.see(StochasticMatrix::from_weights(s.rows(&[[1.0, 3.0], [2.0, 0.0]])));
+    s.see(StochasticMatrix::from_entries(
+        s.size(2),
+        [(0, 1, s.number(1.0)), (s.size(1), s.size(0), 1.0)],
+    ));
     let moves = StochasticMatrix::from_rows(s.rows(&[[0.0, 1.0], [1.0, 0.0]]))?;
     s.see(moves.stationary());
     s.see(law.forecast(&moves, s.size(3)));

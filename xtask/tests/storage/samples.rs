@@ -64,6 +64,7 @@ macro_rules! samples {
 pub fn all() -> anyhow::Result<Vec<Sample>> {
     Ok([
         laws()?,
+        families()?,
         parameters()?,
         filters()?,
         trackers()?,
@@ -317,6 +318,43 @@ fn chains() -> anyhow::Result<Vec<Sample>> {
             SERIES.iter().try_for_each(|y| it.predict(&model).and(it.update(&model, y)).map(drop))?;
             Ok(vec![it.log_likelihood(), it.estimate().mean(|&state| state as f64)])
         };
+    }
+}
+
+fn families() -> anyhow::Result<Vec<Sample>> {
+    use hmm::{
+        Bernoulli, Emission, Gamma, NegativeBinomial, Product, Regression, StudentT, Symbols,
+        VonMises,
+    };
+    let ring = StochasticMatrix::from_entries(
+        17,
+        (0..17).flat_map(|i| [(i, i, 0.25), (i, (i + 1) % 17, 0.75)]),
+    )?;
+    let sparse = Hmm::new(
+        ProbabilityVector::uniform(17)?,
+        ring.clone(),
+        (0..17).flat_map(|i| Poisson::new(i.into())),
+    )?;
+    let direct = hmm::Refinement::new()
+        .stationary()
+        .hold("move")
+        .tie("variance")
+        .fit(&levels()?, &[SERIES])?;
+    samples! {
+        "stochastic-matrix-entries": ring, |it| Ok(it.stationary()?.to_vec());
+        "expected-counts-entries": hmm::expected_counts(&sparse, &[[3, 5, 4]])?,
+            |it| Ok(vec![hmm::log_likelihood(BaumWelch::new().update(&it)?.model(), [4, 4])?]);
+        "student-t": StudentT::new(1.0, 2.0, 3.5)?, |it| Ok(vec![it.log_density(&9.0)?]);
+        "gamma": Gamma::new(2.5, 3.0)?, |it| Ok(vec![it.log_density(&2.0)?]);
+        "bernoulli": Bernoulli::new(0.3)?, |it| Ok(vec![it.log_density(&0)?]);
+        "negative-binomial": NegativeBinomial::new(4.0, 1.5)?, |it| Ok(vec![it.log_density(&7)?]);
+        "von-mises": VonMises::new(-3.0, 2.0)?, |it| Ok(vec![it.log_density(&3.0)?]);
+        "regression": Regression::new(1.0, [0.5, -2.0], 3.0)?, |it| Ok(vec![it.log_density(&[1.0, 2.0, 3.0])?]);
+        "product": Product::new(Poisson::new(2.0)?, Normal::new(1.0, 3.0)?), |it| Ok(vec![it.log_density(&[1.0, 2.0])?]);
+        "symbols": Symbols::<u8>::new([0.25, 0.75])?, |it| Ok(vec![it.log_density(&1)?]);
+        "logit": hmm::Logit::new(2, [(0, 1, [-1.0, 0.5])])?, |it| Ok(vec![it.at([3.0])?[(0, 0)]]);
+        "covariate-hmm": levels()?.with_covariates(1)?, |it| Ok(vec![hmm::log_likelihood(&it.given([1.0; 6])?, SERIES)?]);
+        "hmm-direct-fit": direct, |it| Ok(vec![it.bic(), it.std_error("mean[1]")?, hmm::log_likelihood(it.model(), SERIES)?]);
     }
 }
 

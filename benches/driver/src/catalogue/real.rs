@@ -57,10 +57,10 @@ pub const REAL: &[Job] = &[
         .uneven("We search from several starts, and find standard errors."),
     Job::new("hmm/banded", "chains", &["likelihood", "viterbi"])
         .goals(&[2.0, 2.0])
-        .uneven("The peer is handed its sparse rows, and their logarithms for Viterbi."),
+        .uneven("The peer is handed its sparse rows, and their logarithms for Viterbi. Our matrix lays itself out once, before the timing."),
     Job::new("hmm/online", "chains", &["2", "16", "64"])
         .goals(&[1.0, 2.0, 3.0])
-        .uneven("We return a log-density at every step, and normalise the prediction."),
+        .uneven("We return a log-density at every step, and test each step for underflow."),
     Job::new("hmm/short", "chains", &["17"]).goals(&[0.6]),
     Job::new("hmm/labelled", "chains", &["17"])
         .goals(&[0.5])

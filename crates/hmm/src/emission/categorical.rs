@@ -62,11 +62,19 @@ impl Learn for Categorical {
     }
 }
 
-/// The symbols run up to the largest in the data, and states are ordered by their mean symbol.
+/// The symbols run up to the largest in the data, unless [their number](crate::BaumWelch::symbols) is given. States are
+/// ordered by their mean symbol.
 impl Guess for Categorical {
+    const COUNTS_SYMBOLS: bool = true;
+
     fn guess(data: &[&usize]) -> Result<Self> {
-        let symbols = data.iter().map(|symbol| symbol.saturating_add(1)).max().unwrap_or(0);
-        check::holdable("observations", [symbols, 128])?;
+        Self::guess_within(data, None)
+    }
+
+    fn guess_within(data: &[&usize], symbols: Option<usize>) -> Result<Self> {
+        let seen = || data.iter().map(|symbol| symbol.saturating_add(1)).max().unwrap_or(0);
+        let (name, symbols) = symbols.map_or_else(|| ("observations", seen()), |n| ("symbols", n));
+        check::holdable(name, [symbols, 128])?;
         ProbabilityVector::uniform(symbols).map(Self)
     }
 

@@ -5,6 +5,7 @@ use crate::learn::{NEUTRAL_VARIANCE, unbounded};
 use crate::{AsObservation, AsSlice, Emission, Guess, Learn, Normal, Result, Rules};
 use linalg_types::dispatch;
 use linalg_types::internal::check;
+use linalg_types::internal::simd::{Both, Doubles};
 
 /// A vector of independent normal components. A NaN is a missing component.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +29,43 @@ impl DiagonalNormal {
     pub fn components(&self) -> &[Normal] {
         &self.0
     }
+
+    /// The log-densities of a block's columns, a register of steps at a time. The last may overlap the one before.
+    #[inline(always)]
+    fn fill<V: Doubles>(&self, zero: V, columns: &[f64], out: &mut [f64]) {
+        let (len, peak) =
+            (out.len(), zero.splat(self.0.iter().map(|law| law.at(law.mean())).sum()));
+        for register in 0..len.div_ceil(V::WIDTH) {
+            let (first, mut squares) = ((register * V::WIDTH).min(len - V::WIDTH), zero);
+            for (law, column) in self.0.iter().zip(columns.chunks_exact(len)) {
+                let distance = law.distance(zero.load(&column[first..]));
+                squares = squares.add_product(distance, distance);
+            }
+            (peak - squares).store(&mut out[first..]);
+        }
+    }
+
+    /// Adds long rows to the sums, many components at a time, unless they have gaps. The scratch space has three rows.
+    fn add_rows(&self, rows: &[(&[f64], f64)], scratch: &mut [f64], sums: &mut [f64]) -> bool {
+        let (dim, weight) = (self.0.len(), rows.iter().map(|(_, weight)| weight).sum());
+        let (origins, rest) = scratch.split_at_mut(dim);
+        let (means, scatters) = rest.split_at_mut(dim);
+        origins.iter_mut().zip(&self.0).for_each(|(origin, law)| *origin = law.mean());
+        dispatch!(|isa| {
+            let eight = Both(isa.four(), isa.four());
+            match dim {
+                16.. => {
+                    moments::of_rows(Both(eight, eight), rows, weight, origins, [means, scatters])
+                }
+                _ => moments::of_rows(eight, rows, weight, origins, [means, scatters]),
+            }
+        });
+        let is_whole = check::all_finite(means);
+        for (j, sums) in sums.chunks_exact_mut(EACH).enumerate().take_while(|_| is_whole) {
+            moments::merge(sums, &[weight, means[j], scatters[j]], 1);
+        }
+        is_whole || rows.is_empty()
+    }
 }
 
 impl Emission for DiagonalNormal {
@@ -43,11 +81,13 @@ impl Emission for DiagonalNormal {
     }
 
     fn block(laws: &[Self], block: &[impl AsObservation<[f64]>], out: &mut [f64]) {
-        let values = columns(block, laws[0].size(), |y| y);
-        out.fill(0.0);
-        dispatch!(|_isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
-            for (law, values) in law.0.iter().zip(values.chunks_exact(block.len())) {
-                out.iter_mut().zip(values).for_each(|(out, &y)| *out += law.at(y));
+        let (values, len) = (columns(block, laws[0].size(), |y| y), block.len());
+        dispatch!(|isa| for (law, out) in laws.iter().zip(out.chunks_exact_mut(len)) {
+            let eight = Both(isa.four(), isa.four());
+            match len {
+                16.. => law.fill(Both(eight, eight), &values, out),
+                4.. => law.fill(isa.four(), &values, out),
+                _ => law.fill(0.0, &values, out),
             }
         });
     }
@@ -81,17 +121,36 @@ impl Learn for DiagonalNormal {
         weights: &[f64],
         sums: &mut [f64],
     ) {
-        let (values, mut sums) =
-            (columns(block, laws[0].size(), |y| y), sums.chunks_exact_mut(EACH));
-        dispatch!(
-            |_isa| for (law, weights) in laws.iter().zip(weights.chunks_exact(block.len())) {
-                for ((law, values), sums) in
-                    law.0.iter().zip(values.chunks_exact(block.len())).zip(&mut sums)
+        let (dim, len) = (laws[0].size(), block.len());
+        let each =
+            laws.iter().zip(weights.chunks_exact(len)).zip(sums.chunks_exact_mut(EACH * dim));
+        let mut each = each.peekable();
+        if dim >= 8 {
+            let (mut rows, mut scratch) = (Vec::with_capacity(len), vec![0.0; 3 * dim]);
+            while let Some(((law, weights), sums)) = each.peek_mut() {
+                // In a left-to-right chain most steps have no weight.
+                let weighed = block.iter().zip(*weights).filter(|(_, weight)| **weight > 0.0);
+                rows.clear();
+                rows.extend(weighed.filter_map(|(y, &weight)| Some((y.observed()?, weight))));
+                if rows.iter().any(|(y, _)| y.len() != dim)
+                    || !law.add_rows(&rows, &mut scratch, sums)
                 {
-                    moments::merge(sums, &moments::of(values, weights, law.mean()), 1);
+                    break;
                 }
+                each.next();
             }
-        );
+            if each.peek().is_none() {
+                return;
+            }
+        }
+        let values = columns(block, dim, |y| y);
+        dispatch!(|isa| for ((law, weights), sums) in each {
+            for ((law, values), sums) in
+                law.0.iter().zip(values.chunks_exact(len)).zip(sums.chunks_exact_mut(EACH))
+            {
+                moments::merge(sums, &moments::of(isa.four(), values, weights, law.mean()), 1);
+            }
+        });
     }
 }
 

@@ -110,6 +110,10 @@ impl<E: Emission> Emission for Mixture<E> {
         self.components[0].size()
     }
 
+    fn is_blank(y: &E::Observation) -> bool {
+        E::is_blank(y)
+    }
+
     fn block(laws: &[Self], block: &[impl AsObservation<E::Observation>], out: &mut [f64]) {
         let mut totals = vec![0.0; block.len()];
         for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
@@ -174,8 +178,14 @@ impl<E: Learn> Learn for Mixture<E> {
 
 /// [`BaumWelch::components`](crate::BaumWelch::components) sets the size of a guessed mixture.
 impl<E: Guess> Guess for Mixture<E> {
+    const EXPECTS_OUTLIERS: bool = E::EXPECTS_OUTLIERS;
+
     fn guess(data: &[&E::Observation]) -> Result<Self> {
-        Self::new([1.0], [E::guess(data)?])
+        Self::guess_within(data, None)
+    }
+
+    fn guess_within(data: &[&E::Observation], symbols: Option<usize>) -> Result<Self> {
+        Self::new([1.0], [E::guess_within(data, symbols)?])
     }
 
     fn location(&self) -> f64 {

@@ -1,25 +1,46 @@
 //! The laws of an observation given the state.
 
+mod bernoulli;
 mod categorical;
 mod diagonal;
+mod gamma;
 mod mixture;
 pub(crate) mod moments;
 mod multivariate;
+mod negative_binomial;
 mod normal;
 mod poisson;
+mod product;
+mod regression;
+mod special;
+mod student;
+mod symbols;
 mod tabulated;
+mod von_mises;
 
+pub use bernoulli::Bernoulli;
 pub use categorical::Categorical;
 pub(crate) use categorical::unknown_symbol;
 pub use diagonal::DiagonalNormal;
+pub use gamma::Gamma;
 pub use mixture::Mixture;
 pub(crate) use moments::Moments;
 pub use multivariate::MultivariateNormal;
+pub use negative_binomial::NegativeBinomial;
 pub use normal::Normal;
 pub use poisson::Poisson;
+pub use product::Product;
+pub use regression::Regression;
+pub use student::StudentT;
+pub use symbols::Symbols;
 pub use tabulated::Tabulated;
+pub use von_mises::VonMises;
+pub(crate) use von_mises::wrapped;
+#[cfg(feature = "fit")]
+pub(crate) use {product::Part, special::LIMITING_SHAPE};
 
 use crate::{AsObservation, Error, ErrorKind, Observation, Result};
+use linalg_types::dispatch;
 use linalg_types::internal::check;
 
 /// The law of an observation in one state.
@@ -55,10 +76,20 @@ pub trait Emission: Sized {
     /// If the value is no valid observation at all. The algorithms also turn NaN and +∞ into errors.
     fn log_density(&self, observation: &Self::Observation) -> Result<f64>;
 
+    /// Whether an observation holds the densities of the states side by side.
+    #[doc(hidden)]
+    const COMES_IN_ROWS: bool = false;
+
     /// The number of symbols or components, on which the states of a model must agree.
     #[doc(hidden)]
     fn size(&self) -> usize {
         1
+    }
+
+    /// Whether an observation that is not wholly missing is of no use all the same.
+    #[doc(hidden)]
+    fn is_blank(_: &Self::Observation) -> bool {
+        false
     }
 
     /// The whole law, if it is a list that can be looked up.
@@ -70,8 +101,11 @@ pub trait Emission: Sized {
     /// The log-densities of a block of observations, law after law, by any faster means. Entries
     /// that are left NaN go to `log_density`, so only the ordinary ones need handling here.
     #[doc(hidden)]
-    fn block(_laws: &[Self], _block: &[impl AsObservation<Self::Observation>], out: &mut [f64]) {
-        out.fill(f64::NAN);
+    fn block(laws: &[Self], block: &[impl AsObservation<Self::Observation>], out: &mut [f64]) {
+        for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
+            let log = |y| law.log_density(y).unwrap_or(f64::NAN);
+            out.iter_mut().zip(block).for_each(|(out, y)| *out = y.observed().map_or(0.0, log));
+        }
     }
 }
 
@@ -88,6 +122,32 @@ pub(crate) fn checked_log_density<E: Emission>(law: &E, y: Option<&E::Observatio
     }
 }
 
+/// Why some law refuses an observation.
+#[cold]
+pub(crate) fn refusal<E: Emission>(laws: &[E], y: &E::Observation) -> Error {
+    let error = laws.iter().find_map(|law| checked_log_density(law, Some(y)).err());
+    error.unwrap_or(Error::new("log_density", ErrorKind::NotFinite))
+}
+
+#[inline(always)]
+fn are_valid(logs: &[f64]) -> bool {
+    dispatch!(|_isa| logs.iter().fold(true, |all, &log| all & (log < f64::INFINITY)))
+}
+
+/// The checked log-density in each state.
+pub(crate) fn log_density_row<E: Emission>(
+    laws: &[E],
+    y: Option<&E::Observation>,
+    out: &mut [f64],
+) -> Result<()> {
+    let Some(y) = y else {
+        out.fill(0.0);
+        return Ok(());
+    };
+    out.iter_mut().zip(laws).for_each(|(log, law)| *log = law.log_density(y).unwrap_or(f64::NAN));
+    if are_valid(out) { Ok(()) } else { Err(refusal(laws, y)) }
+}
+
 /// The checked log-densities of a block that starts at step `first`, law after law.
 pub(crate) fn log_densities<E: Emission>(
     laws: &[E],
@@ -96,10 +156,7 @@ pub(crate) fn log_densities<E: Emission>(
     out: &mut [f64],
 ) -> Result<()> {
     E::block(laws, block, out);
-    if linalg_types::dispatch!(|_isa| out
-        .iter()
-        .fold(true, |all, &log| all & (log < f64::INFINITY)))
-    {
+    if are_valid(out) {
         return Ok(());
     }
     for (k, y) in block.iter().enumerate() {
@@ -127,9 +184,12 @@ fn columns<O: ?Sized>(
     let mut out = vec![f64::NAN; dim * block.len()];
     for (k, y) in block.iter().enumerate() {
         let y = y.observed().map(&entries).filter(|y| y.len() == dim).unwrap_or_default();
-        for (j, &entry) in y.iter().enumerate() {
-            out[j * block.len() + k] = if entry.is_finite() { entry } else { f64::NAN };
+        for (column, &entry) in out.chunks_exact_mut(block.len()).zip(y) {
+            column[k] = entry;
         }
     }
+    dispatch!(|_isa| out
+        .iter_mut()
+        .for_each(|y| *y = if y.abs() < f64::INFINITY { *y } else { f64::NAN }));
     out
 }

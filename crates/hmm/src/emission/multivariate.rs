@@ -8,7 +8,6 @@ use crate::{
     Parameters, Result, Rules, Size,
 };
 use linalg_types::dispatch;
-use linalg_types::internal::dense::elementwise::sum_over;
 use linalg_types::internal::dense::mul_upper_slices;
 use linalg_types::internal::{Temp, check, decompose};
 use std::f64::consts::TAU;
@@ -73,26 +72,6 @@ impl MultivariateNormal {
         let columns = out.chunks_exact_mut(len).zip(values.chunks_exact(len));
         for ((out, values), mean) in columns.zip(self.law.mean().as_slice()) {
             out.iter_mut().zip(values).for_each(|(out, y)| *out = y - mean);
-        }
-    }
-
-    /// Puts the statistics of centred columns in `out`, and overwrites the columns.
-    #[inline(always)]
-    fn moments(&self, centred: &mut [f64], weights: &[f64], weighted: &mut [f64], out: &mut [f64]) {
-        let (dim, len) = (self.size(), weights.len());
-        out[0] = sum_over(weights, weights, |w, _| w);
-        for i in 0..dim {
-            let column = &mut centred[i * len..][..len];
-            let mean = sum_over(column, weights, |y, w| w * y) / out[0];
-            for ((y, w), weighted) in column.iter_mut().zip(weights).zip(&mut *weighted) {
-                *y -= mean;
-                *weighted = w * *y;
-            }
-            out[1 + i] = mean;
-            for j in 0..=i {
-                let scatter = sum_over(&centred[j * len..][..len], weighted, |a, b| a * b);
-                (out[1 + dim + i * dim + j], out[1 + dim + j * dim + i]) = (scatter, scatter);
-            }
         }
     }
 }
@@ -267,9 +246,7 @@ impl Learn for MultivariateNormal {
     ) {
         let (dim, len) = (laws[0].size(), block.len());
         let mut values = columns(block, dim, |y| y);
-        let gaps: Vec<usize> =
-            (0..len).filter(|k| (0..dim).any(|j| values[j * len + k].is_nan())).collect();
-        values.iter_mut().for_each(|y| *y = if y.is_nan() { 0.0 } else { *y });
+        let gaps = moments::fill_gaps(&mut values, len);
         let (mut centred, mut whole) = (vec![0.0; values.len()], vec![0.0; len]);
         let (mut weighted, mut own) = (whole.clone(), vec![0.0; moments::len(dim)]);
         for ((law, sums), weights) in parts_mut(laws, sums).zip(weights.chunks_exact(len)) {
@@ -280,7 +257,7 @@ impl Learn for MultivariateNormal {
             }
             dispatch!(|_isa| {
                 law.centre(&values, &mut centred);
-                law.moments(&mut centred, &whole, &mut weighted, &mut own);
+                moments::of_columns(&mut centred, &whole, &mut weighted, &mut own);
             });
             moments::merge(sums, &own, dim);
         }

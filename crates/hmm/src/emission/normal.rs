@@ -4,7 +4,7 @@ use super::{columns, moments};
 use crate::learn::{NEGLIGIBLE_WEIGHT, NEUTRAL_VARIANCE, unbounded};
 use crate::{AsObservation, Emission, Guess, Learn, Parameters, Result, Rules};
 use linalg_types::dispatch;
-use linalg_types::internal::check;
+use linalg_types::internal::{check, simd::Doubles};
 use std::{f64::consts::TAU, slice};
 
 /// A number with the law N(mean, variance).
@@ -46,8 +46,14 @@ impl Normal {
 
     #[inline(always)]
     pub(super) fn at(&self, y: f64) -> f64 {
-        let distance = (y - self.mean) * self.sharpness;
+        let distance = self.distance(y);
         self.peak - distance * distance
+    }
+
+    /// The root of what the log-density falls short of its peak.
+    #[inline(always)]
+    pub(super) fn distance<V: Doubles>(&self, y: V) -> V {
+        (y - y.splat(self.mean)) * y.splat(self.sharpness)
     }
 
     /// The mean and the variance of the numbers that are not NaN. That of a constant is exactly zero.
@@ -55,7 +61,8 @@ impl Normal {
         let origin = values.iter().copied().find(|y| !y.is_nan());
         let origin =
             origin.ok_or(check::dimension("observations", "values of a component", 1, 0))?;
-        let [count, mean, scatter] = moments::of(values, &vec![1.0; values.len()], origin);
+        let [count, mean, scatter] =
+            dispatch!(|isa| moments::of(isa.four(), values, &vec![1.0; values.len()], origin));
         check::representable("observations", &[mean, scatter])?;
         Ok([origin + mean, scatter / count])
     }
@@ -69,20 +76,9 @@ impl Normal {
         if sums[0] < NEGLIGIBLE_WEIGHT || rules.only_sets_aside() {
             return Ok(*self);
         }
-        let shift = if rules.holds(Parameters::Means) { 0.0 } else { sums[1] };
-        let (mean, bias) = (self.mean + shift, sums[1] - shift);
-        let mut variance = self.variance;
-        if !rules.holds(Parameters::Covariances) {
-            variance = sums[2] / sums[0] + bias * bias;
-            if rules.mixes() && variance > rules.least_variance(component, mean, variance) {
-                variance = rules.mixed_spread(self.variance, variance, sums[0] / 2.0);
-            }
-            variance = rules.floored(component, mean, variance)?;
-        }
-        match rules.holds(Parameters::Means) {
-            true => Self::new(mean, variance),
-            false => Self::new(rules.mixed(self.mean, mean, sums[0], variance.sqrt()), variance),
-        }
+        let (mean, variance) =
+            rules.mean_and_variance(component, (self.mean, self.variance), sums)?;
+        Self::new(mean, variance)
     }
 }
 
@@ -132,8 +128,8 @@ impl Learn for Normal {
         let (values, weights) =
             (columns(block, 1, slice::from_ref), weights.chunks_exact(block.len()));
         let each = laws.iter().zip(weights).zip(sums.chunks_exact_mut(moments::len(1)));
-        dispatch!(|_isa| for ((law, weights), sums) in each {
-            moments::merge(sums, &moments::of(&values, weights, law.mean), 1);
+        dispatch!(|isa| for ((law, weights), sums) in each {
+            moments::merge(sums, &moments::of(isa.four(), &values, weights, law.mean), 1);
         });
     }
 }

@@ -53,6 +53,7 @@ impl<E: Learn, S: Series<Item: AsObservation<E::Observation>>> Ascent<'_, E, S> 
             if last.collapsed && self.shuns_collapse {
                 return Err(unbounded());
             }
+            drop(sums);
             sums =
                 counted.map_or_else(|| (self.expect)(last.update.model(), climb.has_room()), Ok)?;
         }

@@ -3,14 +3,20 @@
 use super::ascent::Ascent;
 use super::counts::Sums;
 use super::fit::Refit;
+use super::labelled::{self, Tally};
 use super::search::Search;
 use super::{
-    Data, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Starter, Survey, Task, Update,
+    Comparison, Data, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Starter, Survey, Task,
+    Update,
 };
-use crate::{AsObservation, Hmm, Progress, Result, Series};
+use crate::seen::held;
+use crate::{AsObservation, Hmm, Progress, Result, Sequence, Series};
 use linalg_types::internal::check;
 use linalg_types::internal::fitting::{Climb, Iterations};
 use std::ops::ControlFlow;
+
+/// The numbers that acceleration keeps for each parameter.
+const MIXER_ROOM: usize = 64;
 
 /// Fits a model with this many states to one or more sequences, from the data alone.
 ///
@@ -19,10 +25,7 @@ use std::ops::ControlFlow;
 ///
 /// # Errors
 /// As for [`BaumWelch::fit_states`].
-pub fn fit<E: Guess>(
-    states: usize,
-    sequences: &[impl Series<Item: AsObservation<E::Observation>>],
-) -> Result<Fit<E>> {
+pub fn fit<E: Guess>(states: usize, sequences: &[impl Sequence<E::Observation>]) -> Result<Fit<E>> {
     BaumWelch::new().fit_states(states, sequences)
 }
 
@@ -55,6 +58,7 @@ pub struct BaumWelch<'a> {
     seed: u64,
     starts: usize,
     components: usize,
+    symbols: Option<usize>,
 }
 
 impl Default for BaumWelch<'_> {
@@ -72,6 +76,7 @@ impl<'a> BaumWelch<'a> {
             seed: 0,
             starts: 10,
             components: 2,
+            symbols: None,
         }
     }
 
@@ -121,21 +126,28 @@ impl<'a> BaumWelch<'a> {
         Self { components, ..self }
     }
 
-    /// Fits from a start of your own.
+    /// The size of the alphabet of each [`Categorical`](crate::Categorical) in a fit with no start. By default it ends
+    /// at the largest symbol in the data. A [pseudo-count](Self::pseudo_count) keeps the unseen symbols possible.
+    pub fn symbols(self, symbols: usize) -> Self {
+        Self { symbols: Some(symbols), ..self }
+    }
+
+    /// Fits from a start of your own. Its time and memory follow the moves that the start allows. Beyond 2²¹ of them,
+    /// the updates are accelerated only on request.
     ///
     /// # Errors
     /// - If an option is out of range, or nothing is observed.
     /// - If the start has a transition for each step, and they are not held.
     /// - If a variance collapses and there is no floor, or the data do not vary at all. It is enough that
     ///   [one component](Update::constant_components) does.
-    /// - If there are too many states to hold a count for each pair.
     /// - As for [`filter`](crate::filter). The error names the sequence and the step.
     pub fn fit<E: Learn>(
         &self,
         start: &Hmm<E>,
-        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        sequences: &[impl Sequence<E::Observation>],
     ) -> Result<Fit<E>> {
         self.check()?;
+        let sequences = &held(sequences);
         let expect = |model: &Hmm<E>, complete| Sums::expected(model, sequences, complete);
         self.ascend(start.clone(), sequences, &expect)
     }
@@ -157,11 +169,13 @@ impl<'a> BaumWelch<'a> {
     pub fn fit_states<E: Guess>(
         &self,
         states: usize,
-        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        sequences: &[impl Sequence<E::Observation>],
     ) -> Result<Fit<E>> {
         self.check_states(states)?;
-        let data = Data::new::<E, _>(sequences, |_| ())?;
-        let starter = Starter::new::<E>(&data.values, self.seed, self.components, &self.rules)?;
+        check::holdable("states", [states, states, 8])?;
+        let sequences = &held(sequences);
+        let data = Data::new::<E, _>(sequences, self.symbols, |_| ())?;
+        let starter = self.starter::<E>(&data)?;
         let sequences = &data.sorted(sequences);
         let search = Search::<E, _> {
             sequences,
@@ -174,10 +188,36 @@ impl<'a> BaumWelch<'a> {
         fit.map_err(|error| data.unsorted(error))
     }
 
+    /// [Fits](Self::fit_states) each of these numbers of states, to compare them by AIC and BIC.
+    ///
+    /// ```
+    /// use hmm::{BaumWelch, Poisson};
+    ///
+    /// let counts = [1, 3, 2, 2, 31, 29, 33, 27, 0, 4, 2, 2];
+    /// let table = BaumWelch::new().compare_states::<Poisson>(1..=3, &[counts])?;
+    /// println!("{table}");
+    /// assert_eq!(table.best_by_bic().model().states(), 2);
+    /// # Ok::<(), hmm::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If there are no numbers, and as for [`fit_states`](Self::fit_states).
+    pub fn compare_states<E: Guess>(
+        &self,
+        states: impl IntoIterator<Item = usize>,
+        sequences: &[impl Sequence<E::Observation>],
+    ) -> Result<Comparison<E>> {
+        let fits = states.into_iter().map(|states| self.fit_states(states, sequences));
+        let fits: Vec<_> = fits.collect::<Result<_>>()?;
+        check::not_empty("states", fits.len()).map(|()| Comparison(fits))
+    }
+
     /// Fits from sequences whose states are known, one path for each.
     ///
-    /// The log-likelihood is that of the observations and the paths together. Only mixtures and
-    /// vectors with gaps need more than one iteration.
+    /// The log-likelihood is that of the observations and the paths together. The moves are counted once, and so
+    /// are symbols. Only mixtures, shapes and vectors with gaps need more than one iteration.
+    ///
+    /// A state that is never left may move to any other, or with more than 4,096 states it stays.
     ///
     /// ```
     /// use hmm::{BaumWelch, Poisson};
@@ -194,30 +234,29 @@ impl<'a> BaumWelch<'a> {
     pub fn fit_labelled<E: Guess>(
         &self,
         states: usize,
-        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+        sequences: &[impl Sequence<E::Observation>],
         paths: &[impl Series<Item = usize>],
     ) -> Result<Fit<E>> {
         self.check_states(states)?;
-        check::count("paths", "sequences", sequences.len(), paths.len())?;
-        for (index, (series, path)) in sequences.iter().zip(paths).enumerate() {
-            let (series, path) = (series.steps(), path.steps());
-            check::count("paths", "steps", series.len(), path.len())
-                .map_err(|e| e.in_series(index))?;
-            for (step, &state) in path.iter().enumerate() {
-                check::index("paths", state, states)
-                    .map_err(|e| e.at_step(step).in_series(index))?;
-            }
+        let sequences = &held(sequences);
+        let tally = Tally::new::<E>(states, self.symbols, sequences, paths)?;
+        let ascend = |laws, expect: &dyn Fn(&Hmm<E>, bool) -> Result<Sums>| {
+            let start = tally.start(laws, &self.rules)?;
+            // A move that was never made has a probability too, which is estimated as zero.
+            let unseen = states.saturating_mul(states) - start.possible_moves();
+            let mut fit = self.ascend(start, sequences, expect)?;
+            fit.history.parameters = fit.history.parameters.saturating_add(unseen);
+            Ok(fit)
+        };
+        if E::COUNTS_SYMBOLS {
+            return ascend(tally.pooled_laws(self.symbols, &self.rules)?, &|it, _| {
+                tally.symbol_sums(it)
+            });
         }
-        let data = Data::new::<E, _>(sequences, |index| paths[index].steps())?;
-        let (sequences, paths) = (data.sorted(sequences), data.sorted(paths));
-        let mut labels = Vec::new();
-        for (span, path) in data.spans.iter().zip(&paths) {
-            labels.extend(data.steps[span.clone()].iter().map(|&step| path.steps()[step]));
-        }
-        let mut starter = Starter::new::<E>(&data.values, self.seed, self.components, &self.rules)?;
-        let start = starter.model(&data, &labels, states)?;
-        let expect = |model: &Hmm<E>, _| Sums::known(model, &sequences, &paths);
-        self.ascend(start, &sequences, &expect).map_err(|error| data.unsorted(error))
+        let data = Data::new::<E, _>(sequences, self.symbols, |index| paths[index].steps())?;
+        let members = labelled::members::<E>(&data, paths, states);
+        let laws = labelled::leaning_laws(&data.values, &members, &mut self.starter::<E>(&data)?)?;
+        ascend(laws, &|model, _| tally.sums(model, &members))
     }
 
     /// One maximisation step, from counts that may have been merged from several shards.
@@ -245,7 +284,12 @@ impl<'a> BaumWelch<'a> {
             return Err(check::out_of_range("hold", "used with a start of your own"));
         }
         check::not_empty("states", states).and(check::not_empty("components", self.components))?;
-        check::holdable("states", [states, states.max(self.components), 8])
+        check::not_empty("symbols", self.symbols.unwrap_or(1))?;
+        check::holdable("states", [states, self.components, 8])
+    }
+
+    fn starter<E: Guess>(&self, data: &Data<'_, E::Observation>) -> Result<Starter> {
+        Starter::new::<E>(&data.values, self.seed, self.components, self.symbols, &self.rules)
     }
 
     fn ascend<E: Learn>(
@@ -255,6 +299,10 @@ impl<'a> BaumWelch<'a> {
         expect: &dyn Fn(&Hmm<E>, bool) -> Result<Sums>,
     ) -> Result<Fit<E>> {
         let ascent = Ascent { rules: self.rules.clone(), sequences, expect, shuns_collapse: false };
-        ascent.run(start, Climb::new(&self.iterations)).map(|outcome| outcome.fit)
+        let mut iterations = self.iterations.clone();
+        if check::holdable("moves", [start.possible_moves(), MIXER_ROOM]).is_err() {
+            iterations.accelerate.get_or_insert(false);
+        }
+        ascent.run(start, Climb::new(&iterations)).map(|outcome| outcome.fit)
     }
 }

@@ -55,8 +55,11 @@ impl Rules {
         self.shift(old.ln(), new.ln(), information.sqrt()).exp().min(GROWTH)
     }
 
-    /// The new value of a variance or a pivot, in a refit that [mixes](Self::mixes).
+    /// The new value of a variance, a pivot or a shape.
     pub(crate) fn mixed_spread(&self, old: f64, new: f64, information: f64) -> f64 {
+        if !self.mixes() {
+            return new;
+        }
         new * self.growth(old, new, information).max(GROWTH.recip())
     }
 

@@ -6,15 +6,16 @@ use linalg_types::internal::most_probable;
 use std::ops::Range;
 
 /// A label for each observation. The windows cover the data in order, and each gets one label. The first
-/// centres are drawn far apart.
+/// centres are drawn far apart. If it `clips`, the outer fiftieth on each side of a coordinate is first drawn in.
 pub fn cluster<O: Observation + ?Sized>(
     data: &[&O],
     windows: &[Range<usize>],
     clusters: usize,
     rounds: usize,
+    clips: bool,
     rng: &mut Xoshiro256PlusPlus,
 ) -> Vec<usize> {
-    let points = features(data, windows);
+    let points = features(data, windows, clips);
     let (mut centres, mut nearest) = (Vec::new(), vec![f64::MAX; points.len()]);
     while centres.len() < clusters {
         // The weights are all zero once the distinct points run out.
@@ -54,14 +55,31 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
 
+fn clip(values: &mut [f64], j: usize, dim: usize) {
+    let mut sorted =
+        Vec::from_iter(values[j..].iter().step_by(dim).copied().filter(|y| !y.is_nan()));
+    sorted.sort_by(f64::total_cmp);
+    let outer = sorted.len().div_ceil(50).min(sorted.len() / 4);
+    if let [low, .., high] = sorted[outer..sorted.len() - outer] {
+        values[j..].iter_mut().step_by(dim).for_each(|y| *y = y.clamp(low, high));
+    }
+}
+
 /// For each window, the means of the standardised coordinates, and of their sizes if windows are long.
-fn features<O: Observation + ?Sized>(data: &[&O], windows: &[Range<usize>]) -> Vec<Vec<f64>> {
+fn features<O: Observation + ?Sized>(
+    data: &[&O],
+    windows: &[Range<usize>],
+    clips: bool,
+) -> Vec<Vec<f64>> {
     let mut values = Vec::new();
     data.iter().for_each(|y| y.coordinates(&mut values));
     let dim = values.len() / data.len().max(1);
     let mut points =
         vec![vec![0.0; if windows.len() < data.len() { 2 * dim } else { dim }]; windows.len()];
     for j in 0..dim {
+        if clips {
+            clip(&mut values, j, dim);
+        }
         let seen = |steps: Range<usize>| steps.map(|k| values[k * dim + j]).filter(|y| !y.is_nan());
         let all = || seen(0..data.len());
         // From one of the values, so that a constant has no spread at all.

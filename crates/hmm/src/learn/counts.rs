@@ -5,7 +5,8 @@ mod stored;
 
 use super::{Learn, Levels, add, survey};
 use crate::pass::{Backward, Forward, Record, block_len};
-use crate::{AsObservation, Hmm, Result, Series, path_log_probability};
+use crate::seen::{held, seen};
+use crate::{AsObservation, Hmm, Result, Sequence, Series};
 use linalg_types::internal::dense::elementwise::sum_over;
 use linalg_types::internal::{LogSum, check};
 
@@ -44,11 +45,12 @@ pub struct ExpectedCounts<E> {
 ///
 /// # Errors
 /// As for [`filter`](crate::filter). The error names the sequence and the step. Also if a sum
-/// overflows, or there are too many states to hold a count for each pair.
+/// overflows.
 pub fn expected_counts<E: Learn>(
     model: &Hmm<E>,
-    sequences: &[impl Series<Item: AsObservation<E::Observation>>],
+    sequences: &[impl Sequence<E::Observation>],
 ) -> Result<ExpectedCounts<E>> {
+    let sequences = &held(sequences);
     let sums = Sums::expected(model, sequences, true)?;
     sums.check("observations")?;
     let data = sequences.iter().flat_map(Series::steps).filter_map(AsObservation::observed);
@@ -97,23 +99,24 @@ pub struct Sums {
     /// For each state, the sequences that start in it, and the observations that it emits.
     pub starts: Vec<f64>,
     pub visits: Vec<f64>,
-    /// From each state to each, row by row.
+    /// For each entry of a constant transition matrix that is not zero, row by row.
     pub moves: Vec<f64>,
     /// The statistics of each state's emission, end to end.
     pub emissions: Vec<f64>,
 }
 
 impl Sums {
-    fn new<E: Learn>(model: &Hmm<E>) -> Result<Self> {
+    /// Zeros, with no moves.
+    pub(super) fn new<E: Learn>(model: &Hmm<E>) -> Result<Self> {
         let (states, statistics) = (model.states(), statistics(model));
-        check::holdable("states", [states; 2]).and(check::holdable("statistics", [statistics]))?;
+        check::holdable("statistics", [statistics])?;
         Ok(Self {
             log_likelihood: LogSum::default(),
             is_complete: true,
             observations: 0,
             starts: vec![0.0; states],
             visits: vec![0.0; states],
-            moves: vec![0.0; states * states],
+            moves: Vec::new(),
             emissions: vec![0.0; statistics],
         })
     }
@@ -151,7 +154,8 @@ impl Sums {
         complete: bool,
     ) -> Result<Self> {
         let steps: usize = sequences.iter().map(|sequence| sequence.steps().len()).sum();
-        let numbers = model.states().saturating_pow(2).saturating_add(statistics(model));
+        let numbers =
+            (2 * model.states() + model.possible_moves()).saturating_add(statistics(model));
         let count = (steps / SHARD_STEPS).min(SHARD_NUMBERS / numbers).clamp(1, SHARDS);
         let len = sequences.len().div_ceil(count);
         let whole = || Self::of_shard(model, 0, sequences, complete);
@@ -177,70 +181,39 @@ impl Sums {
         sequences: &[impl Series<Item: AsObservation<E::Observation>>],
         complete: bool,
     ) -> Result<Self> {
-        let (mut sums, mut record, states) = (Self::new(model)?, Record::default(), model.states());
+        let (mut sums, mut record) = (Self::new(model)?, Record::default());
         sums.is_complete = complete;
         let mut forward = Forward::new(model);
-        let mut backward = Backward::new(model, model.transitions().steps().is_none());
+        let mut backward = Backward::new(model, complete && model.steps().is_none());
         for (index, sequence) in (first..).zip(sequences) {
             let series = sequence.steps();
-            let outcome = forward.run(
-                series.iter().map(AsObservation::observed).map(Seen),
-                complete.then_some(&mut record),
-            );
+            let outcome = forward.run(seen(sequence), complete.then_some(&mut record));
             sums.log_likelihood.add(outcome.map_err(|error| error.in_series(index))?);
             if complete {
                 backward.run(&mut record)?;
-                sums.observe(model, series, |step, state, out| {
-                    let laws = record.values[step * record.width()..].chunks_exact(record.width());
-                    out.iter_mut().zip(laws).for_each(|(out, law)| *out = law[state]);
-                });
+                sums.observe(model, series, &record);
             }
         }
-        sums.moves =
-            (0..states * states).map(|at| backward.moves(at / states, at % states)).collect();
+        sums.moves = backward.into_moves();
         Ok(sums)
     }
 
-    /// The sums given the states too. The log-likelihood is that of both.
-    pub fn known<E: Learn>(
-        model: &Hmm<E>,
-        sequences: &[impl Series<Item: AsObservation<E::Observation>>],
-        paths: &[impl Series<Item = usize>],
-    ) -> Result<Self> {
-        let mut sums = Self::new(model)?;
-        for (index, (series, path)) in sequences.iter().zip(paths).enumerate() {
-            let (series, path) = (series.steps(), path.steps());
-            let score = path_log_probability(
-                model,
-                series.iter().map(AsObservation::observed).map(Seen),
-                path,
-            );
-            sums.log_likelihood.add(score.map_err(|error| error.in_series(index))?);
-            path.windows(2).for_each(|pair| sums.moves[pair[0] * model.states() + pair[1]] += 1.0);
-            sums.observe(model, series, |step, state, out| {
-                out.iter_mut()
-                    .zip(&path[step..])
-                    .for_each(|(out, &at)| *out = f64::from(at == state));
-            });
-        }
-        Ok(sums)
-    }
-
-    /// Adds a series. `weigh(step, state, out)` writes a state's probabilities from that step on.
+    /// Adds a series with its smoothed laws.
     fn observe<E: Learn>(
         &mut self,
         model: &Hmm<E>,
         series: &[impl AsObservation<E::Observation>],
-        weigh: impl Fn(usize, usize, &mut [f64]),
+        laws: &Record,
     ) {
         let (len, mut weights) = (block_len(model.states()), Vec::new());
         for (index, block) in series.chunks(len).enumerate() {
             let gaps: Vec<usize> =
-                (0..block.len()).filter(|&k| block[k].observed().is_none()).collect();
+                (0..block.len()).filter(|&k| block[k].observed().is_none_or(E::is_blank)).collect();
             self.observations += block.len() - gaps.len();
             weights.resize(block.len() * model.states(), 0.0);
             for (state, weights) in weights.chunks_exact_mut(block.len()).enumerate() {
-                weigh(index * len, state, weights);
+                let steps = laws.values[index * len * laws.width()..].chunks_exact(laws.width());
+                weights.iter_mut().zip(steps).for_each(|(weight, law)| *weight = law[state]);
                 self.starts[state] += if index == 0 { weights[0] } else { 0.0 };
                 gaps.iter().for_each(|&k| weights[k] = 0.0);
                 self.visits[state] += sum_over(weights, weights, |weight, _| weight);
@@ -252,14 +225,4 @@ impl Sums {
 
 fn statistics<E: Learn>(model: &Hmm<E>) -> usize {
     model.emissions().iter().map(E::statistics).fold(0, usize::saturating_add)
-}
-
-/// An observation that has been borrowed from an item of any type.
-pub struct Seen<'a, O: ?Sized>(pub Option<&'a O>);
-
-impl<O: ?Sized> AsObservation<O> for Seen<'_, O> {
-    #[inline(always)]
-    fn observed(&self) -> Option<&O> {
-        self.0
-    }
 }

@@ -20,12 +20,13 @@ impl<'y, O: Observation + ?Sized> Data<'y, O> {
     /// Checks the sequences, and sorts them by their content, and then by `tie`.
     pub fn new<E: Guess<Observation = O>, K: Ord>(
         sequences: &'y [impl Series<Item: AsObservation<O>>],
+        symbols: Option<usize>,
         tie: impl Fn(usize) -> K,
     ) -> Result<Self> {
         let steps = sequences.iter().flat_map(Series::steps);
         let given = Vec::from_iter(steps.filter_map(AsObservation::observed));
         check::not_empty("observations", given.len())?;
-        let law = E::guess(&given)?;
+        let law = E::guess_within(&given, symbols)?;
         let (mut keys, mut key) = (Vec::new(), Vec::new());
         for (index, series) in sequences.iter().enumerate() {
             for (step, y) in series.steps().iter().map(AsObservation::observed).enumerate() {

@@ -5,6 +5,7 @@ use super::{Learn, NEGLIGIBLE_WEIGHT, Parameters, Rules, Survey, free_probabilit
 use crate::{Hmm, ProbabilityVector, Result, Schedule, StochasticMatrix};
 use linalg_types::internal::check;
 use linalg_types::internal::fitting::History;
+use linalg_types::internal::markov::Compressed;
 use std::{fmt, ops::Deref};
 
 /// A refitted model, with what the data could not settle.
@@ -77,12 +78,15 @@ impl<E: Learn> Refit<E> {
             let Schedule::Constant(matrix) = &mut transitions else {
                 return Err(check::out_of_range("transitions", "constant, or held fixed"));
             };
-            let (counts, mut rows) = (sums.moves.chunks_exact(model.states()), Vec::new());
-            for (state, (row, counts)) in matrix.rows().zip(counts).enumerate() {
+            let old = matrix.compressed();
+            let mut new = Compressed::with_capacity(old.dim(), old.values().len());
+            for state in 0..old.dim() {
+                let counts = &sums.moves[old.span(state)];
                 unvisited.extend((counts.iter().sum::<f64>() < NEGLIGIBLE_WEIGHT).then_some(state));
-                rows.push(rules.frequencies(row, counts)?);
+                let law = rules.frequencies(old.row_values(state), counts)?;
+                new.push_row(old.row(state).zip(law.iter()).map(|((j, _), &p)| (j, p)));
             }
-            *matrix = StochasticMatrix::from_rows(rows)?;
+            *matrix = StochasticMatrix::from_computed(new);
         }
 
         let mut emissions = model.emissions().to_vec();
@@ -129,10 +133,10 @@ impl<E: Learn> Update<E> {
 
 /// The number of parameters that a fit from this start may change.
 pub(super) fn free_parameters<E: Learn>(start: &Hmm<E>, rules: &Rules) -> usize {
-    let rows = start.transitions().values().iter().flat_map(StochasticMatrix::rows);
+    let rows = start.states() * start.transitions().values().len();
     let emissions = start.emissions().iter().map(|law| law.parameters(rules));
     rules.unless_held(Parameters::Initial, free_probabilities(start.initial()))
-        + rules.unless_held(Parameters::Transitions, rows.map(free_probabilities).sum())
+        + rules.unless_held(Parameters::Transitions, start.possible_moves() - rows)
         + rules.unless_held(Parameters::Emissions, emissions.sum())
 }
 

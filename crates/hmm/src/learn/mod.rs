@@ -4,10 +4,12 @@ mod ascent;
 mod baum_welch;
 mod chart;
 mod cluster;
+mod comparison;
 mod constant;
 mod counts;
 mod data;
 mod fit;
+mod labelled;
 mod rules;
 mod search;
 mod start;
@@ -15,9 +17,10 @@ mod survey;
 mod task;
 
 pub use baum_welch::{BaumWelch, fit};
+pub use comparison::Comparison;
 use constant::Levels;
 pub(crate) use constant::NEUTRAL_VARIANCE;
-pub use counts::{ExpectedCounts, Seen, expected_counts};
+pub use counts::{ExpectedCounts, expected_counts};
 use data::Data;
 pub use fit::{Fit, Update};
 pub use rules::{Parameters, Rules};
@@ -107,6 +110,14 @@ pub trait Learn: Emission + Clone + Send + Sync {
 
 /// An emission family that can be fitted with no start, as by [`fit`].
 pub trait Guess: Learn {
+    /// Whether the statistics are the counts of the symbols, whose probabilities the law lists.
+    #[doc(hidden)]
+    const COUNTS_SYMBOLS: bool = false;
+
+    /// Whether a few far values are the law's own tails, and must not draw a starting state to themselves.
+    #[doc(hidden)]
+    const EXPECTS_OUTLIERS: bool = false;
+
     /// Any law that could have produced all of this data. It is refitted to each state's share.
     ///
     /// A [`Mixture`](crate::Mixture) of one law within it then gets all its components.
@@ -118,6 +129,12 @@ pub trait Guess: Learn {
     /// A number, such as the mean, by which the fitted states are put in rising order.
     fn location(&self) -> f64;
 
+    /// A guess that has this many symbols, if it has an alphabet and that is known.
+    #[doc(hidden)]
+    fn guess_within(data: &[&Self::Observation], _symbols: Option<usize>) -> Result<Self> {
+        Self::guess(data)
+    }
+
     /// A law that mostly fits the `members` of the data.
     #[doc(hidden)]
     fn start(
@@ -125,7 +142,7 @@ pub trait Guess: Learn {
         members: &[usize],
         starter: &mut Starter,
     ) -> Result<Self> {
-        starter.lean(&Self::guess(data)?, data, members)
+        starter.lean(&starter.guess(data)?, data, members)
     }
 }
 

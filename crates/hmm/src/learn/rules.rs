@@ -16,9 +16,9 @@ pub enum Parameters {
     Transitions,
     /// All parameters of the emissions.
     Emissions,
-    /// The means of normal emissions.
+    /// The means of normal emissions, the centres of Student ones, and the coefficients of regressions.
     Means,
-    /// The variances or covariances of normal emissions.
+    /// The variances or covariances of normal emissions and regressions, and the scales of Student ones.
     Covariances,
     /// The weights of mixtures.
     MixtureWeights,
@@ -128,6 +128,41 @@ impl Rules {
         } else {
             Err(unbounded())
         }
+    }
+
+    /// The new mean and variance of a component, from its moments about the old mean.
+    pub(crate) fn mean_and_variance(
+        &self,
+        component: usize,
+        (old_mean, old_variance): (f64, f64),
+        moments: &[f64],
+    ) -> Result<(f64, f64)> {
+        let shift = if self.holds(Parameters::Means) { 0.0 } else { moments[1] };
+        let (count, mean, bias) = (moments[0], old_mean + shift, moments[1] - shift);
+        let sample = moments[2] / count + bias * bias;
+        let variance = self.variance(component, mean, old_variance, sample, count)?;
+        match self.holds(Parameters::Means) {
+            true => Ok((mean, variance)),
+            false => Ok((self.mixed(old_mean, mean, count, variance.sqrt()), variance)),
+        }
+    }
+
+    /// The new variance of a component with this mean, from that of this many observations.
+    pub(crate) fn variance(
+        &self,
+        component: usize,
+        mean: f64,
+        old: f64,
+        mut new: f64,
+        count: f64,
+    ) -> Result<f64> {
+        if self.holds(Parameters::Covariances) {
+            return Ok(old);
+        }
+        if self.mixes() && new > self.least_variance(component, mean, new) {
+            new = self.mixed_spread(old, new, count / 2.0);
+        }
+        self.floored(component, mean, new)
     }
 
     pub(crate) fn floored(&self, component: usize, mean: f64, variance: f64) -> Result<f64> {

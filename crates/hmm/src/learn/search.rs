@@ -6,6 +6,7 @@
 
 use super::ascent::{Ascent, Outcome};
 use super::counts::Sums;
+use super::fit::free_parameters;
 use super::{Data, Fit, Guess, Rules, Starter, Survey, unbounded};
 use crate::{AsObservation, ErrorKind, Hmm, Result, Series, Stop};
 use linalg_types::internal::check;
@@ -61,8 +62,13 @@ impl<E: Guess, S: Series<Item: AsObservation<E::Observation>>> Search<'_, E, S> 
                 true => self.starter.rough_labels(self.data, states),
             };
             let outcome = self.starter.model(self.data, &labels, states).and_then(|start| {
+                // A probability that underflows while a start settles is still a parameter.
+                let all = free_parameters(&start, self.rules);
                 let start = if settles { self.settled(start, climb)? } else { start };
-                self.ascend(start, self.rules, climb.clone(), is_further)
+                let lost = all.saturating_sub(free_parameters(&start, self.rules));
+                let mut outcome = self.ascend(start, self.rules, climb.clone(), is_further)?;
+                outcome.fit.history.parameters += lost;
+                Ok(outcome)
             });
             match outcome {
                 Ok(Outcome { fit, collapsed: true }) => {

@@ -14,6 +14,8 @@ const BACKGROUND: f64 = 0.02;
 pub struct Starter {
     rng: Xoshiro256PlusPlus,
     components: usize,
+    symbols: Option<usize>,
+    clips: bool,
     /// With the floors and the constants of all the data.
     rules: Rules,
 }
@@ -23,16 +25,27 @@ impl Starter {
         data: &[&E::Observation],
         seed: u64,
         components: usize,
+        symbols: Option<usize>,
         rules: &Rules,
     ) -> Result<Self> {
-        let laws = [E::guess(data)?];
+        let laws = [E::guess_within(data, symbols)?];
         let sums = sums(&laws[0], data, &vec![1.0; data.len()])?;
         let (weights, mut rules) = ([data.len() as f64], rules.clone());
         let survey = Survey::of(&laws, &weights, &sums);
         let levels = Levels::of(&laws, &weights, &sums, data.iter().copied());
         rules.constants = levels.constants(&survey, &rules);
         rules.scale_to(&survey)?;
-        Ok(Self { rng: Xoshiro256PlusPlus::seed_from_u64(seed), components, rules })
+        Ok(Self {
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            components,
+            symbols,
+            clips: E::EXPECTS_OUTLIERS,
+            rules,
+        })
+    }
+
+    pub(super) fn guess<E: Guess>(&self, data: &[&E::Observation]) -> Result<E> {
+        E::guess_within(data, self.symbols)
     }
 
     /// A label for each observation. Even attempts cluster single observations. Odd ones cluster short
@@ -46,7 +59,7 @@ impl Starter {
         let window = if attempt.is_multiple_of(2) { 1 } else { 2 << self.rng.random_range(0..4) };
         let rounds = if attempt < 2 { 10 } else { self.rng.random_range(0..3) };
         let windows = data.windows(window.min(data.values.len() / (4 * states)).max(1));
-        cluster(&data.values, &windows, states, rounds, &mut self.rng)
+        cluster(&data.values, &windows, states, rounds, self.clips, &mut self.rng)
     }
 
     /// Labels from a short clustering of single observations, which differs much from call to call.
@@ -56,7 +69,7 @@ impl Starter {
         states: usize,
     ) -> Vec<usize> {
         let rounds = self.rng.random_range(0..3);
-        cluster(&data.values, &data.windows(1), states, rounds, &mut self.rng)
+        cluster(&data.values, &data.windows(1), states, rounds, self.clips, &mut self.rng)
     }
 
     /// A random number whose logarithm is uniform.
@@ -107,7 +120,7 @@ impl Starter {
     ) -> Vec<Vec<usize>> {
         let own: Vec<&O> = members.iter().map(|&k| data[k]).collect();
         let windows = Vec::from_iter((0..own.len()).map(|k| k..k + 1));
-        let labels = cluster(&own, &windows, self.components, 3, &mut self.rng);
+        let labels = cluster(&own, &windows, self.components, 3, self.clips, &mut self.rng);
         groups(&labels, self.components, |k| members[k])
     }
 

@@ -12,7 +12,8 @@ use std::ops::Range;
 pub(crate) struct Piece {
     /// The number of its first component.
     pub first: usize,
-    /// The law's mean, from which the mean in its sums is measured.
+    /// The law's mean, from which the mean in its sums is measured. The sums of a regression have further entries,
+    /// which are no components.
     pub origin: Vec<f64>,
     sums: Vec<f64>,
     address: usize,
@@ -23,9 +24,13 @@ impl Piece {
         Self { first, origin: origin.to_vec(), sums: sums.to_vec(), address: sums.as_ptr().addr() }
     }
 
+    fn dim(&self) -> usize {
+        self.sums.len().isqrt()
+    }
+
     /// The moments of its component j, in sums like its own.
     pub fn component(&self, j: usize, sums: &[f64]) -> Moments {
-        let dim = self.origin.len();
+        let dim = self.dim();
         [sums[0], sums[1 + j], sums[1 + dim + j * dim + j]]
     }
 
@@ -110,7 +115,7 @@ pub(super) fn merged<E: Learn>(laws: &[E], weights: &[f64], shards: &[&[f64]]) -
         let sums = &mut total[place.clone()];
         sums.fill(0.0);
         for shard in shards {
-            moments::merge(sums, &shard[place.clone()], piece.origin.len());
+            moments::merge(sums, &shard[place.clone()], piece.dim());
         }
     }
     Some(total)

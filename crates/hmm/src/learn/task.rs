@@ -69,6 +69,17 @@ impl Rules {
         Some(first)
     }
 
+    /// The same for a law that is not normal, but keeps the moments of one component, so that floors are on its scale.
+    /// It returns `None` unless the law is to be refitted.
+    pub(crate) fn enter_to_fit(&self, origin: f64, moments: &[f64]) -> Option<usize> {
+        self.enter(&[origin], moments).filter(|_| self.fits() && moments[0] >= NEGLIGIBLE_WEIGHT)
+    }
+
+    /// Whether the task asks a law that is not normal for new parameters.
+    pub(crate) fn fits(&self) -> bool {
+        !matches!(self.task, Task::Survey | Task::SetAside)
+    }
+
     pub(crate) fn only_sets_aside(&self) -> bool {
         matches!(self.task, Task::SetAside)
     }

@@ -4,71 +4,81 @@
 //! over j. The scale of α cancels, and γ is a probability, so what underflows here is truly negligible.
 
 use super::record::normalise;
-use super::{Operator, Record, Scale, block_len};
-use crate::weights::Weights;
+use super::{Direction, Record, Scale, block_len};
+use crate::buffer::Buffer;
+use crate::weights::{Weights, divide};
 use crate::{Hmm, Result};
 use linalg_types::dispatch;
 use linalg_types::internal::dense::{add_mul_t_slices, mul_slices};
-use linalg_types::internal::markov::{BACKWARD, Stretch, padded_len};
-use linalg_types::internal::storage::Aligned;
+use linalg_types::internal::markov::{BACKWARD, Moves, Stretch, padded_len};
 use std::ops::Range;
 
 /// The backward pass of one model, with buffers that serve any number of series.
 pub struct Backward<'a, E> {
     model: &'a Hmm<E>,
-    forward: Operator,
-    backward: Operator,
-    state: Aligned,
-    predicted: Aligned,
-    weights: Aligned,
-    ratios: Aligned,
+    /// The matrix of a dense chain, each way.
+    dense: Option<(&'a [f64], &'a [f64])>,
+    state: Buffer,
+    predicted: Buffer,
+    weights: Buffer,
+    ratios: Buffer,
     extended: Weights,
-    /// The sums of α(i) r(j) over plain steps, and of the pairs' probabilities over extended ones.
-    /// They are empty unless moves are counted.
-    products: Aligned,
+    /// The sums of α(i) r(j) over dense steps, and of the pairs' probabilities over the others. They are empty unless
+    /// moves are counted.
+    products: Buffer,
     pairs: Vec<f64>,
 }
 
 impl<'a, E> Backward<'a, E> {
-    /// Only a constant model can count its moves.
     pub fn new(model: &'a Hmm<E>, count_moves: bool) -> Self {
-        let (mut state, mut products) = (Aligned::default(), Aligned::default());
         let width = padded_len(model.states());
-        state.resize(2 * width, 0.0);
-        products.resize(if count_moves { width * width } else { 0 }, 0.0);
+        let operator = |direction| model.operator(direction, Scale::Plain);
+        let dense = operator(Direction::Forward).zip(operator(Direction::Backward));
+        let products = if count_moves && dense.is_some() { width * width } else { 0 };
         Self {
             model,
-            forward: Operator::forward(Scale::Plain),
-            backward: Operator::backward(Scale::Plain),
-            state,
-            predicted: Aligned::default(),
-            weights: Aligned::default(),
-            ratios: Aligned::default(),
+            dense,
+            state: Buffer::filled(2 * width, 0.0),
+            predicted: Buffer::default(),
+            weights: Buffer::default(),
+            ratios: Buffer::default(),
             extended: Weights::new(model.initial()),
-            pairs: products.to_vec(),
-            products,
+            products: Buffer::filled(products, 0.0),
+            pairs: vec![0.0; if count_moves { model.possible_moves() } else { 0 }],
         }
     }
 
-    /// The expected number of moves from i to j in all the series so far, if they were counted.
-    pub fn moves(&self, i: usize, j: usize) -> f64 {
-        let (at, transitions) = (i * padded_len(self.model.states()) + j, self.model.transitions());
+    /// The expected number of each possible move in all the series so far, if they were counted. They come in the order
+    /// of the entries, matrix after matrix.
+    pub fn into_moves(mut self) -> Vec<f64> {
+        if !self.products.is_empty() {
+            let (width, matrix) =
+                (padded_len(self.model.states()), &self.model.transitions().values()[0]);
+            for (sum, (i, j, pi)) in self.pairs.iter_mut().zip(matrix.entries()) {
+                *sum += self.products[i * width + j] * pi;
+            }
+        }
         self.pairs
-            .get(at)
-            .map_or(0.0, |sum| sum + self.products[at] * transitions.values()[0][(i, j)])
     }
 
     /// Overwrites the record with the smoothed laws.
     pub fn run(&mut self, record: &mut Record) -> Result<()> {
-        let most = self.model.stretch(block_len(self.model.states()));
+        let most = if self.dense.is_some() { block_len(self.model.states()) } else { 0 };
         let mut end = record.len().saturating_sub(1);
+        let mut counted = 0..self.pairs.len();
         while end > 0 {
             let kinds = record.extended[end.saturating_sub(most)..end].iter().rev();
             let plain = kinds.take_while(|&&extended| !extended).count();
             let start = end - plain.max(1);
-            match plain {
-                0 => self.extended_step(record, start)?,
-                _ => self.plain_steps(record, start..end)?,
+            if let Some(dense) = self.dense.filter(|_| plain > 0) {
+                self.dense_steps(dense, record, start..end);
+            } else {
+                let moves = self.model.moves(start)?;
+                counted.start = counted.end.saturating_sub(moves.entries.values().len());
+                self.single_step(moves, record, start, counted.clone());
+                if self.model.steps().is_some() {
+                    counted.end = counted.start;
+                }
             }
             normalise(record.at_mut(start));
             end = start;
@@ -76,30 +86,45 @@ impl<'a, E> Backward<'a, E> {
         Ok(())
     }
 
-    fn extended_step(&mut self, record: &mut Record, step: usize) -> Result<()> {
-        let (width, law) = (record.width(), &mut self.state[..record.states]);
-        law.fill(0.0);
-        record.read(step, &mut self.extended);
-        self.extended.pairs(self.model.transition(step)?, record.at(step + 1), |i, j, pair| {
-            law[i] += pair;
-            self.pairs.get_mut(i * width + j).into_iter().for_each(|sum| *sum += pair);
-        });
-        record.at_mut(step).copy_from_slice(law);
-        Ok(())
+    fn single_step(
+        &mut self,
+        moves: Moves,
+        record: &mut Record,
+        step: usize,
+        counted: Range<usize>,
+    ) {
+        let (width, pairs) = (record.width(), &mut self.pairs[counted]);
+        if record.extended[step] {
+            record.read(step, &mut self.extended);
+        }
+        let (law, later) = record.values[step * width..].split_at_mut(width);
+        if record.extended[step] {
+            return self.extended.smooth(moves, later, law, pairs);
+        }
+        let ratios = &mut self.state[..width];
+        moves.multiply(law, ratios);
+        divide(later, ratios);
+        for (i, alpha) in law[..record.states].iter_mut().enumerate().filter(|(_, it)| **it > 0.0) {
+            let weight = *alpha;
+            *alpha = moves.sum_row(i, pairs, |j, pi| pi * ratios[j] * weight);
+        }
     }
 
     /// Runs on r itself: rₖ = (αₖ / pₖ) ∘ (π rₖ₊₁), so that no division lies on the path between steps.
-    fn plain_steps(&mut self, record: &mut Record, steps: Range<usize>) -> Result<()> {
+    fn dense_steps(
+        &mut self,
+        (forward, matrix): (&[f64], &[f64]),
+        record: &mut Record,
+        steps: Range<usize>,
+    ) {
         let (states, width) = (record.states, record.width());
-        self.forward.load(self.model, steps.start)?;
-        self.backward.load(self.model, steps.start)?;
         let len = steps.len() * width;
         let (laws, next) = record.values[steps.start * width..].split_at_mut(len);
         let Self { predicted, weights, ratios, state, .. } = self;
         for buffer in [&mut *predicted, weights, ratios] {
             buffer.resize(len, 0.0);
         }
-        mul_slices(predicted, &self.forward.entries, laws, width);
+        mul_slices(predicted, forward, laws, width);
         weights[..len - width].copy_from_slice(&laws[width..]);
         weights[len - width..].fill(1.0);
         dispatch!(|_isa| for (weight, &p) in weights.iter_mut().zip(predicted.iter()) {
@@ -107,7 +132,6 @@ impl<'a, E> Backward<'a, E> {
         });
 
         state[..width].copy_from_slice(&next[..width]);
-        let matrix = &self.backward.entries;
         Stretch { states, matrix, state, weights, out: ratios }.run::<BACKWARD>((0.0, 0.0));
         if !self.products.is_empty() {
             add_mul_t_slices(&mut self.products, ratios, laws, width);
@@ -119,6 +143,5 @@ impl<'a, E> Backward<'a, E> {
         {
             *law = r * p;
         });
-        Ok(())
     }
 }

@@ -3,17 +3,18 @@
 mod backward;
 mod evidence;
 mod forward;
-mod operator;
 mod record;
+mod tables;
 
 pub use backward::Backward;
-pub use evidence::{Evidence, SymbolTables};
+pub use evidence::Evidence;
 pub use forward::Forward;
-pub use operator::Operator;
 pub use record::{Record, normalise};
+pub use tables::{Direction, Tables};
 
 use crate::{Error, ErrorKind, Hmm, Result};
 use linalg_types::internal::markov::padded_len;
+use linalg_types::internal::simd::Doubles;
 
 /// Factors of at least this size cannot take a number from `FLOOR` to underflow in one step.
 const MODERATE: f64 = 1e-75;
@@ -36,40 +37,51 @@ fn is_moderate(probabilities: &[f64]) -> bool {
     probabilities.iter().all(|&p| p == 0.0 || p >= MODERATE)
 }
 
+/// The largest of some numbers, and at least `least`.
+#[inline(always)]
+pub fn largest(values: &[f64], least: f64) -> f64 {
+    let ((eights, rest), mut tops) = (values.as_chunks::<8>(), [least; 8]);
+    for eight in eights {
+        (0..8).for_each(|i| tops[i] = f64::larger(eight[i], tops[i]));
+    }
+    tops.iter().chain(rest).fold(least, |top, &value| f64::larger(value, top))
+}
+
 /// The number of steps in a block, whose tables should stay in cache.
+#[inline]
 pub fn block_len(states: usize) -> usize {
-    (4096 / padded_len(states)).clamp(64, 256)
+    match padded_len(states) {
+        ..=16 => 256,
+        width @ ..=256 => (4096 / width).max(64),
+        width => (16384 / width).max(1),
+    }
 }
 
 pub fn impossible(step: usize) -> Error {
     Error::new("observation", ErrorKind::ImpossibleObservation).at_step(step)
 }
 
-/// Passes each block of observations to `each` with its first step. The last observation has no
-/// transition after it, so it is returned instead, with its step.
+/// Passes each block of observations to `each`, with its first step and the number of transitions that leave its
+/// steps. That is one short in the last block.
 pub fn in_blocks<E, Y>(
     model: &Hmm<E>,
     mut observations: impl Iterator<Item = Y>,
-    mut each: impl FnMut(usize, &[Y]) -> Result<()>,
-) -> Result<Option<(usize, Y)>> {
+    mut each: impl FnMut(usize, &[Y], usize) -> Result<()>,
+) -> Result<()> {
     let (least, most) = observations.size_hint();
     if most == Some(least) {
         model.check_steps(least)?;
     }
     let (len, mut step) = (block_len(model.states()), 0);
     let mut block = Vec::with_capacity(len.min(least) + 1);
-    block.extend(observations.next());
     loop {
-        block.extend(observations.by_ref().take(len));
-        let Some(last) = block.pop() else { return model.check_steps(0).map(|()| None) };
-        if !block.is_empty() {
-            each(step, &block)?;
+        block.extend(observations.by_ref().take(len + 1 - block.len()));
+        if block.len() <= len {
+            model.check_steps(step + block.len())?;
+            return if block.is_empty() { Ok(()) } else { each(step, &block, block.len() - 1) };
         }
-        step += block.len();
-        if block.len() < len {
-            return model.check_steps(step + 1).map(|()| Some((step, last)));
-        }
-        block.clear();
-        block.push(last);
+        each(step, &block[..len], len)?;
+        step += len;
+        block.drain(..len);
     }
 }

@@ -1,7 +1,7 @@
 //! What the forward pass leaves for the backward one.
 
-use crate::extended::ExtendedRange;
-use crate::weights::Weights;
+use crate::weights::{Weights, flatten};
+use linalg_types::internal::dense::elementwise::sum_over;
 use linalg_types::internal::markov::padded_len;
 use linalg_types::internal::storage::reserve;
 
@@ -16,7 +16,7 @@ pub struct Record {
     pub values: Vec<f64>,
     pub extended: Vec<bool>,
     pub states: usize,
-    /// For each step from `first_extended` to the last extended one.
+    /// A padded vector for each step from `first_extended` to the last extended one.
     exponents: Vec<f64>,
     first_extended: usize,
 }
@@ -45,19 +45,22 @@ impl Record {
         self.extended.resize(self.values.len() / self.width(), false);
     }
 
-    pub fn push_extended(&mut self, law: &Weights) {
+    pub fn push_last(&mut self, law: &Weights) {
+        self.extended.push(false);
+        self.values.resize(self.len() * self.width(), 0.0);
+        law.write_to(self.at_mut(self.len() - 1));
+    }
+
+    pub fn push_extended(&mut self, (values, exponents): (&[f64], &[f64])) {
+        let width = self.width();
         if self.exponents.is_empty() {
             self.first_extended = self.len();
-            reserve(
-                &mut self.exponents,
-                (self.extended.capacity() - self.first_extended) * self.states,
-            );
+            reserve(&mut self.exponents, (self.extended.capacity() - self.first_extended) * width);
         }
-        self.exponents.resize((self.len() - self.first_extended) * self.states, 0.0);
-        self.exponents.extend(law.values().iter().map(|value| value.exponent));
+        self.exponents.resize((self.len() - self.first_extended) * width, 0.0);
+        self.exponents.extend_from_slice(exponents);
         self.extended.push(true);
-        self.values.extend(law.values().iter().map(|value| value.mantissa));
-        self.values.resize(self.len() * self.width(), 0.0);
+        self.values.extend_from_slice(values);
     }
 
     pub fn at(&self, step: usize) -> &[f64] {
@@ -68,30 +71,32 @@ impl Record {
         &mut self.values[step * padded_len(self.states)..][..self.states]
     }
 
+    fn exponents(&self, step: usize) -> &[f64] {
+        &self.exponents[(step - self.first_extended) * self.width()..][..self.width()]
+    }
+
     /// Puts the vector of a step of either kind in `law`.
     pub fn read(&self, step: usize, law: &mut Weights) {
-        let exponent = |i| match self.extended[step] {
-            true => self.exponents[(step - self.first_extended) * self.states + i],
-            false => 0.0,
-        };
-        law.set(
-            self.at(step)
-                .iter()
-                .enumerate()
-                .map(|(i, &value)| ExtendedRange::new(value, exponent(i))),
-        );
+        match self.extended[step] {
+            true => law.load(&self.values[step * self.width()..], self.exponents(step)),
+            false => law.reset(self.at(step)),
+        }
     }
 
     /// Turns each vector into plain probabilities.
     pub fn normalise(&mut self) {
-        let mut law = Weights::new(&vec![0.0; self.states]);
+        let (mut law, mut exponents) = (vec![0.0; self.states], vec![0.0; self.states]);
         for step in 0..self.len() {
             if self.extended[step] {
-                self.read(step, &mut law);
-                law.write_to(self.at_mut(step));
-            } else {
-                normalise(self.at_mut(step));
+                let top = super::largest(self.exponents(step), f64::MIN);
+                exponents
+                    .iter_mut()
+                    .zip(self.exponents(step))
+                    .for_each(|(new, old)| *new = old - top);
+                flatten(self.at(step), &exponents, &mut law);
+                self.at_mut(step).copy_from_slice(&law);
             }
+            normalise(self.at_mut(step));
         }
     }
 }
@@ -99,7 +104,10 @@ impl Record {
 /// Scales weights to sum to 1, and returns what they summed to.
 #[inline]
 pub fn normalise(weights: &mut [f64]) -> f64 {
-    let total: f64 = weights.iter().sum();
+    let total = match weights.len() {
+        ..16 => weights.iter().sum(),
+        _ => sum_over(weights, weights, |weight, _| weight),
+    };
     weights.iter_mut().for_each(|weight| *weight /= total);
     total
 }

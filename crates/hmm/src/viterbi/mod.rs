@@ -1,16 +1,25 @@
 //! The most probable path.
 
+mod beam;
+mod choices;
+mod scores;
 mod trace_back;
 
-use crate::emission::checked_log_density;
-use crate::pass::{Evidence, Operator, Scale, impossible, in_blocks};
-use crate::{AsObservation, Emission, Hmm, Result};
-use linalg_types::internal::markov::{BEST, Stretch, padded_len};
-use linalg_types::internal::storage::{Aligned, reserve};
-use linalg_types::internal::{LogSum, check, most_probable};
-use trace_back::trace_back;
+pub use beam::viterbi_beam;
 
-/// Scores that fall this far within a block would have lost digits that decide between paths.
+use crate::buffer::Buffer;
+use crate::emission::checked_log_density;
+use crate::pass::{Direction, Evidence, Scale, impossible, in_blocks};
+use crate::seen::seen;
+use crate::{AsObservation, Emission, Hmm, IntoObservation, Result, Sequence};
+use choices::Choices;
+use linalg_types::internal::markov::padded_len;
+use linalg_types::internal::storage::reserve;
+use linalg_types::internal::{LogSum, check, most_probable};
+use scores::Scores;
+use std::ops::Range;
+
+/// Scores that fall this far at once would have lost digits that decide between paths.
 const DEEP: f64 = -1e5;
 
 /// A sequence of states with its score: the result of [`viterbi`].
@@ -18,6 +27,7 @@ const DEEP: f64 = -1e5;
 pub struct Path {
     states: Vec<usize>,
     log_probability: f64,
+    may_be_cut: bool,
 }
 
 impl Path {
@@ -30,6 +40,11 @@ impl Path {
     pub fn log_probability(&self) -> f64 {
         self.log_probability
     }
+
+    /// Whether a [beam](viterbi_beam) may have cut a more probable path. If not, this is sure to be the best.
+    pub fn may_be_cut(&self) -> bool {
+        self.may_be_cut
+    }
 }
 
 /// The most probable path of states. A tie goes to the lower state.
@@ -38,35 +53,26 @@ impl Path {
 /// As for [`filter`](crate::filter).
 pub fn viterbi<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Path> {
-    let (observations, mut decoder) = (observations.into_iter(), Decoder::new(model));
-    check::recordable(&observations, 1)?;
-    reserve(&mut decoder.path, observations.size_hint().0);
-    let (mut evidence, width) = (Evidence::new(Scale::Log), padded_len(model.states()));
-    let last = in_blocks(model, observations, |first, block| {
-        evidence.load(model, first, block)?;
-        for (k, logs) in evidence.values.chunks(model.stretch(block.len()) * width).enumerate() {
-            decoder.advance(first + k, logs)?;
-        }
-        decoder.offset.add(evidence.shift(0..block.len()));
-        decoder.settle()
-    })?;
-    if let Some((step, y)) = last {
-        evidence.load(model, step, &[y])?;
-        let scores = decoder.best.iter().zip(evidence.values.iter()).map(|(a, b)| a + b);
-        let scores: Vec<f64> = scores.collect();
-        let state = most_probable(&scores);
-        if scores[state] == f64::NEG_INFINITY {
-            return Err(impossible(step));
-        }
-        decoder.offset.add(scores[state] + evidence.shift(0..1));
-        decoder.emit(step - decoder.path.len(), state)?;
-        decoder.path.push(state);
+    let observations = observations.into_iter().map(IntoObservation::into_held);
+    let operator = |direction| model.operator(direction, Scale::Log);
+    match operator(Direction::Forward).zip(operator(Direction::Backward)) {
+        Some(matrices) => decode(model, observations, Scores::new(model.states(), matrices)),
+        None => decode(model, observations, Choices::new(model)),
     }
-    let log_probability = decoder.offset.value();
-    check::representable("observations", &[log_probability])?;
-    Ok(Path { states: decoder.path, log_probability })
+}
+
+/// The most probable path of each of several sequences, which all start from the initial law.
+///
+/// # Errors
+/// As for [`viterbi`]. The error names the sequence.
+pub fn viterbi_many<E: Emission>(
+    model: &Hmm<E>,
+    sequences: impl IntoIterator<Item: Sequence<E::Observation>>,
+) -> Result<Vec<Path>> {
+    let paths = sequences.into_iter().map(|sequence| viterbi(model, seen(&sequence.held())));
+    paths.enumerate().map(|(index, path)| path.map_err(|error| error.in_series(index))).collect()
 }
 
 /// ln p(states, observations) for a path of your own. It is −∞ if the model rules that out.
@@ -76,7 +82,7 @@ pub fn viterbi<E: Emission>(
 /// [`log_likelihood`](crate::log_likelihood).
 pub fn path_log_probability<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
     states: &[usize],
 ) -> Result<f64> {
     let (mut observations, mut score, mut steps) = (observations.into_iter(), LogSum::default(), 0);
@@ -88,7 +94,10 @@ pub fn path_log_probability<E: Emission>(
             Some(before) => model.transition(before)?[(states[before], state)],
             None => model.initial()[state],
         });
-        score.add(checked_log_density(&model.emissions()[state], y.observed()).map_err(here)?);
+        score.add(
+            checked_log_density(&model.emissions()[state], y.into_held().observed())
+                .map_err(here)?,
+        );
         steps += 1;
     }
     let least = observations.next().map_or(0, |_| observations.size_hint().0.saturating_add(1));
@@ -96,101 +105,102 @@ pub fn path_log_probability<E: Emission>(
     Ok(score.value())
 }
 
-/// The forward pass keeps only the scores, and the walk back finds each step's one predecessor.
-struct Decoder<'a, E> {
-    model: &'a Hmm<E>,
-    /// The score of the best path into each state at the next step, less `offset`.
-    best: Aligned,
-    offset: LogSum,
-    /// The steps on which all paths that can still win agree.
-    path: Vec<usize>,
-    /// A padded vector of scores for each step since.
-    scores: Aligned,
-    /// The length of `scores` at which to look for more agreement.
-    patience: usize,
-    forward: Operator,
-    backward: Operator,
+/// What the forward pass keeps of each step, in rows, so that the best paths can be followed back.
+trait Trellis {
+    /// Takes these steps of the block at step `first`, and adds a row for each.
+    fn advance(
+        &mut self,
+        first: usize,
+        steps: Range<usize>,
+        evidence: &mut Evidence,
+        best: &mut Best,
+    ) -> Result<()>;
+
+    fn rows(&self) -> usize;
+
+    /// Fills in the states of the rows from `first`, given the state that follows them. It returns the first.
+    fn walk_back(&self, first: usize, state: usize, path: &mut [usize]) -> usize;
+
+    fn drop_first(&mut self, rows: usize);
 }
 
-impl<'a, E> Decoder<'a, E> {
-    fn new(model: &'a Hmm<E>) -> Self {
-        let mut best = Aligned::default();
-        best.resize(2 * padded_len(model.states()), f64::NEG_INFINITY);
-        best.iter_mut().zip(model.initial().iter()).for_each(|(best, p)| *best = p.ln());
-        Self {
-            model,
-            best,
-            offset: LogSum::default(),
-            path: Vec::new(),
-            scores: Aligned::default(),
-            patience: 0,
-            forward: Operator::forward(Scale::Log),
-            backward: Operator::backward(Scale::Log),
-        }
-    }
+/// The score of the best path into each state at the next step.
+struct Best {
+    /// A padded vector, and as much scratch space. The offset is to be added.
+    scores: Buffer,
+    offset: LogSum,
+}
 
-    /// Takes the steps from `first` that have these log-densities and share a transition.
-    fn advance(&mut self, first: usize, logs: &[f64]) -> Result<()> {
-        let (states, width) = (self.model.states(), padded_len(self.model.states()));
-        self.forward.load(self.model, first)?;
-        let held = self.scores.len();
-        self.scores.resize(held + logs.len(), 0.0);
-        let before = if logs.len() > width { self.best.to_vec() } else { Vec::new() };
-        let (matrix, out) = (&self.forward.entries, &mut self.scores[held..]);
-        Stretch { states, matrix, state: &mut self.best, weights: logs, out }
-            .run::<BEST>((0.0, 0.0));
+fn decode<E: Emission>(
+    model: &Hmm<E>,
+    observations: impl Iterator<Item: AsObservation<E::Observation>>,
+    mut trellis: impl Trellis,
+) -> Result<Path> {
+    let (states, width) = (model.states(), padded_len(model.states()));
+    check::recordable(&observations, 1)?;
+    // The steps on which all paths that can still win agree.
+    let mut path = Vec::new();
+    reserve(&mut path, observations.size_hint().0);
+    let scores = Buffer::filled(2 * width, f64::NEG_INFINITY);
+    let mut best = Best { scores, offset: LogSum::default() };
+    best.scores.iter_mut().zip(model.initial().iter()).for_each(|(score, p)| *score = p.ln());
+    let mut evidence = Evidence::new(Scale::Log);
+    // The search for agreement is put off, since it costs as much as many steps, unless the rows are huge.
+    let least_rows = (16384 / width).max(1024).min(((1 << 27) / width).max(16));
+    let mut patience = least_rows;
 
-        let top = self.best[most_probable(&self.best[..states])];
-        if top < DEEP && logs.len() > width {
-            self.best.copy_from_slice(&before);
-            self.scores.resize(held, 0.0);
-            return (first..)
-                .zip(logs.chunks(width))
-                .try_for_each(|(k, logs)| self.advance(k, logs));
-        } else if top == f64::NEG_INFINITY {
-            return Err(impossible(first));
+    in_blocks(model, observations, |first, block, transitions| {
+        evidence.load(model, first, block)?;
+        trellis.advance(first, 0..transitions, &mut evidence, &mut best)?;
+        let (scores, is_last) = (&mut best.scores[..states], transitions < block.len());
+        if is_last {
+            evidence.shift_among(transitions, states, alive(scores));
         }
-        self.best.iter_mut().for_each(|best| *best -= top);
-        self.offset.add(top);
-        Ok(())
-    }
-
-    /// Moves the steps on which all surviving paths agree out of `scores`, which so stays small.
-    fn settle(&mut self) -> Result<()> {
-        let width = padded_len(self.model.states());
-        if self.scores.len() < self.patience.max(16384).max(1024 * width) {
-            return Ok(());
-        }
-        let mut row = self.scores.len() / width - 1;
-        let alive = |&i: &usize| self.scores[row * width + i] > f64::NEG_INFINITY;
-        let mut survivors: Vec<usize> = (0..self.model.states()).filter(alive).collect();
-        while survivors.len() > 1 && row > 0 {
-            row -= 1;
-            self.backward.load(self.model, self.path.len() + row)?;
-            let scores = &self.scores[row * width..][..width];
-            for state in &mut survivors {
-                *state = trace_back(&self.backward.entries, scores, *state, &mut [0]);
+        best.offset.add(evidence.shift(0..block.len()));
+        if is_last {
+            let logs = evidence.of(transitions..block.len(), width);
+            scores.iter_mut().zip(logs).for_each(|(score, log)| *score += log);
+            let state = most_probable(scores);
+            if scores[state] == f64::NEG_INFINITY {
+                return Err(impossible(first + transitions));
             }
-            survivors.sort_unstable();
-            survivors.dedup();
+            best.offset.add(scores[state]);
+            emit(&trellis, trellis.rows(), state, &mut path);
+            path.push(state);
+        } else if trellis.rows() >= patience {
+            let (rows, state) = agreement(&trellis, scores);
+            emit(&trellis, rows, state, &mut path);
+            trellis.drop_first(rows);
+            patience = least_rows.max(2 * trellis.rows());
         }
-        self.emit(row, survivors[0])?;
-        self.scores.copy_within(row * width.., 0);
-        self.scores.resize(self.scores.len() - row * width, 0.0);
-        self.patience = 2 * self.scores.len();
         Ok(())
-    }
+    })?;
+    let log_probability = best.offset.value();
+    check::representable("observations", &[log_probability])?;
+    Ok(Path { states: path, log_probability, may_be_cut: false })
+}
 
-    /// Adds the first rows of `scores` to the path, given the state that follows them.
-    fn emit(&mut self, rows: usize, mut state: usize) -> Result<()> {
-        let (first, width) = (self.path.len(), padded_len(self.model.states()));
-        self.path.resize(first + rows, 0);
-        let len = self.model.stretch(rows).max(1);
-        let stretches = self.path[first..].chunks_mut(len).zip(self.scores.chunks(len * width));
-        for (k, (path, scores)) in stretches.enumerate().rev() {
-            self.backward.load(self.model, first + k)?;
-            state = trace_back(&self.backward.entries, scores, state, path);
-        }
-        Ok(())
+/// The states that some path can reach.
+fn alive(scores: &[f64]) -> impl Iterator<Item = usize> {
+    (0..scores.len()).filter(|&state| scores[state] > f64::NEG_INFINITY)
+}
+
+/// The number of rows on which all surviving paths agree, and the state that follows those.
+fn agreement(trellis: &impl Trellis, scores: &[f64]) -> (usize, usize) {
+    let mut survivors = Vec::from_iter(alive(scores));
+    let mut row = trellis.rows();
+    while survivors.len() > 1 && row > 0 {
+        row -= 1;
+        survivors.iter_mut().for_each(|state| *state = trellis.walk_back(row, *state, &mut [0]));
+        survivors.sort_unstable();
+        survivors.dedup();
     }
+    (row, survivors[0])
+}
+
+/// Adds the first rows to the path, given the state that follows them.
+fn emit(trellis: &impl Trellis, rows: usize, state: usize, path: &mut Vec<usize>) {
+    let before = path.len();
+    path.resize(before + rows, 0);
+    trellis.walk_back(0, state, &mut path[before..]);
 }

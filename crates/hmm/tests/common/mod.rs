@@ -160,3 +160,16 @@ pub fn alone<E: Emission>(law: E) -> Hmm<E> {
 pub fn normal(mean: f64, variance: f64) -> Normal {
     Normal::new(mean, variance).unwrap()
 }
+
+/// A series from `tests/data`.
+pub fn data<T: std::str::FromStr<Err: std::fmt::Debug>>(name: &str) -> Vec<T> {
+    let path = format!("{}/tests/data/{name}.txt", env!("CARGO_MANIFEST_DIR"));
+    let text = std::fs::read_to_string(path).unwrap();
+    text.split_whitespace().map(|number| number.parse().unwrap()).collect()
+}
+
+#[track_caller]
+pub fn all_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert_eq!(found.len(), expected.len());
+    found.iter().zip(expected).for_each(|(&found, &expected)| close(found, expected, tolerance));
+}

@@ -3,6 +3,7 @@
 use core::fmt;
 use core::ops::Deref;
 use estimation_core::LikelihoodFit;
+use linalg_types::internal::fitting::criteria;
 
 /// The result of [`MaximumLikelihood`](super::MaximumLikelihood). It prints as a table.
 ///
@@ -30,12 +31,12 @@ impl<D> Fit<D> {
 
     /// Akaike's criterion, 2 p − 2 ln L. Lower is better.
     pub fn aic(&self) -> f64 {
-        2.0 * (self.parameters as f64 - self.log_likelihood())
+        criteria(self.log_likelihood(), self.parameters, self.observations)[0]
     }
 
     /// Schwarz's criterion, p ln N − 2 ln L, where N steps were observed. Lower is better.
     pub fn bic(&self) -> f64 {
-        self.parameters as f64 * (self.observations as f64).ln() - 2.0 * self.log_likelihood()
+        criteria(self.log_likelihood(), self.parameters, self.observations)[1]
     }
 }
 

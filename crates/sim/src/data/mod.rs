@@ -1,16 +1,24 @@
 //! Data with a known truth.
 
+#[cfg(feature = "hmm")]
+mod emissions;
 mod faults;
 #[cfg(feature = "hmm")]
 mod finite;
 #[cfg(feature = "kalman")]
 mod gaussian;
 mod measurements;
+#[cfg(feature = "hmm")]
+mod regression;
 
 pub use faults::{Fault, Faults, Faulty};
-#[cfg(feature = "hmm")]
-pub use finite::{Changing, Draw, level_in_noise};
 pub use measurements::{Measurements, Shape};
+#[cfg(feature = "hmm")]
+pub use {
+    emissions::Draw,
+    finite::{Changing, level_in_noise},
+    regression::SwitchingRegression,
+};
 
 use crate::Result;
 use crate::rand::Rng;

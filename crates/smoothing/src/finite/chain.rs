@@ -1,10 +1,11 @@
 //! The posterior law of a finite path, as a Markov chain.
 
 use super::Smoothed;
-use super::passes::{self, from_logs};
+use super::passes::{self, from_logs, held};
 use crate::rand::Rng;
-use crate::{AsObservation, ProbabilityVector, Result, StochasticMatrix};
-use hmm::{Emission, Hmm, Schedule};
+use crate::{ProbabilityVector, Result, StochasticMatrix};
+use hmm::{Emission, Hmm, IntoObservation, Schedule};
+use linalg_types::internal::markov::Compressed;
 use linalg_types::internal::{check, draw};
 
 /// A Markov chain whose law is that of the whole path given all the observations.
@@ -33,7 +34,8 @@ pub struct Chain {
     /// The logs of μₖ in a backward chain, and of gₖ vₖ in a forward one. Either way, a row of the
     /// kernel into step k is these weights times the transition's.
     logs: Vec<f64>,
-    transitions: Schedule<StochasticMatrix>,
+    /// The matrices, transposed in a backward chain.
+    transitions: Schedule<Compressed>,
     initial: ProbabilityVector,
     is_forward: bool,
     log_likelihood: f64,
@@ -46,9 +48,9 @@ impl Chain {
     /// As for [`hmm::filter`].
     pub fn backward<E: Emission>(
         model: &Hmm<E>,
-        observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+        observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
     ) -> Result<Self> {
-        let observations = observations.into_iter();
+        let observations = held(observations);
         check::recordable(&observations, 2 * model.states())?;
         Ok(Self::new(model, passes::forward(model, observations)?, false))
     }
@@ -59,9 +61,10 @@ impl Chain {
     /// As for [`hmm::filter`].
     pub fn forward<E: Emission>(
         model: &Hmm<E>,
-        observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+        observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
     ) -> Result<Self> {
-        let (series, states) = (check::listed(observations, 2 * model.states())?, model.states());
+        let (series, states) =
+            (check::listed(held(observations), 2 * model.states())?, model.states());
         let mut logs = vec![0.0; series.len() * states];
         let log_likelihood = passes::backward(model, &series, |step, _, product, _| {
             logs[step * states..]
@@ -73,9 +76,13 @@ impl Chain {
     }
 
     fn new<E>(model: &Hmm<E>, (logs, log_likelihood): (Vec<f64>, f64), is_forward: bool) -> Self {
+        let table = |matrix: &StochasticMatrix| match is_forward {
+            true => matrix.compressed().clone(),
+            false => matrix.compressed().transposed(),
+        };
         Self {
             logs,
-            transitions: model.transitions().clone(),
+            transitions: model.transitions().map(table),
             initial: model.initial().clone(),
             is_forward,
             log_likelihood,
@@ -102,19 +109,28 @@ impl Chain {
         (0..self.len()).map(|k| if self.is_forward { k } else { self.len() - 1 - k })
     }
 
-    /// Writes the law of a step given the state before it in the chain, if there is one.
-    fn law(&self, step: usize, before: Option<usize>, out: &mut [f64]) {
-        let logs = &self.logs[step * out.len()..];
-        let transition =
-            |step| &self.transitions.values()[self.transitions.steps().map_or(0, |_| step)];
-        let weight = |state: usize| match (before, self.is_forward) {
-            (Some(before), true) => transition(step - 1)[(before, state)],
-            (Some(before), false) => transition(step)[(state, before)],
-            (None, true) => self.initial[state],
-            (None, false) => 1.0,
+    /// Writes the law of a step given the state before it in the chain, if there is one. It lists only the states that
+    /// may follow.
+    fn law(&self, step: usize, before: Option<usize>, out: &mut Row) {
+        let (Row { states, probabilities }, count) = (out, self.initial.len());
+        let logs = &self.logs[step * count..];
+        states.clear();
+        probabilities.clear();
+        let add = |(state, weight): (usize, f64)| {
+            states.push(state);
+            probabilities.push(logs[state] + weight.ln());
         };
-        if !from_logs(out, |state| logs[state] + weight(state).ln()) {
-            from_logs(out, |state| logs[state]);
+        match before {
+            Some(before) => {
+                let index =
+                    self.transitions.steps().map_or(0, |_| step - usize::from(self.is_forward));
+                self.transitions.values()[index].row(before).for_each(add);
+            }
+            None if self.is_forward => self.initial.iter().copied().enumerate().for_each(add),
+            None => (0..count).map(|state| (state, 1.0)).for_each(add),
+        }
+        if !from_logs(probabilities) {
+            (*states, *probabilities) = (vec![before.unwrap_or(0)], vec![1.0]);
         }
     }
 
@@ -123,9 +139,9 @@ impl Chain {
     /// # Errors
     /// If there are no steps.
     pub fn start(&self) -> Result<ProbabilityVector> {
-        let (step, mut law) = (self.steps().next(), self.initial.to_vec());
+        let (step, mut law) = (self.steps().next(), Row::default());
         self.law(step.ok_or(check::dimension("observations", "steps", 1, 0))?, None, &mut law);
-        ProbabilityVector::new(law)
+        ProbabilityVector::new(law.probabilities)
     }
 
     /// The kernel between this step and the next. In a forward chain it gives the law of the next
@@ -137,22 +153,24 @@ impl Chain {
     pub fn kernel(&self, step: usize) -> Result<StochasticMatrix> {
         check::index("step", step, self.len().saturating_sub(1))
             .map_err(|error| error.at_step(step))?;
-        StochasticMatrix::from_rows((0..self.initial.len()).map(|before| {
-            let mut row = self.initial.to_vec();
+        let (states, mut row) = (self.initial.len(), Row::default());
+        let mut table = Compressed::with_capacity(states, 0);
+        for before in 0..states {
             self.law(step + usize::from(self.is_forward), Some(before), &mut row);
-            row
-        }))
+            table.push_row(row.entries());
+        }
+        Ok(StochasticMatrix::from_computed(table))
     }
 
     /// The chain's marginals, which are the smoothed laws.
     pub fn smoothed(&self) -> Smoothed {
         let mut smoothed = Smoothed::zeros(self.initial.len(), self.len(), self.log_likelihood);
-        let (mut row, mut before) = (self.initial.to_vec(), vec![(None, 1.0)]);
+        let (mut row, mut before) = (Row::default(), vec![(None, 1.0)]);
         for step in self.steps() {
             let law = smoothed.at_mut(step);
             for (state, weight) in before.drain(..) {
                 self.law(step, state, &mut row);
-                law.iter_mut().zip(&row).for_each(|(sum, p)| *sum += weight * p);
+                row.entries().for_each(|(state, p)| law[state] += weight * p);
             }
             let total: f64 = law.iter().sum();
             before.extend(
@@ -164,12 +182,25 @@ impl Chain {
 
     /// One path, drawn exactly. It is in the order of time, whichever way the chain runs.
     pub fn sample<R: Rng + ?Sized>(&self, rng: &mut R) -> Vec<usize> {
-        let (mut row, mut path, mut before) = (self.initial.to_vec(), vec![0; self.len()], None);
+        let (mut row, mut path, mut before) = (Row::default(), vec![0; self.len()], None);
         for step in self.steps() {
             self.law(step, before, &mut row);
-            path[step] = draw(&row, rng);
+            path[step] = row.states[draw(&row.probabilities, rng)];
             before = Some(path[step]);
         }
         path
+    }
+}
+
+/// A row of a kernel, by rising state.
+#[derive(Default)]
+struct Row {
+    states: Vec<usize>,
+    probabilities: Vec<f64>,
+}
+
+impl Row {
+    fn entries(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.states.iter().copied().zip(self.probabilities.iter().copied())
     }
 }

@@ -26,8 +26,9 @@ pub use passes::BackwardFunction;
 
 use crate::{AsObservation, Result};
 use hmm::internal::Seen;
-use hmm::{Emission, Hmm};
+use hmm::{Emission, Hmm, IntoObservation};
 use linalg_types::internal::check;
+use passes::held;
 
 /// Each filtered law times the backward function.
 ///
@@ -35,9 +36,9 @@ use linalg_types::internal::check;
 /// As for [`hmm::filter`].
 pub fn forward_backward<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Smoothed> {
-    let (series, states) = (check::listed(observations, 2 * model.states())?, model.states());
+    let (series, states) = (check::listed(held(observations), 2 * model.states())?, model.states());
     let (mut logs, log_likelihood) =
         passes::forward(model, series.iter().map(|y| Seen(y.observed())))?;
     passes::backward(model, &series, |step, function, _, _| {
@@ -46,7 +47,8 @@ pub fn forward_backward<E: Emission>(
     })?;
     let mut smoothed = Smoothed::zeros(states, series.len(), log_likelihood);
     for (step, logs) in logs.chunks_exact(states).enumerate() {
-        passes::from_logs(smoothed.at_mut(step), |state| logs[state]);
+        smoothed.at_mut(step).copy_from_slice(logs);
+        passes::from_logs(smoothed.at_mut(step));
     }
     Ok(smoothed)
 }
@@ -57,7 +59,7 @@ pub fn forward_backward<E: Emission>(
 /// As for [`hmm::filter`].
 pub fn backward_kernel<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Smoothed> {
     Ok(Chain::backward(model, observations)?.smoothed())
 }
@@ -68,7 +70,7 @@ pub fn backward_kernel<E: Emission>(
 /// As for [`hmm::filter`].
 pub fn forward_kernel<E: Emission>(
     model: &Hmm<E>,
-    observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+    observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
 ) -> Result<Smoothed> {
     Ok(Chain::forward(model, observations)?.smoothed())
 }

@@ -1,10 +1,9 @@
 //! The fixed-lag smoother of a finite state.
 
 use super::Smoothed;
-use super::passes::weigh;
 use crate::{AsObservation, ProbabilityVector, Result, StochasticMatrix};
-use hmm::Emission;
 use hmm::internal::Weights;
+use hmm::{Emission, IntoObservation};
 use linalg_types::internal::{LogSum, check};
 use std::collections::VecDeque;
 
@@ -50,10 +49,10 @@ impl FixedLagSmoother {
     /// # Errors
     /// The same.
     pub fn predict(&mut self, transition: &StochasticMatrix) -> Result<()> {
-        check::count("transition", "states", self.law.values().len(), transition.dim())?;
+        check::count("transition", "states", self.law.states(), transition.dim())?;
         self.window.push_back((self.law.clone(), transition.clone()));
         self.window.drain(..self.window.len().saturating_sub(self.lag));
-        self.law.advance(transition);
+        self.law.advance(transition.moves(true));
         self.step += 1;
         Ok(())
     }
@@ -65,10 +64,11 @@ impl FixedLagSmoother {
     pub fn update<E: Emission>(
         &mut self,
         emissions: &[E],
-        observation: impl AsObservation<E::Observation>,
+        observation: impl IntoObservation<E::Observation>,
     ) -> Result<f64> {
-        check::count("emissions", "states", self.law.values().len(), emissions.len())?;
-        weigh(&mut self.law, emissions, observation.observed())
+        check::count("emissions", "states", self.law.states(), emissions.len())?;
+        self.law
+            .update(emissions, observation.into_held().observed())
             .inspect(|&log| self.log_likelihood.add(log))
     }
 
@@ -82,11 +82,11 @@ impl FixedLagSmoother {
     pub fn smoothed(&self) -> Smoothed {
         let last = self.window.len();
         let mut smoothed =
-            Smoothed::zeros(self.law.values().len(), last + 1, self.log_likelihood.value());
+            Smoothed::zeros(self.law.states(), last + 1, self.log_likelihood.value());
         self.law.write_to(smoothed.at_mut(last));
         for (step, (law, transition)) in self.window.iter().enumerate().rev() {
             let (next, out) = (smoothed.at_mut(step + 1).to_vec(), smoothed.at_mut(step));
-            law.clone().pairs(transition, &next, |i, _, pair| out[i] += pair);
+            law.clone().smooth(transition.moves(true), &next, out, &mut []);
         }
         smoothed
     }

@@ -1,30 +1,25 @@
 //! The filter and the backward function, stored as logs.
 
-use crate::{AsObservation, Error, ErrorKind, Result};
-use hmm::internal::{ExtendedRange, Seen, Weights};
-use hmm::{Emission, Hmm};
+use crate::{AsObservation, Result};
+use hmm::internal::{Seen, Weights};
+use hmm::{Emission, Hmm, IntoObservation};
+use linalg_types::internal::markov::ExtendedRange;
 use linalg_types::internal::{LogSum, check};
 
-/// Writes the law that is proportional to e^log(state), and says whether there is one.
-pub fn from_logs(law: &mut [f64], log: impl Fn(usize) -> f64) -> bool {
-    law.iter_mut().enumerate().for_each(|(state, slot)| *slot = log(state));
+/// The observations in a form that can be read.
+pub fn held<O: ?Sized>(
+    observations: impl IntoIterator<Item: IntoObservation<O>>,
+) -> impl Iterator<Item: AsObservation<O>> {
+    observations.into_iter().map(IntoObservation::into_held)
+}
+
+/// Turns logs into the law that is proportional to their exponentials, and says whether there is one.
+pub fn from_logs(law: &mut [f64]) -> bool {
     let top = law.iter().copied().fold(f64::MIN, f64::max);
     law.iter_mut().for_each(|log| *log = (*log - top).exp());
     let total: f64 = law.iter().sum();
     law.iter_mut().for_each(|weight| *weight /= total.max(1.0));
     total > 0.0
-}
-
-/// `Weights::weigh`, for which an impossible observation is an error.
-pub fn weigh<E: Emission>(
-    law: &mut Weights,
-    emissions: &[E],
-    y: Option<&E::Observation>,
-) -> Result<f64> {
-    match law.weigh(emissions, y)? {
-        f64::NEG_INFINITY => Err(Error::new("observation", ErrorKind::ImpossibleObservation)),
-        log => Ok(log),
-    }
 }
 
 pub fn checked(sum: &LogSum) -> Result<f64> {
@@ -44,13 +39,11 @@ pub fn forward<E: Emission>(
     );
     for (step, y) in observations.enumerate() {
         if step > 0 {
-            law.advance(model.transition(step - 1)?);
+            law.advance(model.moves(step - 1)?);
         }
-        scale.add(
-            weigh(&mut law, model.emissions(), y.observed())
-                .map_err(|error| error.at_step(step))?,
-        );
-        logs.extend(law.values().iter().map(|value| value.ln()));
+        scale
+            .add(law.update(model.emissions(), y.observed()).map_err(|error| error.at_step(step))?);
+        logs.extend(law.values().map(|value| value.ln()));
     }
     model.check_steps(logs.len() / model.states())?;
     Ok((logs, checked(&scale)?))
@@ -70,18 +63,15 @@ pub fn backward<E: Emission>(
         let mut product = function.clone();
         for (step, y) in series.iter().enumerate().rev() {
             let before = scale.value();
-            scale.add(weigh(&mut product, model.emissions(), y.observed())?);
+            scale.add(product.update(model.emissions(), y.observed())?);
             visit(step, &function, &product, before);
             if step > 0 {
-                product.retreat(model.transition(step - 1)?);
-                function.set(product.values().iter().copied());
+                product.retreat(model.moves(step - 1)?);
+                function.set(product.values());
             }
         }
-        let terms = product
-            .values()
-            .iter()
-            .zip(model.initial().iter())
-            .map(|(&value, &p)| value * p.into());
+        let terms =
+            product.values().zip(model.initial().iter()).map(|(value, &p)| value * p.into());
         scale.add(terms.sum::<ExtendedRange>().ln());
         checked(&scale)
     };
@@ -108,10 +98,10 @@ impl BackwardFunction {
     /// As for [`hmm::filter`].
     pub fn new<E: Emission>(
         model: &Hmm<E>,
-        observations: impl IntoIterator<Item: AsObservation<E::Observation>>,
+        observations: impl IntoIterator<Item: IntoObservation<E::Observation>>,
     ) -> Result<Self> {
         let states = model.states();
-        let series = check::listed(observations, states)?;
+        let series = check::listed(held(observations), states)?;
         let mut logs = vec![0.0; series.len() * states];
         backward(model, &series, |step, function, _, scale| {
             let slots = logs[step * states..].iter_mut().zip(function.values());

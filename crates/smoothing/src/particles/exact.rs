@@ -8,7 +8,6 @@ use linalg_types::internal::check;
 mod finite {
     use super::*;
     use hmm::{Emission, Hmm};
-    use linalg_types::internal::draw;
 
     impl<E: Emission> StateSpace for Hmm<E> {
         type State = usize;
@@ -19,7 +18,8 @@ mod finite {
         }
 
         fn draw_next(&self, step: usize, &state: &usize, rng: &mut Generator) -> Result<usize> {
-            Ok(draw(row(self, step, state)?, rng))
+            check::index("state", state, self.states())?;
+            Ok(self.transition(step)?.draw_after(state, rng))
         }
 
         fn log_likelihood(&self, _: usize, &state: &usize, y: &E::Observation) -> Result<f64> {
@@ -34,17 +34,9 @@ mod finite {
 
     impl<E: Emission> TransitionDensity for Hmm<E> {
         fn log_transition(&self, step: usize, &from: &usize, &to: &usize) -> Result<f64> {
-            check::index("state", to, self.states())?;
-            Ok(row(self, step, from)?[to].ln())
+            check::index("state", from.max(to), self.states())?;
+            Ok(self.transition(step)?[(from, to)].ln())
         }
-    }
-
-    fn row<E>(model: &Hmm<E>, step: usize, state: usize) -> Result<&[f64]> {
-        model
-            .transition(step)?
-            .rows()
-            .nth(state)
-            .ok_or(check::out_of_range("state", "less than the length"))
     }
 }
 

@@ -1,16 +1,39 @@
 //! Loops over long slices, written so that the compiler vectorises them.
 
 use crate::Real;
+use crate::internal::simd::Doubles;
 use core::f64::consts::LOG2_E;
 
 /// ln 2 in two parts. The first has few enough bits for its multiples to be exact.
 pub const LN_2_PARTS: (f64, f64) = (6.931_471_803_691_238e-1, 1.908_214_929_270_587_7e-10);
 
+/// Adding this rounds a number to an integer, which then sits in the low bits.
+pub const ROUND: f64 = 1.5 * (1_u64 << 52) as f64;
+
+/// 2ⁿ, for a whole n up to 1023. It is zero below 2⁻¹⁰²², and for NaN.
+#[inline(always)]
+pub fn power_of_two<V: Doubles>(n: V) -> V {
+    (n.larger(n.splat(-1023.0)) + n.splat(ROUND + 1023.0)).as_exponent_field()
+}
+
 /// eˣ for x ≤ 0, to about 2ε. It is zero below e⁻⁷⁰⁰, and has no branch.
 #[inline(always)]
-pub fn exp(x: f64) -> f64 {
-    // Adding this rounds a number to an integer, which then sits in the low bits.
-    const ROUND: f64 = 1.5 * (1_u64 << 52) as f64;
+pub fn exp<V: Doubles>(x: V) -> V {
+    x.splat(-700.0).if_above(x, x.splat(0.0), exp_in_range(x))
+}
+
+/// eˣ for |x| up to 700.
+#[inline(always)]
+pub fn exp_in_range<V: Doubles>(x: V) -> V {
+    let biased = x.splat(ROUND + 1023.0).add_product(x, x.splat(LOG2_E));
+    let n = biased - x.splat(ROUND + 1023.0);
+    let rest = x.add_product(n, x.splat(-LN_2_PARTS.0)).add_product(n, x.splat(-LN_2_PARTS.1));
+    exp_near_zero(rest) * biased.as_exponent_field()
+}
+
+/// eʳ for |r| up to half of ln 2. The terms are summed in pairs, so that few wait on each other.
+#[inline(always)]
+pub fn exp_near_zero<V: Doubles>(r: V) -> V {
     const TAYLOR: [f64; 14] = {
         let (mut terms, mut i) = ([1.0; 14], 1);
         while i < terms.len() {
@@ -19,18 +42,18 @@ pub fn exp(x: f64) -> f64 {
         }
         terms
     };
-    let rounded = x * LOG2_E + ROUND;
-    let n = rounded - ROUND;
-    let r = x - n * LN_2_PARTS.0 - n * LN_2_PARTS.1;
-    // The even and the odd terms are summed side by side.
-    let (square, mut even, mut odd, mut i) = (r * r, TAYLOR[12], TAYLOR[13], 12);
-    while i > 2 {
-        i -= 2;
-        (even, odd) = (even * square + TAYLOR[i], odd * square + TAYLOR[i + 1]);
+    #[inline(always)]
+    fn four_terms<V: Doubles>(first: usize, r: V, square: V) -> V {
+        let low = r.splat(TAYLOR[first]).add_product(r, r.splat(TAYLOR[first + 1]));
+        low.add_product(
+            square,
+            r.splat(TAYLOR[first + 2]).add_product(r, r.splat(TAYLOR[first + 3])),
+        )
     }
-    let series = 1.0 + (r + square * (even + odd * r));
-    let scaled = f64::from_bits(series.to_bits().wrapping_add(rounded.to_bits() << 52));
-    if x < -700.0 { 0.0 } else { scaled }
+    let square = r * r;
+    let fourth = square * square;
+    let high = four_terms(6, r, square).add_product(fourth, four_terms(10, r, square));
+    r.splat(1.0) + r.add_product(square, four_terms(2, r, square).add_product(fourth, high))
 }
 
 /// The sum of `term` over two slices of one length, in an order that suits any register width.

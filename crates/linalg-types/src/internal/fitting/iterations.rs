@@ -98,6 +98,11 @@ macro_rules! iteration_options {
     };
 }
 
+/// AIC and BIC.
+pub fn criteria(log_likelihood: f64, parameters: usize, observations: usize) -> [f64; 2] {
+    [2.0, (observations as f64).ln()].map(|price| price * parameters as f64 - 2.0 * log_likelihood)
+}
+
 /// How an expectation-maximisation loop went.
 #[derive(Clone, Debug)]
 pub struct History {
@@ -114,8 +119,7 @@ impl History {
 
     /// AIC and BIC.
     pub fn criteria(&self) -> [f64; 2] {
-        let prices = [2.0, (self.observations as f64).ln()];
-        prices.map(|price| price * self.parameters as f64 - 2.0 * self.log_likelihood())
+        criteria(self.log_likelihood(), self.parameters, self.observations)
     }
 
     /// The summary of a fit with these criteria.

@@ -16,6 +16,6 @@ pub use log_sum::LogSum;
 pub use {
     callback::{Callback, Caller},
     climb::{Bar, Climb, Next},
-    iterations::{History, Iterations},
+    iterations::{History, Iterations, criteria},
     mixer::Step,
 };

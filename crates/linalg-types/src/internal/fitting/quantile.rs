@@ -22,6 +22,11 @@ pub fn normal_central(p: f64) -> f64 {
     SQRT_2 * erf::erf_inv(p)
 }
 
+/// The z with P(Z > z) = p, which may be zero.
+pub fn normal_beyond(p: f64) -> f64 {
+    SQRT_2 * erf::erfc_inv(2.0 * p)
+}
+
 pub fn chi_squared(freedom: f64, p: f64) -> f64 {
     // The commonest gate, and the one whose fraction is slowest.
     if freedom == 1.0 { normal_central(p).powi(2) } else { studentised(freedom, EXACT_SCALE, p) }
@@ -34,12 +39,23 @@ pub fn chi_squared_tail(freedom: f64, x: f64) -> f64 {
 
 /// The chance that the variable of [`studentised`] is at least x.
 pub fn studentised_tail(freedom: f64, residual: f64, x: f64) -> f64 {
+    studentised_tails(freedom, residual, x)[1]
+}
+
+/// The chances that a χ² variable is below x, and above it.
+pub fn chi_squared_tails(freedom: f64, x: f64) -> [f64; 2] {
+    studentised_tails(freedom, EXACT_SCALE, x)
+}
+
+/// The same for the variable of [`studentised`].
+pub fn studentised_tails(freedom: f64, residual: f64, x: f64) -> [f64; 2] {
     if freedom > 0.0 && x > 0.0 && x < f64::INFINITY {
-        Law::new(freedom, residual).tails(x).above
+        let Tails { below, above } = Law::new(freedom, residual).tails(x);
+        [below, above]
     } else if x > 1.0 {
-        0.0
+        [1.0, 0.0]
     } else {
-        1.0
+        [0.0, 1.0]
     }
 }
 
@@ -111,12 +127,12 @@ impl Law {
 }
 
 /// r − 1 − ln r, given r and r − 1, each to full precision.
-fn log_gap(ratio: f64, excess: f64) -> f64 {
+pub fn log_gap(ratio: f64, excess: f64) -> f64 {
     excess - if ratio < 0.5 { ratio.ln() } else { excess.ln_1p() }
 }
 
 /// ln Γ(a), less Stirling's approximation of it.
-fn stirling_error(a: f64) -> f64 {
+pub fn stirling_error(a: f64) -> f64 {
     if a < 15.0 {
         return gamma::ln_gamma(a) - (a - 0.5) * a.ln() + a - 0.5 * TAU.ln();
     }

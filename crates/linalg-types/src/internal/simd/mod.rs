@@ -10,12 +10,16 @@ mod registers;
 
 mod batch;
 mod choice;
+mod doubles;
 mod prefetch;
 #[cfg(all(feature = "std", target_arch = "x86_64"))]
 mod x86;
+#[cfg(all(feature = "std", target_arch = "x86_64"))]
+mod x86_doubles;
 
 pub use batch::Batch;
 pub use choice::InstructionSet;
+pub use doubles::{Both, Doubles, TWO_TO_52};
 pub(crate) use lanes::may_use;
 pub use lanes::{Element, Lanes};
 pub use prefetch::prefetch;

@@ -1,5 +1,6 @@
 //! What an instruction set is to the kernels, and the portable one.
 
+use super::doubles::{Both, Doubles};
 use super::lanes::{Lanes, Pack};
 use crate::Real;
 
@@ -18,6 +19,18 @@ pub unsafe trait Registers: Copy {
 
     /// Runs `work` in a function that is compiled for this instruction set.
     fn run<O>(self, work: impl FnOnce(Self) -> O) -> O;
+
+    /// Two zeros.
+    #[inline(always)]
+    fn two(self) -> impl Doubles {
+        Both(0.0, 0.0)
+    }
+
+    /// Four zeros.
+    #[inline(always)]
+    fn four(self) -> impl Doubles {
+        Both(Both(0.0, 0.0), Both(0.0, 0.0))
+    }
 
     /// The transpose of a 4 × 4 matrix.
     #[inline(always)]

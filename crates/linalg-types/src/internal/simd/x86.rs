@@ -1,7 +1,9 @@
 //! AVX2 and AVX-512 registers.
 
+use super::doubles::Doubles;
 use super::lanes::{Element, Lanes, Pack};
 use super::registers::Registers;
+use super::x86_doubles::{Four, Two};
 use crate::Real;
 use core::arch::x86_64::*;
 
@@ -34,6 +36,18 @@ macro_rules! instruction_set {
                 }
                 // SAFETY: `self` proves that the features are there.
                 unsafe { enabled(self, work) }
+            }
+
+            #[inline(always)]
+            fn two(self) -> impl Doubles {
+                // SAFETY: both sets include AVX2 and FMA.
+                Two(unsafe { _mm_setzero_pd() })
+            }
+
+            #[inline(always)]
+            fn four(self) -> impl Doubles {
+                // SAFETY: as in `two`.
+                Four(unsafe { _mm256_setzero_pd() })
             }
 
             #[inline(always)]

@@ -23,6 +23,18 @@ impl Aligned {
         }
         self.len = len;
     }
+
+    /// Forgets the entries, and keeps the memory.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.lines.clear();
+        self.len = 0;
+    }
+
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.lines.capacity() * 8
+    }
 }
 
 impl Deref for Aligned {
