@@ -14,6 +14,7 @@ const FEATURES: &[(&str, &[&str])] = &[
     ("estimation-smoothing", &["", "hmm", "kalman", "serde"]),
     ("estimation-sim", &["", "hmm", "kalman", "serde"]),
     ("estimation-timeseries", &["", "rayon", "serde"]),
+    ("estimation-change", &["", "serde"]),
 ];
 
 /// Cargo commands, in the order that fails soonest.

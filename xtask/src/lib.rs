@@ -26,6 +26,7 @@ mod manual {
         Readme "README.md"
         Conventions "docs/conventions.md"
         Chains "docs/hmm.md"
+        Changes "docs/change.md"
         Storage "docs/storage.md"
         Types "crates/linalg-types/README.md"
         Core "crates/estimation-core/README.md"
@@ -34,6 +35,7 @@ mod manual {
         Smoothing "crates/smoothing/README.md"
         Sim "crates/sim/README.md"
         Timeseries "crates/timeseries/README.md"
+        Change "crates/change/README.md"
     }
 }
 

@@ -12,7 +12,7 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Each crate's folder and package, and the siblings other than `linalg-types` that it brings by default.
 /// One with no default features brings them always.
-const CRATES: [(&str, &str, &[&str]); 7] = [
+const CRATES: [(&str, &str, &[&str]); 8] = [
     ("linalg-types", "linalg-types", &[]),
     ("estimation-core", "estimation-core", &[]),
     ("kalman", "estimation-kalman", &[]),
@@ -24,6 +24,7 @@ const CRATES: [(&str, &str, &[&str]); 7] = [
         "estimation-timeseries",
         &["estimation-core", "estimation-kalman", "estimation-smoothing"],
     ),
+    ("change", "estimation-change", &["estimation-hmm"]),
 ];
 
 /// Packs the crates, and builds and runs the program of each, from both sources.

@@ -264,3 +264,25 @@ fn a_sparse_chain_takes_memory_for_its_entries_alone() {
     let peak = allocation_counter::measure(|| work().unwrap()).bytes_max;
     assert!(peak as usize / STATES * 1_000_000 < 1 << 30, "{peak}");
 }
+
+#[test]
+fn a_detector_of_changes_stops_allocating_and_a_partition_is_linear() -> Result<()> {
+    use change::{Mean, Monitor, NormalGamma, Partition, Rule, RunLength, hmm::Normal};
+    let values = |steps: usize| (0..steps).map(|k| (k as f64).powi(2).sin() + (k / 100 % 3) as f64);
+
+    let (nominal, changed) = (Normal::new(0.0, 1.0)?, Normal::new(1.0, 1.0)?);
+    let mut monitor = Monitor::with_threshold(Rule::Cusum, nominal, [changed], 5.0)?;
+    let mut filter = RunLength::new(NormalGamma::like(values(9))?, 0.01)?.with_capacity(16)?;
+    let mut run =
+        || values(2000).for_each(|y| assert!(monitor.update(y).and(filter.update(y)).is_ok()));
+    run();
+    assert_eq!(allocation_counter::measure(run).count_total, 0);
+
+    // No penalty gives 40 changes where there are 19, so this search takes a table for each number.
+    for search in [Partition::with_penalty(10.0), Partition::with_changes(40).min_length(45)] {
+        let peak =
+            allocation_counter::measure(|| assert!(search.fit(&Mean::new(), values(2000)).is_ok()));
+        assert!(peak.bytes_max < 150 * 2000, "{search:?} takes {} bytes", peak.bytes_max);
+    }
+    Ok(())
+}

@@ -8,8 +8,14 @@ use std::process::{Command, Stdio};
 
 /// Every build names them all. Cargo then gives shared dependencies the same features whatever the
 /// filter, so none is built twice, yet it compiles only what the chosen programs depend on.
-const PACKAGES: [&str; 5] =
-    ["estimation-benches", "faer-peers", "hmm-peers", "kalman-peers", "timeseries-peers"];
+const PACKAGES: [&str; 6] = [
+    "estimation-benches",
+    "change-peers",
+    "faer-peers",
+    "hmm-peers",
+    "kalman-peers",
+    "timeseries-peers",
+];
 
 /// The root of the workspace.
 pub fn root() -> &'static Path {

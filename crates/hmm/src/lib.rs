@@ -139,9 +139,12 @@ pub use {
     estimation_core::{Estimate, LikelihoodFit},
 };
 
-/// The forward and backward steps, for the smoothers. Nothing here is a stable API.
+/// The forward and backward steps and the samplers, for the sibling crates. Nothing here is a stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::emission::checked_log_density;
+    #[cfg(feature = "_draw")]
+    pub use crate::emission::draw::{Draw, Entries, side_by_side};
     pub use crate::seen::Seen;
     pub use crate::weights::Weights;
 }

@@ -6,6 +6,7 @@
 mod across;
 mod bayes;
 mod chains;
+mod changes;
 mod filters;
 mod finite;
 mod fixed;
@@ -19,7 +20,7 @@ use sim::Result;
 
 pub type Claim = fn(&mut Lab) -> Result<()>;
 
-pub const CLAIMS: [(&str, Claim); 16] = [
+pub const CLAIMS: [(&str, Claim); 18] = [
     ("level", fixed::level),
     ("ml-variance", fixed::variance),
     ("gauss-markov", fixed::gauss_markov_bound),
@@ -36,4 +37,6 @@ pub const CLAIMS: [(&str, Claim); 16] = [
     ("multiple-model", filters::modes),
     ("forecasts", forecasts::coverage),
     ("hmm-fit", chains::error_bars),
+    ("alarms", changes::alarms),
+    ("changes", changes::offline),
 ];

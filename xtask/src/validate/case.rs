@@ -2,7 +2,7 @@
 
 use super::answer::{Route, kind_name, leaves_the_state_undefined, worse};
 use super::refusals::{self, Allowed};
-use super::{Row, finite, linear, modes, sarima, state_space};
+use super::{Row, finite, linear, modes, sarima, segmentation, state_space};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -47,6 +47,7 @@ pub fn check(path: &Path, allowed: Option<&[Allowed]>) -> Row {
             "hmm-em" => finite::learning(&case.input),
             "change-point" => finite::change(&case.input),
             "sarima" => sarima::routes(&case.input),
+            "segmentation" => segmentation::routes(&case.input),
             unknown => bail!("unknown kind `{unknown}`"),
         };
         let (refused, routes): (Vec<_>, Vec<_>) =

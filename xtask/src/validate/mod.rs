@@ -3,6 +3,7 @@
 mod allowed;
 mod answer;
 mod case;
+mod changes;
 mod families;
 mod finite;
 mod input;
@@ -15,6 +16,7 @@ mod refusals;
 mod regimes;
 mod report;
 mod sarima;
+mod segmentation;
 mod state_space;
 mod table;
 mod theory;
@@ -61,6 +63,7 @@ pub fn run(options: &Options) -> Result<bool> {
         checks.push(Box::new(move |plots| {
             tracking::nile(&built_in.join("state-space-nile.json"), plots)
         }));
+        checks.push(Box::new(|_| changes::nile()));
         checks.extend(theory::checks(options.seed));
     }
     if let Some(folder) = &options.data {
@@ -132,6 +135,8 @@ fn data_checks(folder: &Path) -> Result<Vec<Check>> {
         part("earthquakes.csv").map(|file| Ok(vec![deferred(file, regimes::earthquakes)])),
         part("track.csv").map(|file| Ok(vec![deferred(file, tracking::bird)])),
         part("geyser.csv").map(|file| Ok(vec![deferred(file, regimes::geyser)])),
+        part("coal.csv").map(|file| Ok(vec![deferred(file, changes::coal)])),
+        part("tcpd").map(|folder| Ok(vec![deferred(folder, changes::turing)])),
     ];
     let checks: Vec<_> = parts.into_iter().flatten().collect::<Result<_>>()?;
     ensure!(

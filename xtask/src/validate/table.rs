@@ -29,6 +29,10 @@ impl Table {
         Ok(Self { names: rows.remove(0), rows })
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.names.iter()
+    }
+
     /// A column's cells, each read by `parse`. An error names the data row, counted from 1.
     pub fn column<T>(&self, name: &str, parse: impl Fn(&str) -> Result<T>) -> Result<Vec<T>> {
         let index = self.names.iter().position(|found| found.eq_ignore_ascii_case(name));
@@ -43,10 +47,10 @@ impl Table {
         cells.map(|(row, k)| cell(row).with_context(|| format!("data row {k}, `{name}`"))).collect()
     }
 
-    /// A column of numbers, with NaN for an empty cell. A decimal comma is read as a point.
+    /// A column of numbers, with NaN for an empty cell or `NA`. A decimal comma is read as a point.
     pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
         self.column(name, |cell| match cell {
-            "" => Ok(f64::NAN),
+            "" | "NA" => Ok(f64::NAN),
             _ => Ok(cell.replace(',', ".").parse()?),
         })
     }

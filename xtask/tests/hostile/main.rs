@@ -4,6 +4,7 @@
 //! then with each input spoiled in each way, then with several spoiled at once.
 
 mod chains;
+mod changes;
 mod filters;
 mod forecasts;
 mod laws;
@@ -96,6 +97,10 @@ scenarios! {
     sparse_chains: chains::sparse,
     detection: chains::detection,
     particles: chains::particles,
+    partitions: changes::partitions,
+    changes_with_no_options: changes::detection,
+    two_models: changes::two_models,
+    online_changes: changes::online,
     data: studies::data,
     tallies: studies::tallies,
 }

@@ -1,5 +1,6 @@
 //! Every stored type comes back whole, carries on to the same bits, and survives a damaged file.
 
+mod changes;
 mod forecasts;
 mod samples;
 

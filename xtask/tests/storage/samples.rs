@@ -71,6 +71,7 @@ pub fn all() -> anyhow::Result<Vec<Sample>> {
         chains()?,
         studies()?,
         crate::forecasts::all()?,
+        crate::changes::all()?,
     ]
     .into_iter()
     .flatten()

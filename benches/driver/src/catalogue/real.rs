@@ -4,7 +4,7 @@ use super::{Job, Peers};
 
 const STRUCTURES: &[&str] = &["monthly", "airline", "weekly", "factors"];
 
-/// Structured models, models that change at every step, fits, and sparse or short chains.
+/// Structured models, models that change at every step, fits, sparse or short chains, and changes.
 pub const REAL: &[Job] = &[
     Job::new("structured/likelihood", "structured", STRUCTURES)
         .goals(&[5.0, 6.0, 6.0, 15.0])
@@ -69,4 +69,11 @@ pub const REAL: &[Job] = &[
         .goals(&[5.0, 6.0])
         .peers(Peers::Python(&["hmmlearn"]))
         .uneven("We also score the last model."),
+    Job::new("change/mean", "changes", &["100", "2"])
+        .goals(&[2.0, 2.0])
+        .peers(Peers::Python(&["skchange[numba]"]))
+        .uneven("We also give each segment's mean, and the law of each change's time."),
+    Job::new("change/online", "changes", &["normal"])
+        .goals(&[2.0])
+        .uneven("We hold 128 lengths and test for an alarm. The peer holds every length up to where the tail is below 1e-6."),
 ];

@@ -3,6 +3,8 @@
 mod bernoulli;
 mod categorical;
 mod diagonal;
+#[cfg(feature = "_draw")]
+pub(crate) mod draw;
 mod gamma;
 mod mixture;
 pub(crate) mod moments;
@@ -115,7 +117,7 @@ pub(crate) fn check_alike<E: Emission>(name: &'static str, laws: &[E]) -> Result
 
 /// The log-density, which is 0 for a missing observation, and never NaN or +∞.
 #[inline]
-pub(crate) fn checked_log_density<E: Emission>(law: &E, y: Option<&E::Observation>) -> Result<f64> {
+pub fn checked_log_density<E: Emission>(law: &E, y: Option<&E::Observation>) -> Result<f64> {
     match y.map_or(Ok(0.0), |y| law.log_density(y))? {
         log if log < f64::INFINITY => Ok(log),
         _ => Err(Error::new("log_density", ErrorKind::NotFinite)),

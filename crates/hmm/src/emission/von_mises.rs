@@ -44,7 +44,7 @@ pub(crate) fn wrapped(angle: f64) -> f64 {
 
 /// 1 − cos d, with all its digits.
 #[inline]
-fn versine(d: f64) -> f64 {
+pub(super) fn versine(d: f64) -> f64 {
     2.0 * (0.5 * d).sin().powi(2)
 }
 

@@ -1,0 +1,257 @@
+//! The law of the time since the last change (Adams and MacKay 2007).
+
+use super::{Alarm, Conjugate};
+use crate::{AsObservation, Error, ErrorKind, IntoObservation, Result};
+use linalg_types::internal::check;
+
+/// The law of the length of the current segment, when no segment's parameters are known.
+///
+/// Before each observation but the first, a new segment starts with a probability, the *hazard*, and draws its parameters from
+/// the prior. A missing observation counts as a step, and changes nothing else.
+///
+/// Memory and the time of a step are bounded by the [capacity](Self::with_capacity). A single wild value is a change to this
+/// model, so pass it as missing.
+///
+/// ```
+/// use change::{NormalGamma, RunLength};
+///
+/// let volts = Vec::from_iter((0..200).map(|k| (k as f64).powi(2).sin() + if k < 120 { 230.0 } else { 227.0 }));
+/// let mut filter = RunLength::new(NormalGamma::like(&volts[..20])?, 1e-3)?;
+/// let alarms: Vec<_> = volts.iter().filter_map(|y| filter.update(y).transpose()).collect::<Result<_, _>>()?;
+///
+/// assert_eq!((alarms.len(), alarms[0].last_nominal_step()), (1, Some(119)));
+/// let (length, law) = filter.most_probable();
+/// assert!(length == 80 && (law.mean() - 227.0).abs() < 0.2);
+/// # Ok::<(), change::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct RunLength<P> {
+    prior: P,
+    hazard: f64,
+    capacity: usize,
+    confidence: f64,
+    /// The oldest first.
+    runs: Vec<Run<P>>,
+    steps: usize,
+    /// The step of the last alarm, or of the first observation. A segment that starts later is news.
+    known: usize,
+    log_likelihood: f64,
+    /// Room for the next runs and their log-densities, so that a step that fails has changed nothing.
+    next: Vec<Run<P>>,
+    logs: Vec<f64>,
+}
+
+/// The hypothesis that the current segment began at a step.
+#[derive(Clone, Debug, PartialEq)]
+struct Run<P> {
+    start: usize,
+    probability: f64,
+    law: P,
+}
+
+impl<P: Conjugate> RunLength<P> {
+    /// From the prior of a segment's parameters, and the hazard, which is one over a segment's mean length.
+    ///
+    /// # Errors
+    /// If the hazard is outside (0, 1).
+    pub fn new(prior: P, hazard: f64) -> Result<Self> {
+        Ok(Self {
+            prior,
+            hazard: probability("hazard", hazard)?,
+            capacity: 128,
+            confidence: 0.99,
+            runs: Vec::new(),
+            steps: 0,
+            known: 0,
+            log_likelihood: 0.0,
+            next: Vec::new(),
+            logs: Vec::new(),
+        })
+    }
+
+    /// The most lengths that the law holds. The default is 128.
+    ///
+    /// The law is exact for that many observations. After them the least probable length gives its probability to the nearest
+    /// other one, at each step. No length is too long to be held.
+    ///
+    /// # Errors
+    /// If it is less than 2.
+    pub fn with_capacity(mut self, capacity: usize) -> Result<Self> {
+        if capacity < 2 {
+            return Err(check::out_of_range("capacity", "at least 2"));
+        }
+        self.capacity = capacity;
+        self.trim();
+        Ok(self)
+    }
+
+    /// An alarm is raised when a change since the last alarm has this probability. The default is 0.99.
+    ///
+    /// # Errors
+    /// If it is outside (0, 1).
+    pub fn with_confidence(self, confidence: f64) -> Result<Self> {
+        Ok(Self { confidence: probability("confidence", confidence)?, ..self })
+    }
+
+    /// Takes in the next step's observation.
+    ///
+    /// # Errors
+    /// If the prior refuses it, or no segment can produce it. The filter is then left as it was.
+    pub fn update(
+        &mut self,
+        observation: impl IntoObservation<P::Observation>,
+    ) -> Result<Option<Alarm>> {
+        let (step, observation) = (self.steps, observation.into_held());
+        let mut alarm = None;
+        if let Some(y) = observation.observed() {
+            let outcome = self.weigh(y).map_err(|error| error.at_step(step));
+            self.next.clear();
+            self.logs.clear();
+            outcome?;
+            self.trim();
+            alarm = self.alarm(step);
+        }
+        self.steps = step.saturating_add(1);
+        Ok(alarm)
+    }
+
+    fn weigh(&mut self, y: &P::Observation) -> Result<()> {
+        let is_first = self.runs.is_empty();
+        let fresh = if is_first { 1.0 } else { self.hazard };
+        let lasting = |run: &Run<P>| Run {
+            probability: run.probability * (1.0 - self.hazard),
+            ..run.clone()
+        };
+        self.next.extend(self.runs.iter().map(lasting));
+        self.next.push(Run { start: self.steps, probability: fresh, law: self.prior.clone() });
+
+        let mut top = f64::NEG_INFINITY;
+        for run in &mut self.next {
+            let log = run.law.observe(y)?;
+            if !(log < f64::INFINITY) {
+                return Err(Error::new("observe", ErrorKind::NotFinite));
+            }
+            top = if log > top { log } else { top };
+            self.logs.push(log);
+        }
+        let mut total = 0.0;
+        for (run, log) in self.next.iter_mut().zip(&self.logs) {
+            run.probability *= (log - top).exp();
+            total += run.probability;
+        }
+        if !(total > 0.0) {
+            return Err(Error::new("observation", ErrorKind::ImpossibleObservation));
+        }
+        let log_likelihood = self.log_likelihood + top + total.ln();
+        check::representable("observation", &[log_likelihood])?;
+
+        self.next.retain_mut(|run| {
+            run.probability /= total;
+            run.probability >= f64::MIN_POSITIVE
+        });
+        std::mem::swap(&mut self.runs, &mut self.next);
+        self.log_likelihood = log_likelihood;
+        self.known = if is_first { self.steps } else { self.known };
+        Ok(())
+    }
+
+    fn trim(&mut self) {
+        while self.runs.len() > self.capacity {
+            let by_probability = |a: &(usize, &Run<P>), b: &(usize, &Run<P>)| {
+                a.1.probability.total_cmp(&b.1.probability)
+            };
+            let least =
+                self.runs.iter().enumerate().min_by(by_probability).map_or(0, |(place, _)| place);
+            let gone = self.runs.remove(least);
+            let last = least.min(self.runs.len() - 1);
+            let neighbours = self.runs[least.saturating_sub(1)..=last].iter_mut();
+            if let Some(heir) = neighbours.min_by_key(|run| run.start.abs_diff(gone.start)) {
+                heir.probability += gone.probability;
+            }
+        }
+    }
+
+    fn alarm(&mut self, step: usize) -> Option<Alarm> {
+        let news = &self.runs[self.runs.partition_point(|run| run.start <= self.known)..];
+        if news.iter().map(|run| run.probability).sum::<f64>() < self.confidence {
+            return None;
+        }
+        self.known = step;
+        likeliest(news).map(|run| Alarm { step, first_changed_step: run.start, alternative: 0 })
+    }
+}
+
+fn likeliest<P>(runs: &[Run<P>]) -> Option<&Run<P>> {
+    runs.iter().max_by(|a, b| a.probability.total_cmp(&b.probability))
+}
+
+fn probability(name: &'static str, value: f64) -> Result<f64> {
+    check::level(value).map_err(|_| check::out_of_range(name, "strictly between 0 and 1"))
+}
+
+impl<P> RunLength<P> {
+    /// Each length that is held, rising, with its probability. A length counts the steps of the current segment, the latest
+    /// included, so 1 says that it has just begun.
+    pub fn law(&self) -> impl DoubleEndedIterator<Item = (usize, f64)> + ExactSizeIterator {
+        self.runs.iter().rev().map(|run| (self.steps - run.start, run.probability))
+    }
+
+    /// The most probable length, and the posterior of the parameters if that is right. Before any observation they are 0 and
+    /// the prior.
+    pub fn most_probable(&self) -> (usize, &P) {
+        likeliest(&self.runs).map_or((0, &self.prior), |run| (self.steps - run.start, &run.law))
+    }
+
+    /// The log-density of all the observations so far, by which priors and hazards can be compared.
+    pub fn log_likelihood(&self) -> f64 {
+        self.log_likelihood
+    }
+
+    /// The number of steps so far.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+}
+
+#[cfg(feature = "serde")]
+mod stored {
+    use super::*;
+    use crate::hmm::ProbabilityVector;
+    use linalg_types::internal::stored::{List, expect};
+
+    linalg_types::stored! {
+        [] [P: Conjugate] RunLength<P>, |this| {
+            prior: P = &this.prior,
+            hazard: f64 = this.hazard,
+            capacity: usize = this.capacity,
+            confidence: f64 = this.confidence,
+            starts: List<usize> = Vec::from_iter(this.runs.iter().map(|run| run.start)),
+            probabilities: List<f64> = Vec::from_iter(this.runs.iter().map(|run| run.probability)),
+            laws: List<P> = Vec::from_iter(this.runs.iter().map(|run| &run.law)),
+            steps: usize = this.steps,
+            known: usize = this.known,
+            log_likelihood: f64 = this.log_likelihood,
+        } => struct Fields
+    }
+
+    impl<P: Conjugate> Fields<P> {
+        fn load(self) -> Result<RunLength<P>> {
+            let Self { starts, steps, known, log_likelihood, .. } = self;
+            let empty = RunLength::new(self.prior, self.hazard)?;
+            let empty = empty.with_capacity(self.capacity)?.with_confidence(self.confidence)?;
+            let probabilities = self.probabilities.amounts("probabilities", starts.len())?;
+            if !starts.is_empty() {
+                ProbabilityVector::new(&probabilities)?;
+            }
+            check::count("laws", "entries", starts.len(), self.laws.len())?;
+            check::finite("log_likelihood", &[log_likelihood])?;
+            expect(starts.len() <= self.capacity, "starts", "no more than the capacity")?;
+            expect(starts.iter().chain([&steps]).is_sorted(), "starts", "rising, and in the past")?;
+            expect(known <= steps, "known", "in the past")?;
+            let runs = starts.iter().zip(probabilities).zip(self.laws.0);
+            let runs =
+                runs.map(|((&start, probability), law)| Run { start, probability, law }).collect();
+            Ok(RunLength { runs, steps, known, log_likelihood, ..empty })
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! False alarms, and the intervals and tests of changes whose laws are not known.
+
+use crate::Lab;
+use change::{
+    Cost, Mean, MeanAndVariance, Monitor, Partition, Rate, Robust, Rule, Trend, TwoModels,
+};
+use hmm::{Gamma, Normal, Poisson};
+use sim::rand::RngExt;
+use sim::{Draw, Generator, Means, Measured, Result};
+
+const RUN_LENGTH: f64 = 150.0;
+const STEPS: usize = 80;
+
+/// The mean time to a false alarm, over the one that was asked for. The fault takes the textbook's bound for the threshold.
+fn run_length<E>(lab: &mut Lab, rule: Rule, nominal: E, changed: &[E]) -> Result<Measured>
+where
+    E: Draw<Observation = f64, Value = f64> + change::Draw + Clone + Sync,
+{
+    let monitor = match lab.faulty {
+        false => Monitor::new(rule, nominal.clone(), changed.to_vec(), RUN_LENGTH.recip())?,
+        true => Monitor::with_threshold(rule, nominal.clone(), changed.to_vec(), RUN_LENGTH.ln())?,
+    };
+    let study = lab.study(3000, Means::default(), |rng| {
+        let mut monitor = monitor.clone();
+        while monitor.update(Draw::draw(&nominal, rng)?)?.is_none() {}
+        Ok(vec![monitor.steps() as f64 / RUN_LENGTH])
+    })?;
+    study.mean(0)
+}
+
+/// False alarms come at the stated rate.
+pub fn alarms(lab: &mut Lab) -> Result<()> {
+    let [down, usual, up] =
+        [Normal::new(-1.0, 1.0)?, Normal::new(0.0, 1.0)?, Normal::new(0.5, 1.0)?];
+    let (waits, longer) = (Gamma::new(2.0, 1.0)?, Gamma::new(2.0, 2.0)?);
+    let shiryaev = Rule::Shiryaev { hazard: 0.002 };
+    let figures = [
+        ("run length over the stated one, CUSUM", run_length(lab, Rule::Cusum, usual, &[up])?),
+        ("the same, two-sided CUSUM", run_length(lab, Rule::Cusum, usual, &[down, up])?),
+        ("the same, Shiryaev on waits", run_length(lab, shiryaev, waits, &[longer])?),
+        ("the same, two-sided Shiryaev", run_length(lab, shiryaev, usual, &[down, up])?),
+    ];
+    lab.agree("rate", figures.map(|(name, found)| (name, found, 1.0)));
+    Ok(())
+}
+
+fn noise(rng: &mut Generator) -> Result<f64> {
+    Normal::new(0.0, 1.0)?.draw(rng)
+}
+
+/// How much more often than 90% the 90% interval holds the change. The fault takes the estimate for certain.
+fn coverage(
+    lab: &mut Lab,
+    cost: impl Cost<Observation = f64> + Sync,
+    draw: impl Fn(bool, f64, &mut Generator) -> Result<f64> + Sync,
+) -> Result<Measured> {
+    let probability = lab.pick(0.9, 0.01);
+    let study = lab.study(600, Means::default(), |rng| {
+        let last = rng.random_range(STEPS / 4..3 * STEPS / 4);
+        let series = (0..STEPS)
+            .map(|step| draw(step > last, step as f64, rng))
+            .collect::<Result<Vec<_>>>()?;
+        let (low, high) = Partition::with_changes(1)
+            .min_length(5)
+            .fit(&cost, series)?
+            .interval(0, probability)?;
+        Ok(vec![f64::from((low..=high).contains(&last)) - 0.9])
+    })?;
+    study.mean(0)
+}
+
+/// Intervals cover, noise has no changes, and the bootstrap's p-value is uniform.
+pub fn offline(lab: &mut Lab) -> Result<()> {
+    let shifted = |is_late, rng: &mut Generator| Ok(noise(rng)? + 1.5 * f64::from(is_late));
+    let wild = |rng: &mut Generator| if rng.random_bool(0.03) { 50.0 } else { 0.0 };
+    let figures = [
+        coverage(lab, Mean::new(), |is_late, _, rng| Ok(100.0 * shifted(is_late, rng)?))?,
+        coverage(lab, Trend::new(), |is_late, step, rng| {
+            Ok(shifted(is_late, rng)? + f64::from(is_late) + step)
+        })?,
+        coverage(lab, Robust::new(3.0)?, |is_late, _, rng| Ok(shifted(is_late, rng)? + wild(rng)))?,
+        coverage(lab, MeanAndVariance::new(), |is_late, _, rng| {
+            Ok(noise(rng)? * if is_late { 3.0 } else { 1.0 })
+        })?,
+        coverage(lab, Rate::new(), |is_late, _, rng| {
+            Ok(Poisson::new(if is_late { 1.0 } else { 3.0 })?.draw(rng)? as f64)
+        })?,
+    ];
+    lab.none_negative("intervals", "coverage less 90%, for the worst of five costs, is", figures);
+
+    // The fault has Akaike's penalty.
+    let faulty = lab.faulty;
+    let study = lab.study(300, Means::default(), |rng| {
+        let series = (0..STEPS).map(|_| noise(rng)).collect::<Result<Vec<_>>>()?;
+        let changes = match faulty {
+            false => change::detect(series)?.changes().len(),
+            true => Partition::with_penalty(4.0).fit(&Mean::new(), series)?.changes().len(),
+        };
+        // The draw keeps the standard error from being zero.
+        Ok(vec![f64::from(rng.random_bool(0.02)) - f64::from(changes > 0)])
+    })?;
+    lab.none_negative("noise", "2% less the share of noise with a change is", [study.mean(0)?]);
+
+    // The fault takes twice the ratio for χ² with 2 degrees of freedom.
+    let study = lab.study(150, Means::default(), |rng| {
+        let series = (0..30).map(|_| noise(rng)).collect::<Result<Vec<_>>>()?;
+        let found = TwoModels::new(1)
+            .replicates(if faulty { 0 } else { 2 })
+            .seed(rng.random())
+            .fit::<Normal>(&series)?;
+        let p_value = if faulty { (-found.log_likelihood_ratio()).exp() } else { found.p_value() };
+        Ok(vec![f64::from(p_value < 0.34)])
+    })?;
+    lab.agree("bootstrap", [("the share of p-values of at most 1/3", study.mean(0)?, 1.0 / 3.0)]);
+    Ok(())
+}
