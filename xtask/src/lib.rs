@@ -26,7 +26,6 @@ mod manual {
         Readme "README.md"
         Conventions "docs/conventions.md"
         Chains "docs/hmm.md"
-        Changes "docs/change.md"
         Storage "docs/storage.md"
         Types "crates/linalg-types/README.md"
         Core "crates/estimation-core/README.md"

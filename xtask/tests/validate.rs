@@ -192,3 +192,47 @@ fn an_outside_set_is_read_as_editors_save_it_and_can_fail() {
     assert!(!passes(&LINE.replace("0.4242", "0.4243")));
     assert!(!passes(&LINE.replace("        8   3\n", "")));
 }
+
+#[test]
+fn changes_are_scored_on_series_with_gaps_and_components_and_can_fail() {
+    let errors = |marks: &str| {
+        let folder = tempfile::tempdir().unwrap();
+        let (set, json) = (folder.path().join("tcpd"), folder.path().join("rows.json"));
+        std::fs::create_dir(&set).unwrap();
+        let row = |k: u32| {
+            let (noise, level) = (f64::from(k * k).sin(), if k < 40 { 0.0 } else { 9.0 });
+            format!(
+                "{k},{noise},{}\n",
+                if k == 7 { String::new() } else { (level - noise).to_string() }
+            )
+        };
+        std::fs::write(
+            set.join("pair.csv"),
+            format!("t,a,b\n{}", String::from_iter((0..80).map(row))),
+        )
+        .unwrap();
+        std::fs::write(
+            set.join("annotations.csv"),
+            format!("series,annotator,changes\npair,1,{marks}\n"),
+        )
+        .unwrap();
+        std::fs::write(folder.path().join("a.json"), case("segmentation-mean").to_string())
+            .unwrap();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
+        command.arg("validate").arg("--cases").arg(folder.path()).arg("--data").arg(folder.path());
+        let output = command
+            .arg("--json")
+            .arg(&json)
+            .arg("--html")
+            .arg(set.join("report.html"))
+            .output()
+            .unwrap();
+        let rows: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(json).unwrap()).unwrap();
+        (output.status.success(), [1, 2].map(|k| rows[k]["error"].as_f64().unwrap()))
+    };
+    assert_eq!(errors("40"), (true, [0.0, 0.0]));
+    // With nothing marked, the precision and the cover are both a half.
+    let (passed, [f1, cover]) = errors("");
+    assert!(!passed && (f1 - 1.0 / 3.0).abs() < 1e-15 && cover == 0.5);
+}

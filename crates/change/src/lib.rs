@@ -27,8 +27,8 @@
 //!
 //! | A change in | Cost | Time, for n steps in segments of length L |
 //! |---|---|---|
-//! | The mean | [`Mean`] | n ln L |
-//! | The level, among outliers | [`Robust`] | n √L at most |
+//! | The mean | [`Mean`] | n ln L, unless the data are a smooth curve |
+//! | The level, among outliers | [`Robust`] | About n, with a penalty |
 //! | The mean or the variance | [`MeanAndVariance`] | n L |
 //! | The rate of counts | [`Rate`] | n L |
 //! | A straight line | [`Trend`] | n L |

@@ -1,4 +1,4 @@
-//! The steps of a series that were observed.
+//! The steps of a series that were observed, and the order statistics of their values.
 
 use crate::{AsObservation, Observation, Result};
 use linalg_types::internal::check;
@@ -33,10 +33,19 @@ pub fn component<'a>(points: &[Point<'a, [f64]>], index: usize) -> Vec<Point<'a,
     points.iter().map(|&(step, y)| (step, &y[index])).filter(|(_, y)| !y.is_nan()).collect()
 }
 
-/// The variance of rounding to δ, the least gap between two values that is above the `noise`. It is δ² / 12.
-pub fn rounding_variance(values: impl Iterator<Item = f64>, noise: f64) -> Option<f64> {
+/// The least gap between two values that is above the `noise`.
+pub fn resolution(values: impl Iterator<Item = f64>, noise: f64) -> Option<f64> {
     let mut values = Vec::from_iter(values);
     values.sort_unstable_by(f64::total_cmp);
     let gaps = values.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > noise);
-    gaps.reduce(f64::min).map(|gap| gap * gap / 12.0)
+    gaps.reduce(f64::min)
+}
+
+/// The lower median, or 0 of nothing.
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    match values.len() {
+        0 => 0.0,
+        len => *values.select_nth_unstable_by((len - 1) / 2, f64::total_cmp).1,
+    }
 }

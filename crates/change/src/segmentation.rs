@@ -1,7 +1,7 @@
 //! A series cut into segments, and how it prints.
 
 use crate::cost::summarise;
-use crate::points::Point;
+use crate::points::{Point, median};
 use crate::search::curve::{self, segments};
 use crate::time::Time;
 use crate::{Cost, Result};
@@ -127,21 +127,21 @@ impl Segmentation {
         names
     }
 
-    /// A parameter's cells, with enough decimals to show five digits of the largest, and three of their range.
+    /// A parameter's cells, with enough decimals for five digits of a typical value, and three of a typical change in it.
     fn cells(&self, name: &str, decimals: Option<usize>) -> Vec<String> {
         let values =
             Vec::from_iter(self.segments.iter().map(|segment| segment.parameter(name).ok()));
-        let known = || values.iter().flatten().copied();
-        let size = known().map(f64::abs).fold(0.0, f64::max);
-        let range = known().fold(f64::MIN, f64::max) - known().fold(f64::MAX, f64::min);
-        let last_digit = if range > 0.0 { (1e-4 * size).min(1e-2 * range) } else { 1e-4 * size };
-        let cell = |value: f64| match (decimals, -last_digit.log10().floor()) {
-            (Some(decimals), _) => format!("{value:.decimals$}"),
-            _ if value == 0.0 => "0".to_owned(),
-            (_, needed) if (1e-4..1e12).contains(&size) => format!("{value:.*}", needed as usize),
-            (_, needed) => {
-                format!("{value:.*e}", (needed + size.log10().floor()).min(16.0) as usize)
-            }
+        let known = Vec::from_iter(values.iter().flatten().copied());
+        let size = median(known.iter().map(|value| value.abs()).filter(|&size| size > 0.0));
+        let change = median(known.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+        let last_digit =
+            if change > 1e-13 * size { (1e-4 * size).min(1e-2 * change) } else { 1e-4 * size };
+        let needed = -last_digit.log10().floor();
+        let cell = |value: f64| match decimals {
+            Some(decimals) => format!("{value:.decimals$}"),
+            None if value == 0.0 => "0".to_owned(),
+            None if size >= 1e-4 && value.abs() < 1e12 => format!("{value:.*}", needed as usize),
+            None => format!("{value:.*e}", (needed + size.log10().floor()) as usize),
         };
         values.iter().map(|value| value.map_or(String::new(), cell)).collect()
     }

@@ -58,6 +58,9 @@ fn each_kind_of_change_is_found() {
     finds("many", 200, &[19, 39, 59, 79, 99, 119, 139, 159, 179], |k, rng| {
         [0.0, 5.0, 10.0, 3.0, 9.0, 2.0, -4.0, 1.0, 8.0, 0.0][k / 20] + normal(rng)
     });
+    finds("under a season", 300, &[149], |k, rng| {
+        10.0 * (0.2618 * k as f64).sin() + [0.0, 20.0][k / 150] + normal(rng)
+    });
     finds("gaps and outliers", 150, &[74], |k, rng| match rng.random_range(0..20) {
         0 => -9999.0,
         1..4 => f64::NAN,
@@ -88,8 +91,30 @@ fn exact_and_tiny_series_are_taken() {
     assert_eq!(changes(&[0.0; 40]), []);
     assert_eq!(changes(&series(90, 0, |k, _| 0.1 * k as f64 + 1e3)), []);
     assert_eq!(changes(&series(90, 0, |k, _| [0.1, 0.7, 0.3][k / 30])), [29, 59]);
+    assert_eq!(changes(&[1.0, 1.1, 0.9, 1.0, 1.05, 9.0, 9.1, 8.9]), [4]);
     assert_eq!(changes(&[1.0, 1.1, 0.9, 5.0, 5.1, 4.9]), [2]);
     assert_eq!(changes(&[0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0]), [4]);
+}
+
+#[test]
+fn fill_values_hide_no_change_and_make_none() {
+    let filled = |noise: f64, steps: &[usize], fill: f64| {
+        let value = |k, rng: &mut _| {
+            if steps.contains(&k) { fill } else { 20.0 + [0.0, 5.0][k / 100] + noise * normal(rng) }
+        };
+        let found = detect(series(200, 0, value)).unwrap();
+        (found.changes().to_vec(), found.outliers().to_vec())
+    };
+    for fill in [-9999.0, 9.97e36] {
+        for noise in [0.0, 1.0] {
+            assert_eq!(filled(noise, &[40], fill), (vec![99], vec![40]));
+            assert_eq!(filled(noise, &[40, 41, 42, 44], fill), (vec![99], vec![40, 41, 42, 44]));
+            assert_eq!(filled(noise, &Vec::from_iter(40..50), fill), (vec![39, 49, 99], vec![]));
+        }
+    }
+    let clock =
+        detect((0..100).map(|k| if k == 30 { 0.0 } else { 1.7e9 + 60.0 * k as f64 })).unwrap();
+    assert_eq!((clock.changes(), clock.outliers()), (&[][..], &[30][..]));
 }
 
 #[test]

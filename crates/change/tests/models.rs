@@ -63,6 +63,14 @@ fn a_symbol_may_be_new_after_the_change() {
 }
 
 #[test]
+fn a_change_nearer_the_start_than_the_minimum_length_is_in_the_interval() {
+    let rng = &mut generator(4);
+    let series = Vec::from_iter((0..100).map(|k| normal(rng) + if k < 5 { 0.0 } else { 8.0 }));
+    let found = TwoModels::new(1).replicates(0).fit::<Normal>(&series).unwrap();
+    assert_eq!((found.last_nominal_step(), found.interval(0.9).unwrap().0), (9, 0));
+}
+
+#[test]
 fn one_seed_gives_one_p_value_and_a_short_series_is_refused() {
     let rng = &mut generator(3);
     let noise = Vec::from_iter((0..40).map(|_| normal(rng)));

@@ -50,8 +50,7 @@ fn a_rate_that_no_threshold_gives_is_not_exceeded() {
     let run_length = |n: i32| (1..=n).map(|k| (4.0_f64.powi(k) - 1.0) / 0.6).sum::<f64>();
     for wanted in [100.0, 140.0, 500.0, 3000.0] {
         let laws = [0.2, 0.8].map(|p| Bernoulli::new(p).unwrap());
-        let monitor =
-            Monitor::new(Rule::Cusum, laws[0].clone(), [laws[1].clone()], 1.0 / wanted).unwrap();
+        let monitor = Monitor::new(Rule::Cusum, laws[0], [laws[1]], 1.0 / wanted).unwrap();
         let n = (monitor.thresholds().next().unwrap() / 4.0_f64.ln()) as i32 + 1;
         assert!(run_length(n - 1) < wanted && wanted <= run_length(n), "{wanted}: {monitor:?}");
     }
@@ -99,6 +98,7 @@ fn an_alarm_has_two_times_and_a_failed_step_changes_nothing() {
     }
     let before = monitor.clone();
     assert_eq!(monitor.update(f64::INFINITY).unwrap_err().step(), Some(5));
+    assert_eq!(monitor.update(1e20).unwrap_err().kind(), ErrorKind::IllConditioned);
     assert_eq!(monitor, before);
     let alarm = monitor.update(2.0).unwrap().unwrap();
     assert_eq!(alarm.to_string(), "alarm at step 5, for a change after step 1");
@@ -201,6 +201,17 @@ fn a_bounded_filter_follows_the_exact_one_through_long_segments() {
         alarms.len() == 1 && exact.len() == 1 && alarms[0].step().abs_diff(exact[0].step()) <= 2
     );
     assert!(alarms[0].first_changed_step().abs_diff(900) < 30);
+}
+
+#[test]
+fn coarse_readings_are_no_stream_of_alarms() {
+    let rng = &mut generator(0);
+    let readings = Vec::from_iter(
+        (0..3000).map(|k| (0.25 * normal(rng)).round() + if k < 2900 { 20.0 } else { 22.0 }),
+    );
+    let mut filter = RunLength::new(NormalGamma::like(&readings[..200]).unwrap(), 1e-3).unwrap();
+    let alarms = Vec::from_iter(readings.iter().filter_map(|y| filter.update(y).unwrap()));
+    assert!(alarms.len() == 1 && alarms[0].first_changed_step() == 2900, "{alarms:?}");
 }
 
 #[test]

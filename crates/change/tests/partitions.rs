@@ -279,6 +279,18 @@ fn a_huge_value_hides_no_later_change() {
 }
 
 #[test]
+fn a_huge_value_does_not_blur_a_number_of_changes() {
+    // Any two values lie on a line. The search tries a penalty of about 10¹⁷ on its way.
+    let found =
+        Partition::with_changes(2).fit(&Trend::new(), [0.0, 0.0, 1.0, 1e9, 0.0, 2.0, 1.0]).unwrap();
+    assert!(found.changes() == [2, 4] && (found.cost() - 1.0 / 6.0).abs() < 1e-14);
+    let error = Partition::with_changes(0)
+        .fit(&Robust::new(1.0).unwrap(), [f64::MIN, f64::MAX])
+        .unwrap_err();
+    assert_eq!((error.kind(), error.step()), (ErrorKind::Overflow, Some(0)));
+}
+
+#[test]
 fn a_constant_stretch_has_a_finite_cost() {
     let series = [4.0, 4.0, 4.0, 4.0, 1.0, 7.0, 2.0, 6.0];
     let found = Partition::with_changes(1).fit(&MeanAndVariance::new(), series).unwrap();

@@ -80,7 +80,7 @@
 //! # Detection
 //!
 //! [`BinaryDetector`] decides between two states online. [`change_point`] finds the step at which
-//! one model gave way to another.
+//! one model gave way to another. If the models are not known, use the crate `estimation-change`.
 //!
 //! # Features
 //!

@@ -96,10 +96,12 @@ pub fn offline(lab: &mut Lab) -> Result<()> {
             false => change::detect(series)?.changes().len(),
             true => Partition::with_penalty(4.0).fit(&Mean::new(), series)?.changes().len(),
         };
-        // The draw keeps the standard error from being zero.
-        Ok(vec![f64::from(rng.random_bool(0.02)) - f64::from(changes > 0)])
+        Ok(vec![0.02 - f64::from(changes > 0)])
     })?;
-    lab.none_negative("noise", "2% less the share of noise with a change is", [study.mean(0)?]);
+    // Most studies see no change at all, so the standard error is that of a share of 2%.
+    let mut margin = study.mean(0)?;
+    margin.std_error = (0.02 * 0.98 / 300.0_f64).sqrt();
+    lab.none_negative("noise", "2% less the share of noise with a change is", [margin]);
 
     // The fault takes twice the ratio for χ² with 2 degrees of freedom.
     let study = lab.study(150, Means::default(), |rng| {

@@ -46,7 +46,8 @@ pub fn detection(s: &Source) -> Result<()> {
 }
 
 pub fn two_models(s: &Source) -> Result<()> {
-    let search = TwoModels::new(s.effort(1)).min_length(s.size(3)).replicates(s.effort(1));
+    let search = TwoModels::new(1).learner(hmm::BaumWelch::new().starts(1));
+    let search = search.min_length(s.size(6)).replicates(s.effort(0));
     let found = search.fit::<Normal>(s.list::<f64>(&SERIES))?;
     s.see(Ok((found.to_string(), found.changed().emissions())));
     s.see(found.interval(s.number(0.9)));

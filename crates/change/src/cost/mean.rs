@@ -2,7 +2,7 @@
 
 use super::{Cost, named, pooled_precision};
 use crate::Result;
-use crate::points::{Point, rounding_variance};
+use crate::points::{Point, resolution};
 use crate::search::{Table, envelope};
 use linalg_types::internal::check;
 
@@ -40,7 +40,8 @@ impl Sums {
 
 /// A change in mean. A segment costs Σ (y − ȳ)², and has the parameter `mean`.
 ///
-/// The search takes nearly linear time, however long the segments are.
+/// The search takes nearly linear time, however long the segments are. Only on a smooth curve with next to no noise does
+/// the time of a step grow with its segment.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mean {
     precision: f64,
@@ -167,7 +168,7 @@ impl Cost for MeanAndVariance {
     }
 
     fn prepared(&self, points: &[Point<f64>]) -> Option<Self> {
-        let floor = rounding_variance(points.iter().map(|point| *point.1), 0.0);
-        Some(Self { floor: floor.unwrap_or(1.0).max(f64::MIN_POSITIVE) })
+        let gap = resolution(points.iter().map(|point| *point.1), 0.0).unwrap_or(1.0);
+        Some(Self { floor: (gap * gap / 12.0).max(f64::MIN_POSITIVE) })
     }
 }

@@ -11,7 +11,8 @@ use linalg_types::internal::check;
 ///
 /// A value further than the reach from the level costs the same however far it is. So a burst of outliers becomes a
 /// segment only if it is longer than 2 penalty / reach². About three standard deviations of the noise is a good reach,
-/// and the penalty is in the squared units of the data. The search is exact, and nearly linear in time.
+/// and the penalty is in the squared units of the data. The search is exact. It is nearly linear in time for a penalty
+/// of the usual size, and quadratic for a number of changes that no such penalty gives.
 ///
 /// ```
 /// use change::{Partition, Robust};
@@ -46,7 +47,8 @@ impl Robust {
     fn fitted(&self, values: &Values) -> Parabola {
         let mut sorted = values.0.clone();
         sorted.sort_unstable_by(f64::total_cmp);
-        let origin = offset(sorted.iter().copied());
+        let origin =
+            sorted.first().zip(sorted.last()).map_or(0.0, |(&least, &most)| offset(least, most));
         sorted.iter_mut().for_each(|y| *y -= origin);
         let curves = capped_squares(&sorted, self.reach).map(|(_, curve)| curve);
         let order = |a: &Parabola, b: &Parabola| a.low.total_cmp(&b.low);
@@ -75,6 +77,11 @@ impl Cost for Robust {
 
     fn parameters(&self, values: &Values, _: usize) -> Vec<(String, f64)> {
         named([("level", self.fitted(values).centre)])
+    }
+
+    /// The distance between two values must be finite.
+    fn check(&self, y: &f64) -> Result<()> {
+        check::representable("observations", &[4.0 * y])
     }
 
     fn calibrated(&self, segments: &[&Values]) -> Option<Self> {

@@ -1,6 +1,5 @@
 //! The search that `detect` runs, and the price that it puts on changes.
 
-use crate::cost::summarise;
 use crate::points::Point;
 use crate::search::{Table, curve, inequality};
 use crate::{Cost, Result};
@@ -13,7 +12,7 @@ const EFFORT: usize = 1 << 21;
 const FEWEST_CANDIDATES: usize = 32;
 
 pub fn min_length(points: usize) -> usize {
-    MIN_LENGTH.min(points.div_ceil(2))
+    (points / 3).clamp(2, MIN_LENGTH).min(points.div_ceil(2))
 }
 
 /// The ends of the best partition. In a long series the candidates are thinned, and each change is then moved to its best
@@ -23,15 +22,19 @@ pub fn ends<C: Cost>(
     points: &[Point<C::Observation>],
     penalty: f64,
 ) -> Result<Vec<usize>> {
-    let (most, min_length) =
-        ((EFFORT / points.len()).max(FEWEST_CANDIDATES), min_length(points.len()));
+    let most = (EFFORT / points.len()).max(FEWEST_CANDIDATES);
+    let min_length = min_length(points.len());
     let mut table = Table::penalised(points.len(), min_length, penalty);
     inequality::fill(cost, points, &mut table, most)?;
     let (mut ends, mut start) = (table.ends()?, 0);
     if points.len() > most {
         for k in 0..ends.len() - 1 {
-            let unused = summarise(cost, &[]);
-            let costs = curve::costs(cost, &points[start..ends[k + 1]], min_length, [&unused; 2])?;
+            let costs = curve::costs(
+                cost,
+                &points[start..ends[k + 1]],
+                min_length,
+                [&Default::default(); 2],
+            )?;
             ends[k] = curve::lowest(&costs).map_or(ends[k], |place| start + place);
             start = ends[k];
         }

@@ -2,6 +2,7 @@
 
 mod choose;
 mod cut;
+mod ladder;
 mod memory;
 mod shape;
 mod survey;
@@ -9,6 +10,7 @@ mod survey;
 use crate::points::{self, Point, numbers};
 use crate::{Components, IntoObservation, Result, Segmentation};
 use choose::{Choice, choose};
+use ladder::Series;
 use linalg_types::internal::check;
 use shape::Shape;
 use std::{fmt, ops::Deref};
@@ -33,6 +35,7 @@ use std::{fmt, ops::Deref};
 /// # How it chooses
 ///
 /// 1. A value that is four standard deviations from the median of the seven around it is an outlier, and is set aside.
+///    So a segment has at least four values, and a new level in the last three shows as [outliers](Detection::outliers).
 /// 2. The series is cut into levels and lines for a range of penalties. The partition that wins has the least −2 ln L with
 ///    autoregressive noise, plus 3 ln(n / k) + 2 for each of its k changes. So noise that is merely slow is not cut up.
 /// 3. If the winner's residuals cannot be told from a random walk, the series [wanders](Detection::wanders), and the variance of
@@ -100,7 +103,7 @@ impl Column {
     fn choice(&self) -> Result<Choice> {
         let points = numbers(&self.values);
         // A component that is never observed never meets its cost, so any will do.
-        choose(if points.is_empty() { &[(0, &0.0)] } else { &points }, self.unit)
+        choose(&Series::new(if points.is_empty() { &[(0, &0.0)] } else { &points }, self.unit))
     }
 }
 

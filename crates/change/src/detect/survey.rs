@@ -1,25 +1,21 @@
 //! What the differences of neighbouring values say about the noise. Changes hardly affect them, and no fit comes into them.
 
-use super::cut::price;
+use super::cut::{min_length, price};
 use super::memory::mean_square;
+use crate::points::median;
 use crate::{Mean, Partition, Result};
 use std::ops::Range;
 
-/// A value is judged against the median of this many around it. A burst of up to half of them is outliers.
-const WINDOW: usize = 7;
 /// The standard deviations at which a value is an outlier. A normal one is that far once in 16,000 times.
 const REACH: f64 = 4.0;
+/// The fewest values that have a spread of their own. A cluster of outliers is shorter.
+const STRETCH: usize = 20;
+/// Each round judges every value against those that the last round kept.
+const ROUNDS: usize = 4;
+/// Values that differ by less than this share of their size are equal but for rounding.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// The median size of the difference of two standard normal numbers.
 const MEDIAN_DIFFERENCE: f64 = 0.953_872_552_408_94;
-
-/// The lower median, or 0 of nothing.
-pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values = Vec::from_iter(values);
-    match values.len() {
-        0 => 0.0,
-        len => *values.select_nth_unstable_by((len - 1) / 2, f64::total_cmp).1,
-    }
-}
 
 pub fn differences(values: &[f64], lag: usize) -> impl Iterator<Item = f64> + Clone {
     values.iter().zip(values.iter().skip(lag)).map(|(earlier, later)| later - earlier)
@@ -34,6 +30,19 @@ fn drift_and_sizes(differences: impl Iterator<Item = f64> + Clone) -> (f64, Vec<
 /// The variance that white noise would need to give these differences.
 pub fn roughness(differences: impl Iterator<Item = f64> + Clone) -> f64 {
     (median(drift_and_sizes(differences).1) / MEDIAN_DIFFERENCE).powi(2)
+}
+
+/// The gap below which values are equal but for rounding. A run of fill values does not affect it.
+pub fn rounding(values: &[f64]) -> f64 {
+    let mut sizes = Vec::from_iter(values.iter().map(|y| y.abs()).filter(|&size| size > 0.0));
+    sizes.sort_unstable_by(f64::total_cmp);
+    sizes.dedup();
+    ROUNDING * median(sizes)
+}
+
+/// The values whose median follows any segment, and ignores anything shorter.
+fn window(len: usize) -> usize {
+    2 * min_length(len) - 1
 }
 
 /// The stretches within which the noise has one spread.
@@ -58,31 +67,56 @@ pub fn stretches(values: &[f64]) -> Result<Vec<Range<usize>>> {
     let correlation = (1.0 - near / far.max(1.0)).clamp(0.0, 0.5);
     let scale = mean_square(&scores).max(1.0) * (1.0 + 2.0 * correlation);
     let found = Partition::with_penalty(scale * price(scores.len(), 1, 1))
-        .min_length(WINDOW.min(scores.len()));
+        .min_length(STRETCH.min(scores.len()));
     Ok(found.fit(&Mean::new(), scores)?.segments().iter().map(|segment| segment.steps()).collect())
+}
+
+/// The standard deviation of the noise, from the sizes of the differences that are not ties, so that rounded and sparse data
+/// have one too. Where those are rare they may all be jumps and outliers, and only the least is trusted, if it recurs.
+fn spread(sizes: &[f64], rounding: f64) -> f64 {
+    let moves = Vec::from_iter(sizes.iter().copied().filter(|&size| size > rounding));
+    let typical = match moves.len() {
+        count if 4 * count >= sizes.len() => median(moves),
+        ..=2 => 0.0,
+        _ => moves.into_iter().fold(f64::INFINITY, f64::min),
+    };
+    typical.max(rounding) / MEDIAN_DIFFERENCE
 }
 
 /// The places of the values that are far from the median of their neighbours, which follows steps and ramps exactly.
 pub fn outliers(values: &[f64]) -> Result<Vec<usize>> {
-    if values.len() < WINDOW {
+    if values.len() < 3 {
         return Ok(Vec::new());
     }
+    let (len, rounding) = (values.len(), rounding(values));
     let (drift, sizes) = drift_and_sizes(differences(values, 1));
-    let distance = |place: usize| {
-        let first = place.saturating_sub(WINDOW / 2).min(values.len() - WINDOW);
-        let gap = |k: usize| (values[k] - values[place]) - drift * (k as f64 - place as f64);
-        let mut gaps: [f64; WINDOW] = std::array::from_fn(|k| gap(first + k));
-        gaps.select_nth_unstable_by(WINDOW / 2, f64::total_cmp).1.abs()
-    };
-    // Differences of zero are left out, so that rounded and sparse data have a spread too.
-    let spread = |sizes: &[f64]| {
-        median(sizes.iter().copied().filter(|&size| size > 0.0)) / MEDIAN_DIFFERENCE
-    };
-    let (overall, mut found) = (spread(&sizes), Vec::new());
+    // The spread of a short series is itself uncertain.
+    let (overall, reach) = (spread(&sizes, rounding), REACH * (1.0 + 10.0 / len as f64));
+    let mut limits = Vec::with_capacity(len);
     for stretch in stretches(values)? {
-        let limit =
-            REACH * spread(&sizes[stretch.start..stretch.end.min(sizes.len())]).max(overall);
-        found.extend(stretch.filter(|&place| distance(place) > limit));
+        let own = spread(&sizes[stretch.start..stretch.end.min(sizes.len())], rounding);
+        limits.resize(stretch.end, reach * own.max(overall));
+    }
+
+    let (mut found, mut gaps) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        let kept = Vec::from_iter((0..len).filter(|place| found.binary_search(place).is_err()));
+        let width = window(len).min(kept.len());
+        let is_far = |&place: &usize| {
+            let first = kept
+                .partition_point(|&k| k < place)
+                .saturating_sub(width / 2)
+                .min(kept.len() - width);
+            let gap = |&k: &usize| (values[k] - values[place]) - drift * (k as f64 - place as f64);
+            gaps.clear();
+            gaps.extend(kept[first..first + width].iter().map(gap));
+            gaps.select_nth_unstable_by(width / 2, f64::total_cmp).1.abs() > limits[place]
+        };
+        let next = Vec::from_iter((0..len).filter(is_far));
+        if next == found || 2 * next.len() >= len {
+            break;
+        }
+        found = next;
     }
     Ok(found)
 }

@@ -1,8 +1,8 @@
 //! What is known of a segment's parameters, in a form that each observation updates.
 
 use crate::cost::check_count;
-use crate::points::observed;
-use crate::{Cost, Error, ErrorKind, IntoObservation, MeanAndVariance, Observation, Rate, Result};
+use crate::points::{observed, resolution};
+use crate::{Error, ErrorKind, IntoObservation, Observation, Result};
 use hmm::{Emission, NegativeBinomial};
 use linalg_types::internal::check;
 use std::f64::consts::TAU;
@@ -38,6 +38,8 @@ pub struct NormalGamma {
     count: f64,
     shape: f64,
     rate: f64,
+    /// The square of the largest error of rounding.
+    rounding: f64,
 }
 
 impl NormalGamma {
@@ -48,22 +50,41 @@ impl NormalGamma {
     pub fn new(mean: f64, count: f64, shape: f64, rate: f64) -> Result<Self> {
         check::finite("mean", &[mean]).and(check::positive("count", count))?;
         check::positive("shape", shape).and(check::positive("rate", rate))?;
-        Ok(Self { mean, count, shape, rate })
+        Ok(Self { mean, count, shape, rate, rounding: 0.0 })
+    }
+
+    /// The same law, for readings that are rounded to multiples of this. Each then adds (resolution / 2)² to its squared
+    /// residual, so that a run of equal ones is not taken for a segment with no noise. The variance includes that.
+    ///
+    /// # Errors
+    /// If it is negative, or its square is not finite.
+    pub fn with_resolution(self, resolution: f64) -> Result<Self> {
+        check::non_negative("resolution", resolution)?;
+        self.with_rounding(resolution * resolution / 4.0)
+    }
+
+    fn with_rounding(self, rounding: f64) -> Result<Self> {
+        check::non_negative("resolution", rounding).map(|()| Self { rounding, ..self })
     }
 
     /// A weak prior in the units of a sample, such as the first readings. Its mean is worth a tenth of an observation, and its
-    /// variance two.
+    /// variance two. If values recur, the least gap between two is taken for the [resolution](Self::with_resolution).
     ///
     /// # Errors
     /// If the sample has fewer than two values, does not vary, or holds an infinity.
     pub fn like(sample: impl IntoIterator<Item: IntoObservation<f64>>) -> Result<Self> {
-        let &[mean, variance] = &fitted(&MeanAndVariance::new(), sample, 2)?[..] else {
-            unreachable!("the cost has two parameters")
-        };
-        match variance > 0.0 {
-            true => Self::new(mean, 0.1, 1.0, variance),
-            false => Err(Error::new("sample", ErrorKind::NoVariation)),
+        let mut values = values(sample, 2, |_| Ok(()))?;
+        let count = values.len() as f64;
+        let mean = values[0] + values.iter().map(|y| y - values[0]).sum::<f64>() / count;
+        let variance = values.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / count;
+        check::representable("sample", &[variance])?;
+        if variance == 0.0 {
+            return Err(Error::new("sample", ErrorKind::NoVariation));
         }
+        values.sort_unstable_by(f64::total_cmp);
+        let has_ties = values.windows(2).any(|pair| pair[0] == pair[1]);
+        let resolution = resolution(values.into_iter(), 0.0).filter(|_| has_ties);
+        Self::new(mean, 0.1, 1.0, variance)?.with_resolution(resolution.unwrap_or(0.0))
     }
 
     /// The estimate of the mean.
@@ -96,14 +117,15 @@ impl Conjugate for NormalGamma {
 
     #[inline]
     fn observe(&mut self, &y: &f64) -> Result<f64> {
-        let Self { mean, count, shape, rate } = *self;
+        let Self { mean, count, shape, rate, rounding } = *self;
         let (error, gain) = (y - mean, (count + 1.0).recip());
-        let scatter = 0.5 * count * gain * error * error;
+        let scatter = 0.5 * (count * gain * error * error + rounding);
         *self = Self {
             mean: mean + gain * error,
             count: count + 1.0,
             shape: shape + 0.5,
             rate: rate + scatter,
+            rounding,
         };
         if !self.rate.is_finite() {
             check::observation("observation", &[y], 1)?;
@@ -138,7 +160,8 @@ impl PoissonGamma {
     /// # Errors
     /// If the sample is empty, or holds something other than a count.
     pub fn like(sample: impl IntoIterator<Item: IntoObservation<f64>>) -> Result<Self> {
-        let mean = fitted(&Rate::new(), sample, 1)?[0];
+        let counts = values(sample, 1, |&y| check_count("sample", y))?;
+        let mean = counts.iter().sum::<f64>() / counts.len() as f64;
         Self::new(1.0, if mean > 0.0 { mean.recip() } else { 1.0 })
     }
 
@@ -159,18 +182,16 @@ impl Conjugate for PoissonGamma {
     }
 }
 
-/// A cost's parameters for a whole sample, which must have this many values.
-fn fitted(
-    cost: &impl Cost<Observation = f64>,
+/// The values of a sample, which must have this many.
+fn values(
     sample: impl IntoIterator<Item: IntoObservation<f64>>,
     needed: usize,
+    accept: impl Fn(&f64) -> Result<()>,
 ) -> Result<Vec<f64>> {
-    let sample = check::listed(sample.into_iter().map(IntoObservation::into_held), 3)?;
-    let points = observed(&sample, |y| cost.check(y))?;
+    let sample = check::listed(sample.into_iter().map(IntoObservation::into_held), 4)?;
+    let points = observed(&sample, accept)?;
     check::enough("sample", points.len(), needed)?;
-    let parameters = cost.parameters(&crate::cost::summarise(cost, &points), 0);
-    let values = Vec::from_iter(parameters.into_iter().map(|(_, value)| value));
-    check::representable("sample", &values).map(|()| values)
+    Ok(points.iter().map(|point| *point.1).collect())
 }
 
 #[cfg(feature = "serde")]
@@ -180,7 +201,8 @@ linalg_types::stored! {
         count: f64 = this.count,
         shape: f64 = this.shape,
         rate: f64 = this.rate,
-    } => Self::new(mean, count, shape, rate)
+        rounding: f64 = this.rounding,
+    } => Self::new(mean, count, shape, rate)?.with_rounding(rounding)
 }
 
 #[cfg(feature = "serde")]

@@ -80,9 +80,10 @@ impl<E: Draw, C: Draw<Observation = E::Observation>> Monitor<E, C> {
     /// A monitor that raises this many false alarms for each observation of the nominal law, in the long run. It is one over the
     /// mean run length. Several changed laws share it equally.
     ///
-    /// The thresholds come from the integral equation of the run length, with the law of Λ from seeded draws. That takes some
-    /// milliseconds, whatever the rate, and meets it to about 2%. False alarms are rarer than stated where no threshold gives the
-    /// rate, as for symbols and small counts, and where two changed laws lie on the same side of the nominal one.
+    /// The thresholds come from the integral equation of the run length, with the law of Λ from seeded draws. That takes 3 to
+    /// 60 ms, whatever the rate, and meets it to about 2%. False alarms are rarer than stated where no threshold gives the rate,
+    /// as for small counts or laws that hardly overlap. They are also rarer where two statistics rise together, as for two
+    /// changed laws on one side of the nominal one, or Shiryaev's with a rate that is high for so slight a change.
     ///
     /// # Errors
     /// If the rate is outside (0, 1), or a changed law is the nominal one. If Shiryaev's hazard alone raises alarms more often
@@ -135,7 +136,8 @@ impl<E: Emission, C: Emission<Observation = E::Observation>> Monitor<E, C> {
     /// Takes in the next step's observation.
     ///
     /// # Errors
-    /// If a law refuses it, or none can produce it. The monitor is then left as it was.
+    /// If a law refuses it, or none can produce it. `IllConditioned`, if it is so far from the laws that their ratio is lost
+    /// in rounding, as a fill value of 1e20 is. The monitor is then left as it was.
     pub fn update(
         &mut self,
         observation: impl IntoObservation<E::Observation>,
@@ -159,6 +161,11 @@ impl<E: Emission, C: Emission<Observation = E::Observation>> Monitor<E, C> {
         for (side, law) in self.sides.iter_mut().zip(&self.changed) {
             let changed = checked_log_density(law, Some(y))?;
             side.pending = if changed.is_finite() { changed - nominal } else { changed };
+            if side.pending.abs().max(1.0) < 16.0 * f64::EPSILON * nominal.abs()
+                && nominal.is_finite()
+            {
+                return Err(Error::new("observation", ErrorKind::IllConditioned));
+            }
             is_possible |= changed.is_finite();
         }
         if is_possible {

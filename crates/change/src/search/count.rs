@@ -42,7 +42,10 @@ fn by_penalty<C: Cost>(
         let ends = table.ends()?;
         let found = (ends.len() - 1, total(&ends));
         match found.0 {
-            count if count == changes => return Ok(Some(ends)),
+            // A penalty that dwarfs the partition's cost may have rounded away its differences from others.
+            count if count == changes => {
+                return Ok((penalty <= 1e8 * found.1.above(Total::ZERO).abs()).then_some(ends));
+            }
             count if count > changes && count < more.0 => more = found,
             count if count > fewer.0 && count < changes && more.0 < usize::MAX => fewer = found,
             _ => break,

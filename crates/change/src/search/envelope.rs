@@ -8,7 +8,7 @@
 
 use super::parabola::{Parabola, Window, capped_squares, offset, within};
 use super::stride::{Block, LENGTHS};
-use super::table::{Table, Total};
+use super::table::{Best, Table, Total};
 use crate::Result;
 use crate::points::Point;
 use linalg_types::internal::check;
@@ -96,46 +96,41 @@ impl Envelope {
     }
 }
 
-/// The offset of the values, and a bound on their distance from it.
-fn extent(points: &[Point<f64>]) -> (f64, f64) {
-    let values = points.iter().map(|point| *point.1);
-    (
-        offset(values.clone()),
-        2.0 * values.fold(0.0, |largest, y| if y.abs() > largest { y.abs() } else { largest }),
-    )
+/// The least and the largest value.
+fn extremes(points: &[Point<f64>]) -> (f64, f64) {
+    points.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &(_, &y)| {
+        (if y < least { y } else { least }, if y > most { y } else { most })
+    })
 }
 
 /// Fills the table for the loss precision (y − μ)².
 pub fn fill_squares(points: &[Point<f64>], precision: f64, table: &mut Table) -> Result<()> {
-    let ((origin, extent), factor) = (extent(points), precision.sqrt());
-    check::representable("observations", &[(2.0 * points.len() as f64 * extent * factor).powi(2)])?;
+    let (least, most) = extremes(points);
+    let (origin, factor) = (offset(least, most), precision.sqrt());
+    let largest_sum = (most - least) * factor * points.len() as f64;
+    check::representable("observations", &[(2.0 * largest_sum).powi(2)])?;
     let value = |point: &Point<f64>| (point.1 - origin) * factor;
-    let (mut envelope, mut block, mut ahead) =
-        (Envelope::default(), Block::default(), Window::default());
-    let (min_length, penalty) = (table.min_length, table.penalty());
+
+    let min_length = table.min_length;
+    let striding_penalty = table.penalty().filter(|_| min_length == 1);
+    let (mut envelope, mut block) = (Envelope::default(), Block::default());
+    let mut ahead = Window::default();
     points[..min_length - 1].iter().for_each(|point| ahead.push(value(point)));
     // A stride hopes that the best start will last twice as long again. After one that falls short, it waits for as
     // many steps as the shortest takes.
     let (mut place, mut resume) = (0, 0);
     while let Some(last) = points.get(place + min_length - 1) {
         let hope = (2 * table.holder().1).min(LENGTHS[1]).min(points.len() - place);
-        if let Some(penalty) =
-            penalty.filter(|_| min_length == 1 && hope >= LENGTHS[0] && place >= resume)
-        {
-            let len = envelope.stride(
-                &mut block,
-                place,
-                points[place..][..hope].iter().map(value),
-                penalty,
-                table,
-            );
+        if let Some(penalty) = striding_penalty.filter(|_| hope >= LENGTHS[0] && place >= resume) {
+            let values = points[place..][..hope].iter().map(value);
+            let len = envelope.stride(&mut block, place, values, penalty, table);
             place += len;
             resume = if len < hope { place + LENGTHS[0] } else { place };
             continue;
         }
         envelope.cap(table.entry(place), place);
         ahead.push(value(last));
-        let (mut best, sum) = (table.contest(), ahead.sum());
+        let (mut best, sum) = (Best::NONE, ahead.sum());
         for piece in &envelope.pieces {
             best.offer(piece.start, piece.entry, piece.curve.plus(sum).low);
         }
@@ -169,15 +164,16 @@ fn sum(
 
 /// Fills the table for the loss min((y − μ)², reach²).
 pub fn fill_capped(points: &[Point<f64>], reach: f64, table: &mut Table) -> Result<()> {
-    let (origin, extent) = extent(points);
-    check::representable("observations", &[2.0 * extent, reach * reach * points.len() as f64])?;
+    check::representable("reach", &[reach * reach * points.len() as f64])?;
+    let (least, most) = extremes(points);
+    let origin = offset(least, most);
     let values = Vec::from_iter(points.iter().map(|point| point.1 - origin));
     let (mut envelope, mut sorted) = (Envelope::default(), values[..table.min_length - 1].to_vec());
     sorted.sort_unstable_by(f64::total_cmp);
     for (place, window) in values.windows(table.min_length).enumerate() {
         envelope.cap(table.entry(place), place);
         let Envelope { pieces, spare } = &mut envelope;
-        let (first, last, mut best) = (window[0], window[window.len() - 1], table.contest());
+        let (first, last, mut best) = (window[0], window[window.len() - 1], Best::NONE);
         sorted.insert(sorted.partition_point(|&y| y < last), last);
         sum(pieces, capped_squares(&sorted, reach), |piece| {
             best.offer(piece.start, piece.entry, piece.curve.low)

@@ -3,7 +3,7 @@
 //! If entry(s) + cost(s..t) exceeds entry(t) by more than the cost's slack, a segment that starts at s never again beats one
 //! that starts at t. But it is only dropped once that one is long enough to stand in for it.
 
-use super::table::{Table, Total, checked};
+use super::table::{Best, Table, Total, checked};
 use crate::points::Point;
 use crate::{Cost, Result};
 
@@ -39,7 +39,7 @@ pub fn fill<C: Cost>(
             });
         }
         // The latest start that is allowed. Every earlier one is too.
-        let (mut best, mut latest) = (table.contest(), 0);
+        let (mut best, mut latest) = (Best::NONE, 0);
         for each in &mut candidates {
             cost.add(&mut each.summary, step, y);
             if end - each.start >= table.min_length {

@@ -34,9 +34,10 @@ impl Parabola {
     }
 }
 
-/// The value that is nearest to zero. To subtract it removes an offset, and rounds no value by more than its own last digit.
-pub fn offset(values: impl Iterator<Item = f64>) -> f64 {
-    values.reduce(|a, b| if b.abs() < a.abs() { b } else { a }).unwrap_or(0.0)
+/// The number from `least` to `most` that is nearest to zero. To subtract it removes an offset, and rounds no value between
+/// them by more than its own last digit.
+pub fn offset(least: f64, most: f64) -> f64 {
+    least.max(most.min(0.0))
 }
 
 /// The sum of the squares of a run of values that slides forwards. Nothing is ever subtracted, so a large value leaves no

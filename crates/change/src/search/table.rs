@@ -33,21 +33,21 @@ impl Total {
     }
 }
 
-/// The best last segment so far for one end. Segments are compared by how far they come above F at the step before.
+/// The best last segment so far for one end.
 pub struct Best {
-    base: Total,
-    lowest: f64,
     start: usize,
     entry: Total,
     cost: f64,
 }
 
 impl Best {
+    pub const NONE: Self = Self { start: 0, entry: Total::NEVER, cost: 0.0 };
+
+    /// Entries and costs are compared apart, so that a large part that two segments share rounds nothing.
     #[inline]
     pub fn offer(&mut self, start: usize, entry: Total, cost: f64) {
-        let value = entry.above(self.base) + cost;
-        if value < self.lowest {
-            *self = Self { lowest: value, start, entry, cost, ..*self };
+        if entry.above(self.entry) < self.cost - cost {
+            *self = Self { start, entry, cost };
         }
     }
 }
@@ -125,18 +125,7 @@ impl Table {
         }
     }
 
-    #[inline]
-    fn latest(&self) -> Total {
-        self.best[(self.len - 1) & self.mask]
-    }
-
-    /// An empty contest for the next t. They run from the minimum length.
-    #[inline]
-    pub fn contest(&self) -> Best {
-        let base = Some(self.latest()).filter(|best| best.is_finite()).unwrap_or(Total::ZERO);
-        Best { base, lowest: f64::INFINITY, start: 0, entry: Total::NEVER, cost: 0.0 }
-    }
-
+    /// Records the next t. They run from the minimum length.
     #[inline]
     pub fn push(&mut self, best: Best) {
         if best.start != self.holder().0 {
@@ -165,7 +154,7 @@ impl Table {
 
     /// Refuses a full table that has no partition of all the points.
     pub fn check(&self) -> Result<()> {
-        match self.latest().is_finite() {
+        match self.best[(self.len - 1) & self.mask].is_finite() {
             true => Ok(()),
             false => Err(no_partition()),
         }

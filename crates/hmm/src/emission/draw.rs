@@ -13,6 +13,8 @@ use rand_distr::StandardNormal;
 use std::f64::consts::PI;
 
 /// An emission family that can be drawn from, as every built-in one can that needs no covariates.
+///
+/// Implement it to give a family of your own to `change`. It is not `sim::Draw`, which has the same shape.
 pub trait Draw: Emission {
     /// An owned observation.
     type Value: AsObservation<Self::Observation>;

@@ -116,6 +116,9 @@ pub(crate) fn check_alike<E: Emission>(name: &'static str, laws: &[E]) -> Result
 }
 
 /// The log-density, which is 0 for a missing observation, and never NaN or +∞.
+///
+/// # Errors
+/// If the law refuses the observation, or gives one of those.
 #[inline]
 pub fn checked_log_density<E: Emission>(law: &E, y: Option<&E::Observation>) -> Result<f64> {
     match y.map_or(Ok(0.0), |y| law.log_density(y))? {

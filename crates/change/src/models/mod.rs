@@ -1,17 +1,16 @@
 //! One change between two hidden Markov models that are not known.
 
+mod climb;
+
 use crate::rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::time::Time;
 use crate::{AsObservation, Draw, Result};
+use climb::Climb;
 use hmm::internal::Seen;
-use hmm::{BaumWelch, Fit, Guess, Hmm, Parameters, ProbabilityVector, Sequence, Series};
-use linalg_types::internal::{check, most_probable};
-use std::{fmt, ops::Range};
+use hmm::{BaumWelch, Guess, Hmm, Sequence, Series};
+use linalg_types::internal::check;
+use std::fmt;
 
-/// The times from which the search starts, the starts of each of its first fits, and the most times that it moves.
-const SPLITS: usize = 5;
-const STARTS: usize = 2;
-const MOVES: usize = 20;
 /// The bootstrap stops once this many replicates have matched the data, since the p-value is then plainly large.
 const MATCHES: usize = 10;
 
@@ -21,7 +20,8 @@ const MATCHES: usize = 10;
 /// repeats while the likelihood rises. Each side is fitted to its own steps, which leaves out the one move between them.
 ///
 /// The ratio to a single model has no χ² law. So series are drawn from that single model, with the same gaps, and each is
-/// fitted in the same way. The p-value is the share whose ratio is as large.
+/// fitted in the same way. The p-value is the share whose ratio is as large. It supposes that the family suits the data:
+/// readings that take only a few values are `Categorical`, not `Normal`. Counts and symbols are `usize`, as in `hmm`.
 ///
 /// ```
 /// use change::{TwoModels, hmm::Poisson};
@@ -44,14 +44,6 @@ pub struct TwoModels<'a> {
     min_length: Option<usize>,
     replicates: usize,
     seed: u64,
-}
-
-/// A nominal and a changed model, with their curve over the times that are allowed.
-struct Pair<E> {
-    models: [Hmm<E>; 2],
-    curve: Vec<f64>,
-    time: usize,
-    log_likelihood: f64,
 }
 
 impl<'a> TwoModels<'a> {
@@ -92,138 +84,50 @@ impl<'a> TwoModels<'a> {
     {
         let held = observations.held();
         let series = &Vec::from_iter(held.steps().iter().map(|y| Seen(y.observed())));
-        let single = self.single::<E>(series)?;
+        let single = self.learner.fit_states::<E>(self.states, &[series])?;
         let observed = Vec::from_iter((0..series.len()).filter(|&step| series[step].0.is_some()));
         let usual = (observed.len() / 10).max(single.free_parameters().saturating_mul(2)).max(1);
         let min_length = self.min_length.unwrap_or(usual);
         check::enough("observations", observed.len(), min_length.saturating_mul(2))?;
         let times = &observed[min_length - 1..=observed.len() - min_length];
 
-        let ratio = |single: &Fit<E>, pair: &Pair<E>| {
-            (pair.log_likelihood - single.log_likelihood()).max(0.0)
+        let climb = Climb::new(&self.learner, series, times, &single);
+        let mut pair = climb.search()?;
+        let p_value = self.bootstrap(single.model(), series, times, climb.ratio(&pair))?;
+
+        let runs =
+            (times[0]..).zip(climb.profile(&mut pair)).map(|(step, log)| (step..step + 1, log));
+        let (time, log_likelihood_ratio) = (Time::new(pair.time, runs), climb.ratio(&pair));
+        let ([nominal, changed], unchanged) = (pair.models, single.model().clone());
+        let edges = [(times[0], 0), (times[times.len() - 1] - 1, series.len() - 2)];
+        Ok(ModelChange { nominal, changed, unchanged, time, edges, log_likelihood_ratio, p_value })
+    }
+
+    /// Besag and Clifford's sequential p-value of the ratio that the search found.
+    fn bootstrap<E: Guess<Observation: Sync> + Draw>(
+        &self,
+        model: &Hmm<E>,
+        series: &[Seen<E::Observation>],
+        times: &[usize],
+        ratio: f64,
+    ) -> Result<f64> {
+        let ratio_of = |copy: &[Seen<E::Observation>]| {
+            let single = self.learner.fit_states::<E>(self.states, &[copy])?;
+            let climb = Climb::new(&self.learner, copy, times, &single);
+            climb.search().map(|pair| climb.ratio(&pair))
         };
-        let pair = self.search(&single, series, times)?;
-        let log_likelihood_ratio = ratio(&single, &pair);
         let rng = &mut Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let (mut drawn, mut matches) = (0, 0);
         while drawn < self.replicates && matches < MATCHES {
-            let values = simulate(single.model(), series.len(), rng)?;
+            let values = simulate(model, series.len(), rng)?;
             let copy = values.iter().zip(series).map(|(value, y)| Seen(y.0.and(value.observed())));
-            let copy = &Vec::from_iter(copy);
-            let found = self
-                .single(copy)
-                .and_then(|single| Ok(ratio(&single, &self.search(&single, copy, times)?)));
             // A replicate that cannot be fitted counts against a change.
-            matches += usize::from(!found.is_ok_and(|found| found < log_likelihood_ratio));
+            matches +=
+                usize::from(!ratio_of(&Vec::from_iter(copy)).is_ok_and(|found| found < ratio));
             drawn += 1;
         }
-        // Besag and Clifford's sequential p-value.
         let itself = usize::from(matches < MATCHES);
-        let p_value = (matches + itself) as f64 / (drawn + itself) as f64;
-
-        let runs = (times[0]..)
-            .zip(&pair.curve)
-            .map(|(step, log)| (step..step + 1, log - pair.log_likelihood));
-        let (time, [nominal, changed]) = (Time::new(pair.time, runs), pair.models);
-        let unchanged = single.model().clone();
-        Ok(ModelChange { nominal, changed, unchanged, time, log_likelihood_ratio, p_value })
-    }
-
-    fn single<E: Guess<Observation: Sync>>(
-        &self,
-        series: &[Seen<E::Observation>],
-    ) -> Result<Fit<E>> {
-        self.learner.fit_states(self.states, &[series])
-    }
-
-    /// The likeliest pair. The `times` are the observed steps from the first time that is allowed to just past the last.
-    fn search<E: Guess<Observation: Sync>>(
-        &self,
-        single: &Fit<E>,
-        series: &[Seen<E::Observation>],
-        times: &[usize],
-    ) -> Result<Pair<E>> {
-        let mut afresh = self.learner.clone().starts(STARTS);
-        if E::COUNTS_SYMBOLS {
-            afresh = afresh.symbols(single.model().emissions()[0].size());
-        }
-        let climb = Climb {
-            learner: &self.learner,
-            series,
-            allowed: times[0]..times[times.len() - 1],
-            may_collapse: !single.floored_states().is_empty(),
-        };
-        let middle = times[(times.len() - 1) / 2];
-        let mut best = climb.refit([single.model(); 2], middle).map(|pair| climb.run(pair));
-        for split in 0..SPLITS {
-            let time = times[(times.len() - 1) * (2 * split + 1) / (2 * SPLITS)];
-            let sides = [&series[..=time], &series[time + 1..]];
-            let Ok(pair) = climb.pair(sides.map(|side| afresh.fit_states(self.states, &[side])))
-            else {
-                continue;
-            };
-            let pair = climb.run(pair);
-            if !best.as_ref().is_ok_and(|best| best.log_likelihood >= pair.log_likelihood) {
-                best = Ok(pair);
-            }
-        }
-        best
-    }
-}
-
-/// The ascent of the likelihood, by turns in the models and in the time.
-struct Climb<'a, 'b, O: ?Sized> {
-    learner: &'a BaumWelch<'b>,
-    series: &'a [Seen<'a, O>],
-    allowed: Range<usize>,
-    /// Whether the single model has a state on its variance floor too.
-    may_collapse: bool,
-}
-
-impl<O: ?Sized + Sync> Climb<'_, '_, O> {
-    fn pair<E: Guess<Observation = O>>(
-        &self,
-        [nominal, changed]: [Result<Fit<E>>; 2],
-    ) -> Result<Pair<E>> {
-        let fits = [nominal?, changed?];
-        if !self.may_collapse && fits.iter().any(|fit| fit.aic().is_infinite()) {
-            return Err(crate::Error::new("likelihood", crate::ErrorKind::Unbounded));
-        }
-        let models = fits.map(|fit| fit.model().clone());
-        let whole =
-            hmm::change_point(&models[0], &models[1], self.series.iter().map(|y| Seen(y.0)))?;
-        let curve = whole.log_likelihoods()[self.allowed.clone()].to_vec();
-        let best = most_probable(&curve);
-        check::representable("observations", &[curve[best]])?;
-        Ok(Pair { models, time: self.allowed.start + best, log_likelihood: curve[best], curve })
-    }
-
-    fn refit<E: Guess<Observation = O>>(
-        &self,
-        models: [&Hmm<E>; 2],
-        time: usize,
-    ) -> Result<Pair<E>> {
-        let restarted = |model: &Hmm<E>| {
-            let anywhere = ProbabilityVector::uniform(model.states())?;
-            Hmm::new(anywhere, model.transitions().clone(), model.emissions().to_vec())
-        };
-        let nominal = self.learner.fit(&restarted(models[0])?, &[&self.series[..=time]]);
-        // The changed model takes over in whatever state the chain is in.
-        let learner = self.learner.clone().hold(Parameters::Initial);
-        self.pair([nominal, learner.fit(&restarted(models[1])?, &[&self.series[time + 1..]])])
-    }
-
-    fn run<E: Guess<Observation = O>>(&self, mut pair: Pair<E>) -> Pair<E> {
-        for _ in 0..MOVES {
-            let next = self.refit(pair.models.each_ref(), pair.time).ok();
-            let Some(next) = next.filter(|next| next.log_likelihood > pair.log_likelihood) else {
-                break;
-            };
-            if std::mem::replace(&mut pair, next).time == pair.time {
-                break;
-            }
-        }
-        pair
+        Ok((matches + itself) as f64 / (drawn + itself) as f64)
     }
 }
 
@@ -248,6 +152,8 @@ pub struct ModelChange<E> {
     changed: Hmm<E>,
     unchanged: Hmm<E>,
     time: Time,
+    /// The first and the last time that were allowed, each with the furthest that the series has on that side.
+    edges: [(usize, usize); 2],
     log_likelihood_ratio: f64,
     p_value: f64,
 }
@@ -258,13 +164,16 @@ impl<E> ModelChange<E> {
         self.time.estimate()
     }
 
-    /// The first and the last step of a credible interval for it, from a flat prior. It takes the two models as known, so it is
-    /// too narrow for a slight change.
+    /// The first and the last step of a credible interval for it, from a flat prior. Each time is weighted by its
+    /// likelihood with both models fitted again. If it reaches the [minimum length](TwoModels::min_length), the change may
+    /// lie beyond, and it goes on to that end of the series.
     ///
     /// # Errors
     /// If the probability is outside (0, 1).
     pub fn interval(&self, probability: f64) -> Result<(usize, usize)> {
-        self.time.interval(probability)
+        let (first, last) = self.time.interval(probability)?;
+        let opened = |step, (edge, furthest)| if step == edge { furthest } else { step };
+        Ok((opened(first, self.edges[0]), opened(last, self.edges[1])))
     }
 
     /// The model up to the change.
@@ -296,7 +205,11 @@ impl<E> ModelChange<E> {
 impl<E> fmt::Display for ModelChange<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (first, last) = self.interval(0.95).map_err(|_| fmt::Error)?;
-        write!(f, "a change after step {} (95%: {first} to {last}), ", self.last_nominal_step())?;
+        write!(
+            f,
+            "the likeliest change is after step {} (95%: {first} to {last}), ",
+            self.last_nominal_step()
+        )?;
         write!(
             f,
             "log-likelihood ratio {:.2}, p-value {:.3}",
