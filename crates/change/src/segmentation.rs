@@ -134,14 +134,19 @@ impl Segmentation {
         let known = Vec::from_iter(values.iter().flatten().copied());
         let size = median(known.iter().map(|value| value.abs()).filter(|&size| size > 0.0));
         let change = median(known.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
-        let last_digit =
-            if change > 1e-13 * size { (1e-4 * size).min(1e-2 * change) } else { 1e-4 * size };
-        let needed = -last_digit.log10().floor();
+        // The digits after the first. A change at the level of rounding asks for none.
+        let exponent = size.log10().floor();
+        let digits = match exponent - change.log10().floor() + 2.0 {
+            digits @ 4.0..=15.0 => digits,
+            _ => 4.0,
+        };
         let cell = |value: f64| match decimals {
             Some(decimals) => format!("{value:.decimals$}"),
             None if value == 0.0 => "0".to_owned(),
-            None if size >= 1e-4 && value.abs() < 1e12 => format!("{value:.*}", needed as usize),
-            None => format!("{value:.*e}", (needed + size.log10().floor()) as usize),
+            None if size >= 1e-4 && value.abs() < 1e12 => {
+                format!("{value:.*}", (digits - exponent) as usize)
+            }
+            None => format!("{value:.*e}", digits as usize),
         };
         values.iter().map(|value| value.map_or(String::new(), cell)).collect()
     }
