@@ -45,6 +45,7 @@ impl Observation for f64 {
         self.is_nan()
     }
 
+    #[inline]
     fn coordinates(&self, out: &mut Vec<f64>) {
         out.push(*self);
     }

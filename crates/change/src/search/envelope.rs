@@ -42,6 +42,13 @@ impl Envelope {
             let Parabola { weight, centre, low } = piece.curve;
             let (room, from) = (entry.above(piece.entry) - low, reached);
             reached = piece.end;
+            // Most pieces are below the entry at both ends, which takes no root to see.
+            let is_below = |level: f64| weight * (level - centre).powi(2) < room;
+            if covered == from && is_below(from) && is_below(reached) {
+                out.push(*piece);
+                covered = reached;
+                continue;
+            }
             let half_width = (room / weight).sqrt();
             let from = if centre - half_width > from { centre - half_width } else { from };
             let to = if centre + half_width < reached { centre + half_width } else { reached };
@@ -62,6 +69,13 @@ impl Envelope {
     #[inline]
     fn add(&mut self, curve: Parabola) {
         self.pieces.iter_mut().for_each(|piece| piece.curve = piece.curve.plus(curve));
+    }
+
+    #[inline]
+    fn offer(&self, best: &mut Best, cost: impl Fn(Parabola) -> f64) {
+        self.pieces
+            .iter()
+            .for_each(|piece| best.offer(piece.start, piece.entry, cost(piece.curve)));
     }
 
     /// Goes through as many of the values as the last best start stays the best for, and returns their number. The first is at
@@ -129,14 +143,18 @@ pub fn fill_squares(points: &[Point<f64>], precision: f64, table: &mut Table) ->
             continue;
         }
         envelope.cap(table.entry(place), place);
-        ahead.push(value(last));
-        let (mut best, sum) = (Best::NONE, ahead.sum());
-        for piece in &envelope.pieces {
-            best.offer(piece.start, piece.entry, piece.curve.plus(sum).low);
+        let (mut best, next) = (Best::NONE, Parabola::of(value(&points[place])));
+        if min_length == 1 {
+            envelope.add(next);
+            envelope.offer(&mut best, |curve| curve.low);
+        } else {
+            ahead.push(value(last));
+            let sum = ahead.sum();
+            envelope.offer(&mut best, |curve| curve.plus(sum).low);
+            ahead.pop();
+            envelope.add(next);
         }
         table.push(best);
-        ahead.pop();
-        envelope.add(Parabola::of(value(&points[place])));
         place += 1;
     }
     Ok(())
