@@ -204,6 +204,17 @@ fn a_bounded_filter_follows_the_exact_one_through_long_segments() {
 }
 
 #[test]
+fn lengths_that_a_jump_rules_out_are_dropped_with_their_laws() {
+    let mut filter = RunLength::new(NormalGamma::new(0.0, 1e-9, 1.0, 1.0).unwrap(), 0.01).unwrap();
+    let values =
+        Vec::from_iter((0..125).map(|k| f64::from(k % 2) + if k < 120 { 0.0 } else { 1e5 }));
+    values.iter().for_each(|y| _ = filter.update(y).unwrap());
+    let (length, law) = filter.most_probable();
+    assert!(filter.law().all(|(length, p)| length < 100 && p > 0.0));
+    assert!(length == 5 && (law.mean() - (5e5 + 2.0) / (5.0 + 1e-9)).abs() < 1e-9);
+}
+
+#[test]
 fn coarse_readings_are_no_stream_of_alarms() {
     let rng = &mut generator(0);
     let readings = Vec::from_iter(

@@ -1,7 +1,7 @@
 //! Finite laws and chains, against closed forms.
 
 use approx::assert_relative_eq;
-use linalg_types::internal::dense::elementwise::exp;
+use linalg_types::internal::dense::elementwise::{exp, ln, ln_1p};
 use linalg_types::{ErrorKind, ProbabilityVector, StochasticMatrix};
 use rand::{SeedableRng, rngs::StdRng};
 
@@ -53,6 +53,17 @@ fn the_vector_exponential_matches_the_standard_one() {
         assert_relative_eq!(exp(x), x.exp(), epsilon = 0.0, max_relative = 2.0 * f64::EPSILON);
     }
     assert_eq!([-701.0, f64::MIN, f64::NEG_INFINITY, 0.0].map(exp), [0.0, 0.0, 0.0, 1.0]);
+}
+
+#[test]
+fn the_vector_logarithms_match_the_standard_ones() {
+    let wide = (-10_000..10_000).map(|k| (0.0709 * f64::from(k)).exp());
+    for x in wide.chain((1..3000).map(|k| 1e-3 * f64::from(k))).chain([5e-324, 1e-310, f64::MAX]) {
+        assert_relative_eq!(ln(x), x.ln(), epsilon = 0.0, max_relative = 2.0 * f64::EPSILON);
+        assert_relative_eq!(ln_1p(x), x.ln_1p(), epsilon = 0.0, max_relative = 2.0 * f64::EPSILON);
+    }
+    assert_eq!([0.0, f64::INFINITY].map(ln), [f64::NEG_INFINITY, f64::INFINITY]);
+    assert!(ln_1p(0.0) == 0.0 && ln(f64::NAN).is_nan());
 }
 
 #[test]

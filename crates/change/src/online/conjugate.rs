@@ -4,7 +4,9 @@ use crate::cost::check_count;
 use crate::points::{observed, resolution};
 use crate::{Error, ErrorKind, IntoObservation, Observation, Result};
 use hmm::{Emission, NegativeBinomial};
+use linalg_types::dispatch;
 use linalg_types::internal::check;
+use linalg_types::internal::dense::elementwise::{ln, ln_1p};
 use std::f64::consts::TAU;
 
 /// A law of a segment's parameters that keeps its form when it is conditioned on an observation.
@@ -17,6 +19,19 @@ pub trait Conjugate: Clone {
     /// # Errors
     /// If the value is no valid observation. What is then left of `self` is not used.
     fn observe(&mut self, observation: &Self::Observation) -> Result<f64>;
+
+    /// `observe` for each law. A type can override it to work on several at once.
+    #[doc(hidden)]
+    fn observe_each(
+        laws: &mut [Self],
+        observation: &Self::Observation,
+        logs: &mut [f64],
+    ) -> Result<()> {
+        for (law, log) in laws.iter_mut().zip(logs) {
+            *log = law.observe(observation)?;
+        }
+        Ok(())
+    }
 }
 
 /// Normal numbers whose mean and variance are not known.
@@ -96,45 +111,72 @@ impl NormalGamma {
     pub fn variance(&self) -> f64 {
         self.rate / self.shape
     }
+
+    /// Becomes the posterior, and returns what Student's density takes of the law before.
+    #[inline(always)]
+    fn absorb(&mut self, y: f64) -> [f64; 3] {
+        let Self { mean, count, shape, rate, rounding } = *self;
+        let (error, gain) = (y - mean, (count + 1.0).recip());
+        let scatter = 0.5 * (count * gain * error * error + rounding);
+        self.mean += gain * error;
+        self.count += 1.0;
+        self.shape += 0.5;
+        self.rate += scatter;
+        [shape, count * gain / rate, scatter / rate]
+    }
 }
 
-/// Γ(a + ½) / Γ(a), as the square of a factor and the log of the rest.
-#[inline]
-fn gamma_ratio(a: f64) -> (f64, f64) {
-    let (mut far, mut above, mut below) = (a, 1.0, 1.0);
-    while far < 15.0 {
-        above *= far;
-        below *= far + 0.5;
-        far += 1.0;
+/// The log of Γ(a + ½) / Γ(a) √(precision / 2π) (1 + excess)^−(a + ½).
+#[inline(always)]
+fn student(a: f64, precision: f64, excess: f64) -> f64 {
+    /// Of Stirling's series for ln Γ(a + ½) − ln Γ(a) − ½ ln a, in odd powers of 1 / a. From a = 8 on, the rest is below ε.
+    const TERMS: [f64; 8] = [
+        -1.0 / 8.0,
+        1.0 / 192.0,
+        -1.0 / 640.0,
+        17.0 / 14_336.0,
+        -31.0 / 18_432.0,
+        691.0 / 180_224.0,
+        -5461.0 / 425_984.0,
+        929_569.0 / 15_728_640.0,
+    ];
+    let (mut above, mut below) = (1.0, 1.0);
+    for k in 0..8 {
+        above *= a + f64::from(k);
+        below *= a + (f64::from(k) + 0.5);
     }
-    let (r, factor) = (far.recip(), above / below);
-    let terms = [-31.0 / 18432.0, 17.0 / 14336.0, -1.0 / 640.0, 1.0 / 192.0, -1.0 / 8.0];
-    (far * factor * factor, r * terms.iter().fold(0.0, |sum, term| sum * (r * r) + term))
+    let (far, factor) = if a < 8.0 { (a + 8.0, above / below) } else { (a, 1.0) };
+    let r = far.recip();
+    let series = r * TERMS.iter().rev().fold(0.0, |sum, term| sum * (r * r) + term);
+    0.5 * ln(far * factor * factor / TAU * precision) + series - (a + 0.5) * ln_1p(excess)
 }
 
 impl Conjugate for NormalGamma {
     type Observation = f64;
 
-    #[inline]
-    fn observe(&mut self, &y: &f64) -> Result<f64> {
-        let Self { mean, count, shape, rate, rounding } = *self;
-        let (error, gain) = (y - mean, (count + 1.0).recip());
-        let scatter = 0.5 * (count * gain * error * error + rounding);
-        *self = Self {
-            mean: mean + gain * error,
-            count: count + 1.0,
-            shape: shape + 0.5,
-            rate: rate + scatter,
-            rounding,
-        };
-        if !self.rate.is_finite() {
-            check::observation("observation", &[y], 1)?;
-            return Err(Error::new("observation", ErrorKind::Overflow));
+    fn observe(&mut self, y: &f64) -> Result<f64> {
+        let mut log = [0.0];
+        Self::observe_each(std::slice::from_mut(self), y, &mut log).map(|()| log[0])
+    }
+
+    fn observe_each(laws: &mut [Self], &y: &f64, logs: &mut [f64]) -> Result<()> {
+        const WIDTH: usize = 16;
+        check::observation("observation", &[y], 1)?;
+        dispatch!(|_isa| for (laws, logs) in laws.chunks_mut(WIDTH).zip(logs.chunks_mut(WIDTH)) {
+            let [mut shapes, mut precisions, mut excesses, mut out] = [[1.0; WIDTH]; 4];
+            for (i, law) in laws.iter_mut().enumerate() {
+                [shapes[i], precisions[i], excesses[i]] = law.absorb(y);
+            }
+            for i in 0..WIDTH {
+                out[i] = student(shapes[i], precisions[i], excesses[i]);
+            }
+            logs.copy_from_slice(&out[..logs.len()]);
+        });
+        if laws.iter().all(|law| law.rate.is_finite()) {
+            Ok(())
+        } else {
+            Err(Error::new("observation", ErrorKind::Overflow))
         }
-        // Student's law.
-        let (squared_factor, rest) = gamma_ratio(shape);
-        let peak = 0.5 * (squared_factor * count * gain / (TAU * rate)).ln() + rest;
-        Ok(peak - self.shape * (scatter / rate).ln_1p())
     }
 }
 

@@ -3,6 +3,7 @@
 mod conjugate;
 mod monitor;
 mod run_length;
+mod runs;
 mod threshold;
 
 pub use conjugate::{Conjugate, NormalGamma, PoissonGamma};

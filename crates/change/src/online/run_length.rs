@@ -1,8 +1,11 @@
 //! The law of the time since the last change (Adams and MacKay 2007).
 
+use super::runs::Runs;
 use super::{Alarm, Conjugate};
 use crate::{AsObservation, Error, ErrorKind, IntoObservation, Result};
+use linalg_types::dispatch;
 use linalg_types::internal::check;
+use linalg_types::internal::dense::elementwise::{exp, largest_over, sum_over};
 
 /// The law of the length of the current segment, when no segment's parameters are known.
 ///
@@ -30,23 +33,14 @@ pub struct RunLength<P> {
     hazard: f64,
     capacity: usize,
     confidence: f64,
-    /// The oldest first.
-    runs: Vec<Run<P>>,
+    runs: Runs<P>,
     steps: usize,
     /// The step of the last alarm, or of the first observation. A segment that starts later is news.
     known: usize,
     log_likelihood: f64,
     /// Room for the next runs and their log-densities, so that a step that fails has changed nothing.
-    next: Vec<Run<P>>,
+    next: Runs<P>,
     logs: Vec<f64>,
-}
-
-/// The hypothesis that the current segment began at a step.
-#[derive(Clone, Debug, PartialEq)]
-struct Run<P> {
-    start: usize,
-    probability: f64,
-    law: P,
 }
 
 impl<P: Conjugate> RunLength<P> {
@@ -60,11 +54,11 @@ impl<P: Conjugate> RunLength<P> {
             hazard: probability("hazard", hazard)?,
             capacity: 128,
             confidence: 0.99,
-            runs: Vec::new(),
+            runs: Runs::NONE,
             steps: 0,
             known: 0,
             log_likelihood: 0.0,
-            next: Vec::new(),
+            next: Runs::NONE,
             logs: Vec::new(),
         })
     }
@@ -81,7 +75,7 @@ impl<P: Conjugate> RunLength<P> {
             return Err(check::out_of_range("capacity", "at least 2"));
         }
         self.capacity = capacity;
-        self.trim();
+        self.runs.trim(capacity);
         Ok(self)
     }
 
@@ -108,7 +102,7 @@ impl<P: Conjugate> RunLength<P> {
             self.next.clear();
             self.logs.clear();
             outcome?;
-            self.trim();
+            self.runs.trim(self.capacity);
             alarm = self.alarm(step);
         }
         self.steps = step.saturating_add(1);
@@ -116,73 +110,53 @@ impl<P: Conjugate> RunLength<P> {
     }
 
     fn weigh(&mut self, y: &P::Observation) -> Result<()> {
-        let is_first = self.runs.is_empty();
-        let fresh = if is_first { 1.0 } else { self.hazard };
-        let lasting = |run: &Run<P>| Run {
-            probability: run.probability * (1.0 - self.hazard),
-            ..run.clone()
-        };
-        self.next.extend(self.runs.iter().map(lasting));
-        self.next.push(Run { start: self.steps, probability: fresh, law: self.prior.clone() });
+        let Self { runs, next, logs, hazard, .. } = self;
+        let is_first = runs.starts.is_empty();
+        next.starts.extend(&runs.starts);
+        next.starts.push(self.steps);
+        next.probabilities.extend(runs.probabilities.iter().map(|p| p * (1.0 - *hazard)));
+        next.probabilities.push(if is_first { 1.0 } else { *hazard });
+        next.laws.extend_from_slice(&runs.laws);
+        next.laws.push(self.prior.clone());
 
-        let mut top = f64::NEG_INFINITY;
-        for run in &mut self.next {
-            let log = run.law.observe(y)?;
-            if !(log < f64::INFINITY) {
-                return Err(Error::new("observe", ErrorKind::NotFinite));
-            }
-            top = if log > top { log } else { top };
-            self.logs.push(log);
-        }
-        let mut total = 0.0;
-        for (run, log) in self.next.iter_mut().zip(&self.logs) {
-            run.probability *= (log - top).exp();
-            total += run.probability;
-        }
-        if !(total > 0.0) {
-            return Err(Error::new("observation", ErrorKind::ImpossibleObservation));
-        }
-        let log_likelihood = self.log_likelihood + top + total.ln();
+        logs.resize(next.laws.len(), 0.0);
+        P::observe_each(&mut next.laws, y, logs)?;
+        let log_likelihood = self.log_likelihood + condition(&mut next.probabilities, logs)?;
         check::representable("observation", &[log_likelihood])?;
 
-        self.next.retain_mut(|run| {
-            run.probability /= total;
-            run.probability >= f64::MIN_POSITIVE
-        });
-        std::mem::swap(&mut self.runs, &mut self.next);
+        next.drop_impossible();
+        std::mem::swap(runs, next);
         self.log_likelihood = log_likelihood;
         self.known = if is_first { self.steps } else { self.known };
         Ok(())
     }
 
-    fn trim(&mut self) {
-        while self.runs.len() > self.capacity {
-            let by_probability = |a: &(usize, &Run<P>), b: &(usize, &Run<P>)| {
-                a.1.probability.total_cmp(&b.1.probability)
-            };
-            let least =
-                self.runs.iter().enumerate().min_by(by_probability).map_or(0, |(place, _)| place);
-            let gone = self.runs.remove(least);
-            let last = least.min(self.runs.len() - 1);
-            let neighbours = self.runs[least.saturating_sub(1)..=last].iter_mut();
-            if let Some(heir) = neighbours.min_by_key(|run| run.start.abs_diff(gone.start)) {
-                heir.probability += gone.probability;
-            }
-        }
-    }
-
     fn alarm(&mut self, step: usize) -> Option<Alarm> {
-        let news = &self.runs[self.runs.partition_point(|run| run.start <= self.known)..];
-        if news.iter().map(|run| run.probability).sum::<f64>() < self.confidence {
+        let news = self.runs.starts.partition_point(|&start| start <= self.known);
+        if self.runs.probabilities[news..].iter().sum::<f64>() < self.confidence {
             return None;
         }
         self.known = step;
-        likeliest(news).map(|run| Alarm { step, first_changed_step: run.start, alternative: 0 })
+        let first_changed_step = self.runs.starts[self.runs.likeliest(news)?];
+        Some(Alarm { step, first_changed_step, alternative: 0 })
     }
 }
 
-fn likeliest<P>(runs: &[Run<P>]) -> Option<&Run<P>> {
-    runs.iter().max_by(|a, b| a.probability.total_cmp(&b.probability))
+/// Bayes' rule, from the log-density that each run gave the observation. It returns that of their mixture.
+fn condition(probabilities: &mut [f64], logs: &[f64]) -> Result<f64> {
+    dispatch!(|_isa| {
+        if logs.iter().fold(false, |any, log| any | !(*log < f64::INFINITY)) {
+            return Err(Error::new("observe", ErrorKind::NotFinite));
+        }
+        let top = largest_over(logs, f64::NEG_INFINITY, |log| log);
+        probabilities.iter_mut().zip(logs).for_each(|(p, log)| *p *= exp(log - top));
+        let total = sum_over(probabilities, logs, |p, _| p);
+        if !(total > 0.0) {
+            return Err(Error::new("observation", ErrorKind::ImpossibleObservation));
+        }
+        probabilities.iter_mut().for_each(|p| *p /= total);
+        Ok(top + total.ln())
+    })
 }
 
 fn probability(name: &'static str, value: f64) -> Result<f64> {
@@ -193,13 +167,15 @@ impl<P> RunLength<P> {
     /// Each length that is held, rising, with its probability. A length counts the steps of the current segment, the latest
     /// included, so 1 says that it has just begun.
     pub fn law(&self) -> impl DoubleEndedIterator<Item = (usize, f64)> + ExactSizeIterator {
-        self.runs.iter().rev().map(|run| (self.steps - run.start, run.probability))
+        let runs = self.runs.starts.iter().zip(&self.runs.probabilities);
+        runs.rev().map(|(start, &probability)| (self.steps - start, probability))
     }
 
     /// The most probable length, and the posterior of the parameters if that is right. Before any observation they are 0 and
     /// the prior.
     pub fn most_probable(&self) -> (usize, &P) {
-        likeliest(&self.runs).map_or((0, &self.prior), |run| (self.steps - run.start, &run.law))
+        let Runs { starts, laws, .. } = &self.runs;
+        self.runs.likeliest(0).map_or((0, &self.prior), |k| (self.steps - starts[k], &laws[k]))
     }
 
     /// The log-density of all the observations so far, by which priors and hazards can be compared.
@@ -225,9 +201,9 @@ mod stored {
             hazard: f64 = this.hazard,
             capacity: usize = this.capacity,
             confidence: f64 = this.confidence,
-            starts: List<usize> = Vec::from_iter(this.runs.iter().map(|run| run.start)),
-            probabilities: List<f64> = Vec::from_iter(this.runs.iter().map(|run| run.probability)),
-            laws: List<P> = Vec::from_iter(this.runs.iter().map(|run| &run.law)),
+            starts: List<usize> = &this.runs.starts,
+            probabilities: List<f64> = &this.runs.probabilities,
+            laws: List<P> = &this.runs.laws,
             steps: usize = this.steps,
             known: usize = this.known,
             log_likelihood: f64 = this.log_likelihood,
@@ -248,9 +224,7 @@ mod stored {
             expect(starts.len() <= self.capacity, "starts", "no more than the capacity")?;
             expect(starts.iter().chain([&steps]).is_sorted(), "starts", "rising, and in the past")?;
             expect(known <= steps, "known", "in the past")?;
-            let runs = starts.iter().zip(probabilities).zip(self.laws.0);
-            let runs =
-                runs.map(|((&start, probability), law)| Run { start, probability, law }).collect();
+            let runs = Runs { starts: starts.0, probabilities, laws: self.laws.0 };
             Ok(RunLength { runs, steps, known, log_likelihood, ..empty })
         }
     }

@@ -13,8 +13,8 @@ pub use record::{Record, normalise};
 pub use tables::{Direction, Tables};
 
 use crate::{Error, ErrorKind, Hmm, Result};
+use linalg_types::internal::dense::elementwise::largest_over;
 use linalg_types::internal::markov::padded_len;
-use linalg_types::internal::simd::Doubles;
 
 /// Factors of at least this size cannot take a number from `FLOOR` to underflow in one step.
 const MODERATE: f64 = 1e-75;
@@ -40,11 +40,7 @@ fn is_moderate(probabilities: &[f64]) -> bool {
 /// The largest of some numbers, and at least `least`.
 #[inline(always)]
 pub fn largest(values: &[f64], least: f64) -> f64 {
-    let ((eights, rest), mut tops) = (values.as_chunks::<8>(), [least; 8]);
-    for eight in eights {
-        (0..8).for_each(|i| tops[i] = f64::larger(eight[i], tops[i]));
-    }
-    tops.iter().chain(rest).fold(least, |top, &value| f64::larger(value, top))
+    largest_over(values, least, |value| value)
 }
 
 /// The number of steps in a block, whose tables should stay in cache.
