@@ -124,6 +124,16 @@ impl NormalGamma {
         self.rate += scatter;
         [shape, count * gain / rate, scatter / rate]
     }
+
+    /// An observation that is not finite, or is too large, shows in the rate.
+    #[inline]
+    fn check_absorbed(&self, y: f64) -> Result<()> {
+        if self.rate.is_finite() {
+            return Ok(());
+        }
+        check::observation("observation", &[y], 1)?;
+        Err(Error::new("observation", ErrorKind::Overflow))
+    }
 }
 
 /// The log of Γ(a + ½) / Γ(a) √(precision / 2π) (1 + excess)^−(a + ½).
@@ -154,14 +164,13 @@ fn student(a: f64, precision: f64, excess: f64) -> f64 {
 impl Conjugate for NormalGamma {
     type Observation = f64;
 
-    fn observe(&mut self, y: &f64) -> Result<f64> {
-        let mut log = [0.0];
-        Self::observe_each(std::slice::from_mut(self), y, &mut log).map(|()| log[0])
+    fn observe(&mut self, &y: &f64) -> Result<f64> {
+        let [shape, precision, excess] = self.absorb(y);
+        self.check_absorbed(y).map(|()| student(shape, precision, excess))
     }
 
     fn observe_each(laws: &mut [Self], &y: &f64, logs: &mut [f64]) -> Result<()> {
         const WIDTH: usize = 16;
-        check::observation("observation", &[y], 1)?;
         dispatch!(|_isa| for (laws, logs) in laws.chunks_mut(WIDTH).zip(logs.chunks_mut(WIDTH)) {
             let [mut shapes, mut precisions, mut excesses, mut out] = [[1.0; WIDTH]; 4];
             for (i, law) in laws.iter_mut().enumerate() {
@@ -172,11 +181,7 @@ impl Conjugate for NormalGamma {
             }
             logs.copy_from_slice(&out[..logs.len()]);
         });
-        if laws.iter().all(|law| law.rate.is_finite()) {
-            Ok(())
-        } else {
-            Err(Error::new("observation", ErrorKind::Overflow))
-        }
+        laws.iter().try_for_each(|law| law.check_absorbed(y))
     }
 }
 

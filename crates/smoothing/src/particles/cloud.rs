@@ -2,7 +2,7 @@
 
 use crate::{Error, ErrorKind, Result};
 use linalg_types::dispatch;
-use linalg_types::internal::dense::elementwise::{exp, sum_over};
+use linalg_types::internal::dense::elementwise::{exp, largest_over, sum_over};
 
 /// Weighted particles that stand for the law of one step's state.
 #[derive(Debug)]
@@ -45,10 +45,7 @@ impl<'a, S> Cloud<'a, S> {
 /// Writes the weights that these logs stand for, and returns the log of their sum, which may be −∞.
 pub(super) fn normalise(name: &'static str, logs: &[f64], weights: &mut [f64]) -> Result<f64> {
     let (top, total) = dispatch!(|_isa| {
-        let larger = |a: f64, b: f64| if b > a { b } else { a };
-        let ((pieces, rest), mut tops) = (logs.as_chunks::<8>(), [f64::MIN; 8]);
-        pieces.iter().for_each(|piece| (0..8).for_each(|i| tops[i] = larger(tops[i], piece[i])));
-        let top = tops.iter().chain(rest).copied().fold(f64::MIN, larger);
+        let top = largest_over(logs, f64::MIN, |log| log);
         weights.iter_mut().zip(logs).for_each(|(weight, log)| *weight = exp(log - top));
         let total = sum_over(weights, weights, |weight, _| weight);
         let scale = total.max(1.0).recip();
