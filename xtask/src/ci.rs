@@ -20,16 +20,20 @@ const FEATURES: &[(&str, &[&str])] = &[
 /// Cargo commands, in the order that fails soonest.
 const STEPS: &[&str] = &[
     "fmt --all --check",
+    "fmt --check --manifest-path examples/cluster/Cargo.toml",
     "fmt --check --manifest-path examples/embedded/Cargo.toml",
+    "fmt --check --manifest-path examples/wasm/Cargo.toml",
     "clippy --locked --workspace --all-targets --all-features -- -D warnings",
-    "clippy --locked --manifest-path examples/embedded/Cargo.toml -- -D warnings",
-    "run --locked --release --manifest-path examples/embedded/Cargo.toml",
     "doc --locked --workspace --no-deps --exclude estimation-benches",
     "test --locked -p estimation-hmm --features rayon --test learning --test acceleration",
     "test --locked -p estimation-kalman --features fit,rayon --test many --test evidence --test fitting",
     "test --locked -p estimation-sim --all-features --test studies",
     "test --locked -p estimation-timeseries --features rayon --test models many",
 ];
+
+/// The tests that a build for small devices must pass too. They run here, with its `cfg` set by hand.
+const COMPACT: &str = "test --locked --target-dir target/compact -p linalg-types -p estimation-kalman \
+    --features serde --tests";
 
 /// Runs every check, and says whether `validate`, the last, passed.
 pub fn run() -> Result<bool> {

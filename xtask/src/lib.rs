@@ -6,6 +6,7 @@ pub mod ci;
 pub mod packages;
 mod picture;
 pub mod promises;
+pub mod targets;
 mod text;
 pub mod validate;
 

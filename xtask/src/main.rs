@@ -2,7 +2,7 @@
 
 use clap::Parser;
 use std::process::ExitCode;
-use xtask::{bench, ci, packages, promises, validate};
+use xtask::{bench, ci, packages, promises, targets, validate};
 
 /// Checks and measures the estimation crates.
 #[derive(Parser)]
@@ -16,11 +16,13 @@ enum Task {
     Chart,
     /// Run each online estimator for 10 million steps, and look for drift
     Soak,
+    /// Run on Arm, WebAssembly, AVX-512, a microcontroller and MPI, where the tools are at hand
+    Targets(targets::Options),
     /// Use each crate from outside the checkout, by git URL and from its archive
     Packages,
     /// Check that each release's programs still run, and that its API and stored samples are intact
     Promises,
-    /// Run rustfmt, clippy, the docs, the feature combinations, the `no_std` program, `packages` and `validate`
+    /// Run rustfmt, clippy, the docs, the feature combinations, the compact build, `packages` and `validate`
     Ci,
 }
 
@@ -30,6 +32,7 @@ fn main() -> ExitCode {
         Task::Bench(options) => bench::run(&options).map(|()| true),
         Task::Chart => bench::chart::run().map(|()| true),
         Task::Soak => bench::soak().map(|()| true),
+        Task::Targets(options) => targets::run(&options),
         Task::Packages => packages::run().map(|()| true),
         Task::Promises => promises::run().map(|()| true),
         Task::Ci => ci::run(),

@@ -89,6 +89,7 @@ fn check_contents(folder: &Path) -> Result<()> {
     let mut names =
         fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect::<Result<Vec<_>>>()?;
     names.retain(|name| !name.to_string_lossy().to_lowercase().contains("cargo"));
+    names.retain(|name| name != "build.rs");
     names.sort();
     ensure!(
         names == ["LICENSE-APACHE", "LICENSE-MIT", "README.md", "src"],

@@ -30,7 +30,8 @@ pub fn run(rows: &[Row], options: &Options) -> Result<()> {
     let mut results = Vec::new();
     if !runnable.is_empty() {
         let names = runnable.iter().map(|row| row.job.program).collect();
-        let programs = Programs::build(&names, "peers")?;
+        let programs =
+            Programs::build(&names, "peers", options.isa.as_deref() == Some("portable"))?;
         println!("{}", Measured::HEADING);
         for same_job in runnable.chunk_by(|a, b| a.job.name == b.job.name) {
             for row in same_job {

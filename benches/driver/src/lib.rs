@@ -7,7 +7,7 @@ mod environments;
 mod programs;
 mod result;
 
-pub use programs::{cargo, root};
+pub use programs::{cargo, output, root};
 pub use result::Measured;
 
 use anyhow::Result;
@@ -30,8 +30,8 @@ pub struct Options {
     /// Run the other rows instead: sizes in between, nonlinear filters, `f32` and the hard cases
     #[arg(long)]
     more: bool,
-    /// Hold our side to this instruction set
-    #[arg(long, value_parser = ["avx512", "avx2", "portable"])]
+    /// Hold our side to this instruction set. `portable` holds the Rust peers to it too.
+    #[arg(long, value_parser = ["avx512", "avx2", "neon", "portable"])]
     isa: Option<String>,
     /// List the rows, and run nothing
     #[arg(long)]

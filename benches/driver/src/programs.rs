@@ -41,8 +41,9 @@ pub fn output(command: &mut Command) -> Result<String> {
 pub struct Programs(Vec<PathBuf>);
 
 impl Programs {
-    /// Builds those that are named, with these features.
-    pub fn build(names: &BTreeSet<&str>, features: &str) -> Result<Self> {
+    /// Builds those that are named, with these features. If they are to be `portable`, so are the Rust peers that
+    /// would choose their instructions at run time.
+    pub fn build(names: &BTreeSet<&str>, features: &str, portable: bool) -> Result<Self> {
         #[derive(Deserialize)]
         struct Message {
             executable: Option<PathBuf>,
@@ -52,6 +53,15 @@ impl Programs {
         cargo.args(["build", "--release", "--message-format=json-render-diagnostics"]);
         cargo.arg("--manifest-path").arg(root().join("Cargo.toml"));
         cargo.args(["--features", features]);
+        if portable {
+            // matrixmultiply reads it when it is compiled, and then allows no other set.
+            cargo
+                .env("MMTEST_FEATURE", "sse2")
+                .arg("--target-dir")
+                .arg(root().join("target/portable"));
+        } else {
+            cargo.args(["--features", "detect"]);
+        }
         cargo.args(PACKAGES.iter().flat_map(|name| ["--package", name]));
         cargo.args(names.iter().flat_map(|name| ["--bin", name]));
         let messages = output(&mut cargo)?;
@@ -68,6 +78,6 @@ impl Programs {
 
 /// Builds and runs a program that counts allocations.
 pub fn run_counting(name: &str) -> Result<()> {
-    let programs = Programs::build(&BTreeSet::from([name]), "peers,counting")?;
+    let programs = Programs::build(&BTreeSet::from([name]), "peers,counting", false)?;
     output(programs.command(name)?.stdout(Stdio::inherit())).map(drop)
 }

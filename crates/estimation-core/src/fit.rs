@@ -97,7 +97,7 @@ impl<T: Real> Fit<T> {
                     "more than the parameters, to estimate the noise",
                 ));
             }
-            let variance = solved.misfit / T::of(freedom as f64);
+            let variance = solved.misfit / T::of_count(freedom);
             let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| most.max(x.abs()));
             if variance < T::TINY
                 && largest(&solved.residuals) > T::NEGLIGIBLE * largest(measurements)

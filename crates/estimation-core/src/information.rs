@@ -151,7 +151,7 @@ impl<T: Real, N: Size> Information<T, N> {
 
     fn rank(&self, singular_values: &[T], error: T) -> usize {
         let n = singular_values.len();
-        let floor = self.rounding().max(error) * T::of(n as f64).sqrt();
+        let floor = self.rounding().max(error) * T::of_count(n).sqrt();
         singular_values.iter().filter(|&&value| value > floor).count().min(n.saturating_sub(1))
     }
 

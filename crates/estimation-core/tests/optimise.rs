@@ -182,6 +182,10 @@ fn a_likelihood_with_no_maximum_is_an_error() {
         let outcome = MaximumLikelihood::new(function).bound(1, 0.0..).fit([1.0, 1.0]);
         assert_eq!(outcome.map_err(|error| error.kind()), Err(ErrorKind::Unbounded), "{index}");
     }
+    for cap in [3, 30, 100] {
+        let search = MaximumLikelihood::new(functions[0]).bound(1, 0.0..).max_iterations(cap);
+        assert_eq!(search.fit([1.0, 1.0]).unwrap_err().kind(), ErrorKind::Unbounded, "{cap}");
+    }
     assert_eq!(
         MaximumLikelihood::new(|_: &[f64]| f64::NAN).fit([1.0]).unwrap_err().kind(),
         ErrorKind::NotFinite

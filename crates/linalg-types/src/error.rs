@@ -1,5 +1,6 @@
 //! The one error type of all the crates, and how it prints.
 
+use crate::real::HardwareFloat;
 use core::{fmt, num::NonZeroUsize};
 
 /// The result of any call in the estimation crates.
@@ -158,13 +159,13 @@ pub enum Defect {
     Sum(f64),
     /// The sum of a row of a transition matrix.
     RowSum(f64),
-    Variance(f64),
+    Variance(HardwareFloat),
     /// The gap between two entries that mirror each other.
-    Asymmetry(f64),
+    Asymmetry(HardwareFloat),
     /// The least eigenvalue of the correlation matrix.
-    Eigenvalue(f64),
+    Eigenvalue(HardwareFloat),
     /// The covariance of a component that has no variance.
-    CovarianceOfConstant(f64),
+    CovarianceOfConstant(HardwareFloat),
 }
 
 impl fmt::Display for Defect {

@@ -18,13 +18,31 @@ pub trait Real: RealField + Copy + Element + Pooled {
     #[doc(hidden)]
     const INF: Self;
 
+    /// For work that gains from more digits. It is `f64`, but for `f32` on a microcontroller, where doubles would be
+    /// software routines.
+    #[doc(hidden)]
+    type Precise: Real;
+
     #[doc(hidden)]
     fn of(value: f64) -> Self;
+    /// A whole number. By way of `of`, it would link those routines.
+    #[doc(hidden)]
+    fn of_count(count: usize) -> Self;
     #[doc(hidden)]
     fn as_f64(self) -> f64;
+    /// The number rounded to half of its bits. What is left has no more.
+    #[doc(hidden)]
+    fn high_half(self) -> Self;
     /// The complementary error function.
     #[doc(hidden)]
     fn erfc(self) -> Self;
+
+    /// The same number in another type. From `f32` to itself, the compiler drops the double between them.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn converted<U: Real>(self) -> U {
+        U::of(self.as_f64())
+    }
 
     /// Whether this entry of an observation is missing, that is, NaN.
     #[doc(hidden)]
@@ -35,12 +53,13 @@ pub trait Real: RealField + Copy + Element + Pooled {
 }
 
 macro_rules! real {
-    ($t:ty, $negligible:literal) => {
+    ($t:ty, $negligible:literal, $precise:ty) => {
         impl Real for $t {
             const EPS: Self = <$t>::EPSILON;
             const NEGLIGIBLE: Self = $negligible;
             const TINY: Self = <$t>::MIN_POSITIVE;
             const INF: Self = <$t>::INFINITY;
+            type Precise = $precise;
 
             #[inline(always)]
             fn of(value: f64) -> Self {
@@ -48,8 +67,19 @@ macro_rules! real {
             }
 
             #[inline(always)]
+            fn of_count(count: usize) -> Self {
+                count as $t
+            }
+
+            #[inline(always)]
             fn as_f64(self) -> f64 {
                 self.into()
+            }
+
+            #[inline(always)]
+            fn high_half(self) -> Self {
+                let dropped = <$t>::MANTISSA_DIGITS.div_ceil(2);
+                <$t>::from_bits(self.to_bits().wrapping_add(1 << (dropped - 1)) & (!0 << dropped))
             }
 
             #[inline]
@@ -59,5 +89,12 @@ macro_rules! real {
         }
     };
 }
-real!(f32, 6.4e-6);
-real!(f64, 1.8e-12);
+real!(f32, 6.4e-6, HardwareFloat);
+real!(f64, 1.8e-12, f64);
+
+/// The widest type that the processor is taken to have instructions for.
+#[cfg(all(target_os = "none", not(target_pointer_width = "64")))]
+pub type HardwareFloat = f32;
+/// The widest type that the processor is taken to have instructions for.
+#[cfg(not(all(target_os = "none", not(target_pointer_width = "64"))))]
+pub type HardwareFloat = f64;

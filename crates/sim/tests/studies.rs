@@ -91,6 +91,10 @@ fn parts_merge_into_the_whole_and_never_count_a_run_twice() -> Result<()> {
         whole.covariance(1, 1)?.std_error,
         max_relative = 1e-13
     );
+    let at_once = sim::Study::merged([part(301..500)?, part(0..7)?, part(7..301)?])?;
+    assert_eq!(at_once, merged);
+    assert!(sim::Study::merged([whole, part(499..600)?]).is_err());
+    assert!(sim::Study::<sim::Errors>::merged([]).is_err());
     let before = merged.clone();
     assert!(
         merged.merge(&part(499..600)?).is_err()

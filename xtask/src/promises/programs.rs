@@ -2,7 +2,7 @@
 
 use super::Release;
 use crate::{cargo, root, run};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -95,17 +95,15 @@ fn manual(release: &Release) -> Result<String> {
     Ok(source)
 }
 
-/// The `no_std` program, which shares all that today's has built.
+/// The `no_std` program, in the form that runs on Linux.
 fn embedded(release: &Release, folder: &Path) -> Result<()> {
     eprintln!("examples/embedded");
     let manifest = release.text("examples/embedded/Cargo.toml")?;
-    // Under one name in one target folder, Cargo would take this program and today's for each other.
-    let (before, after) = manifest.split_once("name = \"").context("its package has no name")?;
-    let after = after.replace("\"../../crates/", &format!("\"../../{UP}crates/"));
-    fs::write(folder.join("Cargo.toml"), format!("{before}name = \"released-{after}"))?;
-    let today = root().join("examples/embedded");
-    fs::copy(today.join("Cargo.lock"), folder.join("Cargo.lock"))?;
+    let manifest = manifest.replace("\"../../crates/", &format!("\"../../{UP}crates/"));
+    fs::write(folder.join("Cargo.toml"), manifest)?;
+    fs::copy(root().join("examples/embedded/Cargo.lock"), folder.join("Cargo.lock"))?;
     let mut command = cargo();
-    command.args(["run", "--quiet", "--release", "--target-dir"]).arg(today.join("target"));
+    command.args(["run", "--quiet", "--release", "--target-dir"]);
+    command.arg(root().join("target/promises/embedded"));
     run(command.current_dir(folder))
 }

@@ -14,7 +14,7 @@ mod nist_models;
 mod page;
 mod refusals;
 mod regimes;
-mod report;
+pub(crate) mod report;
 mod sarima;
 mod segmentation;
 mod state_space;
@@ -79,10 +79,7 @@ pub fn run(options: &Options) -> Result<bool> {
 
     let page = options.html.clone().unwrap_or(crate::root().join("target/validate/report.html"));
     print!("{}", report::table(&rows, &page));
-    if let Some(file) = &options.json {
-        std::fs::write(file, serde_json::to_string_pretty(&rows)? + "\n")
-            .with_context(|| format!("cannot write {}", file.display()))?;
-    }
+    options.json.iter().try_for_each(|file| report::write_json(&rows, file))?;
     let html = page::html(&rows, &plots, options.seed)?;
     let folder = page.parent().map_or(Ok(()), std::fs::create_dir_all);
     folder

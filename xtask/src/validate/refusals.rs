@@ -54,7 +54,7 @@ fn selects(pattern: &str, route: &Route) -> bool {
 /// Whether a pattern names no instruction set that this processor lacks.
 fn can_run(pattern: &str) -> bool {
     let is_here = |name| InstructionSet::available().any(|set| set.name() == name);
-    pattern.split(", ").filter(|part| ["avx2", "avx512"].contains(part)).all(is_here)
+    pattern.split(", ").filter(|part| ["avx2", "avx512", "neon"].contains(part)).all(is_here)
 }
 
 fn place(step: Option<usize>) -> String {

@@ -20,6 +20,7 @@ pub fn checks(seed: u64) -> impl Iterator<Item = Check> {
                 tolerance: Some(finding.tolerance),
                 note: finding.note,
                 refusals: 0,
+                is_skipped: false,
             };
             // A claim that could not be finished gets a failed row of its own.
             lab.findings.into_iter().map(row).chain((!whole.passed).then_some(whole)).collect()

@@ -89,7 +89,7 @@ fn learn<
     }
     s.see_log(expected_counts(model, &[series]).and_then(|mut counts| {
         counts.merge(&counts.clone())?;
-        s.store(&counts);
+        s.store(&hmm::ExpectedCounts::merged([counts.clone(), counts.clone()])?);
         fitter.update(&counts)
     }));
 }

@@ -66,7 +66,7 @@ impl<T: Real, N: Size> Run<T, N> {
         let variances = root.row_squares();
         let of_theta = prior.map(|prior| mul(prior.covariance().factor(), &root).squared_norm());
         let widest = T::one() + variances.sum() + of_theta.unwrap_or(T::zero());
-        let room = limit * limit / T::of(n.value().max(1) as f64)
+        let room = limit * limit / T::of_count(n.value().max(1))
             - variances.dot(&joint.triangle.row_squares());
         (room > T::zero() && widest < largest()).then(|| Self {
             sides: Twins::new([&weighted(joint), &weighted(&Information::none(n))]),

@@ -32,6 +32,10 @@ const SHARD_NUMBERS: usize = 1 << 27;
 /// counts.merge(&hmm::expected_counts(&model, &[[10.0, 12.0]])?)?;
 /// let update = BaumWelch::new().update(&counts)?;
 /// assert_eq!(update.model().emissions(), [Normal::new(6.0, 26.0)?]);
+///
+/// let last = hmm::expected_counts(&model, &[[6.0; 4]])?;
+/// let update = BaumWelch::new().update(&hmm::ExpectedCounts::merged([counts, last])?)?;
+/// assert_eq!(update.model().emissions(), [Normal::new(6.0, 13.0)?]);
 /// # Ok::<(), hmm::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -81,6 +85,19 @@ impl<E: Learn> ExpectedCounts<E> {
         }
         self.sums = sums;
         Ok(())
+    }
+
+    /// The counts of all these parts. The same parts in the same order give the same bits.
+    ///
+    /// # Errors
+    /// If there are none, and as for [`merge`](Self::merge).
+    pub fn merged(parts: impl IntoIterator<Item = Self>) -> Result<Self>
+    where
+        E: PartialEq,
+    {
+        let mut parts = parts.into_iter();
+        let mut whole = parts.next().ok_or(check::dimension("parts", "entries", 1, 0))?;
+        parts.try_for_each(|part| whole.merge(&part)).map(|()| whole)
     }
 
     /// The log-likelihood of the sequences under the model that they were counted with.

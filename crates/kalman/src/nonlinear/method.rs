@@ -4,6 +4,7 @@ use super::chord::{Changes, Chord};
 use super::differences;
 use super::map::Map;
 use super::stencil::Function;
+use crate::nalgebra::RealField;
 use crate::nalgebra::U1;
 use crate::recursion::{Affine, Angles, Linear, State};
 use crate::{Real, Result, Size, Stop, Vector};
@@ -157,26 +158,29 @@ impl Unscented {
         angles: &Angles<T, N>,
         l: &Temp<T, N, N>,
     ) -> Result<(Temp<T, N, U1>, T)> {
-        let count = l.nrows() as f64;
-        let mut alpha_squared = self.alpha * self.alpha;
-        let usual = T::of(alpha_squared * (count + self.kappa)).sqrt();
+        let precise = T::Precise::of;
+        let (alpha, beta, kappa) = (precise(self.alpha), precise(self.beta), precise(self.kappa));
+        let (zero, one) = (precise(0.0), precise(1.0));
+        let count = T::Precise::of_count(l.nrows());
+        let mut alpha_squared = alpha * alpha;
+        let usual = (alpha_squared * (count + kappa)).converted::<T>().sqrt();
         let mut reaches = Temp::vector(l.rows(), |_| usual);
-        let mut u_squared = count / (alpha_squared * (count + self.kappa));
+        let mut u_squared = count / (alpha_squared * (count + kappa));
         for j in 0..l.nrows() {
             // A point more than half a turn away would come back from the other side.
             let widest = angles.largest(l.col(j));
             if usual * widest > T::of(3.0) {
                 reaches[j] = T::of(3.0) / widest;
-                let square = reaches[j].as_f64() * reaches[j].as_f64();
-                alpha_squared = alpha_squared.min(square / (count + self.kappa));
-                u_squared += square.recip() - (usual * usual).as_f64().recip();
+                let square = reaches[j].converted::<T::Precise>() * reaches[j].converted();
+                alpha_squared = alpha_squared.min(square / (count + kappa));
+                u_squared += one / square - one / (usual * usual).converted();
             }
         }
-        if !(usual > T::zero() && alpha_squared * self.kappa + self.beta * count >= 0.0) {
+        if !(usual > T::zero() && alpha_squared * kappa + beta * count >= zero) {
             return Err(check::out_of_range("kappa", "more than −N, and at least −β N / α²"));
         }
-        let root = T::of((1.0 + (self.beta - alpha_squared) * u_squared).max(0.0)).sqrt();
-        Ok((reaches, (root - T::one()) / T::of(u_squared)))
+        let root = (one + (beta - alpha_squared) * u_squared).max(zero).converted::<T>().sqrt();
+        Ok((reaches, (root - T::one()) / u_squared.converted()))
     }
 }
 
@@ -248,7 +252,7 @@ impl Method for Unscented {
 /// The Cholesky factor of the estimate. The covariance form is well conditioned, so it needs no pivoting.
 #[inline(always)]
 fn triangle<T: Real, N: Size>(state: &State<T, N>) -> Temp<T, N, N> {
-    match state.spread.factored {
+    match state.is_factored() {
         true => decompose::triangle(&state.square_factor()),
         false => decompose::cholesky_of_definite(&state.spread.matrix),
     }

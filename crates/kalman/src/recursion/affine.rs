@@ -68,8 +68,9 @@ impl<T: Real, N: Size> Affine<T, N, N> {
 impl<T: Real, N: Size, M: Size> Affine<T, N, M> {
     #[inline(always)]
     pub fn sensor(matrix: Temp<T, M, N>, offset: Temp<T, M, U1>, noise: NoiseTerm<T, M>) -> Self {
-        let is_unit =
-            |j: usize| (0..matrix.nrows()).all(|i| matrix[(i, j)] == T::of(f64::from(i == j)));
+        let is_unit = |j: usize| {
+            (0..matrix.nrows()).all(|i| matrix[(i, j)] == T::of_count(usize::from(i == j)))
+        };
         let reads_first = const { may_read_first::<N, M>() } && (0..matrix.ncols()).all(is_unit);
         Self {
             taylor: Taylor::NONE,

@@ -90,7 +90,7 @@ fn predicted_bounds<T: Real, K: Size>(
 impl<T: Real> State<T, Dyn> {
     /// Tries a step in the covariance form with the bound that it has, and then with one that is measured afresh.
     pub(super) fn with_bound<O>(&mut self, step: impl Fn(&mut Self) -> Option<O>) -> Option<O> {
-        if self.spread.factored {
+        if self.is_factored() {
             return None;
         }
         step(self).or_else(|| {
@@ -140,7 +140,7 @@ impl<T: Real> State<T, Dyn> {
         let bounds = predicted_bounds(isa, transition, &Temp::vector(k, |j| y[block[j]]));
         // The block's old part is left in the sum, as it is too little to matter.
         let sum = (0..n).fold(terms.dot(&bounds), |sum, i| sum + y[i] * p.as_slice()[i * (n + 1)]);
-        let magnification = sum / T::of(n as f64);
+        let magnification = sum / T::of_count(n);
         if !(magnification <= prediction_budget() && check::all_finite(own.as_slice())) {
             return None;
         }

@@ -3,7 +3,7 @@
 use super::{NoiseTerm, budget};
 use crate::nalgebra::U1;
 use crate::{Matrix, Real, Size};
-use linalg_types::internal::{Temp, check};
+use linalg_types::internal::{IS_COMPACT, Temp, check};
 
 /// A bound on the magnification of a predicted covariance that costs one dot product.
 ///
@@ -24,7 +24,7 @@ impl<T: Real, N: Size> Bound<T, N> {
     pub fn new<M: Size>(matrix: &Matrix<T, M, N>, noise: &NoiseTerm<T, M>) -> Self {
         let NoiseTerm { covariance: q, precisions } = noise;
         let (m, n) = (q.dim(), matrix.shape_generic().1);
-        let size = T::of(n.value().max(1) as f64);
+        let size = T::of_count(n.value().max(1));
         let mean = |sum: T| if sum < T::INF { sum * size.recip() } else { T::INF };
         let base = (0..m).fold(T::zero(), |sum, i| sum + q[(i, i)] * precisions[i]);
         // The bound also rules out overflow, unless Q itself is close to it.
@@ -49,7 +49,7 @@ impl<T: Real, N: Size> Bound<T, N> {
 
     /// Whether a model of this size keeps its bound. At other fixed sizes the test is as quick from the matrix, or
     /// the products dwarf it.
-    pub const IS_KEPT: bool = matches!(N::FIXED, Some(3..=8) | None);
+    pub const IS_KEPT: bool = !IS_COMPACT && matches!(N::FIXED, Some(3..=8) | None);
 
     /// The bound that a model keeps. It is left infinite if the model has a structure that makes the test quick.
     #[inline(always)]

@@ -5,7 +5,7 @@ use crate::nalgebra::U1;
 use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::decompose::{Decorrelation, decorrelate};
 use linalg_types::internal::storage::diagonal;
-use linalg_types::internal::{Isa, Temp, check};
+use linalg_types::internal::{IS_COMPACT, Isa, Temp, check};
 
 /// The sum of terms_i (P⁻¹)_ii, which is infinite or NaN unless P is finite and definite.
 #[inline(always)]
@@ -56,8 +56,20 @@ fn growth_near_diagonal<T: Real, N: Size>(
     let reciprocals = Temp::vector(n, |i| own[i].recip());
     let squares = dot(&Temp::vector(n, |i| moved[i] - own[i]), &reciprocals);
     let largest = reduce(Temp::vector(n, |i| sizes[i] * reciprocals[i]), T::one(), larger);
-    let least = T::one() - squares.abs().sqrt();
+    let least = T::one() - root_or_more(squares.abs());
     if least > T::zero() { largest / (least * least) } else { T::INF }
+}
+
+/// √x, or up to 7% more on a microcontroller, where a root is a long routine.
+#[inline(always)]
+fn root_or_more<T: Real>(x: T) -> T {
+    if size_of::<T::Precise>() == 4 { rough_root(x.converted()).converted() } else { x.sqrt() }
+}
+
+/// Halving the bits halves the exponent, and takes tangents to the root, which lie above it.
+#[inline(always)]
+fn rough_root(x: f32) -> f32 {
+    f32::from_bits(x.to_bits() / 2 + 1.0_f32.to_bits() / 2 + 1)
 }
 
 /// The backward kernel: G = P F' (P⁻)⁻¹, with noise P − G F P.
@@ -189,7 +201,7 @@ fn thinning<T: Real, N: Size, M: Size>(
         let seen = isa.add_row_squares(&Temp::zeros(m, U1), sensor.matrix, &diagonal(p));
         dot(&seen, sensor.precisions) * share
     };
-    mean * T::of(m.value() as f64)
+    mean * T::of_count(m.value())
 }
 
 impl<T: Real, N: Size> State<T, N> {
@@ -223,7 +235,7 @@ impl<T: Real, N: Size> State<T, N> {
             None => isa.add_row_squares(&Temp::zeros(n, U1), transition.matrix, &variances),
         };
         // A variance is at most n + 1 times its terms. They are made infinite if that might overflow.
-        let room = T::of(2.0 * n.value() as f64);
+        let room = T::of_count(2 * n.value());
         let noises = diagonal(transition.noise);
         let terms = Temp::vector(n, |i| (moved[i] + noises[i]) * room);
         let share_of_terms = share / room;
@@ -305,7 +317,7 @@ impl<T: Real, N: Size> State<T, N> {
         let mut before = self.magnification;
         if !(before * shrinkage <= budget()) {
             // Bounds compound, so P may be better than its record.
-            before = measure(isa, p) * T::of(p.nrows() as f64) * share;
+            before = measure(isa, p) * T::of_count(p.nrows()) * share;
         }
         if !((before * shrinkage <= budget()) & (nis < T::INF) & check::all_finite(mean.as_slice()))
         {
@@ -334,9 +346,11 @@ impl<T: Real, N: Size> State<T, N> {
 
 /// Whether a predicted P with this magnification, and then an update with this shrinkage, would pass with room to
 /// spare, so that the form does not flip at every step.
+#[inline]
 pub(super) fn has_room<T: Real>(magnification: T, shrinkage: T) -> bool {
     let half = T::of(0.5);
-    magnification * shrinkage <= budget::<T>() * half
+    !IS_COMPACT
+        && magnification * shrinkage <= budget::<T>() * half
         && magnification <= prediction_budget::<T>() * half
 }
 
@@ -347,7 +361,7 @@ pub(super) fn measure<T: Real, N: Size>(isa: impl Isa, p: &Matrix<T, N, N>) -> T
     isa.run(
         #[inline(always)]
         |isa| magnifications(isa, &decorrelate(isa, p), &diagonal(p)),
-    ) / T::of(p.nrows() as f64)
+    ) / T::of_count(p.nrows())
 }
 
 /// S with the rows and columns of missing components cleared, and `variance` on their diagonal.
@@ -358,4 +372,18 @@ pub(super) fn masked<T: Real, M: Size>(s: &Temp<T, M, M>, y: &[T], variance: T) 
         true if i == j => variance,
         true => T::zero(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::rough_root;
+
+    #[test]
+    fn the_rough_root_is_never_too_small() {
+        for x in (0..f32::MAX.to_bits()).step_by(9973).map(f32::from_bits) {
+            let ratio = f64::from(rough_root(x)) / f64::from(x).sqrt();
+            assert!(ratio >= 1.0 && (ratio < 1.07 || !x.is_normal()), "{x}");
+        }
+        assert!(rough_root(f32::INFINITY) > 1.0 && rough_root(f32::NAN) > 1.0);
+    }
 }

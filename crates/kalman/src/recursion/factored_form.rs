@@ -10,7 +10,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// The gain of the open link, in the coordinates of the factor `l`.
     fn link_gain(&self, l: &Temp<T, N, N>, trace: &mut dyn Trace<T, N>) -> Option<Temp<T, N, N>> {
         let gain = &trace.link()?.gain;
-        Some(if self.spread.factored { gain.clone() } else { mul(gain, l) })
+        Some(if self.is_factored() { gain.clone() } else { mul(gain, l) })
     }
 
     pub(super) fn widen_extent(&mut self, terms: &Vector<T, N>) {
@@ -243,7 +243,7 @@ impl<T: Real, N: Size> State<T, N> {
             return;
         }
         let (variances, precisions) = (predicted.row_squares(), decompose::precisions(predicted));
-        let before = variances.dot(&precisions) / T::of(variances.len() as f64);
+        let before = variances.dot(&precisions) / T::of_count(variances.len());
         let magnification = before * shrinkage;
         if has_room(before, shrinkage) {
             if let Some(link) = trace.link() {

@@ -7,7 +7,7 @@ use crate::{Real, Result};
 use linalg_types::internal::check;
 
 /// The test that an observation's NIS must pass.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Gate<T> {
     /// Any NIS below this passes, whatever its degrees of freedom.
     pub safe: T,
@@ -15,11 +15,20 @@ pub struct Gate<T> {
     for_two: T,
     /// The chance of passing a good observation, or infinity if there is no gate.
     pub probability: T,
+    /// [`tail`], behind a pointer so that a program with no gate does not link it.
+    tail: fn(usize, T) -> T,
+}
+
+impl<T: Real> PartialEq for Gate<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.probability == other.probability
+    }
 }
 
 impl<T: Real> Gate<T> {
     /// It passes every finite NIS. An infinite one is an error.
-    pub const OPEN: Self = Self { safe: T::INF, for_two: T::INF, probability: T::INF };
+    pub const OPEN: Self =
+        Self { safe: T::INF, for_two: T::INF, probability: T::INF, tail: |_, _| T::one() };
 
     /// It passes every finite NIS too, but rejects an infinite one.
     pub const FINITE: Self = Self { probability: T::TINY, ..Self::OPEN };
@@ -30,7 +39,7 @@ impl<T: Real> Gate<T> {
         let surprise = -(T::one() - probability).ln();
         // Pólya's inequality, P(|Z| ≤ z)² ≤ 1 − exp(−2 z² / π), with 1 − p² ≤ 2 (1 − p).
         let safe = (T::frac_pi_2() * (surprise - T::ln_2())).max(T::TINY);
-        Ok(Self { safe, for_two: surprise + surprise, probability })
+        Ok(Self { safe, for_two: surprise + surprise, probability, tail })
     }
 
     #[inline(always)]
@@ -41,7 +50,7 @@ impl<T: Real> Gate<T> {
     #[inline(always)]
     pub fn admits(&self, nis: T, freedom: usize) -> bool {
         nis < if freedom < 2 { self.safe } else { self.for_two }
-            || nis < T::INF && tail(freedom, nis) >= T::one() - self.probability
+            || nis < T::INF && (self.tail)(freedom, nis) >= T::one() - self.probability
     }
 
     /// A NIS that passes and is just below the threshold, for a loop that cannot afford a call.
@@ -50,7 +59,7 @@ impl<T: Real> Gate<T> {
             return T::INF;
         }
         // The upper bound is Laurent and Massart's.
-        let k = T::of(freedom as f64);
+        let k = T::of_count(freedom);
         let (mut passes, mut fails) =
             (T::zero(), k + (T::of(2.0) * k * self.for_two).sqrt() + self.for_two);
         for _ in 0..8 {

@@ -169,6 +169,11 @@ impl<T: Real, M: Size> Innovation<T, M> {
     /// The log-density of the observation given the earlier ones, whether or not it was rejected. It is −∞ for
     /// one that is impossible.
     pub fn log_density(&self) -> T {
+        if size_of::<T::Precise>() < size_of::<f64>() {
+            let observed = self.variances.iter().filter(|&&variance| variance > T::zero());
+            let rest = self.nis + self.excess.unwrap_or(T::zero());
+            return T::of(-0.5) * observed.fold(rest, |sum, d| sum + d.ln() + T::of(LN_TWO_PI));
+        }
         let mut deviance = LogSum::default();
         self.add_deviance(&mut deviance);
         T::of(-0.5 * deviance.value())

@@ -25,13 +25,13 @@ impl<T: Real, N: Size> State<T, N> {
         let goes_wide = const { N::FIXED.is_none() } && !trace.is_on();
         #[cfg(feature = "alloc")]
         if goes_wide
-            && !self.spread.factored
+            && !self.is_factored()
             && linear.leaks().is_some()
             && self.predict_bounded(linear, offset)
         {
             return Ok(());
         }
-        if !(self.spread.factored || goes_wide && linear.is_thin()) {
+        if !(self.is_factored() || goes_wide && linear.is_thin()) {
             let done = match self.mean.len() {
                 1..=4 if goes_wide => self.predict_padded(isa, Const::<4>, transition, offset),
                 5..=8 if goes_wide => self.predict_padded(isa, Const::<8>, transition, offset),
@@ -80,7 +80,7 @@ impl<T: Real, N: Size> State<T, N> {
         {
             return Ok(innovation);
         }
-        if const { N::FIXED.is_none() } && !trace.is_on() && !self.spread.factored {
+        if const { N::FIXED.is_none() } && !trace.is_on() && !self.is_factored() {
             let done = match (self.mean.len(), y.len()) {
                 (1..=4, 1..=2) => self.update_padded(isa, Const::<4>, Const::<2>, sensor, gate, y),
                 (1..=8, 1..=4) => self.update_padded(isa, Const::<8>, Const::<4>, sensor, gate, y),
@@ -157,11 +157,10 @@ impl<T: Real, N: Size> State<T, N> {
         y: &[T],
     ) -> Option<Innovation<T, M>> {
         let size = sensor.covariance().size();
-        let (residual, variances) = (Temp::unset(size, U1), Temp::unset(size, U1));
-        let covariance = Temp::unset(size, size);
-        let mut own = Innovation::new(residual, covariance, variances, T::zero());
+        let (mut own_residual, mut variances) = (Temp::unset(size, U1), Temp::unset(size, U1));
+        let mut covariance = Temp::unset(size, size);
         let test = (gate, y.len());
-        (own.nis, own.rejected) = isa.run(
+        let (nis, rejected) = isa.run(
             #[inline(always)]
             |isa| {
                 let (parts, mut state) =
@@ -179,13 +178,14 @@ impl<T: Real, N: Size> State<T, N> {
                     &mut NoTrace,
                 )?;
                 self.accept(isa, &state);
-                crop(isa, &step.residual, &mut own.residual);
-                crop(isa, &step.covariance, &mut own.covariance);
-                crop(isa, &step.variances, &mut own.variances);
+                crop(isa, &step.residual, &mut own_residual);
+                crop(isa, &step.covariance, &mut covariance);
+                crop(isa, &step.variances, &mut variances);
                 Some((step.nis, step.rejected))
             },
         )?;
-        Some(own)
+        // It is put together last, so that it is not copied while its fields are still being written.
+        Some(Innovation { rejected, ..Innovation::new(own_residual, covariance, variances, nis) })
     }
 }
 

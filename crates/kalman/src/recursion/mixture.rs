@@ -69,7 +69,7 @@ impl<T: Real, N: Size> State<T, N> {
         let n = self.mean.rows();
         self.mean = centre.mean(isa);
         check::representable("modes", self.mean.as_slice())?;
-        if parts.clone().all(|(_, part)| !part.spread.factored) {
+        if parts.clone().all(|(_, part)| !part.is_factored()) {
             let mut p = Temp::<T, N, N>::zeros(n, n);
             for (weight, part) in parts.clone() {
                 let gap = isa.add_scaled(&centre.offset(isa, part), -T::one(), shift);

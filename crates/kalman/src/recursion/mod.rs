@@ -81,7 +81,7 @@ use crate::nalgebra::U1;
 use crate::{Covariance, Gaussian, Real, Result, Size, Vector};
 use covariance_form::{has_room, measure};
 use linalg_types::dispatch;
-use linalg_types::internal::{Isa, Spread, Temp, check, decompose};
+use linalg_types::internal::{IS_COMPACT, Isa, Spread, Temp, check, decompose};
 
 /// The most that the covariance form may magnify ε: about 2e-11 in `f64` and 1e-4 in `f32`, as a
 /// fraction of the variance in the worst direction.
@@ -174,6 +174,9 @@ impl<T: Real, N: Size> State<T, N> {
     /// The prior, in the covariance form if that holds it with room to spare.
     #[inline]
     pub fn started(prior: &Gaussian<T, N>) -> Self {
+        if IS_COMPACT {
+            return Self::new(prior);
+        }
         let (mean, p) = (prior.mean(), prior.covariance().matrix());
         let magnification = match const { N::FIXED.is_none() } && decompose::is_diagonal(p) {
             true if (0..mean.len()).all(|i| p[(i, i)] >= T::TINY) => T::one(),
@@ -223,6 +226,13 @@ impl<T: Real, N: Size> State<T, N> {
         (self.spread.factored, self.magnification) = (other.spread.factored, other.magnification);
     }
 
+    /// A compact build has no other form, which leaves out more than half of the code.
+    #[inline(always)]
+    pub fn is_factored(&self) -> bool {
+        debug_assert!(!IS_COMPACT || self.spread.factored);
+        IS_COMPACT || self.spread.factored
+    }
+
     /// The covariance as P or as a square factor, whatever its form.
     pub fn square_spread(&self) -> Spread<T, N> {
         #[cfg(feature = "alloc")]
@@ -235,7 +245,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// A square factor, whatever the form.
     pub fn square_factor(&self) -> Temp<T, N, N> {
         let spread = self.square_spread();
-        if spread.factored { spread.matrix } else { spread.factor() }
+        if self.is_factored() { spread.matrix } else { spread.factor() }
     }
 
     /// Takes on a square factor.
@@ -278,7 +288,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// The weight of a component in a mean over them all.
     #[inline(always)]
     fn share(&self) -> T {
-        T::of(self.mean.len() as f64).recip()
+        T::of_count(self.mean.len()).recip()
     }
 
     /// Tells the tape, if there is one.
@@ -288,7 +298,7 @@ impl<T: Real, N: Size> State<T, N> {
     }
 
     pub fn estimate(&self) -> Gaussian<T, N> {
-        if self.spread.factored {
+        if self.is_factored() {
             return Gaussian::from_parts(&self.mean, self.square_spread().to_covariance());
         }
         let mut p = self.spread.matrix.clone();
@@ -323,7 +333,7 @@ impl<T: Real, N: Size> State<T, N> {
         mean: Temp<T, N, U1>,
         trace: &mut impl Trace<T, N>,
     ) -> Result<()> {
-        if !self.spread.factored
+        if !self.is_factored()
             && self.predict_covariance(isa, transition, self.share(), &mean, trace)
         {
             return Ok(());
@@ -351,7 +361,7 @@ impl<T: Real, N: Size> State<T, N> {
         }
         let freedom = if gaps { observed(y) } else { y.len() };
         let (test, share, gaps) = ((gate, freedom), self.share(), gaps.then_some(y));
-        if !self.spread.factored
+        if !self.is_factored()
             && let Some(done) =
                 self.update_covariance(isa, sensor, test, share, (&residual, gaps), trace)
         {
@@ -394,7 +404,7 @@ pub fn mask<T: Real, N: Size>(
 #[inline(always)]
 fn shrinkage<T: Real, M: Size>(s: &Temp<T, M, M>, precisions: &Vector<T, M>) -> T {
     let sum = (0..s.nrows()).fold(T::zero(), |sum, i| sum + s[(i, i)] * precisions[i]);
-    let mean = sum * T::of(1.0 / s.nrows() as f64);
+    let mean = sum * T::of_count(s.nrows()).recip();
     // Unlike `max`, this keeps a NaN, which then fails the test.
     if mean < T::one() { T::one() } else { mean }
 }

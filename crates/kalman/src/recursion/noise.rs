@@ -3,7 +3,7 @@
 use super::{Bound, Taylor};
 use crate::nalgebra::U1;
 use crate::{Covariance, Matrix, Real, Size, Vector};
-use linalg_types::internal::{Temp, decompose};
+use linalg_types::internal::{IS_COMPACT, Temp, decompose};
 
 /// A covariance, with the diagonal of its inverse.
 #[derive(Clone, Debug)]
@@ -145,5 +145,5 @@ impl<'a, T: Real, N: Size, M: Size> Linear<'a, T, N, M> {
 
 /// Whether H = [I 0] is looked for at these sizes.
 pub const fn may_read_first<N: Size, M: Size>() -> bool {
-    matches!((N::FIXED, M::FIXED), (Some(n), Some(m)) if m < n && n > 2)
+    !IS_COMPACT && matches!((N::FIXED, M::FIXED), (Some(n), Some(m)) if m < n && n > 2)
 }

@@ -51,7 +51,7 @@ impl<T: Real> Precisions<T> {
 
     pub fn magnification<N: Size>(&self, p: &Temp<T, N, N>) -> T {
         (0..p.nrows()).fold(T::zero(), |sum, i| sum + self.bounds()[i] * p[(i, i)])
-            / T::of(p.nrows() as f64)
+            / T::of_count(p.nrows())
     }
 
     #[inline(always)]
@@ -195,9 +195,9 @@ impl<T: Real, N: Size> State<T, N> {
             (new_y[i], new_mean[i]) = (leaks[i], moved + offset[i]);
             sum += new_y[i] * terms;
             // A variance is at most n + 1 times its terms.
-            spoiled += (new_mean[i].abs() + terms * T::of(2.0 * n as f64)) * T::zero();
+            spoiled += (new_mean[i].abs() + terms * T::of_count(2 * n)) * T::zero();
         }
-        let bound = sum / T::of(n as f64) + spoiled;
+        let bound = sum / T::of_count(n) + spoiled;
         if !(bound <= prediction_budget()) {
             return false;
         }
@@ -297,7 +297,7 @@ mod tests {
                 NoiseTerm::new(Covariance::new(noise)?),
             );
             state.update_linear(Portable, &sensor, &Gate::OPEN, &[0.5, -1.0][..m], &mut NoTrace)?;
-            if let (Some(y), false) = (&state.precisions, state.spread.factored) {
+            if let (Some(y), false) = (&state.precisions, state.is_factored()) {
                 let p = state.spread.matrix.to_matrix();
                 assert_eq!(p, p.transpose());
                 let inverse = p.lu().solve(&DMatrix::identity(n, n)).unwrap();

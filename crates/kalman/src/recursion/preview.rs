@@ -136,7 +136,7 @@ impl<T: Real, N: Size> State<T, N> {
         Ok(Preview {
             mean: Temp::copy(mean),
             reciprocals: Temp::vector(m, |i| root[(i, i)].recip()),
-            peak: T::of(-0.5 * LN_TWO_PI * m.value() as f64) - log_volume,
+            peak: T::of(-0.5 * LN_TWO_PI) * T::of_count(m.value()) - log_volume,
             terms: Temp::vector(m, |i| self.terms_of_row(sensor.matrix, i)),
             covariance,
             root,
@@ -148,7 +148,7 @@ impl<T: Real, N: Size> State<T, N> {
     /// S = H P H' + R, if an update would pass its test in the covariance form.
     #[inline(always)]
     fn safe_image<M: Size>(&self, sensor: Linear<T, N, M>) -> Option<Temp<T, M, M>> {
-        let p = (!self.spread.factored).then_some(&self.spread.matrix)?;
+        let p = (!self.is_factored()).then_some(&self.spread.matrix)?;
         dispatch!(|isa| {
             let (_, s) = image(isa, sensor, p);
             let limit = budget::<T>() / shrinkage(&s, sensor.precisions);

@@ -53,7 +53,7 @@ impl<T: Real> State<T, Dyn> {
         let (p, n) = (&self.spread.matrix, self.mean.len());
         let Image { cross, own, terms } = dispatch!(|isa| Image::new(isa, p, block, map));
         let sum = (0..n).fold(terms.dot(map.precisions), |sum, i| sum + y[i] * p[(i, i)]);
-        let magnification = sum / T::of(y.len() as f64);
+        let magnification = sum / T::of_count(y.len());
         if !(magnification <= prediction_budget() && check::all_finite(own.as_slice())) {
             return None;
         }
@@ -75,7 +75,7 @@ impl<T: Real> State<T, Dyn> {
         let kept = Vec::from_iter((0..goes.len()).filter(|&i| goes[i] == T::zero()));
         let size = Dyn(kept.len());
         let pick = |all: &[T]| Temp::vector(size, |i| all[kept[i]]);
-        if self.spread.factored {
+        if self.is_factored() {
             let lines = &mut self.widen().lines;
             (0..goes.len())
                 .rev()
@@ -87,10 +87,10 @@ impl<T: Real> State<T, Dyn> {
                 self.precisions.take().map(|y| Precisions::new(pick(y.bounds()).as_slice()));
             let p = Temp::from_fn(size, size, |i, j| self.spread.matrix[(kept[i], kept[j])]);
             // The magnification is a mean over the components, and 1 if there are none.
-            let sum = self.magnification * T::of(goes.len() as f64);
+            let sum = self.magnification * T::of_count(goes.len());
             self.set_covariance(
                 p,
-                if kept.is_empty() { T::one() } else { sum / T::of(kept.len() as f64) },
+                if kept.is_empty() { T::one() } else { sum / T::of_count(kept.len()) },
             );
             self.precisions = bounds;
         }

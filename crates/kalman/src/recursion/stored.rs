@@ -87,6 +87,9 @@ impl<T: Real, N: Size> Fields<T, N> {
             expect(fits, "precision_bounds", "bounds on the diagonal of the covariance's inverse")?;
             state.set_precisions(Precisions::new(bounds.as_slice()));
         }
+        if linalg_types::internal::IS_COMPACT && !state.spread.factored {
+            state.set_factor(state.spread.factor());
+        }
         Ok(state)
     }
 }

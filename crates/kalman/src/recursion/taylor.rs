@@ -5,7 +5,7 @@
 
 use crate::nalgebra::U1;
 use crate::{Matrix, Real, Size, Vector};
-use linalg_types::internal::Temp;
+use linalg_types::internal::{IS_COMPACT, Temp};
 
 /// The entries of F on the two diagonals above its ones.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ macro_rules! with_axes {
 
 /// With one axis, the whole matrix is as quick.
 const fn fits<N: Size>(order: usize) -> bool {
-    matches!(N::FIXED, Some(n) if n % order == 0 && n > order)
+    !IS_COMPACT && matches!(N::FIXED, Some(n) if n % order == 0 && n > order)
 }
 
 impl<T: Real> Taylor<T> {

@@ -238,17 +238,17 @@ impl<'a, T: Real, N: Size, M: Size> Pass<'a, T, N, M> {
                 }
             }
             // The links between factored steps turn with the factors, so they cannot be reused.
-            settled &= !(trace.is_on() && self.state.spread.factored);
+            settled &= !(trace.is_on() && self.state.is_factored());
             if !L::EVERY_STEP && self.take_unread(sensor, y, trace).map_err(here)? {
                 last.as_mut_slice().copy_from_slice(y);
-                settled &= !(trace.is_on() && self.state.spread.factored);
+                settled &= !(trace.is_on() && self.state.is_factored());
             } else {
                 let innovation = self
                     .state
                     .update_linear(isa, &sensor.affine, &sensor.gate, y, trace)
                     .map_err(here)?;
                 innovation.add_to(&mut self.deviance);
-                settled &= !(trace.is_on() && self.state.spread.factored);
+                settled &= !(trace.is_on() && self.state.is_factored());
                 listener.hear(step, &self.state, Some(&innovation)).map_err(here)?;
                 innovation.keep_taken(y, &mut last);
                 if innovation.rejected {

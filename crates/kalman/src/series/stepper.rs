@@ -119,7 +119,7 @@ impl<'a, T: Real, N: Size, M: Size> Stepper<'a, T, N, M> {
                 }
                 Ok(whole)
             }
-            _ if state.spread.factored => state.update_on_factors(&sensor.affine, &sensor.gate, y),
+            _ if state.is_factored() => state.update_on_factors(&sensor.affine, &sensor.gate, y),
             _ => update(state, sensor, y),
         };
         let innovation = update().map_err(here)?;

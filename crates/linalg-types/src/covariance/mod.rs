@@ -70,7 +70,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
     #[inline(never)]
     fn unusual(matrix: Temp<T, N, N>) -> Result<Self> {
         let matrix = Self::square(matrix)?;
-        Self::exact(&matrix).map_or_else(|| Self::rounded(&matrix), Ok)
+        Self::exact(&matrix).map_or_else(|| Self::rounded::<T::Precise>(&matrix), Ok)
     }
 
     fn square(matrix: impl AsMatrix<T, N, N>) -> Result<Temp<T, N, N>> {

@@ -32,29 +32,32 @@ impl<T: Real, N: Size> Covariance<T, N> {
     /// If the matrix is not square or not finite, or the result overflows.
     pub fn nearest(matrix: impl AsMatrix<T, N, N>) -> Result<Self> {
         let matrix = symmetrised(&*Self::square(matrix)?);
-        Self::exact(&matrix).map_or_else(|| Repair::new(&matrix, 0.0).finish(), Ok)
+        Self::exact(&matrix).map_or_else(|| Repair::new(&matrix, T::Precise::of(0.0)).finish(), Ok)
     }
 
     /// Mends a matrix that is valid but for the rounding of `f32` or of print.
     #[cold]
-    pub(super) fn rounded(matrix: &Matrix<T, N, N>) -> Result<Self> {
+    pub(super) fn rounded<W: Real>(matrix: &Matrix<T, N, N>) -> Result<Self> {
         let n = matrix.nrows();
         if let Some(row) = (0..n).find(|&i| matrix[(i, i)] < T::zero()) {
-            let variance = Defect::Variance(matrix[(row, row)].as_f64());
+            let variance = Defect::Variance(matrix[(row, row)].converted());
             return Err(refusal("a variance is negative", variance).at_row(row));
         }
-        let least = rounded::least_variance(matrix.as_slice().iter());
+        let least: W = rounded::least_variance(matrix.as_slice().iter());
         let scales = rounded::scales(matrix, least);
-        let allowance = rounded::allowance(n);
-        for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
-            let entry = matrix[(i, j)].as_f64();
-            let gap = (entry - matrix[(j, i)].as_f64()).abs();
-            if 0.5 * gap > allowance * scales[i] * scales[j] {
-                return Err(refusal("it is not symmetric", Defect::Asymmetry(gap)).at_row(i));
-            }
-            if scales[i] == 0.0 && entry != 0.0 {
-                let reason = "it has a negative eigenvalue";
-                return Err(refusal(reason, Defect::CovarianceOfConstant(entry)).at_row(i));
+        let allowance: W = rounded::allowance(n);
+        for i in 0..n {
+            for j in 0..n {
+                let entry: W = matrix[(i, j)].converted();
+                let gap = (entry - matrix[(j, i)].converted()).abs();
+                if W::of(0.5) * gap > allowance * scales[i] * scales[j] {
+                    let defect = Defect::Asymmetry(gap.converted());
+                    return Err(refusal("it is not symmetric", defect).at_row(i));
+                }
+                if scales[i] == W::zero() && entry != W::zero() {
+                    let defect = Defect::CovarianceOfConstant(entry.converted());
+                    return Err(refusal("it has a negative eigenvalue", defect).at_row(i));
+                }
             }
         }
         let matrix = symmetrised(matrix);
@@ -63,7 +66,7 @@ impl<T: Real, N: Size> Covariance<T, N> {
         }
         let repair = Repair::new(&matrix, least);
         if repair.clipped.moved > allowance {
-            let eigenvalue = Defect::Eigenvalue(repair.clipped.least);
+            let eigenvalue = Defect::Eigenvalue(repair.clipped.least.converted());
             return Err(refusal("it has a negative eigenvalue", eigenvalue));
         }
         repair.finish()
@@ -88,10 +91,11 @@ impl<T: Real, N: Size> Covariance<T, N> {
             }) {
                 return Ok(Self { matrix, factor });
             }
-            let scales =
-                rounded::scales(&matrix, rounded::least_variance(factor.as_slice().iter()));
-            let allowance = rounded::allowance(n);
-            if everywhere(&|i, j| gap(i, j).as_f64() <= allowance * scales[i] * scales[j]) {
+            let least: T::Precise = rounded::least_variance(factor.as_slice().iter());
+            let scales = rounded::scales(&matrix, least);
+            let allowed =
+                |i: usize, j: usize| rounded::allowance::<T::Precise>(n) * scales[i] * scales[j];
+            if everywhere(&|i, j| allowed(i, j) >= gap(i, j).converted()) {
                 return product.checked("factor");
             }
         }
@@ -102,7 +106,12 @@ impl<T: Real, N: Size> Covariance<T, N> {
 
 fn symmetrised<T: Real, N: Size>(matrix: &Matrix<T, N, N>) -> Temp<T, N, N> {
     let (n, _) = matrix.shape_generic();
-    Temp::from_fn(n, n, |i, j| T::of(matrix[(i, j)].as_f64().midpoint(matrix[(j, i)].as_f64())))
+    // The halves are taken first only where the sum would overflow, since they might underflow.
+    let midpoint = |a: T, b: T| match (a + b) * T::of(0.5) {
+        mean if mean.abs() < T::INF => mean,
+        _ => a * T::of(0.5) + b * T::of(0.5),
+    };
+    Temp::from_fn(n, n, |i, j| midpoint(matrix[(i, j)], matrix[(j, i)]))
 }
 
 fn refusal(reason: &'static str, defect: Defect) -> Error {
@@ -110,15 +119,15 @@ fn refusal(reason: &'static str, defect: Defect) -> Error {
 }
 
 /// A symmetric matrix whose correlations have been made valid.
-struct Repair<'a, T: Real, N: Size> {
+struct Repair<'a, T: Real, W: Real, N: Size> {
     given: &'a Matrix<T, N, N>,
-    least_variance: f64,
-    scales: Temp<f64, N, U1>,
-    clipped: Clipped<N>,
+    least_variance: W,
+    scales: Temp<W, N, U1>,
+    clipped: Clipped<W, N>,
 }
 
-impl<'a, T: Real, N: Size> Repair<'a, T, N> {
-    fn new(given: &'a Matrix<T, N, N>, least_variance: f64) -> Self {
+impl<'a, T: Real, W: Real, N: Size> Repair<'a, T, W, N> {
+    fn new(given: &'a Matrix<T, N, N>, least_variance: W) -> Self {
         let scales = rounded::scales(given, least_variance);
         let clipped = Clipped::new(&rounded::in_units(given, &scales, &scales));
         Self { given, least_variance, scales, clipped }
@@ -128,12 +137,37 @@ impl<'a, T: Real, N: Size> Repair<'a, T, N> {
     /// their own error on to the covariances.
     fn finish(self) -> Result<Covariance<T, N>> {
         let Self { given, least_variance, mut scales, clipped } = self;
-        let restored = (0..given.nrows()).filter(|&i| given[(i, i)].as_f64() > least_variance);
+        let restored =
+            (0..given.nrows()).filter(|&i| given[(i, i)].converted::<W>() > least_variance);
         let grown = clipped.std_devs();
         restored.clone().for_each(|i| scales[i] /= grown[i]);
         let mut covariance =
             Covariance::from_triangle(&clipped.triangle::<T>(&scales)).checked("covariance")?;
         restored.for_each(|i| covariance.matrix[(i, i)] = given[(i, i)]);
         Ok(covariance)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::{SMatrix, U15, matrix};
+
+    /// A microcontroller mends in `f32`.
+    #[test]
+    fn single_precision_is_enough_to_mend() {
+        for (seed, unit) in (1..40).zip([1e-2, 1.0, 30.0].into_iter().cycle()) {
+            let g =
+                SMatrix::<f64, 15, 12>::from_fn(|i, j| ((seed * (i + 1) * (j + 3)) as f64).sin());
+            let exact = g * g.transpose() * unit;
+            let printed = exact.map(|entry| ((entry * 1e7).round() / 1e7) as f32);
+            let mended = Covariance::<f32, U15>::rounded::<f32>(&printed).unwrap();
+            let square = mended.factor().cast::<f64>() * mended.factor().transpose().cast::<f64>();
+            assert!((square - exact).amax() < 1e-5 * exact.amax(), "seed {seed}");
+        }
+        // Print has left the second variance two digits, and the correlation at 1.004.
+        let printed = matrix![0.0123456_f32, 0.0001170; 0.0001170, 0.0000011];
+        assert_eq!(Covariance::rounded::<f32>(&printed).unwrap().rank(), 1);
+        assert!(Covariance::rounded::<f32>(&matrix![1.0_f32, 1.0001; 1.0001, 1.0]).is_err());
     }
 }

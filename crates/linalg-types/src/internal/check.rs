@@ -53,7 +53,13 @@ pub fn enough(name: Name, found: usize, needed: usize) -> Result<()> {
 /// Refuses a table whose sides multiply to more than 2²⁷ numbers, which is 1 GiB of `f64`.
 #[inline]
 pub fn holdable(name: Name, sides: impl IntoIterator<Item = usize>) -> Result<()> {
-    within(1 << 27, name, sides.into_iter().fold(1, usize::saturating_mul))
+    holdable_matrix(name, sides.into_iter().fold(1, usize::saturating_mul), 1)
+}
+
+/// The same for two sides. At fixed sizes it leaves no code, at any level of optimisation.
+#[inline(always)]
+pub fn holdable_matrix(name: Name, rows: usize, columns: usize) -> Result<()> {
+    within(1 << 27, name, rows.saturating_mul(columns))
 }
 
 /// Refuses a series that is known to need more than 2³² numbers, at this many for each step.
@@ -62,7 +68,7 @@ pub fn recordable(observations: &impl Iterator, each: usize) -> Result<()> {
     within(limit, "observations", observations.size_hint().0.saturating_mul(each.max(1)))
 }
 
-#[inline]
+#[inline(always)]
 fn within(limit: usize, name: Name, len: usize) -> Result<()> {
     if len <= limit { Ok(()) } else { Err(Error::new(name, ErrorKind::TooLarge { limit })) }
 }
@@ -80,7 +86,7 @@ pub fn count(name: Name, unit: &'static str, expected: usize, found: usize) -> R
 /// The dimension of a list of `len` entries, if `N` allows that length and a square of it can be held.
 #[inline]
 pub fn size<N: Size>(name: Name, len: usize) -> Result<N> {
-    holdable(name, [len; 2])?;
+    holdable_matrix(name, len, len)?;
     count(name, "entries", N::try_to_usize().unwrap_or(len), len).map(|()| N::from_usize(len))
 }
 
@@ -90,9 +96,10 @@ pub fn index(name: Name, index: usize, len: usize) -> Result<()> {
 }
 
 /// Has no early exit, so that it vectorises.
-#[inline(always)]
+#[cfg_attr(compact, inline(never))]
+#[cfg_attr(not(compact), inline(always))]
 pub fn all_finite<T: Real>(values: &[T]) -> bool {
-    if values.len() >= 24 {
+    if !cfg!(compact) && values.len() >= 24 {
         // A sum is finite only if its terms are, and takes a quarter of the instructions.
         let ((eights, rest), mut sums) = (values.as_chunks::<8>(), [T::zero(); 8]);
         eights.iter().for_each(|eight| (0..8).for_each(|i| sums[i] += eight[i]));
@@ -210,7 +217,7 @@ pub fn held_shape<T: Real, R: Size, C: Size>(
     matrix: &impl AsMatrix<T, R, C>,
 ) -> Result<(R, C)> {
     let (rows, columns) = matrix.checked_shape(name)?;
-    holdable(name, [rows; 2]).and(holdable(name, [rows, columns]))?;
+    holdable_matrix(name, rows, rows.max(columns))?;
     Ok((R::from_usize(rows), C::from_usize(columns)))
 }
 

@@ -26,3 +26,7 @@ pub use dense::{Isa, Spread, add_mul, add_mul_t, decompose, mul, mul_t, sub_mul,
 pub use fitting::LogSum;
 pub use simd::Portable;
 pub use storage::Temp;
+
+/// Whether the build is for bare metal, and optimised for size. All sizes then share one copy of each common loop, and
+/// filters keep to the factored form. The tests choose it with `--cfg compact`.
+pub const IS_COMPACT: bool = cfg!(compact);

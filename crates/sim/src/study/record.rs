@@ -79,6 +79,16 @@ impl<T: Tally> Study<T> {
         merged.absorb(other).map(|()| *self = merged)
     }
 
+    /// The study of all these parts. The same parts in the same order give the same bits.
+    ///
+    /// # Errors
+    /// If there are none, and as for [`merge`](Self::merge).
+    pub fn merged(parts: impl IntoIterator<Item = Self>) -> Result<Self> {
+        let mut parts = parts.into_iter();
+        let mut whole = parts.next().ok_or(check::dimension("parts", "entries", 1, 0))?;
+        parts.try_for_each(|part| whole.absorb(&part)).map(|()| whole)
+    }
+
     pub(super) fn absorb(&mut self, other: &Self) -> Result<()> {
         self.ranges.extend_from_slice(&other.ranges);
         self.ranges.sort_by_key(|range| (range.start, range.end));

@@ -182,11 +182,15 @@ impl Attempt<'_, '_> {
 
     /// Refuses a parameter that runs away, or a peak that narrows without end.
     fn check_range(&self, sizes: &Column, first_sizes: &Column) -> Result<()> {
-        let runs_away = self.surface.x.amax() > 1e100 * self.origin.amax().max(1.0);
+        let runs_away = has_run_away(&self.surface.x, self.origin);
         let narrows =
             sizes.iter().zip(first_sizes).any(|(now, first)| 0.0 < *now && *now < 1e-50 * first);
         if runs_away || narrows { Err(UNBOUNDED) } else { Ok(()) }
     }
+}
+
+fn has_run_away(x: &Column, start: &Column) -> bool {
+    x.amax() > 1e100 * start.amax().max(1.0)
 }
 
 /// A higher point along a parameter's axis, or along a direction that has no peak.
@@ -219,6 +223,19 @@ fn check_bounded(surface: &Surface<'_>, start: &Column) -> Result<()> {
     let is_level = |times: f64| surface.rise(&((x - start) * times)).map(|rise| rise.abs() < 1e-6);
     if surface.value.abs() < 1e-6 && is_level(1.0)? && is_level(2.7)? {
         return Err(UNBOUNDED);
+    }
+    // The iterations have run out on the way to infinity. How far they get depends on rounding.
+    let (mut way, mut height) = (x - start, surface.value);
+    loop {
+        way *= 1e4;
+        let further = surface.region.clamp(x + &way);
+        let value = (surface.f)(&further)?;
+        if !(value > height) {
+            break;
+        } else if has_run_away(&further, start) {
+            return Err(UNBOUNDED);
+        }
+        height = value;
     }
     // A variance has collapsed, and left a peak about as narrow as the spacing of the numbers.
     for i in 0..x.len() {

@@ -101,7 +101,7 @@ impl<T: Real, N: Size> ContinuousModel<T, N> {
         let (mut integral, mut noise) = (term.clone(), noise_term.clone());
         // An entry that noise reaches through a chain of integrators starts late in the series.
         for k in 2..2 * n.value() + 20 {
-            let rate = times(&self.matrix, dt / T::of(k as f64));
+            let rate = times(&self.matrix, dt / T::of_count(k));
             let half = mul(&rate, &noise_term);
             (term, noise_term) =
                 (mul(&rate, &term), Temp::from_fn(n, n, |i, j| half[(i, j)] + half[(j, i)]));

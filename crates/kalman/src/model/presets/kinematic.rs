@@ -7,46 +7,65 @@ use core::array::from_fn;
 use linalg_types::internal::{Temp, check};
 
 /// The noise of one axis, for a level of 1 and a step of 1.
-struct Shape<const ORDER: usize> {
+struct Shape<T, const ORDER: usize> {
     /// Q_ij is 1 over this.
-    divisors: [[f64; ORDER]; ORDER],
+    divisors: [[T; ORDER]; ORDER],
     /// The rows of its triangle.
-    factor: [[f64; ORDER]; ORDER],
+    factor: [[T; ORDER]; ORDER],
     /// The diagonal of its inverse.
-    precisions: [f64; ORDER],
+    precisions: [T; ORDER],
 }
 
 const ROOT_3: f64 = 1.732_050_807_568_877_2;
 const ROOT_5: f64 = 2.236_067_977_499_79;
 
-/// White noise, integrated once, twice and three times.
-const WALK: Shape<1> = Shape { divisors: [[1.0]], factor: [[1.0]], precisions: [1.0] };
-const VELOCITY: Shape<2> = Shape {
-    divisors: [[3.0, 2.0], [2.0, 1.0]],
-    factor: [[1.0 / ROOT_3, 0.0], [ROOT_3 / 2.0, 0.5]],
-    precisions: [12.0, 4.0],
-};
-const ACCELERATION: Shape<3> = Shape {
-    divisors: [[20.0, 8.0, 6.0], [8.0, 3.0, 2.0], [6.0, 2.0, 1.0]],
-    factor: [
-        [0.5 / ROOT_5, 0.0, 0.0],
-        [ROOT_5 / 4.0, 0.25 / ROOT_3, 0.0],
-        [ROOT_5 / 3.0, 1.0 / ROOT_3, 1.0 / 3.0],
-    ],
-    precisions: [720.0, 192.0, 9.0],
-};
-
-/// One acceleration that lasts the whole step.
-const HELD_VELOCITY: Shape<2> = Shape {
-    divisors: [[4.0, 2.0], [2.0, 1.0]],
-    factor: [[0.5, 0.0], [1.0, 0.0]],
-    precisions: [f64::INFINITY; 2],
-};
-const HELD_ACCELERATION: Shape<3> = Shape {
-    divisors: [[4.0, 2.0, 2.0], [2.0, 1.0, 1.0], [2.0, 1.0, 1.0]],
-    factor: [[0.5, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 0.0, 0.0]],
-    precisions: [f64::INFINITY; 3],
-};
+/// Functions that give a shape in the filter's own type. A table of doubles would be converted at run time.
+macro_rules! shapes {
+    ($($(#[$doc:meta])* $name:ident: $order:literal {
+        divisors: [$([$($divisor:expr),*]),*],
+        factor: [$([$($entry:expr),*]),*],
+        precisions: [$($precision:expr),*],
+    })*) => {$(
+        $(#[$doc])*
+        #[inline(always)]
+        fn $name<T: Real>() -> Shape<T, $order> {
+            Shape {
+                divisors: [$([$(T::of($divisor)),*]),*],
+                factor: [$([$(T::of($entry)),*]),*],
+                precisions: [$(T::of($precision)),*],
+            }
+        }
+    )*};
+}
+shapes! {
+    /// White noise, integrated once, twice and three times.
+    walk: 1 { divisors: [[1.0]], factor: [[1.0]], precisions: [1.0], }
+    velocity: 2 {
+        divisors: [[3.0, 2.0], [2.0, 1.0]],
+        factor: [[1.0 / ROOT_3, 0.0], [ROOT_3 / 2.0, 0.5]],
+        precisions: [12.0, 4.0],
+    }
+    acceleration: 3 {
+        divisors: [[20.0, 8.0, 6.0], [8.0, 3.0, 2.0], [6.0, 2.0, 1.0]],
+        factor: [
+            [0.5 / ROOT_5, 0.0, 0.0],
+            [ROOT_5 / 4.0, 0.25 / ROOT_3, 0.0],
+            [ROOT_5 / 3.0, 1.0 / ROOT_3, 1.0 / 3.0]
+        ],
+        precisions: [720.0, 192.0, 9.0],
+    }
+    /// One acceleration that lasts the whole step.
+    held_velocity: 2 {
+        divisors: [[4.0, 2.0], [2.0, 1.0]],
+        factor: [[0.5, 0.0], [1.0, 0.0]],
+        precisions: [f64::INFINITY, f64::INFINITY],
+    }
+    held_acceleration: 3 {
+        divisors: [[4.0, 2.0, 2.0], [2.0, 1.0, 1.0], [2.0, 1.0, 1.0]],
+        factor: [[0.5, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 0.0, 0.0]],
+        precisions: [f64::INFINITY, f64::INFINITY, f64::INFINITY],
+    }
+}
 
 /// Motion along independent axes, exactly discretised over a time `dt`.
 ///
@@ -70,7 +89,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// entry overflows.
     #[inline]
     pub fn random_walk(dt: T, densities: impl AsSlice<T>) -> Result<Self> {
-        Self::along_axes(&WALK, dt, ("densities", densities.entries()), dt)
+        Self::along_axes(&walk(), dt, ("densities", densities.entries()), dt)
     }
 
     /// The velocity takes the noise. In two axes the state is (x, y, ẋ, ẏ).
@@ -79,7 +98,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// As for [`random_walk`](Self::random_walk).
     #[inline]
     pub fn constant_velocity(dt: T, densities: impl AsSlice<T>) -> Result<Self> {
-        Self::along_axes(&VELOCITY, dt, ("densities", densities.entries()), dt)
+        Self::along_axes(&velocity(), dt, ("densities", densities.entries()), dt)
     }
 
     /// The acceleration takes the noise. In two axes the state is (x, y, ẋ, ẏ, ẍ, ÿ).
@@ -88,7 +107,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// As for [`random_walk`](Self::random_walk).
     #[inline]
     pub fn constant_acceleration(dt: T, densities: impl AsSlice<T>) -> Result<Self> {
-        Self::along_axes(&ACCELERATION, dt, ("densities", densities.entries()), dt)
+        Self::along_axes(&acceleration(), dt, ("densities", densities.entries()), dt)
     }
 
     /// Constant velocity under piecewise-constant noise: each step draws one acceleration for each axis, with
@@ -109,7 +128,7 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// As for [`random_walk`](Self::random_walk).
     #[inline]
     pub fn constant_velocity_piecewise(dt: T, variances: impl AsSlice<T>) -> Result<Self> {
-        Self::along_axes(&HELD_VELOCITY, dt, ("variances", variances.entries()), dt * dt)
+        Self::along_axes(&held_velocity(), dt, ("variances", variances.entries()), dt * dt)
     }
 
     /// Constant acceleration under piecewise-constant noise: at the start of each step the acceleration jumps, with
@@ -120,14 +139,14 @@ impl<T: Real, N: Size> Transition<T, N> {
     /// As for [`random_walk`](Self::random_walk).
     #[inline]
     pub fn constant_acceleration_piecewise(dt: T, variances: impl AsSlice<T>) -> Result<Self> {
-        Self::along_axes(&HELD_ACCELERATION, dt, ("variances", variances.entries()), T::one())
+        Self::along_axes(&held_acceleration(), dt, ("variances", variances.entries()), T::one())
     }
 
     /// The last derivative of each axis gains a variance of its level times `exposure`. Each one before it gains
     /// dt² times as much, in the proportions of the shape.
     #[inline(always)]
     fn along_axes<const ORDER: usize>(
-        shape: &Shape<ORDER>,
+        shape: &Shape<T, ORDER>,
         dt: T,
         (name, levels): (&'static str, &[T]),
         exposure: T,
@@ -138,7 +157,7 @@ impl<T: Real, N: Size> Transition<T, N> {
         };
         check::non_negative("dt", dt)?;
         check::not_empty(name, axes)?;
-        check::holdable(name, [ORDER * axes; 2])?;
+        check::holdable_matrix(name, ORDER * axes, ORDER * axes)?;
         levels.iter().try_for_each(|&level| check::non_negative(name, level))?;
         let n = N::from_usize(N::FIXED.unwrap_or(ORDER * axes));
         check::count("the state of these axes", "components", n.value(), ORDER * axes)?;
@@ -154,20 +173,20 @@ impl<T: Real, N: Size> Transition<T, N> {
         let f =
             in_blocks::<T, N, ORDER>(n, |_, i, j| if j >= i { taylor[j - i] } else { T::zero() });
         let q = in_blocks::<T, N, ORDER>(n, |axis, i, j| {
-            variance(axis) * (power(i) * power(j)) / T::of(shape.divisors[i][j])
+            variance(axis) * (power(i) * power(j)) / shape.divisors[i][j]
         });
         let l = in_blocks::<T, N, ORDER>(n, |axis, i, j| {
             let deviation = variance(axis).sqrt();
             // With no time for it to spread, the noise is in the last derivative alone.
             match deviation * power(0) >= T::TINY {
-                true if j <= i => deviation * power(i) * T::of(shape.factor[i][j]),
+                true if j <= i => deviation * power(i) * shape.factor[i][j],
                 false if i.min(j) == ORDER - 1 => deviation,
                 _ => T::zero(),
             }
         });
         let precisions = Temp::vector(n, |at| {
             let (i, axis) = (at / axes, at % axes);
-            T::of(shape.precisions[i]) / (variance(axis) * (power(i) * power(i)))
+            shape.precisions[i] / (variance(axis) * (power(i) * power(i)))
         });
         let noise = NoiseTerm { covariance: Covariance::from_parts(q, l), precisions };
         let taylor = Taylor::of::<N>(ORDER, [taylor[1], taylor[2]]);

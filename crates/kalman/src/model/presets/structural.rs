@@ -126,7 +126,7 @@ impl<T: Real> Component<T> {
         check_period(period)?;
         let (mut waves, mut n) = (Vec::new(), 0);
         for harmonic in harmonics {
-            let own = period / T::of(harmonic as f64);
+            let own = period / T::of_count(harmonic);
             if harmonic == 0 || own < T::of(2.0) {
                 return Err(check::out_of_range("harmonics", "from 1 to half the period"));
             }
@@ -176,12 +176,9 @@ impl<T: Real> Component<T> {
         check::finite("autoregressive", phi).and(check::finite("moving_average", theta))?;
         check::non_negative("variance", variance)?;
         let at = |list: &[T], i: usize| list.get(i).copied().unwrap_or(T::zero());
-        let matrix =
-            DMatrix::from_fn(
-                n,
-                n,
-                |i, j| if j == 0 { at(phi, i) } else { T::of(f64::from(j == i + 1)) },
-            );
+        let matrix = DMatrix::from_fn(n, n, |i, j| {
+            if j == 0 { at(phi, i) } else { T::of_count(usize::from(j == i + 1)) }
+        });
         let loading = DVector::from_fn(n, |i, _| if i == 0 { T::one() } else { at(theta, i - 1) });
         let noise = Covariance::<T, Dyn>::from_factor::<U1>(&(loading * variance.sqrt()))?;
         let transition = Transition::new(matrix, noise)?;

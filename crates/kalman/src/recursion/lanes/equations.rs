@@ -109,7 +109,7 @@ impl<'a, I: Isa, T: Real, N: Size> Estimate<'a, I, T, N> {
             }
             // A pivot that is not positive counts as infinitely bad.
             let least = ld[(i, i)].max(zero).recip() * b;
-            magnification = magnification + (b * precision).max(least) * T::of(1.0 / n as f64);
+            magnification = magnification + (b * precision).max(least) * T::of_count(n).recip();
         }
         magnification
     }
@@ -185,7 +185,7 @@ impl<'a, I: Isa, T: Real, N: Size, M: Size> Update<'a, I, T, N, M> {
                 }
                 let missing = Batch::splat(*isa, T::one()) - weight;
                 self.s[(j, j)] = self.s[(j, j)].add_scaled(precisions[j].recip(), missing);
-                shrinkage = shrinkage.add_scaled(precisions[j] / T::of(m as f64), self.s[(j, j)]);
+                shrinkage = shrinkage.add_scaled(precisions[j] / T::of_count(m), self.s[(j, j)]);
             },
         );
         shrinkage

@@ -214,7 +214,7 @@ impl<T: Real, N: Size> State<T, N> {
         let (h, noise, z) =
             (sensor.matrix.as_slice(), sensor.covariance(), y - sensor.offset.as_slice()[0]);
         let Some(wide) = self.wide.as_mut() else {
-            let is_bounded = self.precisions.is_some() && !self.spread.factored;
+            let is_bounded = self.precisions.is_some() && !self.is_factored();
             return is_bounded
                 .then(|| self.update_bounded((h, noise.matrix().as_slice()[0]), z, gate))?;
         };

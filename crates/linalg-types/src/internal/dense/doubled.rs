@@ -135,6 +135,8 @@ pub fn dots<T: Real>(a: &[T], b: &Doubled<T>) -> Vec<T> {
             sum.0.store(high.as_mut_ptr());
             sum.1.store(low.as_mut_ptr());
         }
+        // These stores must stay, or the compiler would take the portable lanes one by one.
+        core::hint::black_box((&mut high, &mut low));
         for lane in 0..V::WIDTH {
             let (sum, error) = two_sum(total.0, high[lane]);
             *total = (sum, total.1 + error + low[lane]);

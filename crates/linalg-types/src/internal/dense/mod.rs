@@ -6,6 +6,9 @@
 
 #[allow(unsafe_code)]
 mod columns;
+#[cfg(compact)]
+#[allow(unsafe_code)]
+mod compact;
 pub mod decompose;
 #[cfg(feature = "alloc")]
 #[allow(unsafe_code)]

@@ -1,5 +1,7 @@
 //! Matrix products: columns of the left operand in registers, entries of the right one broadcast.
 
+#[cfg(compact)]
+use super::compact;
 use crate::internal::Temp;
 use crate::internal::simd::{Lanes, Registers, may_use};
 use crate::{Matrix, Real, Size};
@@ -90,10 +92,23 @@ unsafe fn all_rows<
 >(
     operands: Operands<T, R, K, C>,
 ) {
-    if const { I::IS_NATIVE && is_medium::<R, K, C>(<I::Wide<T>>::WIDTH) } {
+    #[cfg(compact)]
+    if LAYOUT != SYMMETRIC
+        && let Some(form) =
+            const { &compact::Form::of::<R, K, C>(MODE == SUBTRACT, LAYOUT & TRANSPOSED > 0) }
+    {
+        let Operands { out, start, a, b, .. } = operands;
+        let start = if MODE == SET { core::ptr::null() } else { start };
+        // SAFETY: the operands have this form.
+        return unsafe { compact::product(out, a, b, form, start) };
+    }
+    if const { I::IS_NATIVE && is_medium::<R, K, C>(<I::Wide<T>>::WIDTH, 4) } {
         // SAFETY: a column fills a register.
         return unsafe { whole_columns::<T, I::Wide<T>, R, K, C, MODE, LAYOUT>(operands) };
-    } else if const { I::IS_NATIVE && is_medium::<R, K, C>(<I::Half<T>>::WIDTH) } {
+    } else if const {
+        (I::IS_NATIVE || <I::Wide<T>>::IS_SPLIT)
+            && is_medium::<R, K, C>(<I::Half<T>>::WIDTH, if I::IS_NATIVE { 4 } else { 8 })
+    } {
         // SAFETY: the same.
         return unsafe { whole_columns::<T, I::Half<T>, R, K, C, MODE, LAYOUT>(operands) };
     }
@@ -111,17 +126,17 @@ unsafe fn all_rows<
     }
 }
 
-/// Whether a product of fixed size is too large to stay in registers, and has columns that fill one to four of them.
-const fn is_medium<R: Size, K: Size, C: Size>(width: usize) -> bool {
+/// Whether a product of fixed size is too large to stay in registers, and has columns that fill from one to the `most` of them.
+const fn is_medium<R: Size, K: Size, C: Size>(width: usize, most: usize) -> bool {
     match (R::FIXED, K::FIXED, C::FIXED) {
         (Some(rows), Some(depth), Some(columns)) => {
-            rows * depth * columns > 216 && rows >= width && rows <= 4 * width
+            rows * depth * columns > 216 && rows >= width && rows <= most * width
         }
         _ => false,
     }
 }
 
-/// Computes two or three whole columns at a time. The last register of each may overlap the one before.
+/// Computes one to three whole columns at a time. The last register of each may overlap the one before.
 #[inline(always)]
 unsafe fn whole_columns<
     T: Real,
@@ -146,7 +161,11 @@ unsafe fn whole_columns<
         )*};
     }
     // Twelve sums, four registers of A and one of B would be one more than AVX2 has.
-    if const { matches!(R::FIXED, Some(rows) if rows > 3 * V::WIDTH) } {
+    if const { matches!(R::FIXED, Some(rows) if rows > 4 * V::WIDTH) } {
+        for j in 0..columns {
+            tile!(1, j; 5 6 7 8);
+        }
+    } else if const { matches!(R::FIXED, Some(rows) if rows > 3 * V::WIDTH) } {
         for j in 0..columns / 2 {
             tile!(2, 2 * j; 4);
         }
@@ -210,7 +229,11 @@ unsafe fn panel<
             }
         )*};
     }
-    tiles!(usize::MAX => 4, 4 => 2, 2 => 1);
+    if const { V::IS_SPLIT && HEIGHT > 1 } {
+        tiles!(usize::MAX => 2, 2 => 1);
+    } else {
+        tiles!(usize::MAX => 4, 4 => 2, 2 => 1);
+    }
 }
 
 /// Computes `HEIGHT` registers by `WIDTH` columns, from row `i` and column `j`.

@@ -1,9 +1,11 @@
 //! How far input that went through `f32`, or was printed to 7 digits, may be from valid.
+//!
+//! The input is of type `T`, and the work is done in `W`.
 
 use super::decompose;
 use crate::internal::Temp;
 use crate::{Matrix, Real, Size};
-use nalgebra::{ComplexField, U1};
+use nalgebra::U1;
 
 /// The relative error of an entry. Printing leaves up to 5e-7, and each operation in `f32` 6e-8.
 pub const RELATIVE: f64 = 2.5e-6;
@@ -18,86 +20,94 @@ pub const PRINTED_VARIANCE: f64 = ABSOLUTE / RELATIVE;
 #[inline]
 pub fn is_rounded_one<T: Real>(sum: T, terms: usize) -> bool {
     // However long the list, a sum that is wrong in its third digit is no rounding.
-    (sum - T::one()).abs() <= T::of((RELATIVE + ABSOLUTE * terms as f64).min(5e-4))
+    (sum - T::one()).abs()
+        <= (T::of(RELATIVE) + T::of(ABSOLUTE) * T::of_count(terms)).min(T::of(5e-4))
 }
 
 /// [`PRINTED_VARIANCE`] if these entries were plainly printed to 7 decimals, and otherwise zero.
 ///
 /// A small number that was typed to 3 digits also ends within 7 decimals, so some entry has to show
 /// 5 digits or more.
-pub fn least_variance<'a, T: Real>(entries: impl Iterator<Item = &'a T> + Clone) -> f64 {
-    let ends_within = |x: T, unit: f64| T::of(ComplexField::round(x.as_f64() * unit) / unit) == x;
-    let is_long = |&x: &T| {
-        let size = x.as_f64().abs();
-        size >= 0.01 && !ends_within(x, 1e5) || size >= 0.001 && !ends_within(x, 1e6)
+pub fn least_variance<'a, T: Real, W: Real>(entries: impl Iterator<Item = &'a T> + Clone) -> W {
+    let ends_within = |x: T, unit: W| {
+        let shifted = x.converted::<W>() * unit;
+        // A number this large has no digits left for the decimals.
+        shifted.abs() >= W::of(0.25) / W::EPS || (shifted.round() / unit).converted::<T>() == x
     };
-    let printed = entries.clone().all(|&x| ends_within(x, 1e7)) && entries.clone().any(is_long);
-    if printed { PRINTED_VARIANCE } else { 0.0 }
+    let is_long = |&x: &T| {
+        let size = x.converted::<W>().abs();
+        size >= W::of(0.01) && !ends_within(x, W::of(1e5))
+            || size >= W::of(0.001) && !ends_within(x, W::of(1e6))
+    };
+    let printed =
+        entries.clone().all(|&x| ends_within(x, W::of(1e7))) && entries.clone().any(is_long);
+    if printed { W::of(PRINTED_VARIANCE) } else { W::zero() }
 }
 
 /// The standard deviations, each raised to that of the least variance. The error of entry (i, j) is
 /// relative to the product of two of them.
-pub fn scales<T: Real, N: Size>(p: &Matrix<T, N, N>, least: f64) -> Temp<f64, N, U1> {
-    Temp::vector(p.shape_generic().0, |i| ComplexField::sqrt(p[(i, i)].as_f64().max(least)))
+pub fn scales<T: Real, W: Real, N: Size>(p: &Matrix<T, N, N>, least: W) -> Temp<W, N, U1> {
+    Temp::vector(p.shape_generic().0, |i| p[(i, i)].converted::<W>().max(least).sqrt())
 }
 
 /// A matrix in the units of these scales, with zeros where a scale is zero.
-pub fn in_units<T: Real, R: Size, C: Size>(
+pub fn in_units<T: Real, W: Real, R: Size, C: Size>(
     matrix: &Matrix<T, R, C>,
-    row_scales: &Temp<f64, R, U1>,
-    column_scales: &Temp<f64, C, U1>,
-) -> Temp<f64, R, C> {
+    row_scales: &Temp<W, R, U1>,
+    column_scales: &Temp<W, C, U1>,
+) -> Temp<W, R, C> {
     // A correlation this large is nonsense already, and a larger one would swamp the others.
-    const LIMIT: f64 = 1e6;
+    let limit = W::of(1e6);
     Temp::from_fn(row_scales.rows(), column_scales.rows(), |i, j| {
-        if row_scales[i] == 0.0 || column_scales[j] == 0.0 {
-            return 0.0;
+        if row_scales[i] == W::zero() || column_scales[j] == W::zero() {
+            return W::zero();
         }
-        (matrix[(i, j)].as_f64() / row_scales[i] / column_scales[j]).clamp(-LIMIT, LIMIT)
+        (matrix[(i, j)].converted::<W>() / row_scales[i] / column_scales[j]).clamp(-limit, limit)
     })
 }
 
 /// The most that making a covariance of this size valid may move an entry, in units of its scales.
-pub fn allowance(n: usize) -> f64 {
-    RELATIVE * ComplexField::sqrt(n as f64)
+pub fn allowance<W: Real>(n: usize) -> W {
+    W::of(RELATIVE) * W::of_count(n).sqrt()
 }
 
 /// A symmetric matrix with its negative eigenvalues set to zero.
-pub struct Clipped<N: Size> {
+pub struct Clipped<W: Real, N: Size> {
     /// A square factor of what is left.
-    factor: Temp<f64, N, N>,
+    factor: Temp<W, N, N>,
     /// The least eigenvalue before.
-    pub least: f64,
+    pub least: W,
     /// The most that an entry has moved.
-    pub moved: f64,
+    pub moved: W,
 }
 
-impl<N: Size> Clipped<N> {
+impl<W: Real, N: Size> Clipped<W, N> {
     /// From a matrix whose diagonal is about 1 or less.
-    pub fn new(matrix: &Temp<f64, N, N>) -> Self {
+    pub fn new(matrix: &Temp<W, N, N>) -> Self {
         let n = matrix.rows();
-        let (values, vectors) = decompose::symmetric_eigen::<f64, N>(matrix);
-        let zero = 4.0 * n.value() as f64 * f64::EPSILON;
-        let part = |sign: f64| {
-            let root = |value: f64| if value > zero { ComplexField::sqrt(value) } else { 0.0 };
+        let (values, vectors) = decompose::symmetric_eigen::<W, N>(matrix);
+        let zero = W::of_count(4 * n.value()) * W::EPS;
+        let part = |sign: W| {
+            let root = |value: W| if value > zero { value.sqrt() } else { W::zero() };
             let roots = Temp::vector(n, |j| root(sign * values[j]));
             Temp::from_fn(n, n, |i, j| vectors[(i, j)] * roots[j])
         };
         Self {
-            factor: part(1.0),
-            least: values.as_slice().iter().copied().fold(0.0, f64::min),
-            moved: part(-1.0).row_squares().as_slice().iter().copied().fold(0.0, f64::max),
+            factor: part(W::one()),
+            least: values.as_slice().iter().copied().fold(W::zero(), W::min),
+            moved: part(-W::one()).row_squares().as_slice().iter().copied().fold(W::zero(), W::max),
         }
     }
 
     /// The square roots of the diagonal.
-    pub fn std_devs(&self) -> Temp<f64, N, U1> {
+    pub fn std_devs(&self) -> Temp<W, N, U1> {
         self.factor.row_lengths()
     }
 
     /// The triangle, once each component is multiplied by its scale.
-    pub fn triangle<T: Real>(&self, scales: &Temp<f64, N, U1>) -> Temp<T, N, N> {
+    pub fn triangle<T: Real>(&self, scales: &Temp<W, N, U1>) -> Temp<T, N, N> {
         let n = scales.rows();
-        decompose::triangle(&Temp::from_fn(n, n, |i, j| T::of(scales[i] * self.factor[(i, j)])))
+        let factor = Temp::from_fn(n, n, |i, j| (scales[i] * self.factor[(i, j)]).converted::<T>());
+        decompose::triangle(&factor)
     }
 }

@@ -148,6 +148,7 @@ pub fn subtract_outer<I: Registers, T: Real>(_: I, p: &mut [T], c: &[T]) {
                 for r in 0..COUNT {
                     let (at, own) = (p.add(j * c.len() + r * V::WIDTH), own.add(r * V::WIDTH));
                     V::load(at).sub_product(V::splat(weight), V::load(own)).store(at);
+                    V::end_turn();
                 }
             }
         }
@@ -166,12 +167,20 @@ pub fn subtract_outer<I: Registers, T: Real>(_: I, p: &mut [T], c: &[T]) {
 /// A large P does not stay in the first cache, so each pass over it takes two columns of C.
 #[inline(always)]
 pub fn subtract_square<I: Registers, T: Real>(isa: I, p: &mut [T], c: &[T], n: usize) {
+    /// Takes a register from each of `COUNT` neighbouring columns of P, which share the loads of C.
     #[inline(always)]
-    unsafe fn piece<T: Copy, V: Lanes<T>>(to: *mut T, from: [*const T; 2], weights: [T; 2]) {
-        // SAFETY: the caller supplies a register's worth at each pointer.
+    unsafe fn piece<T: Copy, V: Lanes<T>, const COUNT: usize>(
+        (to, n): (*mut T, usize),
+        from: [*const T; 2],
+        weights: [[T; 2]; COUNT],
+    ) {
+        // SAFETY: the caller supplies a register's worth at each pointer, and in each of those columns.
         unsafe {
-            let rest = V::load(to).sub_product(V::splat(weights[0]), V::load(from[0]));
-            rest.sub_product(V::splat(weights[1]), V::load(from[1])).store(to);
+            let (a, b) = (V::load(from[0]), V::load(from[1]));
+            for (k, [first, second]) in weights.into_iter().enumerate() {
+                let rest = V::load(to.add(k * n)).sub_product(V::splat(first), a);
+                rest.sub_product(V::splat(second), b).store(to.add(k * n));
+            }
         }
     }
     for columns in c.chunks(2 * n.max(1)) {
@@ -179,11 +188,20 @@ pub fn subtract_square<I: Registers, T: Real>(isa: I, p: &mut [T], c: &[T], n: u
         if b.is_empty() {
             return subtract_outer(isa, p, a);
         }
-        for (column, (&first, &second)) in p.chunks_exact_mut(n).zip(a.iter().zip(&b[..n])) {
-            let (to, a, b) = (column.as_mut_ptr(), a.as_ptr(), b.as_ptr());
-            // SAFETY: all three columns have n entries, and `I` vouches for the instructions.
+        let (p, b) = (p[..n * n].as_mut_ptr(), &b[..n]);
+        for j in (0..n).step_by(2) {
+            let weights = |j: usize| [a[j], b[j]];
+            // SAFETY: P has n columns, all columns have n entries, and `I` vouches for the instructions.
             unsafe {
-                cover!(I, T, Dyn, 0, n, |i| piece(to.add(i), [a.add(i), b.add(i)], [first, second]))
+                let (to, from) =
+                    (|i| (p.add(j * n + i), n), |i| [a.as_ptr().add(i), b.as_ptr().add(i)]);
+                if j + 1 < n {
+                    let both = [weights(j), weights(j + 1)];
+                    cover!(I, T, Dyn, 0, n, |i| piece(to(i), from(i), both), 2);
+                } else {
+                    let last = [weights(j)];
+                    cover!(I, T, Dyn, 0, n, |i| piece(to(i), from(i), last), 1);
+                }
             }
         }
     }

@@ -76,8 +76,11 @@ impl<'a> Moves<'a> {
             Some(Layout { table: Some(table), .. }) => {
                 let (x, sixteen) = (&x[..self.entries.dim()], Both(eight, eight));
                 let mut first = 0;
-                while first + 32 <= out.len() {
+                while V::IS_NATIVE && first + 32 <= out.len() {
                     first = panel::<_, 1>(Both(sixteen, sixteen), table, first, x, out);
+                }
+                while !V::IS_NATIVE && first + 16 <= out.len() {
+                    first = panel::<_, 1>(sixteen, table, first, x, out);
                 }
                 if first + 16 <= out.len() {
                     first = panel::<_, 2>(sixteen, table, first, x, out);

@@ -261,13 +261,17 @@ unsafe fn maxima<V: Doubles>(
     zero: V,
     x: &[f64],
 ) -> (V, V) {
-    let (mut best, mut chosen, mut slot) = (zero.splat(f64::NEG_INFINITY), zero, zero);
+    let (mut best, mut chosen, mut slots_done) = (zero.splat(f64::NEG_INFINITY), zero, zero);
     for (source, logs) in sources.iter().zip(slots) {
         // SAFETY: the caller vouches for the length.
         let score = unsafe { source.read(zero, x) } + zero.load(&logs.0);
-        chosen = score.if_above(best, slot, chosen);
+        chosen = match V::IS_NATIVE {
+            true => score.if_above(best, slots_done, chosen),
+            // The slots rise, so a maximum does for a blend, and one register for the count.
+            false => score.if_above(best, zero.splat(slots_done.first()), zero).larger(chosen),
+        };
         best = score.larger(best);
-        slot = slot + zero.splat(1.0);
+        slots_done = slots_done + zero.splat(1.0);
     }
     (best, chosen)
 }

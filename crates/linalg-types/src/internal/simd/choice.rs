@@ -1,17 +1,21 @@
 //! The choice of an instruction set at run time.
 
+#[cfg(neon)]
+use super::neon::Neon;
 use super::registers::Portable;
-#[cfg(all(feature = "std", target_arch = "x86_64"))]
+#[cfg(x86_vectors)]
 use super::x86::{Avx2, Avx512};
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub enum InstructionSet {
     Portable(Portable),
-    #[cfg(all(feature = "std", target_arch = "x86_64"))]
+    #[cfg(x86_vectors)]
     Avx2(Avx2),
-    #[cfg(all(feature = "std", target_arch = "x86_64"))]
+    #[cfg(x86_vectors)]
     Avx512(Avx512),
+    #[cfg(neon)]
+    Neon(Neon),
 }
 
 #[cfg(feature = "std")]
@@ -23,10 +27,12 @@ impl InstructionSet {
     /// The sets that this processor has, best first.
     pub fn available() -> impl Iterator<Item = Self> {
         [
-            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            #[cfg(x86_vectors)]
             Avx512::detect().map(Self::Avx512),
-            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            #[cfg(x86_vectors)]
             Avx2::detect().map(Self::Avx2),
+            #[cfg(neon)]
+            Some(Self::Neon(Neon)),
             Some(Self::Portable(Portable)),
         ]
         .into_iter()
@@ -36,10 +42,12 @@ impl InstructionSet {
     pub fn name(self) -> &'static str {
         match self {
             Self::Portable(_) => "portable",
-            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            #[cfg(x86_vectors)]
             Self::Avx2(_) => "avx2",
-            #[cfg(all(feature = "std", target_arch = "x86_64"))]
+            #[cfg(x86_vectors)]
             Self::Avx512(_) => "avx512",
+            #[cfg(neon)]
+            Self::Neon(_) => "neon",
         }
     }
 
@@ -68,7 +76,7 @@ impl InstructionSet {
 /// Evaluates an expression with `isa` bound to the best instruction set of this processor.
 ///
 /// Only code that is inlined into the expression is compiled for that set.
-#[cfg(all(feature = "std", target_arch = "x86_64"))]
+#[cfg(x86_vectors)]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! dispatch {
@@ -88,13 +96,33 @@ macro_rules! dispatch {
     }};
 }
 
-/// Evaluates an expression with `isa` bound to the portable kernels.
-#[cfg(not(all(feature = "std", target_arch = "x86_64")))]
+/// Evaluates an expression with `isa` bound to NEON, unless a test has asked for the portable kernels.
+#[cfg(all(neon, feature = "std"))]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! dispatch {
     (|$isa:ident| $body:expr) => {{
-        use $crate::internal::simd::{Portable, Registers};
-        Portable.run(|$isa| $body)
+        use $crate::internal::simd::{InstructionSet, Registers};
+        match InstructionSet::current() {
+            InstructionSet::Neon(isa) => isa.run(|$isa| $body),
+            InstructionSet::Portable(isa) => isa.run(|$isa| $body),
+        }
+    }};
+}
+
+/// The one set of a build that makes no choice.
+#[cfg(not(neon))]
+pub const ONLY: Portable = Portable;
+#[cfg(neon)]
+pub const ONLY: Neon = Neon;
+
+/// Evaluates an expression with `isa` bound to that set.
+#[cfg(not(any(x86_vectors, all(neon, feature = "std"))))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! dispatch {
+    (|$isa:ident| $body:expr) => {{
+        use $crate::internal::simd::{ONLY, Registers};
+        ONLY.run(|$isa| $body)
     }};
 }

@@ -8,6 +8,8 @@ pub trait Doubles:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
     const WIDTH: usize;
+    /// Whether they are the processor's own vectors. If not, it may have few registers, and no blend.
+    const IS_NATIVE: bool = true;
 
     fn splat(self, value: f64) -> Self;
     /// The first `WIDTH` entries.
@@ -59,6 +61,7 @@ pub const TWO_TO_52: f64 = (1_u64 << 52) as f64;
 
 impl Doubles for f64 {
     const WIDTH: usize = 1;
+    const IS_NATIVE: bool = false;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
@@ -130,7 +133,7 @@ macro_rules! on_both {
     )*};
 }
 
-macro_rules! operators {
+macro_rules! operators_on_both {
     ($($operator:ident $name:ident),*) => {$(
         impl<V: Doubles> $operator for Both<V> {
             type Output = Self;
@@ -138,10 +141,11 @@ macro_rules! operators {
         }
     )*};
 }
-operators!(Add add, Sub sub, Mul mul, Div div);
+operators_on_both!(Add add, Sub sub, Mul mul, Div div);
 
 impl<V: Doubles> Doubles for Both<V> {
     const WIDTH: usize = 2 * V::WIDTH;
+    const IS_NATIVE: bool = V::IS_NATIVE;
 
     on_both! {
         add_product(a, b);
@@ -193,4 +197,26 @@ impl<V: Doubles> Doubles for Both<V> {
     fn first(self) -> f64 {
         self.0.first()
     }
+}
+
+/// Methods whose bodies are intrinsics.
+#[cfg(any(x86_vectors, neon))]
+macro_rules! intrinsics {
+    ($(fn $name:ident($($arguments:tt)*) $(-> $result:ty)? $body:block)*) => {$(
+        #[inline(always)]
+        fn $name($($arguments)*) $(-> $result)? {
+            // SAFETY: `self` proves that the instructions are there, and each slice is cut to a register's length.
+            unsafe { $body }
+        }
+    )*};
+}
+
+#[cfg(any(x86_vectors, neon))]
+macro_rules! operators {
+    ($($t:ident: $($operator:ident $name:ident $intrinsic:ident),*;)*) => {$($(
+        impl $operator for $t {
+            type Output = Self;
+            intrinsics!(fn $name(self, other: Self) -> Self { Self($intrinsic(self.0, other.0)) });
+        }
+    )*)*};
 }

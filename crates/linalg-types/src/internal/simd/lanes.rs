@@ -1,6 +1,7 @@
 //! What a vector register can do, and the portable register.
 
 use crate::Real;
+use nalgebra::RealField;
 
 /// A register of `WIDTH` numbers.
 ///
@@ -10,6 +11,8 @@ use crate::Real;
 #[allow(clippy::missing_safety_doc)]
 pub trait Lanes<T>: Copy {
     const WIDTH: usize;
+    /// Whether it is likely to take two registers out of a mere 16, so that half as many sums fit.
+    const IS_SPLIT: bool = false;
 
     unsafe fn splat(value: T) -> Self;
     unsafe fn load(from: *const T) -> Self;
@@ -24,7 +27,7 @@ pub trait Lanes<T>: Copy {
     unsafe fn add_product(self, a: Self, b: Self) -> Self;
     /// self − a b.
     unsafe fn sub_product(self, a: Self, b: Self) -> Self;
-    /// self − a b, with a single rounding on every instruction set.
+    /// self − a b, exactly, where self is within rounding of a b.
     unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self;
     unsafe fn recip(self) -> Self;
     /// The larger of each pair, or `other` if either is NaN.
@@ -35,20 +38,32 @@ pub trait Lanes<T>: Copy {
     unsafe fn above(self, limit: T) -> u32;
     /// The sum of the lanes.
     unsafe fn sum(self) -> T;
+
+    /// Ends a turn of a loop over registers. It is no instruction, but keeps the compiler from vectorising such a loop
+    /// across its turns, which takes a shuffle for each load.
+    #[inline(always)]
+    fn end_turn() {}
 }
 
 /// The registers that hold a number type. As a supertrait, it also seals [`Real`].
-#[cfg(all(feature = "std", target_arch = "x86_64"))]
-pub trait Element: Sized {
+pub trait Element: RealField {
+    #[cfg(x86_vectors)]
     type X512: Lanes<Self>;
+    #[cfg(x86_vectors)]
     type X256: Lanes<Self>;
+    #[cfg(x86_vectors)]
     type X128: Lanes<Self>;
+    #[cfg(neon)]
+    type Q: Lanes<Self>;
+
+    /// self + a b, with a single rounding. With no `std`, `mul_add` is a call even where it could be an instruction.
+    #[inline(always)]
+    fn add_fused(self, a: Self, b: Self) -> Self {
+        a.mul_add(b, self)
+    }
 }
 
-/// As a supertrait, it seals [`Real`].
-#[cfg(not(all(feature = "std", target_arch = "x86_64")))]
-pub trait Element {}
-#[cfg(not(all(feature = "std", target_arch = "x86_64")))]
+#[cfg(not(any(x86_vectors, neon)))]
 const _: () = {
     impl Element for f32 {}
     impl Element for f64 {}
@@ -56,11 +71,7 @@ const _: () = {
 
 /// An array that the compiler maps to whatever registers the target has.
 #[derive(Clone, Copy, Debug)]
-pub struct Pack<
-    T,
-    const W: usize,
-    const FUSED: bool = { cfg!(all(feature = "std", target_arch = "aarch64")) },
->([T; W]);
+pub struct Pack<T, const W: usize, const FUSED: bool = { cfg!(neon) }>([T; W]);
 
 impl<T: Real, const W: usize, const FUSED: bool> Pack<T, W, FUSED> {
     #[inline(always)]
@@ -74,6 +85,7 @@ impl<T: Real, const W: usize, const FUSED: bool> Pack<T, W, FUSED> {
 
 impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> {
     const WIDTH: usize = W;
+    const IS_SPLIT: bool = size_of::<Self>() > 16;
 
     #[inline(always)]
     unsafe fn splat(value: T) -> Self {
@@ -116,7 +128,17 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
 
     #[inline(always)]
     unsafe fn sub_exact_product(self, a: Self, b: Self) -> Self {
-        self.each(|i, x| (-a.0[i]).mul_add(b.0[i], x))
+        // SAFETY: a `Pack` needs no special instructions.
+        unsafe {
+            if FUSED {
+                return self.sub_product(a, b);
+            }
+            // Dekker's product: those of the halves are exact. `mul_add` would be a call, or a long routine.
+            let (a_high, b_high) = (a.each(|_, x| x.high_half()), b.each(|_, x| x.high_half()));
+            let (a_low, b_low) = (a.sub(a_high), b.sub(b_high));
+            let rest = self.sub_product(a_high, b_high).sub_product(a_high, b_low);
+            rest.sub_product(a_low, b_high).sub_product(a_low, b_low)
+        }
     }
 
     #[inline(always)]
@@ -141,7 +163,18 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
 
     #[inline(always)]
     unsafe fn sum(self) -> T {
-        self.0[1..].iter().fold(self.0[0], |sum, &x| sum + x)
+        // By halves, which shows the compiler the pairs that belong in a register.
+        match self.0[..] {
+            [a, b, c, d] => (a + c) + (b + d),
+            _ => self.0[1..].iter().fold(self.0[0], |sum, &x| sum + x),
+        }
+    }
+
+    #[inline(always)]
+    fn end_turn() {
+        if W > 1 {
+            core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::SeqCst);
+        }
     }
 
     #[inline(always)]
@@ -151,12 +184,12 @@ impl<T: Real, const W: usize, const FUSED: bool> Lanes<T> for Pack<T, W, FUSED> 
 
     #[inline(always)]
     unsafe fn add_product(self, a: Self, b: Self) -> Self {
-        self.each(|i, x| if FUSED { a.0[i].mul_add(b.0[i], x) } else { x + a.0[i] * b.0[i] })
+        self.each(|i, x| if FUSED { x.add_fused(a.0[i], b.0[i]) } else { x + a.0[i] * b.0[i] })
     }
 
     #[inline(always)]
     unsafe fn sub_product(self, a: Self, b: Self) -> Self {
-        self.each(|i, x| if FUSED { (-a.0[i]).mul_add(b.0[i], x) } else { x - a.0[i] * b.0[i] })
+        self.each(|i, x| if FUSED { x.add_fused(-a.0[i], b.0[i]) } else { x - a.0[i] * b.0[i] })
     }
 }
 
@@ -185,6 +218,9 @@ macro_rules! cover {
             while $i + <$v>::WIDTH <= $len {
                 $body::<$t, $v $(, $generic)*>($($argument),*);
                 $i += <$v>::WIDTH;
+                if const { $n::FIXED.is_none() } {
+                    <$v>::end_turn();
+                }
             }
         }
     };

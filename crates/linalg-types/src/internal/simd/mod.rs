@@ -4,21 +4,26 @@
 //! [`dispatch!`](crate::dispatch), which compiles it for each of them.
 
 #[macro_use]
+mod doubles;
+#[macro_use]
 mod lanes;
 #[macro_use]
 mod registers;
 
 mod batch;
 mod choice;
-mod doubles;
+#[cfg(neon)]
+mod neon;
 mod prefetch;
-#[cfg(all(feature = "std", target_arch = "x86_64"))]
+#[cfg(all(x86_vectors, avx512_stand_in))]
+mod stand_in;
+#[cfg(x86_vectors)]
 mod x86;
-#[cfg(all(feature = "std", target_arch = "x86_64"))]
+#[cfg(x86_vectors)]
 mod x86_doubles;
 
 pub use batch::Batch;
-pub use choice::InstructionSet;
+pub use choice::{InstructionSet, ONLY};
 pub use doubles::{Both, Doubles, TWO_TO_52};
 pub(crate) use lanes::may_use;
 pub use lanes::{Element, Lanes};

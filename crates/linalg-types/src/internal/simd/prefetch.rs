@@ -3,7 +3,7 @@
 /// Asks for entries to be brought into the cache, ahead of their use.
 #[inline(always)]
 pub fn prefetch<T>(_entries: &[T]) {
-    #[cfg(all(feature = "std", target_arch = "x86_64"))]
+    #[cfg(x86_vectors)]
     for line in _entries.chunks((64 / size_of::<T>().max(1)).max(1)) {
         use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: every x86-64 processor has the instruction, and it reads nothing.

@@ -6,6 +6,17 @@ use super::registers::Registers;
 use super::x86_doubles::{Four, Two};
 use crate::Real;
 use core::arch::x86_64::*;
+// A name that is imported by itself hides the one from the glob.
+#[cfg(avx512_stand_in)]
+use super::stand_in::{
+    __m512, __m512d, _mm512_add_pd, _mm512_add_ps, _mm512_castpd512_pd256, _mm512_cmp_pd_mask,
+    _mm512_cmp_ps_mask, _mm512_div_pd, _mm512_div_ps, _mm512_extractf64x4_pd, _mm512_fmadd_pd,
+    _mm512_fmadd_ps, _mm512_fnmadd_pd, _mm512_fnmadd_ps, _mm512_loadu_pd, _mm512_loadu_ps,
+    _mm512_mask_storeu_pd, _mm512_mask_storeu_ps, _mm512_maskz_loadu_pd, _mm512_maskz_loadu_ps,
+    _mm512_max_pd, _mm512_max_ps, _mm512_mul_pd, _mm512_mul_ps, _mm512_reduce_add_ps,
+    _mm512_set1_pd, _mm512_set1_ps, _mm512_storeu_pd, _mm512_storeu_ps, _mm512_sub_pd,
+    _mm512_sub_ps,
+};
 
 macro_rules! instruction_set {
     ($name:ident, [$($feature:tt),*], $wide:ty, $half:ty, $quarter:ty) => {
@@ -69,6 +80,9 @@ macro_rules! instruction_set {
     };
 }
 instruction_set!(Avx2, ["avx2", "fma"], T::X256, T::X128, Pack<T, 1, true>);
+#[cfg(avx512_stand_in)]
+instruction_set!(Avx512, ["avx2", "fma"], T::X512, T::X256, T::X128);
+#[cfg(not(avx512_stand_in))]
 instruction_set!(
     Avx512,
     ["avx2", "fma", "avx512f", "avx512vl", "avx512dq"],

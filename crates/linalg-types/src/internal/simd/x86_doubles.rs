@@ -10,25 +10,6 @@ pub struct Two(pub(super) __m128d);
 #[derive(Clone, Copy)]
 pub struct Four(pub(super) __m256d);
 
-/// Methods whose bodies are intrinsics.
-macro_rules! intrinsics {
-    ($(fn $name:ident($($arguments:tt)*) $(-> $result:ty)? $body:block)*) => {$(
-        #[inline(always)]
-        fn $name($($arguments)*) $(-> $result)? {
-            // SAFETY: `self` proves that the instructions are there, and each slice is cut to a register's length.
-            unsafe { $body }
-        }
-    )*};
-}
-
-macro_rules! operators {
-    ($($t:ident: $($operator:ident $name:ident $intrinsic:ident),*;)*) => {$($(
-        impl $operator for $t {
-            type Output = Self;
-            intrinsics!(fn $name(self, other: Self) -> Self { Self($intrinsic(self.0, other.0)) });
-        }
-    )*)*};
-}
 operators! {
     Two: Add add _mm_add_pd, Sub sub _mm_sub_pd, Mul mul _mm_mul_pd, Div div _mm_div_pd;
     Four: Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd;

@@ -65,7 +65,7 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
     /// The absolute values of the entries.
     pub fn magnitudes(matrix: &Matrix<T, R, C>) -> Self {
         let mut out = Self::copy(matrix);
-        out.as_mut_slice().iter_mut().for_each(|entry| *entry = entry.abs());
+        make_positive(out.as_mut_slice());
         out
     }
 
@@ -138,17 +138,36 @@ impl<T: Real, R: Size, C: Size> Temp<T, R, C> {
     /// The length of each row: the standard deviations, if the matrix is a factor.
     pub fn row_lengths(&self) -> Temp<T, R, U1> {
         let mut lengths = self.row_squares();
-        lengths.apply(|square| *square = square.sqrt());
+        take_roots(lengths.as_mut_slice());
         lengths
     }
 
     /// The squared length of each row: the variances, if the matrix is a factor.
     pub fn row_squares(&self) -> Temp<T, R, U1> {
         let mut sums = Temp::zeros(self.rows(), U1);
-        for j in 0..self.ncols() {
-            sums.as_mut_slice().iter_mut().zip(self.col(j)).for_each(|(sum, &x)| *sum += x * x);
-        }
+        add_squares(sums.as_mut_slice(), self.as_slice(), self.ncols());
         sums
+    }
+}
+
+#[cfg_attr(compact, inline(never))]
+#[cfg_attr(not(compact), inline(always))]
+fn make_positive<T: Real>(entries: &mut [T]) {
+    entries.iter_mut().for_each(|entry| *entry = entry.abs());
+}
+
+#[cfg_attr(compact, inline(never))]
+#[cfg_attr(not(compact), inline(always))]
+fn take_roots<T: Real>(entries: &mut [T]) {
+    entries.iter_mut().for_each(|entry| *entry = entry.sqrt());
+}
+
+#[cfg_attr(compact, inline(never))]
+#[cfg_attr(not(compact), inline(always))]
+fn add_squares<T: Real>(sums: &mut [T], matrix: &[T], columns: usize) {
+    for j in 0..columns {
+        let column = &matrix[j * sums.len()..][..sums.len()];
+        sums.iter_mut().zip(column).for_each(|(sum, &x)| *sum += x * x);
     }
 }
 

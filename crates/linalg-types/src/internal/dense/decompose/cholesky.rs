@@ -63,7 +63,7 @@ pub fn cholesky_of_definite<T: Real, N: Size>(p: &Matrix<T, N, N>) -> Temp<T, N,
 /// A pivot is zero if it is at most this part of its variance.
 #[inline(always)]
 fn vanishing<T: Real>(n: usize) -> T {
-    T::of(4.0 * n as f64) * T::EPS
+    T::of_count(4 * n) * T::EPS
 }
 
 /// The plain algorithm, in place. It gives up unless each pivot is either clearly positive, or vanishes with

@@ -60,7 +60,7 @@ impl<T: Real, N: Size> Tridiagonal<T, N> {
                 continue;
             }
             let head = a[(k + 1, k)];
-            v[k + 1] = head + head.hypot(tail).copysign(head);
+            v[k + 1] = head + hypot(head, tail).copysign(head);
             let length = (v.squared_norm() * T::of(0.5)).sqrt();
             v.apply(|entry| *entry /= length);
 
@@ -87,13 +87,13 @@ impl<T: Real, N: Size> Tridiagonal<T, N> {
     fn shifted_step(&mut self, first: usize, last: usize) {
         let Self { diagonal: d, beside: e, basis } = self;
         let half_gap = (d[last - 1] - d[last]) * T::of(0.5);
-        let root = half_gap.hypot(e[last - 1]).copysign(half_gap);
+        let root = hypot(half_gap, e[last - 1]).copysign(half_gap);
         let shift = d[last] - e[last - 1] * e[last - 1] / (half_gap + root);
 
         let mut kept = d[first] - shift;
         let mut bulge = e[first];
         for k in first..last {
-            let length = kept.hypot(bulge);
+            let length = hypot(kept, bulge);
             if length < T::TINY {
                 return;
             }
@@ -121,4 +121,11 @@ impl<T: Real, N: Size> Tridiagonal<T, N> {
 
 fn subtract<T: Real>(column: &mut [T], multiple: T, other: &[T]) {
     column.iter_mut().zip(other).for_each(|(entry, &other)| *entry -= multiple * other);
+}
+
+/// √(a² + b²), with no square that underflows. libm's works in doubles, even for `f32`.
+fn hypot<T: Real>(a: T, b: T) -> T {
+    let unit = a.abs().max(b.abs()).max(T::TINY);
+    let (a, b) = (a / unit, b / unit);
+    (a * a + b * b).sqrt() * unit
 }

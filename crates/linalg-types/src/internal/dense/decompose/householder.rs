@@ -242,6 +242,7 @@ unsafe fn reflect<T: Real, V: Lanes<T>, const HEIGHT: usize>(
             }
             for r in 0..HEIGHT {
                 V::load(at(k, r)).sub_product(v[r], by).store(at(k, r));
+                V::end_turn();
             }
         }
         Reflection { head, over_length, over_head, ..Reflection::none() }

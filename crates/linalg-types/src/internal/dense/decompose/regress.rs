@@ -64,13 +64,14 @@ fn mended<T: Real, N: Size, M: Size>(
     r: &Covariance<T, M>,
     s: &Matrix<T, N, M>,
 ) -> Result<Regression<T, N, M>, Defect> {
-    let least = rounded::least_variance(s.as_slice().iter().chain(as_given(q)).chain(as_given(r)));
+    let least: f64 =
+        rounded::least_variance(s.as_slice().iter().chain(as_given(q)).chain(as_given(r)));
     let q_scales = rounded::scales(q.matrix(), least);
     let r_scales = rounded::scales(r.matrix(), least);
     let (n, m) = s.shape_generic();
     for (i, j) in (0..q.dim()).flat_map(|i| (0..r.dim()).map(move |j| (i, j))) {
         if s[(i, j)] != T::zero() && (q_scales[i] == 0.0 || r_scales[j] == 0.0) {
-            return Err(Defect::CovarianceOfConstant(s[(i, j)].as_f64()));
+            return Err(Defect::CovarianceOfConstant(s[(i, j)].converted()));
         }
     }
     let joint = Joint {
@@ -80,7 +81,7 @@ fn mended<T: Real, N: Size, M: Size>(
     };
     let (lift, gain) = joint.least_lift().ok_or(Defect::Unmeasured)?;
     if lift > rounded::RELATIVE * (q.dim() + r.dim()) as f64 {
-        return Err(Defect::Eigenvalue(-lift));
+        return Err(Defect::Eigenvalue((-lift).converted()));
     }
     let r_factor = rounded::in_units(r.factor(), &r_scales, &Temp::vector(m, |_| 1.0));
     let loading = mul::<f64, N, M, M>(&gain, &r_factor);

@@ -21,7 +21,15 @@ impl<T: Real> Rotation<T> {
     /// Rotates further rows of the same two blocks of columns.
     #[inline]
     pub fn apply<R: Size, M: Size, K: Size>(&self, a: &mut Temp<T, R, M>, b: &mut Temp<T, R, K>) {
-        for (a, b) in a.col_mut(self.left).iter_mut().zip(b.col_mut(self.right)) {
+        let rows = a.nrows();
+        self.apply_to_slices(a.as_mut_slice(), b.as_mut_slice(), rows);
+    }
+
+    #[cfg_attr(compact, inline(never))]
+    #[cfg_attr(not(compact), inline(always))]
+    fn apply_to_slices(&self, a: &mut [T], b: &mut [T], rows: usize) {
+        let (a, b) = (&mut a[self.left * rows..][..rows], &mut b[self.right * rows..][..rows]);
+        for (a, b) in a.iter_mut().zip(b) {
             (*a, *b) = (self.cos * *a + self.sin * *b, self.cos * *b - self.sin * *a);
         }
     }
@@ -37,27 +45,45 @@ pub(super) fn triangularise<T: Real, M: Size, K: Size>(
     terms: Option<&Vector<T, M>>,
     mut follow: impl FnMut(Rotation<T>),
 ) {
-    for i in 0..a.nrows() {
-        let mut length = a[(i, i)];
-        let skip =
-            length == T::zero() && terms.is_some_and(|terms| cancelled(b.row_length(i), terms[i]));
+    #[cfg(compact)]
+    let mut follow: &mut dyn FnMut(Rotation<T>) = &mut follow;
+    let (shape, terms) = (b.shape(), terms.map_or(&[][..], |terms| terms.as_slice()));
+    triangularise_slices(a.as_mut_slice(), b.as_mut_slice(), shape, terms, &mut follow);
+}
+
+#[cfg_attr(compact, inline(never))]
+#[cfg_attr(not(compact), inline(always))]
+fn triangularise_slices<T: Real>(
+    a: &mut [T],
+    b: &mut [T],
+    (rows, columns): (usize, usize),
+    terms: &[T],
+    follow: &mut impl FnMut(Rotation<T>),
+) {
+    for i in 0..rows {
+        let mut length = a[i * rows + i];
+        let own = |sum, j: usize| sum + b[j * rows + i] * b[j * rows + i];
+        let skip = length == T::zero()
+            && terms
+                .get(i)
+                .is_some_and(|&terms| cancelled((0..columns).fold(T::zero(), own).sqrt(), terms));
         let mut square = length * length;
         // From the last column back, which keeps a triangular follower triangular.
-        for j in (0..b.ncols()).rev() {
-            let entry = b[(i, j)];
+        for j in (0..columns).rev() {
+            let entry = b[j * rows + i];
             // Below TINY a square has too few digits for the rotation to be orthogonal.
             if !(skip || entry == T::zero() || square + entry * entry < T::TINY) {
                 square += entry * entry;
                 let root = square.sqrt();
                 let rotation =
                     Rotation { left: i, right: j, cos: length / root, sin: entry / root };
-                rotation.apply(a, &mut b);
+                rotation.apply_to_slices(a, b, rows);
                 follow(rotation);
                 length = root;
             }
-            b[(i, j)] = T::zero();
+            b[j * rows + i] = T::zero();
         }
-        a[(i, i)] = length;
+        a[i * rows + i] = length;
     }
 }
 
@@ -210,6 +236,19 @@ pub fn condition<T: Real, N: Size, M: Size>(
     l: &Matrix<T, N, N>,
     y: &[T],
     mut follow: impl FnMut(Rotation<T>),
+) -> Conditioned<T, N, M> {
+    #[cfg(compact)]
+    let mut follow: &mut dyn FnMut(Rotation<T>) = &mut follow;
+    condition_followed(noise, h, l, y, &mut follow)
+}
+
+#[cfg_attr(not(compact), inline(always))]
+fn condition_followed<T: Real, N: Size, M: Size>(
+    noise: &Matrix<T, M, M>,
+    h: &Matrix<T, M, N>,
+    l: &Matrix<T, N, N>,
+    y: &[T],
+    follow: &mut impl FnMut(Rotation<T>),
 ) -> Conditioned<T, N, M> {
     let (m, n) = h.shape_generic();
     let (mut cross, mut posterior) = (Temp::zeros(n, m), Temp::copy(l));

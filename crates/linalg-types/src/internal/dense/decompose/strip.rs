@@ -35,8 +35,9 @@ pub struct Row<I: Registers, T: Real>([I::Wide<T>; REGISTERS], I);
 
 impl<I: Registers, T: Real> Row<I, T> {
     const LANES: usize = <I::Wide<T>>::WIDTH;
+    const USED: usize = if <I::Wide<T>>::IS_SPLIT { 1 } else { REGISTERS };
     /// The columns of a strip, which are a multiple of `PANEL`.
-    pub const WIDTH: usize = REGISTERS * Self::LANES;
+    pub const WIDTH: usize = Self::USED * Self::LANES;
 
     #[inline(always)]
     pub fn zero(isa: I) -> Self {
@@ -48,7 +49,7 @@ impl<I: Registers, T: Real> Row<I, T> {
     #[inline(always)]
     pub fn load(isa: I, from: &[T]) -> Self {
         let mut row = Self::zero(isa);
-        for r in 0..REGISTERS {
+        for r in 0..Self::USED {
             // SAFETY: no entry past the slice is read, and `isa` vouches for the instructions.
             unsafe {
                 if from.len() >= Self::WIDTH {
@@ -64,7 +65,7 @@ impl<I: Registers, T: Real> Row<I, T> {
     /// Writes `WIDTH` entries, or as many as there is room for.
     #[inline(always)]
     pub fn store(self, to: &mut [T]) {
-        for r in 0..REGISTERS {
+        for r in 0..Self::USED {
             // SAFETY: no entry past the slice is written, and a value of `I` vouches for the instructions.
             unsafe {
                 if to.len() >= Self::WIDTH {
@@ -78,7 +79,7 @@ impl<I: Registers, T: Real> Row<I, T> {
 
     #[inline(always)]
     pub fn times(mut self, factor: T) -> Self {
-        for r in 0..REGISTERS {
+        for r in 0..Self::USED {
             // SAFETY: a value of `I` vouches for the instructions.
             self.0[r] = unsafe { self.0[r].mul(Lanes::splat(factor)) };
         }
@@ -88,7 +89,7 @@ impl<I: Registers, T: Real> Row<I, T> {
     /// self + factor × other.
     #[inline(always)]
     pub fn plus(mut self, factor: T, other: Self) -> Self {
-        for r in 0..REGISTERS {
+        for r in 0..Self::USED {
             // SAFETY: a value of `I` vouches for the instructions.
             self.0[r] = unsafe { self.0[r].add_product(Lanes::splat(factor), other.0[r]) };
         }
@@ -98,7 +99,7 @@ impl<I: Registers, T: Real> Row<I, T> {
     /// self − factor × other.
     #[inline(always)]
     pub fn minus(mut self, factor: T, other: Self) -> Self {
-        for r in 0..REGISTERS {
+        for r in 0..Self::USED {
             // SAFETY: a value of `I` vouches for the instructions.
             self.0[r] = unsafe { self.0[r].sub_product(Lanes::splat(factor), other.0[r]) };
         }
@@ -150,6 +151,7 @@ pub fn subtract<I: Registers, T: Real>(
                 row = row.minus(*v[p].get_unchecked(k), w[p]);
             }
             row.store(entries);
+            <I::Wide<T>>::end_turn();
         }
     }
 }

@@ -1,0 +1,1 @@
+/* The handlers of the interrupts that a program uses would be named here. */
