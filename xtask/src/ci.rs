@@ -33,7 +33,7 @@ const STEPS: &[&str] = &[
 
 /// The tests that a build for small devices must pass too. They run here, with its `cfg` set by hand.
 const COMPACT: &str = "test --locked --target-dir target/compact -p linalg-types -p estimation-kalman \
-    --features serde --tests";
+    --test kernels --test gaussian --test filter --test builders --test nonlinear --test tracking --test diffuse";
 
 /// Runs every check, and says whether `validate`, the last, passed.
 pub fn run() -> Result<bool> {
@@ -46,15 +46,19 @@ pub fn run() -> Result<bool> {
     });
     let steps = Vec::from_iter(STEPS.iter().map(|step| step.to_string()).chain(alone));
     let announce =
-        |index: usize, step: &str| eprintln!("\n[{}/{}] cargo {step}", index + 1, steps.len() + 2);
+        |index: usize, step: &str| eprintln!("\n[{}/{}] cargo {step}", index + 1, steps.len() + 3);
     for (index, step) in steps.iter().enumerate() {
         announce(index, step);
         let mut command = crate::cargo();
         command.args(step.split(' ')).current_dir(crate::root()).env("RUSTDOCFLAGS", "-D warnings");
         crate::run(&mut command)?;
     }
-    announce(steps.len(), "xtask packages");
+    announce(steps.len(), COMPACT);
+    let mut compact = crate::cargo();
+    compact.args(COMPACT.split(' ')).current_dir(crate::root()).env("RUSTFLAGS", "--cfg compact");
+    crate::run(&mut compact)?;
+    announce(steps.len() + 1, "xtask packages");
     packages::run()?;
-    announce(steps.len() + 1, "xtask validate");
+    announce(steps.len() + 2, "xtask validate");
     validate::run(&validate::Options::default())
 }

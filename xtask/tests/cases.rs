@@ -16,11 +16,13 @@ fn check_half(first: usize) {
 }
 
 #[test]
+#[ignore = "`validate` runs them here"]
 fn the_even_cases_pass() {
     check_half(0);
 }
 
 #[test]
+#[ignore = "`validate` runs them here"]
 fn the_odd_cases_pass() {
     check_half(1);
 }

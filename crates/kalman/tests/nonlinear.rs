@@ -204,6 +204,7 @@ fn a_bad_function_is_an_error_that_changes_nothing() -> Result<()> {
     fn check(method: impl kalman::Method) -> Result<()> {
         let (prior, noise) = (prior::<f64>(1.0)?.to_run_time_size(), unit().to_run_time_size());
         let mut filter = NonlinearFilter::with_method(prior.clone(), method);
+        let before = filter.estimate();
         let nan = NonlinearTransition::new(
             |x: &DVector<f64>| x.map(f64::sqrt),
             prior.covariance().clone(),
@@ -224,7 +225,7 @@ fn a_bad_function_is_an_error_that_changes_nothing() -> Result<()> {
         );
         assert!(filter.update(&good, vec![1.0; 2]).is_err() && good.with_angles([1]).is_err());
         assert!(filter.predict(&Transition::<f64, Dyn>::random_walk(1.0, 1.0)?).is_err());
-        assert_eq!(filter.estimate(), prior);
+        assert_eq!(filter.estimate(), before);
         Ok(())
     }
     check(Extended).and(check(Unscented::default()))?;

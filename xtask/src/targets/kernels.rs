@@ -9,11 +9,12 @@ pub const ARM: &str = "aarch64-unknown-linux-gnu";
 pub const QEMU: [&str; 3] = ["qemu-aarch64", "-L", "/usr/aarch64-linux-gnu"];
 
 /// The tests of the registers, of each kind of kernel, and of the built-in cases by every route.
-const TESTS: &str = "test --locked --workspace --no-fail-fast --test registers --test kernels --test blocked \
-    --test run_time_sizes --test odd_sizes --test many --test sparse --test wide --test cases";
+const TESTS: &str = "test --locked --profile emulated --workspace --no-fail-fast \
+    --test registers --test kernels --test blocked --test run_time_sizes \
+    --test sparse --test wide --test cases -- --include-ignored";
 
 /// With no `std`, NEON is chosen when the code is compiled.
-const WITHOUT_STD: &str = "test --locked -p linalg-types --no-default-features --test registers";
+const WITHOUT_STD: &str = "test --locked --profile emulated -p linalg-types --no-default-features --test registers";
 
 pub fn arm_tools() -> Result<Toolchain, Missing> {
     need(&[

@@ -53,8 +53,11 @@ pub trait Element: RealField {
     type X256: Lanes<Self>;
     #[cfg(x86_vectors)]
     type X128: Lanes<Self>;
+    /// Of 128 bits, and of 64.
     #[cfg(neon)]
     type Q: Lanes<Self>;
+    #[cfg(neon)]
+    type D: Lanes<Self>;
 
     /// self + a b, with a single rounding. With no `std`, `mul_add` is a call even where it could be an instruction.
     #[inline(always)]

@@ -17,7 +17,7 @@ pub struct Neon;
 unsafe impl Registers for Neon {
     type Wide<T: Real> = Both<T::Q>;
     type Half<T: Real> = T::Q;
-    type Quarter<T: Real> = Pack<T, 1, true>;
+    type Quarter<T: Real> = T::D;
     type One<T: Real> = Pack<T, 1, true>;
     const IS_NATIVE: bool = true;
 
@@ -41,6 +41,7 @@ unsafe impl Registers for Neon {
 
 impl Element for f64 {
     type Q = float64x2_t;
+    type D = Pack<f64, 1, true>;
 
     #[inline(always)]
     fn add_fused(self, a: Self, b: Self) -> Self {
@@ -51,6 +52,7 @@ impl Element for f64 {
 
 impl Element for f32 {
     type Q = float32x4_t;
+    type D = float32x2_t;
 
     #[inline(always)]
     fn add_fused(self, a: Self, b: Self) -> Self {
@@ -120,6 +122,8 @@ lanes! {
         vdivq_f64 vaddvq_f64 vcgtq_f64 vbslq_f64 vandq_u64 vaddvq_u64 vld1q_u64;
     float32x4_t, f32, 4: vdupq_n_f32 vld1q_f32 vst1q_f32 vaddq_f32 vsubq_f32 vmulq_f32 vfmaq_f32 vfmsq_f32
         vdivq_f32 vaddvq_f32 vcgtq_f32 vbslq_f32 vandq_u32 vaddvq_u32 vld1q_u32;
+    float32x2_t, f32, 2: vdup_n_f32 vld1_f32 vst1_f32 vadd_f32 vsub_f32 vmul_f32 vfma_f32 vfms_f32
+        vdiv_f32 vaddv_f32 vcgt_f32 vbsl_f32 vand_u32 vaddv_u32 vld1_u32;
 }
 
 macro_rules! on_both {
