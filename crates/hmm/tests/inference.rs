@@ -229,6 +229,7 @@ fn poisson_densities_match_exact_values() {
         (127, 130.5, -3.389048424428995),
         (128, 130.5, -3.369705461585864),
         (500, 0.001, -6065.209097951225),
+        #[cfg(target_pointer_width = "64")]
         (1000000000000, 1000001000000.0, -15.234448757835947),
     ] {
         close(Poisson::new(rate).unwrap().log_density(&count).unwrap(), exact, 1e-13);

@@ -89,10 +89,10 @@ fn bytes_go_in_as_they_are_and_literals_stay_wide() -> Result<()> {
     assert_eq!(hmm::smooth(narrow.model(), b"\x00\x09").unwrap_err().step(), Some(1));
 
     // With a second integer type to choose from, these would be `i32`.
-    let counts = [5_000_000_000, 5_000_000_002];
+    let counts = [4_000_000_000, 4_000_000_002];
     assert_eq!(
         hmm::fit::<Poisson>(1, &[&counts[..]])?.model().emissions()[0].rate(),
-        5_000_000_001.0
+        4_000_000_001.0
     );
     Ok(())
 }

@@ -168,6 +168,7 @@ fn the_stationary_law_of_a_random_sparse_chain_is_left_as_it_is() -> linalg_type
 }
 
 #[test]
+#[cfg(target_pointer_width = "64")]
 fn a_leak_that_no_single_step_shows_still_drains_a_state() -> linalg_types::Result<()> {
     let leak = StochasticMatrix::from_rows([[1.0, 1e-17], [0.0, 1.0]])?;
     let left = ProbabilityVector::uniform(2)?.forecast(&leak, 1_000_000_000_000_000_001)?[0];

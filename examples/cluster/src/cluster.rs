@@ -3,11 +3,13 @@
 use anyhow::{Context, Result, ensure};
 use mpi::{datatype::PartitionMut, topology::SimpleCommunicator, traits::*};
 use serde::{Serialize, de::DeserializeOwned};
-use std::io::{ErrorKind, Write};
-use std::{fs, ops::Range, path::PathBuf};
+use std::{fs, io::Write, ops::Range, path::PathBuf};
 
 /// A job is cut into the same shards on any number of ranks, and they are merged in order. So the bits are the same.
 const SHARDS: usize = 24;
+
+pub trait Stored: Serialize + DeserializeOwned {}
+impl<T: Serialize + DeserializeOwned> Stored for T {}
 
 pub struct Cluster<'a> {
     world: &'a SimpleCommunicator,
@@ -20,7 +22,8 @@ impl<'a> Cluster<'a> {
         let place = folder.display().to_string();
         fs::create_dir_all(&folder).with_context(|| format!("cannot make the folder {place}"))?;
         let (cluster, settings) = (Self { world, folder }, format!("{settings}, {SHARDS} shards"));
-        let found: String = postcard::from_bytes(&cluster.kept("settings", || Ok(&settings))?)?;
+        let found: String =
+            postcard::from_bytes(&cluster.kept("settings", || Ok(settings.clone()))?)?;
         ensure!(found == settings, "{place} holds the results for {found}, not for {settings}");
         Ok(cluster)
     }
@@ -32,7 +35,7 @@ impl<'a> Cluster<'a> {
     }
 
     /// Runs `work` on each shard, and `merge` on rank 0. Every rank must call it, and every rank gets the result.
-    pub fn round<Part: Serialize + DeserializeOwned, Whole: Serialize + DeserializeOwned>(
+    pub fn round<Part: Stored, Whole: Stored>(
         &self,
         name: &str,
         work: impl Fn(usize) -> Result<Part>,
@@ -46,9 +49,8 @@ impl<'a> Cluster<'a> {
         let mut whole = Vec::new();
         if self.world.rank() == 0 {
             let (mut parts, mut rest) = (Vec::new(), &all[..]);
-            for shard in 0..SHARDS {
-                let damaged = || format!("{name}.{shard} is damaged: remove it, and start again");
-                let (part, after) = postcard::take_from_bytes(rest).with_context(damaged)?;
+            for _ in 0..SHARDS {
+                let (part, after) = postcard::take_from_bytes(rest)?;
                 parts.push(part);
                 rest = after;
             }
@@ -56,15 +58,18 @@ impl<'a> Cluster<'a> {
             eprintln!("{name}: {} bytes of shards, {} of result", all.len(), whole.len());
         }
         self.broadcast(&mut whole);
-        postcard::from_bytes(&whole).with_context(|| format!("{name} is damaged: remove it"))
+        Ok(postcard::from_bytes(&whole)?)
     }
 
     /// The bytes of a value, from its file if an earlier start got that far.
-    fn kept<T: Serialize>(&self, name: &str, make: impl FnOnce() -> Result<T>) -> Result<Vec<u8>> {
+    fn kept<T: Stored>(&self, name: &str, make: impl FnOnce() -> Result<T>) -> Result<Vec<u8>> {
         let path = self.folder.join(name);
-        match fs::read(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => {}
-            read => return read.with_context(|| format!("cannot read {}", path.display())),
+        if path.try_exists()? {
+            let bytes =
+                fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
+            let is_whole = matches!(postcard::take_from_bytes::<T>(&bytes), Ok((_, [])));
+            ensure!(is_whole, "{} is damaged: remove it, and start again", path.display());
+            return Ok(bytes);
         }
         let bytes = postcard::to_stdvec(&make().with_context(|| format!("in {name}"))?)?;
         // The file gets its name only once it is whole, so a kill at any moment leaves all of it or none.

@@ -14,7 +14,8 @@ const TESTS: &str = "test --locked --profile emulated --workspace --no-fail-fast
     --test sparse --test wide --test cases -- --include-ignored";
 
 /// With no `std`, NEON is chosen when the code is compiled.
-const WITHOUT_STD: &str = "test --locked --profile emulated -p linalg-types --no-default-features --test registers";
+const WITHOUT_STD: &str =
+    "test --locked --profile emulated -p linalg-types --no-default-features --test registers";
 
 pub fn arm_tools() -> Result<Toolchain, Missing> {
     need(&[

@@ -72,7 +72,7 @@ impl Cost for Rate {
 }
 
 pub fn check_count(name: &'static str, y: f64) -> Result<()> {
-    match (0.0..=usize::MAX as f64).contains(&y) && y.fract() == 0.0 {
+    match (0.0..=u64::MAX as f64).contains(&y) && y.fract() == 0.0 {
         true => Ok(()),
         false => Err(check::out_of_range(name, "a count: a whole number that is not negative")),
     }

@@ -3,7 +3,7 @@
 use crate::cost::check_count;
 use crate::points::{observed, resolution};
 use crate::{Error, ErrorKind, IntoObservation, Observation, Result};
-use hmm::{Emission, NegativeBinomial};
+use hmm::NegativeBinomial;
 use linalg_types::dispatch;
 use linalg_types::internal::check;
 use linalg_types::internal::dense::elementwise::{ln, ln_1p};
@@ -223,7 +223,7 @@ impl Conjugate for PoissonGamma {
 
     fn observe(&mut self, &y: &f64) -> Result<f64> {
         check_count("observation", y)?;
-        let log = NegativeBinomial::new(self.mean(), self.shape)?.log_density(&(y as usize))?;
+        let log = NegativeBinomial::new(self.mean(), self.shape)?.at(y);
         *self = Self::new(self.shape + y, self.rate + 1.0)?;
         Ok(log)
     }

@@ -48,10 +48,13 @@ impl NegativeBinomial {
         self.shape
     }
 
+    /// The log-probability of a whole number, which need not fit a `usize`.
+    ///
     /// With Stirling's formula, the large terms cancel before they are rounded.
-    fn at(&self, count: usize) -> f64 {
-        let (y, mu, r) = (count as f64, self.mean, self.shape);
-        if count == 0 {
+    #[doc(hidden)]
+    pub fn at(&self, y: f64) -> f64 {
+        let (mu, r) = (self.mean, self.shape);
+        if y == 0.0 {
             return -r * (mu / r).ln_1p();
         }
         let (ratio, excess) = ((y + r) / (r + mu), (y - mu) / (r + mu));
@@ -76,13 +79,13 @@ impl Emission for NegativeBinomial {
     type Observation = usize;
 
     fn log_density(&self, &count: &usize) -> Result<f64> {
-        Ok(self.at(count))
+        Ok(self.at(count as f64))
     }
 
     fn block(laws: &[Self], block: &[impl AsObservation<usize>], out: &mut [f64]) {
         let (counts, places) = distinct(block);
         for (law, out) in laws.iter().zip(out.chunks_exact_mut(block.len())) {
-            let logs = Vec::from_iter(counts.iter().map(|&count| law.at(count)));
+            let logs = Vec::from_iter(counts.iter().map(|&count| law.at(count as f64)));
             out.iter_mut().zip(&places).for_each(|(out, &at)| *out = *logs.get(at).unwrap_or(&0.0));
         }
     }
