@@ -10,7 +10,8 @@ use std::time::{Duration, SystemTime};
 use std::{fs, thread};
 
 const FOLDER: &str = "examples/cluster";
-const SIZE: &str = "4";
+/// Large enough for each job to last until it is killed.
+const SIZE: &str = "30";
 
 /// The bytes of each finished file, and the time when it was written.
 type Files = BTreeMap<String, (Vec<u8>, SystemTime)>;
@@ -35,7 +36,7 @@ pub fn same_bits(toolchain: &Toolchain, row: &mut Row) -> Result<()> {
 
     // It is killed in each of the three jobs, and each time starts again on another number of ranks.
     let (killed, mut kept) = (folder("killed"), Files::new());
-    for (ranks, at) in [(None, "study.2"), (Some(3), "em-3.1"), (Some(2), "fits.1")] {
+    for (ranks, at) in [(None, "study.2"), (Some(3), "em-3.1"), (Some(2), "fits.0")] {
         kill_at(ranks, &killed, at)?;
         let found = files(&killed)?;
         ensure!(!found.contains_key("fits"), "it was done before it could be killed");

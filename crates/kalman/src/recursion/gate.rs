@@ -4,10 +4,11 @@
 //! tail probability worked out.
 
 use crate::{Real, Result};
+use core::fmt;
 use linalg_types::internal::check;
 
 /// The test that an observation's NIS must pass.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct Gate<T> {
     /// Any NIS below this passes, whatever its degrees of freedom.
     pub safe: T,
@@ -17,6 +18,12 @@ pub struct Gate<T> {
     pub probability: T,
     /// [`tail`], behind a pointer so that a program with no gate does not link it.
     tail: fn(usize, T) -> T,
+}
+
+impl<T: fmt::Debug> fmt::Debug for Gate<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Gate").field("probability", &self.probability).finish_non_exhaustive()
+    }
 }
 
 impl<T: Real> PartialEq for Gate<T> {
