@@ -81,7 +81,9 @@ impl Lab {
         experiment: impl Fn(&mut Generator) -> Result<T::Outcome> + Sync,
     ) -> Result<Study<T>> {
         let plan = self.plan(runs);
-        let study = plan.tally(empty, &experiment)?;
+        // Without the closure's type, the loop and its threads are compiled once for each tally.
+        let experiment: &(dyn Fn(&mut Generator) -> Result<T::Outcome> + Sync) = &experiment;
+        let study = plan.tally(empty, experiment)?;
         match study.failures().first() {
             Some(&(run, _)) => Err(experiment(&mut plan.generator(run))
                 .err()

@@ -1,12 +1,10 @@
 //! `cargo xtask validate`: gathers the checks, runs them, and writes their results.
 
 mod allowed;
-mod answer;
 mod case;
 mod changes;
 mod families;
 mod finite;
-mod input;
 mod linear;
 mod modes;
 mod nist;
@@ -29,6 +27,8 @@ pub use report::Row;
 use anyhow::{Context, Result, ensure};
 use claims::Plot;
 use indicatif::{ProgressBar, ProgressStyle};
+use rayon::prelude::*;
+use routes::{answer, input};
 use std::path::{Path, PathBuf};
 
 /// The options of `validate`.
@@ -52,7 +52,7 @@ pub struct Options {
 }
 
 /// Rows that have yet to be worked out.
-type Check = Box<dyn FnOnce(&mut Vec<Plot>) -> Vec<Row>>;
+type Check = Box<dyn FnOnce(&mut Vec<Plot>) -> Vec<Row> + Send>;
 
 /// Runs the checks, prints the table, and says whether all passed.
 pub fn run(options: &Options) -> Result<bool> {
@@ -70,13 +70,7 @@ pub fn run(options: &Options) -> Result<bool> {
         checks.extend(data_checks(folder)?);
     }
 
-    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} checks")?;
-    let progress = ProgressBar::new(checks.len() as u64).with_style(style);
-    let mut plots = Vec::new();
-    let rows =
-        Vec::from_iter(progress.wrap_iter(checks.into_iter()).flat_map(|check| check(&mut plots)));
-    progress.finish_and_clear();
-
+    let (rows, plots) = work_out(checks)?;
     let page = options.html.clone().unwrap_or(crate::root().join("target/validate/report.html"));
     print!("{}", report::table(&rows, &page));
     options.json.iter().try_for_each(|file| report::write_json(&rows, file))?;
@@ -86,6 +80,24 @@ pub fn run(options: &Options) -> Result<bool> {
         .and_then(|()| std::fs::write(&page, html))
         .with_context(|| format!("cannot write {}", page.display()))?;
     Ok(rows.iter().all(|row| row.passed))
+}
+
+/// Shares the checks among the cores. The results keep their order.
+fn work_out(checks: Vec<Check>) -> Result<(Vec<Row>, Vec<Plot>)> {
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} checks")?;
+    let progress = ProgressBar::new(checks.len() as u64).with_style(style);
+    let work = |check: Check| {
+        let mut plots = Vec::new();
+        let rows = check(&mut plots);
+        progress.inc(1);
+        (rows, plots)
+    };
+    // Fixed sizes take as much stack as they would on the main thread.
+    let pool = rayon::ThreadPoolBuilder::new().stack_size(8 << 20).build()?;
+    let (rows, plots): (Vec<_>, Vec<_>) =
+        pool.install(|| checks.into_par_iter().with_max_len(1).map(work).unzip());
+    progress.finish_and_clear();
+    Ok((rows.into_iter().flatten().collect(), plots.concat()))
 }
 
 fn built_in_folder() -> PathBuf {
