@@ -3,6 +3,7 @@
 
 pub mod bench;
 pub mod ci;
+mod mistakes;
 pub mod packages;
 mod picture;
 pub mod promises;

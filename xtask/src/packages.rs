@@ -27,8 +27,9 @@ const CRATES: [(&str, &str, &[&str]); 8] = [
     ("change", "estimation-change", &["estimation-hmm"]),
 ];
 
-/// Packs the crates, and builds and runs the program of each, from both sources.
+/// Packs the crates, and builds and runs the program of each, from both sources. A newcomer's mistakes come first.
 pub fn run() -> Result<()> {
+    crate::mistakes::check()?;
     let (scratch, target) = (tempfile::tempdir()?, root().join("target/packages"));
     let mut pack = cargo();
     pack.current_dir(root()).args([

@@ -272,7 +272,7 @@ fn a_detector_of_changes_stops_allocating_and_a_partition_is_linear() -> Result<
 
     let (nominal, changed) = (Normal::new(0.0, 1.0)?, Normal::new(1.0, 1.0)?);
     let mut monitor = Monitor::with_threshold(Rule::Cusum, nominal, [changed], 5.0)?;
-    let mut filter = RunLength::new(NormalGamma::like(values(9))?, 0.01)?.with_capacity(16)?;
+    let mut filter = RunLength::new(NormalGamma::like(values(9))?, 0.01)?.with_limit(16)?;
     let mut run =
         || values(2000).for_each(|y| assert!(monitor.update(y).and(filter.update(y)).is_ok()));
     run();

@@ -29,6 +29,7 @@ macro_rules! ordinary {
 // The compiler checks these. `tests/storage` covers the stored types.
 ordinary! {
     kalman::Ellipsoid<f32, U2>,
+    kalman::AnySensor<f64, U2>,
     kalman::Filtered<f64, Dyn>,
     kalman::Forecast<f64, Dyn, U2>,
     kalman::Innovation<f64, Dyn>,
@@ -45,9 +46,9 @@ ordinary! {
     estimation_core::NonlinearLeastSquares<fn(&[f64]) -> Vec<f64>>,
     estimation_core::Posterior,
     hmm::ChangePoint,
-    hmm::Comparison<hmm::Gamma>,
+    hmm::Candidates<hmm::Gamma>,
     hmm::MaximumLikelihood<'static, fn(&[f64]) -> hmm::Result<hmm::Hmm<hmm::Normal>>>,
-    hmm::Refinement,
+    hmm::Refinement<'static>,
     sim::SwitchingRegression<'static>,
     hmm::Filtered,
     hmm::Pairwise,

@@ -54,7 +54,7 @@ pub use hmm;
 #[doc(inline)]
 pub use hmm::internal::Draw;
 pub use linalg_types::{
-    AsObservation, Error, ErrorKind, IntoObservation, Observation, Result, nalgebra, rand,
+    AsObservation, Error, ErrorKind, IntoObservation, Observation, Result, Sequence, nalgebra, rand,
 };
 pub use models::{ModelChange, TwoModels};
 pub use online::{Alarm, Conjugate, Monitor, NormalGamma, PoissonGamma, Rule, RunLength};

@@ -143,10 +143,10 @@ fn poisson_evidence(counts: &[f64]) -> f64 {
         - factorials
 }
 
-fn sums_over_partitions(
-    prior: impl Conjugate<Observation = f64>,
-    evidence: fn(&[f64]) -> f64,
-    values: &[f64],
+fn sums_over_partitions<O: change::Observation>(
+    prior: impl Conjugate<Observation = O>,
+    evidence: fn(&[O]) -> f64,
+    values: &[O],
 ) {
     let (hazard, n) = (0.2_f64, values.len());
     let mut by_length = vec![0.0; n + 1];
@@ -175,8 +175,8 @@ fn the_run_length_sums_over_every_partition() {
     sums_over_partitions(prior, normal_evidence, &[0.3, -0.8, 0.1, 4.2, 5.0, 3.9, 4.4, -1.0, 0.2]);
     sums_over_partitions(
         PoissonGamma::new(2.0, 0.5).unwrap(),
-        poisson_evidence,
-        &[0.0, 1.0, 0.0, 7.0, 9.0, 4.0, 1.0],
+        |counts| poisson_evidence(&Vec::from_iter(counts.iter().map(|&y| y as f64))),
+        &[0, 1, 0, 7, 9, 4, 1],
     );
 
     let (rng, mut law) = (&mut generator(0), prior);
@@ -191,7 +191,7 @@ fn a_bounded_filter_follows_the_exact_one_through_long_segments() {
     let values =
         Vec::from_iter((0..1500).map(|k| 1e9 + normal(rng) + if k < 900 { 0.0 } else { 0.6 }));
     let bounded = RunLength::new(NormalGamma::like(&values[..20]).unwrap(), 1e-3).unwrap();
-    let runs = [bounded.clone().with_capacity(usize::MAX).unwrap(), bounded].map(|mut filter| {
+    let runs = [bounded.clone().with_limit(usize::MAX).unwrap(), bounded].map(|mut filter| {
         let alarms = Vec::from_iter(values.iter().filter_map(|y| filter.update(y).unwrap()));
         (alarms, filter.law().map(|(length, p)| length as f64 * p).sum::<f64>(), filter.law().len())
     });
@@ -229,14 +229,19 @@ fn coarse_readings_are_no_stream_of_alarms() {
 fn counts_with_gaps_raise_one_alarm() {
     let rng = &mut generator(1);
     let counts = Vec::from_iter((0..400).map(|k| match k {
-        100..300 => f64::NAN,
-        _ => count(if k < 350 { 2.0 } else { 9.0 }, rng),
+        100..300 => None,
+        _ => Some(count(if k < 350 { 2.0 } else { 9.0 }, rng) as usize),
     }));
     let mut filter = RunLength::new(PoissonGamma::like(&counts[..10]).unwrap(), 0.01).unwrap();
     let alarms = Vec::from_iter(counts.iter().filter_map(|y| filter.update(y).unwrap()));
     assert!(alarms.len() == 1 && alarms[0].first_changed_step().abs_diff(350) <= 2, "{alarms:?}");
+}
 
+#[test]
+fn a_refused_reading_leaves_the_run_length_as_it_was() {
+    let mut filter = RunLength::new(NormalGamma::like([1.0, 2.0]).unwrap(), 0.01).unwrap();
+    filter.update(1.5).unwrap();
     let before = format!("{filter:?}");
-    assert!(matches!(filter.update(-1.0).unwrap_err().kind(), ErrorKind::OutOfRange { .. }));
+    assert_eq!(filter.update(1e200).unwrap_err().kind(), ErrorKind::Overflow);
     assert_eq!(format!("{filter:?}"), before);
 }

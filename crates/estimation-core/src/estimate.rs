@@ -31,7 +31,28 @@ impl<T: Real> Estimate<T> {
         self.law.mean()
     }
 
-    /// Its covariance.
+    /// The names of the parameters, or none if they were not given any.
+    pub fn names(&self) -> &[String] {
+        &self.labels.names
+    }
+
+    /// The parameter that has this name.
+    ///
+    /// # Errors
+    /// If it is not among the [`names`](Self::names).
+    pub fn parameter(&self, name: &str) -> Result<T> {
+        Ok(self.parameters()[self.labels.place(name)?])
+    }
+
+    /// Its standard error, which is zero if it is held or on a bound.
+    ///
+    /// # Errors
+    /// The same.
+    pub fn std_error(&self, name: &str) -> Result<T> {
+        Ok(self.std_errors()[self.labels.place(name)?])
+    }
+
+    /// The covariance of θ̂.
     pub fn covariance(&self) -> &Covariance<T, Dyn> {
         self.law.covariance()
     }

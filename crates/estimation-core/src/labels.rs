@@ -28,6 +28,12 @@ impl Labels {
         check::index(name, i, parameters).map_err(|error| self.blame(i, error))
     }
 
+    /// The index of the parameter that has this name.
+    pub fn place(&self, name: &str) -> Result<usize> {
+        let place = self.names.iter().position(|own| own == name);
+        place.ok_or(check::out_of_range("name", "one of the fit's `names`"))
+    }
+
     /// The name of a parameter, or else its index.
     pub fn of(&self, parameter: usize) -> String {
         self.names.get(parameter).cloned().unwrap_or_else(|| parameter.to_string())

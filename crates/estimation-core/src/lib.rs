@@ -60,6 +60,7 @@
 #![cfg_attr(not(feature = "std"), no_std)]
 #![cfg_attr(not(feature = "std"), allow(rustdoc::broken_intra_doc_links))]
 
+pub mod fixed_size;
 mod information;
 mod lmmse;
 mod measurement;

@@ -116,7 +116,7 @@ pub use emission::{
     NegativeBinomial, Normal, Poisson, Product, Regression, StudentT, Symbols, Tabulated, VonMises,
 };
 pub use learn::{
-    BaumWelch, Comparison, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update,
+    BaumWelch, Candidates, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Update,
     expected_counts, fit,
 };
 pub use linalg_types::{

@@ -20,6 +20,10 @@ use std::f64::consts::{PI, SQRT_2};
 /// assert_eq!(law.interval(0.9)?, (0.0, 5.0));
 /// # Ok::<(), hmm::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not the law of one number",
+    note = "for one part of a vector or of a regression, use `pseudo_residuals_of`, or take that part of the law"
+)]
 pub trait Univariate {
     /// No value is further from zero than this.
     #[doc(hidden)]
@@ -109,7 +113,7 @@ impl Univariate for Normal {
 
 impl Univariate for StudentT {
     fn tails(&self, x: f64) -> [f64; 2] {
-        student_tails(self.freedom(), (x - self.centre()) / self.scale())
+        student_tails(self.degrees_of_freedom(), (x - self.centre()) / self.scale())
     }
 
     fn mean(&self) -> f64 {
@@ -117,7 +121,7 @@ impl Univariate for StudentT {
     }
 
     fn variance(&self) -> f64 {
-        match self.freedom() {
+        match self.degrees_of_freedom() {
             ..=2.0 => f64::INFINITY,
             nu => self.scale().powi(2) * nu / (nu - 2.0),
         }

@@ -12,7 +12,7 @@ use hmm::{
 };
 
 fn named<M>(fit: &DirectFit<M>, names: &[&str]) -> [Vec<f64>; 2] {
-    [DirectFit::parameter, DirectFit::std_error]
+    [hmm::LikelihoodFit::parameter, hmm::LikelihoodFit::std_error]
         .map(|part| names.iter().map(|name| part(fit, name).unwrap()).collect())
 }
 
@@ -263,5 +263,18 @@ fn bad_options_and_data_are_named() -> Result<()> {
         .fit(&alone(Gamma::new(1.0, 1.0)?), &[[1.0, 2.0], [3.0, -1.0]])
         .unwrap_err();
     assert_eq!((error.step(), error.series()), (Some(1), Some(1)));
+    Ok(())
+}
+
+#[test]
+fn a_callback_follows_a_refinement_and_can_stop_it() -> Result<()> {
+    let mut steps = Vec::new();
+    let search = Refinement::new().on_iteration(|progress| {
+        steps.push(progress.iteration);
+        std::ops::ControlFlow::Break(())
+    });
+    let stop = search.fit(&alone(Gamma::new(1.0, 1.0)?), &[[10.0, 12.0, 17.0]])?.stop();
+    drop(search);
+    assert_eq!((stop, steps), (hmm::Stop::Interrupted, vec![1]));
     Ok(())
 }

@@ -64,7 +64,7 @@ fn one_state_matches_scipy_in_any_unit() {
     for unit in [1.0, 1e-9, 1e12] {
         let (t, log) = one::<StudentT>(Vec::from_iter(y.iter().map(|y| unit * (y * y * y + 1e4))));
         all_close(
-            &[t.freedom(), t.centre() / unit - 1e4, t.scale() / unit],
+            &[t.degrees_of_freedom(), t.centre() / unit - 1e4, t.scale() / unit],
             &[0.7210924329, 0.2848046099, 0.7114624911],
             2e-6,
         );
@@ -80,7 +80,7 @@ fn one_state_matches_scipy_in_any_unit() {
     // The top is very flat in ν here.
     let (t, _) = one::<StudentT>(&y);
     all_close(
-        &[t.freedom() / 73.263625, t.centre(), t.scale()],
+        &[t.degrees_of_freedom() / 73.263625, t.centre(), t.scale()],
         &[1.0, 0.7510579177, 1.0520056974],
         1e-4,
     );
@@ -124,7 +124,7 @@ fn one_state_matches_scipy_in_any_unit() {
 fn a_shape_with_no_maximum_runs_to_its_limit() {
     let even = Vec::from_iter((0..50).map(f64::from));
     let ((t, log), limit) = (one::<StudentT>(&even), one::<Normal>(&even).1);
-    assert!(t.freedom() > 1e7 && (log - limit).abs() < 1e-6);
+    assert!(t.degrees_of_freedom() > 1e7 && (log - limit).abs() < 1e-6);
     let tight = [4, 5, 6, 5, 5, 4, 6];
     close(one::<NegativeBinomial>(tight).1, one::<Poisson>(tight).1, 1e-8);
     assert_eq!(one::<NegativeBinomial>([0, 0, 0]).1, 0.0);

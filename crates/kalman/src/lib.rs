@@ -86,6 +86,8 @@
 //! | A cold start with a nonlinear sensor | [`IteratedFilter`] |
 //! | Outliers, and real jumps | [`Sensor::with_gate`], [`Lockout`] |
 //! | Readings that come late | [`Timeline`] |
+//! | A list of unlike sensors | [`AnySensor`], [`Sensor::to_run_time_rows`] |
+//! | A filter in a struct, as `KalmanFilter<f64, 4>` | [`fixed_size`] |
 //!
 //! # What else there is
 //!
@@ -104,13 +106,13 @@
 //!
 //! # Features
 //!
-//! - `std` (default): vector instructions chosen at run time. Implies `alloc`.
+//! - `std` (default): vector instructions chosen at run time, and [`AnySensor`]. Implies `alloc`.
 //! - `alloc`: run-time sizes, per-step models, [`Timeline`] and [`filter`]. With neither, the crate needs no heap.
 //! - `fit`: maximum likelihood, through `estimation-core`. Implies `std`.
 //! - `rayon`: many series on several threads. Implies `std`.
 //! - `serde`: models, fits and running filters can be stored. Implies `alloc`.
 #![cfg_attr(not(feature = "std"), no_std)]
-#![cfg_attr(not(feature = "alloc"), allow(rustdoc::broken_intra_doc_links))]
+#![cfg_attr(not(feature = "std"), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
@@ -133,6 +135,8 @@ mod online;
 
 mod modes;
 
+pub mod fixed_size;
+
 pub use linalg_types::{
     AsMatrix, AsSlice, AsVector, Covariance, Ellipsoid, Error, ErrorKind, Gaussian, Matrix, Real,
     Result, Schedule, Series, Size, Stop, Vector, nalgebra, rand,
@@ -141,6 +145,8 @@ pub use model::{
     ContinuousModel, CorrelatedTransition, LinearModel, Sensor, SteadyState, Transition,
 };
 pub use modes::{ModeInnovations, ModeSensors, ModeTransitions, MultipleModelFilter};
+#[cfg(feature = "std")]
+pub use nonlinear::AnySensor;
 pub use nonlinear::{
     CoordinatedTurn, Dynamics, Extended, ExtendedFilter, IntoSchedule, Iterated, IteratedFilter,
     Method, NonlinearFilter, NonlinearModel, NonlinearSensor, NonlinearTransition, Observer,

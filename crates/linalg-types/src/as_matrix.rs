@@ -23,6 +23,11 @@ use {
 /// assert_eq!(Covariance::new(vec![vec![25.0]])?.std_devs()[0], 5.0);
 /// # Ok::<(), linalg_types::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a matrix of `{T}` with `{R}` rows and `{C}` columns",
+    note = "pass an nalgebra matrix or a list of rows, such as `[[1.0, 0.0]]` for a single row",
+    note = "an array of arrays has a fixed size and a `Vec` of rows a run-time size, and the other arguments must be of the same kind"
+)]
 pub trait AsMatrix<T, R: Dim, C: Dim>: sealed::Sealed {
     /// The numbers of rows and columns, unless the rows differ in length.
     #[doc(hidden)]

@@ -34,6 +34,7 @@ mod as_matrix;
 mod covariance;
 mod ellipsoid;
 mod error;
+pub mod fixed_size;
 mod gaussian;
 #[doc(hidden)]
 pub mod internal;

@@ -72,6 +72,8 @@ never_missing!(bool, char, str, i8, i16, i32, i64);
 /// It is an `O`, an `Option` of one, or a reference to either. Where `O` is `[f64]`, it is also an
 /// array, a `Vec`, an nalgebra vector or one number. Where it is `usize`, a `bool` is 0 or 1.
 #[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an observation of the type `{O}`",
+    note = "numbers are `f64`, vectors are slices or arrays of `f64`, and counts and symbols are `usize`, or `None` if missing",
     note = "bytes and other narrow integers are the observations of `hmm::Symbols`"
 )]
 pub trait AsObservation<O: ?Sized> {

@@ -5,6 +5,10 @@ use crate::internal::storage::pool::Pooled;
 use nalgebra::RealField;
 
 /// `f32` or `f64`. The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not `f32` or `f64`",
+    note = "write `1.0` for `1`, and bound a generic number by `T: Real`"
+)]
 pub trait Real: RealField + Copy + Element + Pooled {
     /// The gap between 1 and the next number, ε.
     #[doc(hidden)]

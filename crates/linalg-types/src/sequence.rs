@@ -8,6 +8,8 @@ use nalgebra::{Dim, Dyn, Matrix, RawStorage, U1};
 
 /// An item of a series that is read once: an [`AsObservation`], or a row of a matrix whose width is `Dyn` or at most 12.
 #[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an observation of the type `{O}`",
+    note = "numbers are `f64`, vectors are slices or arrays of `f64`, and counts and symbols are `usize`, or `None` if missing",
     note = "bytes and other narrow integers are the observations of `hmm::Symbols`"
 )]
 pub trait IntoObservation<O: ?Sized> {

@@ -42,6 +42,10 @@ pub(crate) use sealed::{Buffer, Spare};
 /// results, be generic over `const N: usize` and write `Const<N>`, which needs no bound.
 ///
 /// Fixed sizes live on the stack: above about 30, prefer `Dyn`. The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a size",
+    note = "write a size as `U4`, `Const<4>` or `Dyn`, and bound a generic one by `N: Size`"
+)]
 pub trait Size: Dim {
     #[doc(hidden)]
     const FIXED: Option<usize>;
@@ -119,6 +123,10 @@ where
 
 /// A list of numbers: an nalgebra vector, an array, a slice, a `Vec`, one plain number, or a
 /// reference to one of these.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a list of `{T}`",
+    note = "pass an array, a slice, a `Vec` or an nalgebra vector of `{T}`: write `1.0` for `1`, and collect an iterator"
+)]
 pub trait AsSlice<T> {
     /// The entries, in order.
     fn entries(&self) -> &[T];
@@ -137,6 +145,11 @@ pub trait AsSlice<T> {
 /// A list of numbers that can stand for a vector of size `N`.
 ///
 /// The compiler checks the length of a vector or an array, and the call that of a slice or a `Vec`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a vector of `{T}` of size `{N}`",
+    note = "pass a slice or a `Vec` of `{T}`, or an nalgebra column of that size: write `1.0` for `1`",
+    note = "an array or a plain number has a fixed size, so where the size is `Dyn` pass `&array[..]`, or `series.chunks(1)` for a series of numbers"
+)]
 pub trait AsVector<T, N: Dim>: AsSlice<T> {}
 
 macro_rules! as_vector {

@@ -8,7 +8,12 @@ use linalg_types::internal::fitting::Callback;
 
 /// A model that [`Many`] can fit: [`Arima`](crate::Arima), [`AutoArima`](crate::AutoArima),
 /// [`Structural`](crate::Structural) or [`Factors`](crate::Factors).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a model of a time series",
+    note = "pass an `&Arima`, an `&AutoArima`, a `&Structural` or a `&Factors`"
+)]
 pub trait Model: Fits {}
+#[diagnostic::do_not_recommend]
 impl<M: Fits> Model for M {}
 
 /// It cannot be named outside the crate, which seals [`Model`].

@@ -48,7 +48,7 @@ pub fn run(options: &Options) -> Result<bool> {
         return instructions::run().map(|()| true);
     }
     let filter = options.filter.as_deref().unwrap_or_default();
-    let (mut rows, mut skipped) = (Vec::new(), 0);
+    let mut rows = Vec::new();
     for (name, tools, check) in TARGETS.into_iter().filter(|target| target.0.contains(filter)) {
         eprintln!("\n{name}");
         rows.push(match tools() {
@@ -56,16 +56,14 @@ pub fn run(options: &Options) -> Result<bool> {
                 toolchain.lints = options.strict;
                 Row::of(name, name, |row| check(&toolchain, row))
             }
-            Err(Missing(remedy)) => {
-                skipped += 1;
-                Row::skipped(name, remedy)
-            }
+            Err(Missing(remedy)) => Row::skipped(name, remedy),
         });
     }
     let names = TARGETS.map(|target| target.0).join(", ");
     ensure!(!rows.is_empty(), "no row's name contains `{filter}`: they are {names}");
 
     let passed = rows.iter().filter(|row| row.passed).count();
+    let skipped = rows.iter().filter(|row| row.is_skipped).count();
     let failed = rows.len() - passed - skipped;
     println!("\n{}\n{passed} passed, {failed} failed, {skipped} skipped", report::lines(&rows));
     options.json.iter().try_for_each(|file| report::write_json(&rows, file))?;

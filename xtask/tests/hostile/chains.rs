@@ -197,9 +197,10 @@ fn judge<
         s.see_log(Ok((
             law.mean(),
             law.variance(),
-            if x.is_nan() { [0.0; 2] } else { law.tails(x) },
+            if x.is_nan() { None } else { Some((law.tails(x), law.cdf(x))) },
         )));
         s.see(law.interval(probability));
+        s.see(law.quantile(probability));
     }
     s.see_log(pseudo_residuals(model, series.iter().filter(|y| y.observed().is_some())));
     s.see(sim::series(model, 3, &mut generator()));
@@ -285,13 +286,30 @@ pub fn covariates(s: &Source) -> Result<()> {
     s.store(&model);
     let rows = s.list::<f64>(&[0.0, 1.0, -1.0, 2.0, 0.5, 0.1]);
     s.see(model.given(&rows).and_then(|given| smooth(&given, SERIES)));
-    let search = Refinement::new().hold("initial").hold("variance").hold("mean").max_iterations(1);
+    let search = Refinement::new().hold("initial").tie("variance").hold("mean");
+    let search = search.on_iteration(|_| std::ops::ControlFlow::Break(()));
     s.see(search.fit_with_covariates(&model, &[SERIES], &[rows]).map(|fit| fit.to_string()));
     s.see(
         Hmm::stationary(model.logit().at([1.0])?, model.emissions().to_vec())?
             .with_covariates(s.size(2))
             .map(|it| it.logit().states()),
     );
+    Ok(())
+}
+
+pub fn direct(s: &Source) -> Result<()> {
+    let (moves, variance) = (StochasticMatrix::from_rows([[0.9, 0.1], [0.3, 0.7]])?, s.number(1.0));
+    let model = |p: &[f64]| {
+        let law = |state: usize| Normal::new(p.get(state).copied().unwrap_or(0.0), variance);
+        Hmm::stationary(moves.clone(), [law(0)?, law(1)?])
+    };
+    let search = MaximumLikelihood::new(model).names(s.reshaped(&["low", "high"])).hold(s.size(0));
+    let search =
+        search.bound(s.size(1), s.number::<f64>(2.0)..).starts(s.effort(1)).max_iterations(8);
+    let fit = search.fit(s.list(&[1.0, 4.0]), &s.reshaped(&[s.list::<f64>(&SERIES)]))?;
+    s.store(&fit);
+    s.see(Ok((fit.aic(), fit.to_string())));
+    s.see(fit.parameter("low").and(fit.std_error("high")));
     Ok(())
 }
 

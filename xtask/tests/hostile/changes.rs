@@ -9,6 +9,8 @@ const SERIES: [f64; 12] = [1.0, 2.0, 1.0, 0.0, 3.0, 1.0, 9.0, 8.0, 11.0, 9.0, 7.
 fn see(s: &Source, found: Result<&Segmentation>) {
     let Some(found) = s.see(found) else { return };
     s.see(Ok(found.to_string()));
+    let first = &found.segments()[0];
+    first.parameters().for_each(|(name, _)| _ = s.see(first.parameter(name)));
     found
         .changes()
         .iter()
@@ -47,7 +49,7 @@ pub fn detection(s: &Source) -> Result<()> {
 
 pub fn two_models(s: &Source) -> Result<()> {
     let search = TwoModels::new(1).learner(hmm::BaumWelch::new().starts(1));
-    let search = search.min_length(s.size(6)).replicates(s.effort(0));
+    let search = search.min_length(s.size(6)).replicates(s.effort(0)).seed(u64::MAX);
     let found = search.fit::<Normal>(s.list::<f64>(&SERIES))?;
     s.see(Ok((found.to_string(), found.changed().emissions())));
     s.see(found.interval(s.number(0.9)));
@@ -72,17 +74,17 @@ fn a_threshold_is_finite_or_refused() {
     }
 }
 
-fn follow<P>(s: &Source, prior: P) -> Result<()>
+fn follow<P>(s: &Source, prior: P, series: &[P::Observation]) -> Result<()>
 where
-    P: Conjugate<Observation = f64>
+    P: Conjugate<Observation: Sized>
         + std::fmt::Debug
         + serde::Serialize
         + serde::de::DeserializeOwned,
 {
     let mut filter = RunLength::new(prior, s.number(0.1))?
-        .with_capacity(s.size(4))?
+        .with_limit(s.size(4))?
         .with_confidence(s.number(0.9))?;
-    s.list::<f64>(&SERIES).into_iter().for_each(|y| _ = s.see(filter.update(y)));
+    series.iter().for_each(|y| _ = s.see(filter.update(y)));
     s.see(Ok((filter.law().collect::<Vec<_>>(), filter.most_probable(), filter.log_likelihood())));
     s.store(&filter);
     Ok(())
@@ -101,9 +103,15 @@ pub fn online(s: &Source) -> Result<()> {
         s.see(Ok(monitor.statistics().collect::<Vec<_>>()));
         s.store(&monitor);
     }
-    follow(s, NormalGamma::new(s.number(0.0), s.number(1.0), s.number(1.0), s.number(1.0))?)?;
-    follow(s, PoissonGamma::new(s.number(1.0), s.number(1.0))?)?;
-    s.see(NormalGamma::like(s.list::<f64>(&SERIES)));
-    s.see(PoissonGamma::like(s.list::<f64>(&SERIES)));
+    let (numbers, counts) =
+        (s.list::<f64>(&SERIES), s.reshaped(&[1, s.size(2), 0, 9, s.size(8), 11]));
+    follow(
+        s,
+        NormalGamma::new(s.number(0.0), s.number(1.0), s.number(1.0), s.number(1.0))?,
+        &numbers,
+    )?;
+    follow(s, PoissonGamma::new(s.number(1.0), s.number(1.0))?, &counts)?;
+    s.see(NormalGamma::like(numbers).and_then(|law| law.with_resolution(s.number(0.1))));
+    s.see(PoissonGamma::like(counts));
     Ok(())
 }

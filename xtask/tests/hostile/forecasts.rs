@@ -25,7 +25,9 @@ pub fn arima(s: &Source) -> Result<()> {
         s.size(2),
     );
     let model = model.regressor("x", s.list(&INPUT)).intervention(Intervention::Ramp(s.size(5)));
+    let model = model.constant(true);
     Many::new()
+        .on_progress(|done, all| assert!(done <= all))
         .fit(&model.max_iterations(s.effort(2)), &[s.list::<f64>(&SERIES)])
         .into_iter()
         .for_each(|fit| see(s, fit));
@@ -33,7 +35,12 @@ pub fn arima(s: &Source) -> Result<()> {
 }
 
 pub fn chosen_orders(s: &Source) -> Result<()> {
-    let model = AutoArima::new().period(s.size(2)).max_orders(s.size(0), 0, 0, s.size(0));
+    let model = AutoArima::new().max_iterations(s.effort(5)).period(s.size(2)).max_orders(
+        s.size(0),
+        0,
+        0,
+        s.size(0),
+    );
     let series = s.list::<f64>(&SERIES);
     see(s, model.clone().fit(&series));
     see(s, model.differences(s.size(1), s.size(0)).fit(&series));
@@ -54,6 +61,10 @@ pub fn structural(s: &Source) -> Result<()> {
             .hold("cycle period", 5.0)
             .hold("cycle damping", s.number(0.5))
             .hold("cycle variance", 1.0),
+        none()
+            .drifting_regressor("x", s.list(&INPUT))
+            .hold("noise variance", 1.0)
+            .hold("x variance", s.number(0.1)),
         none().arma(s.size(0), s.size(0)).hold("noise variance", 0.0),
         none().component("own", own, |p| Component::level(p[0])),
     ] {

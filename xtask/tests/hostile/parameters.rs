@@ -21,6 +21,7 @@ fn see_fit<T: Stored>(s: &Source, fit: Result<Fit<T>>) {
     )));
     s.see(Ok((fit.on_bounds(), fit.weights())));
     s.see_log(Ok((fit.log_likelihood(), fit.to_string())));
+    fit.names().iter().for_each(|name| _ = s.see(fit.parameter(name).and(fit.std_error(name))));
     s.see(fit.interval(s.size(1), s.number(0.9)));
     s.see(fit.ellipsoid(s.number(0.9)));
     if fit.iterations() == 0 {
@@ -104,7 +105,10 @@ pub fn searches(s: &Source) -> Result<()> {
         s.see_log(problem().profile_interval(&fit, s.size(1), s.number(0.9)).map(|it| it.0));
     }
     let loss = Loss::soft_l1().with_threshold(s.number(1.0));
-    see_fit(s, problem().with_loss(loss).hold(s.size(0)).starts(s.effort(2)).fit(&start));
+    see_fit(
+        s,
+        problem().with_loss(loss).hold(s.size(0)).starts(s.effort(2)).seed(u64::MAX).fit(&start),
+    );
 
     let misfit = |p: &[f64]| readings.iter().map(|y| (y - at(p, 0)).powi(2)).sum::<f64>();
     let value = |p: &[f64]| -gain * (4.0 * at(p, 1).ln() + misfit(p) / at(p, 1));
@@ -122,6 +126,7 @@ pub fn searches(s: &Source) -> Result<()> {
     s.see_log(search.profile_interval(&fit, s.size(0), s.number(0.9)).map(|it| it.0));
     s.see(Ok((fit.parameters(), fit.log_likelihood(), fit.on_bounds(), fit.to_string())));
     s.see(fit.estimate());
+    s.see(fit.parameter("mean").and(fit.std_error("variance")));
     s.store(&fit);
     Ok(())
 }

@@ -51,6 +51,27 @@ pub fn editing<T: Stored, N: Size>(s: &Source) -> Result<()> {
     Ok(())
 }
 
+pub fn lists<T: Stored, N: Size>(s: &Source) -> Result<()> {
+    let (prior, transition, sensor) = parts::<T, N>(s)?;
+    let gain = s.number::<T>(2.0);
+    let curve = move |x: &Vector<T, N>| Vec::from_iter(x.iter().map(|&x| gain * x.sin()));
+    let curved =
+        NonlinearSensor::new(curve, s.covariance::<T, N>(0.5)?).with_angles([s.size(1)])?;
+    let (noise, y) = (s.covariance::<T, Dyn>(0.4)?, s.list::<T>(&[0.4, 1.0]));
+    see_innovation(s, KalmanFilter::new(prior.clone()).update(&sensor.to_run_time_rows(), &y));
+
+    let sensors = [AnySensor::from(sensor), AnySensor::from(curved)];
+    let mut filter = UnscentedFilter::new(prior);
+    for sensor in &sensors {
+        see_innovation(s, sensor.with_noise(noise.clone()).and_then(|it| filter.update(&it, &y)));
+    }
+    let mut modes = MultipleModelFilter::<T, N, Dyn, _>::from_filter(filter, s.list(&[0.5, 0.5]))?;
+    s.see(modes.predict([[T::of(0.5); 2]; 2].map(Vec::from).to_vec(), &transition));
+    s.see_log(modes.update(&sensors, &y).map(|it| it.log_likelihood()));
+    s.see(modes.estimate());
+    Ok(())
+}
+
 pub fn modes<T: Stored, N: Size>(s: &Source) -> Result<()> {
     let (prior, transition, sensor) = parts::<T, N>(s)?;
     let transitions = s.reshaped(&[transition.with_noise(s.covariance(5.0)?)?, transition]);

@@ -10,7 +10,7 @@ pub use components::Components;
 pub(crate) use mean::normal_cost;
 pub use mean::{Mean, MeanAndVariance};
 pub use poisson::Rate;
-pub(crate) use poisson::{check_count, deviance};
+pub(crate) use poisson::deviance;
 pub use robust::Robust;
 pub(crate) use trend::Line;
 pub use trend::Trend;
@@ -52,6 +52,10 @@ use crate::{Observation, Result};
 /// assert_eq!(found.changes(), [2]);
 /// # Ok::<(), change::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not the cost of a segment",
+    note = "pass `&Mean::new()`, `&Trend::new()` or another cost first, and then the series"
+)]
 pub trait Cost: Sized {
     /// What is observed: `f64`, `[f64]`, `usize`, or a type of your own.
     type Observation: Observation + ?Sized;

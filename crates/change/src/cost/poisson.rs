@@ -4,7 +4,7 @@ use super::{Cost, named};
 use crate::Result;
 use linalg_types::internal::check;
 
-/// A change in the rate of Poisson counts, which are passed as `f64`. A segment has the parameter `rate`.
+/// A change in the rate of Poisson counts, which are passed as `f64`, as they are to [`detect`](crate::detect). A segment has the parameter `rate`.
 ///
 /// It costs its deviance, 2 Σ y ln(y / ȳ). That is −2 ln L, less what it would be if each count had a rate of its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -67,13 +67,12 @@ impl Cost for Rate {
     }
 
     fn check(&self, &y: &f64) -> Result<()> {
-        check_count("observations", y)
-    }
-}
-
-pub fn check_count(name: &'static str, y: f64) -> Result<()> {
-    match (0.0..=u64::MAX as f64).contains(&y) && y.fract() == 0.0 {
-        true => Ok(()),
-        false => Err(check::out_of_range(name, "a count: a whole number that is not negative")),
+        match (0.0..=u64::MAX as f64).contains(&y) && y.fract() == 0.0 {
+            true => Ok(()),
+            false => Err(check::out_of_range(
+                "observations",
+                "a count: a whole number that is not negative",
+            )),
+        }
     }
 }

@@ -4,10 +4,10 @@ mod climb;
 
 use crate::rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::time::Time;
-use crate::{AsObservation, Draw, Result};
+use crate::{AsObservation, Draw, Result, Sequence};
 use climb::Climb;
 use hmm::internal::Seen;
-use hmm::{BaumWelch, Guess, Hmm, Sequence, Series};
+use hmm::{BaumWelch, Guess, Hmm, Series};
 use linalg_types::internal::check;
 use std::fmt;
 

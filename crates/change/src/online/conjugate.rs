@@ -1,6 +1,5 @@
 //! What is known of a segment's parameters, in a form that each observation updates.
 
-use crate::cost::check_count;
 use crate::points::{observed, resolution};
 use crate::{Error, ErrorKind, IntoObservation, Observation, Result};
 use hmm::NegativeBinomial;
@@ -10,6 +9,10 @@ use linalg_types::internal::dense::elementwise::{ln, ln_1p};
 use std::f64::consts::TAU;
 
 /// A law of a segment's parameters that keeps its form when it is conditioned on an observation.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a prior of a segment's parameters",
+    note = "pass a `NormalGamma` or a `PoissonGamma`, which `like` makes from a few values"
+)]
 pub trait Conjugate: Clone {
     /// What is observed: `f64`, `[f64]`, `usize`, or a type of your own.
     type Observation: Observation + ?Sized;
@@ -88,7 +91,7 @@ impl NormalGamma {
     /// # Errors
     /// If the sample has fewer than two values, does not vary, or holds an infinity.
     pub fn like(sample: impl IntoIterator<Item: IntoObservation<f64>>) -> Result<Self> {
-        let mut values = values(sample, 2, |_| Ok(()))?;
+        let mut values = values(sample, 2)?;
         let count = values.len() as f64;
         let mean = values[0] + values.iter().map(|y| y - values[0]).sum::<f64>() / count;
         let variance = values.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / count;
@@ -185,7 +188,7 @@ impl Conjugate for NormalGamma {
     }
 }
 
-/// Poisson counts, passed as `f64`, whose mean is not known. It has a gamma law with a shape and a rate.
+/// Poisson counts whose mean is not known. It has a gamma law with a shape and a rate.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PoissonGamma {
     shape: f64,
@@ -205,10 +208,10 @@ impl PoissonGamma {
     /// A weak prior on the scale of a sample, such as the first counts. It is worth one event.
     ///
     /// # Errors
-    /// If the sample is empty, or holds something other than a count.
-    pub fn like(sample: impl IntoIterator<Item: IntoObservation<f64>>) -> Result<Self> {
-        let counts = values(sample, 1, |&y| check_count("sample", y))?;
-        let mean = counts.iter().sum::<f64>() / counts.len() as f64;
+    /// If the sample has no count.
+    pub fn like(sample: impl IntoIterator<Item: IntoObservation<usize>>) -> Result<Self> {
+        let counts = values(sample, 1)?;
+        let mean = counts.iter().map(|&count| count as f64).sum::<f64>() / counts.len() as f64;
         Self::new(1.0, if mean > 0.0 { mean.recip() } else { 1.0 })
     }
 
@@ -219,10 +222,10 @@ impl PoissonGamma {
 }
 
 impl Conjugate for PoissonGamma {
-    type Observation = f64;
+    type Observation = usize;
 
-    fn observe(&mut self, &y: &f64) -> Result<f64> {
-        check_count("observation", y)?;
+    fn observe(&mut self, &count: &usize) -> Result<f64> {
+        let y = count as f64;
         let log = NegativeBinomial::new(self.mean(), self.shape)?.at(y);
         *self = Self::new(self.shape + y, self.rate + 1.0)?;
         Ok(log)
@@ -230,13 +233,12 @@ impl Conjugate for PoissonGamma {
 }
 
 /// The values of a sample, which must have this many.
-fn values(
-    sample: impl IntoIterator<Item: IntoObservation<f64>>,
+fn values<O: Observation + Copy>(
+    sample: impl IntoIterator<Item: IntoObservation<O>>,
     needed: usize,
-    accept: impl Fn(&f64) -> Result<()>,
-) -> Result<Vec<f64>> {
+) -> Result<Vec<O>> {
     let sample = check::listed(sample.into_iter().map(IntoObservation::into_held), 4)?;
-    let points = observed(&sample, accept)?;
+    let points = observed(&sample, |_| Ok(()))?;
     check::enough("sample", points.len(), needed)?;
     Ok(points.iter().map(|point| *point.1).collect())
 }

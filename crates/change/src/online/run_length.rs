@@ -12,7 +12,7 @@ use linalg_types::internal::dense::elementwise::{exp, largest_over, sum_over};
 /// Before each observation but the first, a new segment starts with a probability, the *hazard*, and draws its parameters from
 /// the prior. A missing observation counts as a step, and changes nothing else.
 ///
-/// Memory and the time of a step are bounded by the [capacity](Self::with_capacity). A single wild value is a change to this
+/// Memory and the time of a step are bounded by the [limit](Self::with_limit). A single wild value is a change to this
 /// model, so pass it as missing.
 ///
 /// ```
@@ -31,7 +31,7 @@ use linalg_types::internal::dense::elementwise::{exp, largest_over, sum_over};
 pub struct RunLength<P> {
     prior: P,
     hazard: f64,
-    capacity: usize,
+    limit: usize,
     confidence: f64,
     runs: Runs<P>,
     steps: usize,
@@ -52,7 +52,7 @@ impl<P: Conjugate> RunLength<P> {
         Ok(Self {
             prior,
             hazard: probability("hazard", hazard)?,
-            capacity: 128,
+            limit: 128,
             confidence: 0.99,
             runs: Runs::NONE,
             steps: 0,
@@ -70,12 +70,12 @@ impl<P: Conjugate> RunLength<P> {
     ///
     /// # Errors
     /// If it is less than 2.
-    pub fn with_capacity(mut self, capacity: usize) -> Result<Self> {
-        if capacity < 2 {
-            return Err(check::out_of_range("capacity", "at least 2"));
+    pub fn with_limit(mut self, limit: usize) -> Result<Self> {
+        if limit < 2 {
+            return Err(check::out_of_range("limit", "at least 2"));
         }
-        self.capacity = capacity;
-        self.runs.trim(capacity);
+        self.limit = limit;
+        self.runs.trim(limit);
         Ok(self)
     }
 
@@ -102,7 +102,7 @@ impl<P: Conjugate> RunLength<P> {
             self.next.clear();
             self.logs.clear();
             outcome?;
-            self.runs.trim(self.capacity);
+            self.runs.trim(self.limit);
             alarm = self.alarm(step);
         }
         self.steps = step.saturating_add(1);
@@ -199,7 +199,7 @@ mod stored {
         [] [P: Conjugate] RunLength<P>, |this| {
             prior: P = &this.prior,
             hazard: f64 = this.hazard,
-            capacity: usize = this.capacity,
+            limit: usize = this.limit,
             confidence: f64 = this.confidence,
             starts: List<usize> = &this.runs.starts,
             probabilities: List<f64> = &this.runs.probabilities,
@@ -214,14 +214,14 @@ mod stored {
         fn load(self) -> Result<RunLength<P>> {
             let Self { starts, steps, known, log_likelihood, .. } = self;
             let empty = RunLength::new(self.prior, self.hazard)?;
-            let empty = empty.with_capacity(self.capacity)?.with_confidence(self.confidence)?;
+            let empty = empty.with_limit(self.limit)?.with_confidence(self.confidence)?;
             let probabilities = self.probabilities.amounts("probabilities", starts.len())?;
             if !starts.is_empty() {
                 ProbabilityVector::new(&probabilities)?;
             }
             check::count("laws", "entries", starts.len(), self.laws.len())?;
             check::finite("log_likelihood", &[log_likelihood])?;
-            expect(starts.len() <= self.capacity, "starts", "no more than the capacity")?;
+            expect(starts.len() <= self.limit, "starts", "no more than the limit")?;
             expect(starts.iter().chain([&steps]).is_sorted(), "starts", "rising, and in the past")?;
             expect(known <= steps, "known", "in the past")?;
             let runs = Runs { starts: starts.0, probabilities, laws: self.laws.0 };

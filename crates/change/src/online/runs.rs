@@ -35,8 +35,8 @@ impl<P> Runs<P> {
     }
 
     /// While there are too many, the least probable one gives its probability to the one that starts nearest to it.
-    pub fn trim(&mut self, capacity: usize) {
-        while self.starts.len() > capacity {
+    pub fn trim(&mut self, limit: usize) {
+        while self.starts.len() > limit {
             let least = -largest_over(&self.probabilities, f64::NEG_INFINITY, |p| -p);
             let place = self.probabilities.iter().position(|&p| p == least).unwrap_or(0);
             let start = self.starts.remove(place);

@@ -5,12 +5,10 @@ mod gradient;
 mod parametric;
 mod problem;
 mod refinement;
-mod result;
 mod visitor;
 
 pub use parametric::Parametric;
 pub use refinement::Refinement;
-pub use result::DirectFit;
 
 use crate::seen::held;
 use crate::{AsSlice, CovariateHmm, Emission, ErrorKind, Hmm, Result, Sequence};
@@ -18,6 +16,11 @@ use estimation_core::internal::{Likelihood, Options, Slopes};
 use gradient::Gradient;
 use problem::{Data, Fitted};
 use std::fmt;
+
+estimation_core::model_fit! {
+    /// The result of [`MaximumLikelihood`] or [`Refinement`]. A law on n outcomes counts as n − 1 parameters, and a tie as one.
+    DirectFit
+}
 
 /// Fits the parameters of a model of your own design by maximum likelihood, with their standard errors.
 ///

@@ -12,6 +12,10 @@ use crate::{
 
 /// A family whose parameters [`Refinement`](super::Refinement) knows. Every built-in family is one, and the trait is
 /// sealed. To fit a family of your own, use [`MaximumLikelihood`](super::MaximumLikelihood).
+#[diagnostic::on_unimplemented(
+    message = "`Refinement` does not know the parameters of `{Self}`",
+    note = "fit a family of your own with `MaximumLikelihood`"
+)]
 pub trait Parametric: Emission + Clone + PartialEq {
     /// Shows each parameter, and makes the law of those that it gets back.
     #[doc(hidden)]
@@ -74,7 +78,7 @@ impl Parametric for StudentT {
         Self::new(
             each.number("centre", self.centre(), Range::Any),
             each.number("scale", self.scale(), Range::Positive),
-            each.number("freedom", self.freedom(), Range::Shape),
+            each.number("degrees_of_freedom", self.degrees_of_freedom(), Range::Shape),
         )
     }
 }

@@ -8,12 +8,13 @@ use super::{DirectFit, MaximumLikelihood, Parametric};
 use crate::nalgebra::DMatrix;
 use crate::seen::held;
 use crate::{
-    CovariateHmm, Hmm, LikelihoodFit, Logit, ProbabilityVector, Result, Schedule, Sequence,
-    StochasticMatrix,
+    CovariateHmm, Hmm, LikelihoodFit, Logit, ProbabilityVector, Progress, Result, Schedule,
+    Sequence, StochasticMatrix,
 };
-use estimation_core::internal::Restated;
+use estimation_core::internal::{Options, Restated};
 use linalg_types::internal::markov::Compressed;
 use linalg_types::internal::{check, most_probable};
+use std::ops::ControlFlow;
 
 /// Fits every parameter of a model by a direct search from where it stands, and gives each a standard error.
 ///
@@ -40,24 +41,35 @@ use linalg_types::internal::{check, most_probable};
 /// |---|---|
 /// | `initial[i]`, `move[i,j]` | The initial law, and the transition matrix |
 /// | `logit[i,j,n]` | Coefficient n of a [`Logit`], the intercept being 0 |
-/// | `mean`, `variance`, `covariance`, `rate`, `probability`, `centre`, `scale`, `freedom`, `shape`, `direction`, `concentration`, `intercept`, `slope` | Those of an emission, with its state, as in `rate[2]` |
+/// | `mean`, `variance`, `covariance`, `rate`, `probability`, `centre`, `scale`, `degrees_of_freedom`, `shape`, `direction`, `concentration`, `intercept`, `slope` | Those of an emission, with its state, as in `rate[2]` |
 /// | `symbol[i,s]`, `weight[i,c]` | The probability of a symbol, and of a mixture's component |
 ///
 /// Where a state has several of one name, a second index counts them in order. A covariance gives its lower triangle, row
 /// by row.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
-pub struct Refinement {
+pub struct Refinement<'a> {
     is_stationary: bool,
     held: Vec<String>,
     tied: Vec<String>,
-    cap: Option<usize>,
+    options: Options<'a>,
 }
 
-impl Refinement {
+impl Default for Refinement<'_> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<'a> Refinement<'a> {
     /// The default options.
     pub fn new() -> Self {
-        Self::default()
+        Self {
+            is_stationary: false,
+            held: Vec::new(),
+            tied: Vec::new(),
+            options: Options::new(1000),
+        }
     }
 
     /// Makes the initial law the stationary law of the chain, and no parameter of its own.
@@ -79,8 +91,18 @@ impl Refinement {
     }
 
     /// Caps the number of steps. The default is 1,000.
-    pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { cap: Some(max_iterations), ..self }
+    pub fn max_iterations(mut self, max_iterations: usize) -> Self {
+        self.options.cap = max_iterations;
+        self
+    }
+
+    /// Calls a function after each step. It can stop the fit by returning `Break`.
+    pub fn on_iteration(
+        mut self,
+        callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.options.listen(callback);
+        self
     }
 
     /// Searches from a model. A list of transitions stays as it is.
@@ -173,7 +195,7 @@ impl Refinement {
         let model = |theta: &[f64]| {
             start.rebuilt(self.is_stationary, &mut Reader(dials.values(theta).into_iter()))
         };
-        let mut search = MaximumLikelihood::new(model).max_iterations(self.cap.unwrap_or(1000));
+        let mut search = MaximumLikelihood { model, options: self.options.clone() };
         for (dial, &[low, high]) in dials.bounds.iter().enumerate() {
             search = search.bound(dial, low..=high);
         }

@@ -15,6 +15,10 @@ use std::f64::consts::PI;
 /// An emission family that can be drawn from, as every built-in one can that needs no covariates.
 ///
 /// Implement it to give a family of your own to `change`. It is not `sim::Draw`, which has the same shape.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be drawn from",
+    note = "implement `change::Draw` for it, or give a monitor its threshold with `Monitor::with_threshold`"
+)]
 pub trait Draw: Emission {
     /// An owned observation.
     type Value: AsObservation<Self::Observation>;
@@ -138,7 +142,7 @@ impl Draw for StudentT {
     type Value = f64;
 
     fn draw<R: Rng + ?Sized>(&self, rng: &mut R) -> Result<f64> {
-        let precision = gamma(self.freedom() / 2.0, rng)?;
+        let precision = gamma(self.degrees_of_freedom() / 2.0, rng)?;
         representable(
             self.centre() + self.scale() * rng.sample::<f64, _>(StandardNormal) / precision.sqrt(),
         )

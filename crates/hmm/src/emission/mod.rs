@@ -67,6 +67,11 @@ use linalg_types::internal::check;
 /// assert!((hmm::filter(&model, [0.0, f64::NAN])?.at(0)?[1] - 0.75).abs() < 1e-15);
 /// # Ok::<(), hmm::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an emission family",
+    note = "use `Normal`, `Poisson`, `Categorical` or another family of `hmm`, or implement `Emission`",
+    note = "a `Gaussian` goes into `MultivariateNormal::new`"
+)]
 pub trait Emission: Sized {
     /// What is observed: `usize` for symbols and counts, `f64`, `[f64]`, or a type of your own.
     type Observation: Observation + ?Sized;

@@ -36,7 +36,7 @@ impl StudentT {
     /// If one is not finite, or the scale or the freedom is not positive.
     pub fn new(centre: f64, scale: f64, freedom: f64) -> Result<Self> {
         check::finite("centre", &[centre])?;
-        check::positive("scale", scale).and(check::positive("freedom", freedom))?;
+        check::positive("scale", scale).and(check::positive("degrees_of_freedom", freedom))?;
         // With Stirling's formula, the large terms of ln Γ(a + ½) − ln Γ(a) cancel before they are rounded.
         let a = freedom / 2.0;
         let ratio = a * freedom.recip().ln_1p() - 0.5 + stirling_error(a + 0.5) - stirling_error(a);
@@ -57,7 +57,7 @@ impl StudentT {
     }
 
     /// The degrees of freedom, ν.
-    pub fn freedom(&self) -> f64 {
+    pub fn degrees_of_freedom(&self) -> f64 {
         self.freedom
     }
 
@@ -149,6 +149,6 @@ linalg_types::stored! {
     [] StudentT, |this| {
         centre: f64 = this.centre,
         scale: f64 = this.scale,
-        freedom: f64 = this.freedom,
-    } => Self::new(centre, scale, freedom)
+        degrees_of_freedom: f64 = this.freedom,
+    } => Self::new(centre, scale, degrees_of_freedom)
 }

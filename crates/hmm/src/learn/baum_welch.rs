@@ -6,7 +6,7 @@ use super::fit::Refit;
 use super::labelled::{self, Tally};
 use super::search::Search;
 use super::{
-    Comparison, Data, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Starter, Survey, Task,
+    Candidates, Data, ExpectedCounts, Fit, Guess, Learn, Parameters, Rules, Starter, Survey, Task,
     Update,
 };
 use crate::seen::held;
@@ -206,10 +206,10 @@ impl<'a> BaumWelch<'a> {
         &self,
         states: impl IntoIterator<Item = usize>,
         sequences: &[impl Sequence<E::Observation>],
-    ) -> Result<Comparison<E>> {
+    ) -> Result<Candidates<E>> {
         let fits = states.into_iter().map(|states| self.fit_states(states, sequences));
         let fits: Vec<_> = fits.collect::<Result<_>>()?;
-        check::not_empty("states", fits.len()).map(|()| Comparison(fits))
+        check::not_empty("states", fits.len()).map(|()| Candidates(fits))
     }
 
     /// Fits from sequences whose states are known, one path for each.

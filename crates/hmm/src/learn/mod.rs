@@ -2,9 +2,9 @@
 
 mod ascent;
 mod baum_welch;
+mod candidates;
 mod chart;
 mod cluster;
-mod comparison;
 mod constant;
 mod counts;
 mod data;
@@ -17,7 +17,7 @@ mod survey;
 mod task;
 
 pub use baum_welch::{BaumWelch, fit};
-pub use comparison::Comparison;
+pub use candidates::Candidates;
 use constant::Levels;
 pub(crate) use constant::NEUTRAL_VARIANCE;
 pub use counts::{ExpectedCounts, expected_counts};
@@ -76,6 +76,10 @@ pub(crate) const NEGLIGIBLE_WEIGHT: f64 = 1e-120;
 /// assert!((fit.model().emissions()[0].0 - 0.25).abs() < 1e-15);
 /// # Ok::<(), hmm::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "Baum-Welch cannot fit `{Self}`",
+    note = "use a family of `hmm`, or implement `Learn`"
+)]
 pub trait Learn: Emission + Clone + Send + Sync {
     /// The number of sums. They start at zero.
     fn statistics(&self) -> usize;
@@ -109,6 +113,10 @@ pub trait Learn: Emission + Clone + Send + Sync {
 }
 
 /// An emission family that can be fitted with no start, as by [`fit`].
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be fitted with no start",
+    note = "name a family, as in `hmm::fit::<Normal>`, or give a start to `BaumWelch::fit`"
+)]
 pub trait Guess: Learn {
     /// Whether the statistics are the counts of the symbols, whose probabilities the law lists.
     #[doc(hidden)]

@@ -2,9 +2,6 @@
 
 mod chain;
 mod data;
-mod result;
-
-pub use result::Fit;
 
 use crate::gradient::Flat;
 use crate::{AsSlice, AsVector, ErrorKind, Estimate, Model, Result, Series, Size};
@@ -13,6 +10,12 @@ use core::cell::{OnceCell, RefCell};
 use core::fmt;
 use data::Data;
 use estimation_core::internal::{Likelihood, Options, Plan, Slopes, sandwich};
+
+estimation_core::model_fit! {
+    /// The result of [`MaximumLikelihood`]. Following Durbin and Koopman, each diffuse component of each series counts as a
+    /// parameter.
+    Fit
+}
 
 /// Fits the parameters of a model by maximum likelihood, on one or many series.
 ///

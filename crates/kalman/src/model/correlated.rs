@@ -136,11 +136,11 @@ impl<T: Real, N: Size, M: Size> CorrelatedTransition<T, N, M> {
     }
 
     #[cfg(feature = "alloc")]
-    pub(crate) fn with_run_time_rows(&self) -> CorrelatedTransition<T, N, crate::nalgebra::Dyn> {
+    pub(crate) fn to_run_time_rows(&self) -> CorrelatedTransition<T, N, crate::nalgebra::Dyn> {
         let Rewritten { transition, gain, exact } = &self.complete;
         CorrelatedTransition {
             transition: self.transition.clone(),
-            sensor: self.sensor.with_run_time_rows(),
+            sensor: self.sensor.to_run_time_rows(),
             cross: self.cross.recast(),
             loading: self.loading.recast(),
             complete: Rewritten {

@@ -181,11 +181,11 @@ impl<T: Real, N: Size, M: Size> LinearModel<T, N, M> {
         LinearModel {
             prior: self.prior.clone(),
             transitions: self.transitions.clone(),
-            sensors: self.sensors.map(Sensor::with_run_time_rows),
+            sensors: self.sensors.map(Sensor::to_run_time_rows),
             correlations: self
                 .correlations
                 .as_ref()
-                .map(|all| all.map(CorrelatedTransition::with_run_time_rows)),
+                .map(|all| all.map(CorrelatedTransition::to_run_time_rows)),
             controls: self.controls.clone(),
             diffuse: self.diffuse.clone(),
         }

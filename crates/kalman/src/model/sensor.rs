@@ -126,8 +126,10 @@ impl<T: Real, N: Size, M: Size> Sensor<T, N, M> {
         check::count("sensor", "columns", n, self.affine.matrix.ncols())
     }
 
+    /// The same sensor with a run-time length, so that sensors of different lengths can share a list. Its observations are
+    /// slices or `Vec`s.
     #[cfg(feature = "alloc")]
-    pub(crate) fn with_run_time_rows(&self) -> Sensor<T, N, crate::nalgebra::Dyn> {
+    pub fn to_run_time_rows(&self) -> Sensor<T, N, crate::nalgebra::Dyn> {
         let Affine { matrix, offset, .. } = &self.affine;
         let noise = NoiseTerm::new(self.noise().to_run_time_size());
         let affine = Affine::sensor(matrix.recast(), offset.recast(), noise);

@@ -77,6 +77,11 @@ impl<T: Real, M: Size, K: Size> ModeInnovations<T, M, K> {
         self.density.ln()
     }
 
+    /// What the observation adds to the log-likelihood: its log-density, or 0 if it was rejected.
+    pub fn log_likelihood(&self) -> T {
+        if self.rejected { T::zero() } else { self.log_density() }
+    }
+
     /// Whether the gate of every possible mode rejected the observation. The filter is then unchanged.
     pub fn is_rejected(&self) -> bool {
         self.rejected

@@ -27,6 +27,10 @@ pub trait Parts {
 ///
 /// It is an array, a slice or a `Vec` with one for each mode, a tuple of up to four if they differ in type, or one that
 /// serves them all. Any of these may be a reference. The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not give each mode a transition for a state of size `{N}`",
+    note = "pass one transition for all the modes, an array or a `Vec` with one for each, or a tuple if they differ in type"
+)]
 pub trait ModeTransitions<T: Real, N: Size>: Parts {
     #[doc(hidden)]
     fn predict(
@@ -38,6 +42,10 @@ pub trait ModeTransitions<T: Real, N: Size>: Parts {
 }
 
 /// The sensor of each mode, in any of the forms of [`ModeTransitions`]. The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not give each mode a sensor for a state of size `{N}`",
+    note = "pass one sensor for all the modes, an array or a `Vec` with one for each, or a tuple if they differ in type"
+)]
 pub trait ModeSensors<T: Real, N: Size, M: Size>: Parts {
     /// The update, under this gate if one is given, and else under the sensor's own.
     #[doc(hidden)]
@@ -71,6 +79,10 @@ one! {
     [T: Real] CoordinatedTurn<T>;
     [T: Real, N: Size, M: Size] Sensor<T, N, M>;
     [T: Real, N: Size, M: Size, F, J] NonlinearSensor<T, N, M, F, J>;
+}
+#[cfg(feature = "std")]
+one! {
+    [T: Real, N: Size] crate::AnySensor<T, N>;
 }
 
 macro_rules! transitions {
@@ -113,6 +125,10 @@ macro_rules! sensors {
 sensors! {
     [] Sensor<T, N, M>;
     [F, J] NonlinearSensor<T, N, M, F, J>;
+}
+#[cfg(feature = "std")]
+sensors! {
+    [] crate::AnySensor<T, N>;
 }
 
 /// Passes each call on to a mode's own part: the first whose pattern the mode matches.

@@ -43,7 +43,9 @@ impl<'a, T: Real, N: Size, M: Size, D: Map<T, N, N>, S: Observer<T, N, M>>
 impl<T: Real, N: Size, M: Size, D: Map<T, N, N>, S: Observer<T, N, M>> Map<T, N, N>
     for Given<'_, T, N, M, D, S>
 {
-    const IS_LINEAR: bool = D::IS_LINEAR && S::IS_LINEAR;
+    fn is_linear(&self) -> bool {
+        self.transition.is_linear() && self.sensor.is_linear()
+    }
 
     fn value(
         &self,

@@ -71,7 +71,7 @@ impl Method for Iterated {
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()> {
-        if F::IS_LINEAR {
+        if map.is_linear() {
             return Extended.sense(Portable, (map, y), angles, state, near);
         }
         check::observation("observation", y, near.value.len())?;

@@ -8,9 +8,6 @@ use linalg_types::internal::{Isa, Portable, Temp};
 
 /// A function of the state, plus noise.
 pub trait Map<T: Real, N: Size, M: Size>: Sized {
-    /// Whether the Jacobian is exact everywhere.
-    const IS_LINEAR: bool = false;
-
     // Both write in place. A matrix that travels in a `Result` is stored in odd pieces, and the
     // wide loads that follow then stall.
     /// The value at a state that has these angles.
@@ -35,6 +32,12 @@ pub trait Map<T: Real, N: Size, M: Size>: Sized {
     #[inline(always)]
     fn affine(&self) -> Option<&Affine<T, N, M>> {
         None
+    }
+
+    /// Whether the Jacobian is exact everywhere.
+    #[inline(always)]
+    fn is_linear(&self) -> bool {
+        self.affine().is_some()
     }
 
     /// As [`follow`].

@@ -204,7 +204,7 @@ impl Method for Unscented {
         state: &State<T, N>,
         near: &mut Linearised<T, N, M>,
     ) -> Result<()> {
-        if F::IS_LINEAR {
+        if map.is_linear() {
             return Extended.linearise(isa, map, (own, angles), state, near);
         }
         let Linearised { value, matrix, .. } = &mut *near;

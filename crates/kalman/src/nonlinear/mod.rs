@@ -3,6 +3,8 @@
 //! Each replaces a function by a matrix and a noise around the current estimate, and hands those to
 //! the one recursion. So all share its two forms, its gate and its record.
 
+#[cfg(feature = "std")]
+mod any;
 #[cfg(feature = "alloc")]
 mod blocks;
 mod calls;
@@ -21,6 +23,8 @@ mod stencil;
 mod transition;
 mod turn;
 
+#[cfg(feature = "std")]
+pub use any::AnySensor;
 pub use filter::{ExtendedFilter, IteratedFilter, NonlinearFilter, UnscentedFilter};
 pub use iterated::Iterated;
 pub(crate) use map::Map;

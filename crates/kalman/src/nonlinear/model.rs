@@ -18,6 +18,10 @@ use crate::{
 use linalg_types::internal::{LogSum, Portable, Temp, check};
 
 /// A transition or a sensor of any kind, or a `Vec` with one for each step.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a transition or a sensor, or a list of them",
+    note = "pass one by value, or a `Vec` with one for each step"
+)]
 pub trait IntoSchedule {
     /// The part for one step.
     type Part;
@@ -48,6 +52,10 @@ into_schedule! {
 #[cfg(feature = "alloc")]
 into_schedule! {
     [V] alloc::vec::Vec<V> => V;
+}
+#[cfg(feature = "std")]
+into_schedule! {
+    [T: Real, N: Size] super::AnySensor<T, N> => Self;
 }
 
 /// A state-space model whose transitions or sensors may be nonlinear.

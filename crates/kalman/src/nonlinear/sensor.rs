@@ -8,7 +8,13 @@ use crate::{AsMatrix, AsVector, Covariance, Real, Result, Sensor, Size, Vector};
 use core::fmt;
 use linalg_types::internal::{Isa, Portable, Temp, check, mul};
 
-/// What a nonlinear filter updates with: a [`Sensor`] or a [`NonlinearSensor`]. The trait is sealed.
+/// What a nonlinear filter updates with: a [`Sensor`], a [`NonlinearSensor`] or an [`AnySensor`](crate::AnySensor).
+/// The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a sensor for a state of `{T}` of size `{N}`",
+    note = "pass a `&Sensor`, a `&NonlinearSensor` or an `&AnySensor` whose state is the filter's",
+    note = "make a function into a sensor with `NonlinearSensor::new(function, noise)`"
+)]
 pub trait Observer<T: Real, N: Size, M: Size>: Map<T, N, M> {
     #[doc(hidden)]
     fn gate(&self) -> &Gate<T>;
@@ -128,8 +134,6 @@ where
 }
 
 impl<T: Real, N: Size, M: Size> Map<T, N, M> for Sensor<T, N, M> {
-    const IS_LINEAR: bool = true;
-
     #[inline(always)]
     fn value(
         &self,

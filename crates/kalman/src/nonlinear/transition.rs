@@ -11,6 +11,11 @@ use core::fmt;
 use linalg_types::internal::{Isa, Temp, check};
 
 /// What a nonlinear filter predicts with: a [`Transition`] or a [`NonlinearTransition`]. The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a transition for a state of `{T}` of size `{N}`",
+    note = "pass a `&Transition`, a `&NonlinearTransition` or a `&CoordinatedTurn` whose state is the filter's",
+    note = "make a function into a transition with `NonlinearTransition::new(function, noise)`"
+)]
 pub trait Dynamics<T: Real, N: Size>: Map<T, N, N> {
     /// This step, if its noise W is correlated with the noise V of the observation just taken in.
     ///
@@ -121,8 +126,6 @@ where
 }
 
 impl<T: Real, N: Size> Map<T, N, N> for Transition<T, N> {
-    const IS_LINEAR: bool = true;
-
     #[inline(always)]
     fn value(
         &self,

@@ -14,6 +14,8 @@ use linalg_types::internal::{Temp, add_mul, check};
 /// Call [`predict`](Self::predict) and [`update`](Self::update) in any order. A call that fails
 /// leaves the filter as it was. At fixed sizes nothing is allocated, and at run-time sizes the
 /// first steps' buffers are reused. The [crate's front page](crate) has an example.
+///
+/// `N` is a type, such as `U4` or `Dyn`. To write `KalmanFilter<f64, 4>`, import it from [`fixed_size`](crate::fixed_size).
 #[derive(Clone, Debug)]
 pub struct KalmanFilter<T: Real, N: Size> {
     pub(crate) state: State<T, N>,

@@ -34,6 +34,11 @@ pub fn exact_len(observations: &impl Iterator) -> Option<usize> {
 
 /// What the whole-series functions take: a [`LinearModel`](crate::LinearModel), or a
 /// [`NonlinearModel`](crate::NonlinearModel) whose approximation has been chosen. The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a whole model",
+    note = "pass a `&LinearModel`, which `LinearModel::new` or `Component::model` makes, or the `model()` of a fit",
+    note = "a `NonlinearModel` needs `.extended()` or `.unscented()` first"
+)]
 pub trait Model<T: Real, N: Size, M: Size>: Run<T, N, M> {}
 
 #[allow(missing_docs, clippy::missing_errors_doc)]

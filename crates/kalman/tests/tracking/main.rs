@@ -5,6 +5,7 @@ mod building;
 mod editing;
 mod iterated;
 mod late;
+mod lists;
 mod lockout;
 mod modes;
 mod oracle;

@@ -93,8 +93,8 @@ impl<T: Real, N: Size> Covariance<T, N> {
             }
             let least: T::Precise = rounded::least_variance(factor.as_slice().iter());
             let scales = rounded::scales(&matrix, least);
-            let allowed =
-                |i: usize, j: usize| rounded::allowance::<T::Precise>(n) * scales[i] * scales[j];
+            let allowance = rounded::allowance::<T::Precise>(n);
+            let allowed = |i: usize, j: usize| allowance * scales[i] * scales[j];
             if everywhere(&|i, j| allowed(i, j) >= gap(i, j).converted()) {
                 return product.checked("factor");
             }

@@ -11,6 +11,10 @@ use hmm::{
 
 /// An emission family that can be drawn from. A regression needs covariates, which
 /// [`SwitchingRegression`](crate::SwitchingRegression) brings.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be drawn from",
+    note = "implement `sim::Draw` for it, or draw a regression through `SwitchingRegression`"
+)]
 pub trait Draw: Emission {
     /// An owned observation.
     type Value: Clone;

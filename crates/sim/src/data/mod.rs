@@ -28,6 +28,10 @@ use linalg_types::internal::check;
 ///
 /// Steps count from 0, and transition k leads from step k to step k + 1.
 #[allow(clippy::missing_errors_doc)]
+#[diagnostic::on_unimplemented(
+    message = "a series cannot be drawn from `{Self}`",
+    note = "pass a `&LinearModel` or an `&Hmm`, or the `model()` of a fit"
+)]
 pub trait Process {
     /// The truth at one step.
     type State: Clone;

@@ -20,6 +20,10 @@ pub use tracking::{Track, Tracking};
 use crate::Result;
 
 /// What a study keeps of its runs.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not gather the outcomes of runs",
+    note = "pass `Errors`, `Means`, `Histogram` or another tally, or a pair of them"
+)]
 pub trait Tally: Clone + Send + Sync {
     /// What one run returns.
     type Outcome;

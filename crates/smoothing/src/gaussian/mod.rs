@@ -26,6 +26,7 @@
 mod backward;
 mod chain;
 mod em;
+pub mod fixed_size;
 mod forms;
 mod in_place;
 mod marginals;

@@ -11,6 +11,10 @@ pub type Generator = crate::rand::rngs::Xoshiro256PlusPlus;
 /// Steps count from 0, and transition k leads from step k to step k + 1. An error from any method
 /// ends the call that met it.
 #[allow(clippy::missing_errors_doc)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a model for particles",
+    note = "pass a `&LinearModel`, an `&Hmm` or `&Closures::new(…)`, or implement `StateSpace`"
+)]
 pub trait StateSpace {
     /// The hidden state.
     type State: Clone;
@@ -45,6 +49,10 @@ pub trait StateSpace {
 
 /// A state space whose transition has a density, which smoothing needs.
 #[allow(clippy::missing_errors_doc)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no density of its transition",
+    note = "smoothing needs one: add it with `Closures::with_density`, or implement `TransitionDensity`"
+)]
 pub trait TransitionDensity: StateSpace {
     /// ln p(to | from), where `from` is at `step`. It may be −∞, and may leave out terms that do not
     /// depend on `from`.

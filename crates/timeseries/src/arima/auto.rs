@@ -80,6 +80,11 @@ impl AutoArima {
 
     regressor_options!();
 
+    /// Caps the number of steps for each model. The default is 1,000.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { base: self.base.max_iterations(max_iterations), ..self }
+    }
+
     /// Chooses the orders, and fits them to a series of numbers.
     ///
     /// # Errors

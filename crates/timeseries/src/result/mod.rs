@@ -21,8 +21,8 @@ use linalg_types::internal::check;
 
 /// A fitted model, with its series. It prints as a table.
 ///
-/// It dereferences to a [`LikelihoodFit`], for the parameters with their names, the log-likelihood and why the search
-/// stopped. Its [`estimate`](LikelihoodFit::estimate) has their standard errors, from the observed information.
+/// It dereferences to a [`LikelihoodFit`], for each [`parameter`](LikelihoodFit::parameter) by name, the log-likelihood and
+/// why the search stopped. Their standard errors come from the observed information.
 ///
 /// Forecasts and bands take the parameters as known, so they are a little narrow after a short series.
 #[derive(Clone, Debug)]
@@ -59,16 +59,6 @@ impl Counts {
 }
 
 impl Fit {
-    /// The value of the parameter that has this name in the table.
-    ///
-    /// # Errors
-    /// If there is none.
-    pub fn parameter(&self, name: &str) -> Result<f64> {
-        let index = self.names().iter().position(|own| own == name);
-        let unknown = check::out_of_range("name", "one of the fit's `names`");
-        index.map(|index| self.parameters()[index]).ok_or(unknown)
-    }
-
     /// The (p, d, q) and the seasonal (P, D, Q, period) of an ARIMA model.
     pub fn orders(&self) -> Option<([usize; 3], [usize; 4])> {
         self.orders.map(|[p, d, q, seasonal @ ..]| ([p, d, q], seasonal))

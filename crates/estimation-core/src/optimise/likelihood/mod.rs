@@ -4,6 +4,7 @@ mod ascent;
 mod frame;
 mod line;
 mod model;
+mod model_fit;
 mod restated;
 mod result;
 mod search;

@@ -51,6 +51,22 @@ impl LikelihoodFit {
         &self.labels.names
     }
 
+    /// The parameter that has this name.
+    ///
+    /// # Errors
+    /// If it is not among the [`names`](Self::names).
+    pub fn parameter(&self, name: &str) -> Result<f64> {
+        Ok(self.parameters[self.labels.place(name)?])
+    }
+
+    /// Its standard error, which is zero if it is held or on a bound.
+    ///
+    /// # Errors
+    /// The same, and if there is no [`estimate`](Self::estimate).
+    pub fn std_error(&self, name: &str) -> Result<f64> {
+        self.labels.place(name).and(self.estimate())?.std_error(name)
+    }
+
     /// The value of the function there.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood

@@ -6,9 +6,9 @@ use std::fmt;
 /// The result of [`BaumWelch::compare_states`](crate::BaumWelch::compare_states). It prints as a table, in which a star
 /// marks the lowest of each criterion.
 #[derive(Clone, Debug)]
-pub struct Comparison<E>(pub(super) Vec<Fit<E>>);
+pub struct Candidates<E>(pub(super) Vec<Fit<E>>);
 
-impl<E> Comparison<E> {
+impl<E> Candidates<E> {
     /// The fits, in the order that was asked for.
     pub fn fits(&self) -> &[Fit<E>] {
         &self.0
@@ -31,7 +31,7 @@ impl<E> Comparison<E> {
     }
 }
 
-impl<E> fmt::Display for Comparison<E> {
+impl<E> fmt::Display for Candidates<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "states  parameters  log-likelihood{:>13} {:>13}", "AIC", "BIC")?;
         for (row, fit) in self.0.iter().enumerate() {
