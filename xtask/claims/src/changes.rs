@@ -1,6 +1,7 @@
 //! False alarms, and the intervals and tests of changes whose laws are not known.
 
-use crate::Lab;
+use crate::plot::{LEVELS, Points, coverages};
+use crate::{Lab, Mark, Plot};
 use change::{
     Cost, Mean, MeanAndVariance, Monitor, Partition, Rate, Robust, Rule, Trend, TwoModels,
 };
@@ -11,8 +12,9 @@ use sim::{Draw, Generator, Means, Measured, Result};
 const RUN_LENGTH: f64 = 150.0;
 const STEPS: usize = 80;
 
-/// The mean time to a false alarm, over the one that was asked for. The fault takes the textbook's bound for the threshold.
-fn run_length<E>(lab: &mut Lab, rule: Rule, nominal: E, changed: &[E]) -> Result<Measured>
+/// The mean time to a false alarm, over the one that was asked for, and the share of runs that outlast each of some times.
+/// The fault takes the textbook's bound for the threshold.
+fn run_length<E>(lab: &mut Lab, rule: Rule, nominal: E, changed: &[E]) -> Result<(Measured, Points)>
 where
     E: Draw<Observation = f64, Value = f64> + change::Draw + Clone + Sync,
 {
@@ -20,12 +22,18 @@ where
         false => Monitor::new(rule, nominal.clone(), changed.to_vec(), RUN_LENGTH.recip())?,
         true => Monitor::with_threshold(rule, nominal.clone(), changed.to_vec(), RUN_LENGTH.ln())?,
     };
+    let times = (1..=12).map(|k| f64::from(k) * RUN_LENGTH / 3.0);
     let study = lab.study(3000, Means::default(), |rng| {
         let mut monitor = monitor.clone();
         while monitor.update(Draw::draw(&nominal, rng)?)?.is_none() {}
-        Ok(vec![monitor.steps() as f64 / RUN_LENGTH])
+        let steps = monitor.steps() as f64;
+        Ok([steps / RUN_LENGTH]
+            .into_iter()
+            .chain(times.clone().map(|time| f64::from(steps > time)))
+            .collect())
     })?;
-    study.mean(0)
+    let shares = times.zip(1..).map(|(time, index)| Ok((time, study.mean(index)?.value)));
+    Ok((study.mean(0)?, shares.collect::<Result<_>>()?))
 }
 
 /// False alarms come at the stated rate.
@@ -40,7 +48,19 @@ pub fn alarms(lab: &mut Lab) -> Result<()> {
         ("the same, Shiryaev on waits", run_length(lab, shiryaev, waits, &[longer])?),
         ("the same, two-sided Shiryaev", run_length(lab, shiryaev, usual, &[down, up])?),
     ];
-    lab.agree("rate", figures.map(|(name, found)| (name, found, 1.0)));
+    lab.agree("rate", figures.iter().map(|(name, found)| (*name, found.0, 1.0)));
+
+    let plot = Plot::new(
+        "Do false alarms come at the stated rate?",
+        ["steps with no change", "share of runs with no alarm yet"],
+        "Asked for one false alarm in 150 steps, each monitor waits about as long as a coin with that chance would.",
+    );
+    let coin =
+        (0..=600).step_by(10).map(|step| (f64::from(step), (1.0 - RUN_LENGTH.recip()).powi(step)));
+    let [_, (_, cusum), (_, shiryaev), _] = figures;
+    let plot =
+        plot.layer("one in 150", Mark::Line, coin).layer("two-sided CUSUM", Mark::Dots, cusum.1);
+    lab.plots.push(plot.layer("Shiryaev's rule", Mark::Dots, shiryaev.1));
     Ok(())
 }
 
@@ -48,25 +68,29 @@ fn noise(rng: &mut Generator) -> Result<f64> {
     Normal::new(0.0, 1.0)?.draw(rng)
 }
 
-/// How much more often than 90% the 90% interval holds the change. The fault takes the estimate for certain.
+/// How much more often than 90% the 90% interval holds the change, and the coverage at each level.
+/// The fault takes the estimate for certain.
 fn coverage(
     lab: &mut Lab,
     cost: impl Cost<Observation = f64> + Sync,
     draw: impl Fn(bool, f64, &mut Generator) -> Result<f64> + Sync,
-) -> Result<Measured> {
+) -> Result<(Measured, Points)> {
     let probability = lab.pick(0.9, 0.01);
     let study = lab.study(600, Means::default(), |rng| {
         let last = rng.random_range(STEPS / 4..3 * STEPS / 4);
         let series = (0..STEPS)
             .map(|step| draw(step > last, step as f64, rng))
             .collect::<Result<Vec<_>>>()?;
-        let (low, high) = Partition::with_changes(1)
-            .min_length(5)
-            .fit(&cost, series)?
-            .interval(0, probability)?;
-        Ok(vec![f64::from((low..=high).contains(&last)) - 0.9])
+        let found = Partition::with_changes(1).min_length(5).fit(&cost, series)?;
+        let covers = |level| {
+            found.interval(0, level).map(|(low, high)| f64::from((low..=high).contains(&last)))
+        };
+        [covers(probability).map(|covers| covers - 0.9)]
+            .into_iter()
+            .chain(LEVELS.map(covers))
+            .collect()
     })?;
-    study.mean(0)
+    Ok((study.mean(0)?, coverages(&study, 1)?))
 }
 
 /// Intervals cover, noise has no changes, and the bootstrap's p-value is uniform.
@@ -86,7 +110,16 @@ pub fn offline(lab: &mut Lab) -> Result<()> {
             Ok(Poisson::new(if is_late { 1.0 } else { 3.0 })?.draw(rng)? as f64)
         })?,
     ];
-    lab.none_negative("intervals", "coverage less 90%, for the worst of five costs, is", figures);
+    let excesses = figures.iter().map(|found| found.0);
+    lab.none_negative("intervals", "coverage less 90%, for the worst of five costs, is", excesses);
+    let plot = Plot::of_coverage(
+        "Does the interval of a change hold it?",
+        "An interval is made of whole steps and always has the estimate, so it holds the true time at least as often as it says.",
+    );
+    let [(_, mean), _, _, (_, spread), (_, rate)] = figures;
+    let plot =
+        plot.layer("a change in mean", Mark::Dots, mean).layer("in variance", Mark::Dots, spread);
+    lab.plots.push(plot.layer("in rate", Mark::Dots, rate));
 
     // The fault has Akaike's penalty.
     let faulty = lab.faulty;

@@ -137,11 +137,18 @@ pub fn modes(lab: &mut Lab) -> Result<()> {
     let (prior, sensor) = (parts.prior(), &parts.sensors().values()[0]);
     let modes =
         [Transition::constant_velocity(1.0, 0.002)?, Transition::constant_velocity(1.0, 2.0)?];
+    let mut plot = Plot::new(
+        "Do several models beat one?",
+        ["step", "RMS error of the position"],
+        "On a target that cruises and swerves, the multiple-model filter does better than either of its modes alone.",
+    );
     for (alone, name) in NAMES.into_iter().enumerate() {
         // The fault is a filter that never leaves this mode.
         let stuck = [0, 1].map(|mode| f64::from(mode == alone));
         let (initial, switching) = lab.pick((INITIAL, SWITCHING), (stuck, [stuck; 2]));
-        let study = lab.study(RUNS, Comparison::new(["both modes", name]), |rng| {
+        let tallies = (Comparison::new(["both modes", name]), Means::default());
+        let study = lab.study(RUNS, tallies, |rng| {
+            let mut squares = Vec::new();
             let mut both = MultipleModelFilter::new(prior.clone(), initial)?;
             let mut single = KalmanFilter::new(prior.clone());
             let (mut state, mut mode) =
@@ -156,10 +163,22 @@ pub fn modes(lab: &mut Lab) -> Result<()> {
                 both.update(sensor, reading)?;
                 single.predict(&modes[alone])?;
                 single.update(sensor, reading)?;
+                squares
+                    .extend([both.mean(), *single.mean()].map(|mean| (mean.x - state.x).powi(2)));
             }
-            Ok([both.mean(), *single.mean()].map(|mean| Ok(Trial::new(mean, state))).into())
+            let trials = [both.mean(), *single.mean()].map(|mean| Ok(Trial::new(mean, state)));
+            Ok((trials.into(), squares))
         })?;
-        lab.beats(&format!("beats-{name}"), &study, ["both modes", name])?;
+        lab.beats(&format!("beats-{name}"), &study.0, ["both modes", name])?;
+        let errors = |which: usize| {
+            let point = |step| Ok((step as f64, study.1.mean(2 * step + which)?.value.sqrt()));
+            (0..STEPS).map(point).collect::<Result<Vec<_>>>()
+        };
+        if alone == 0 {
+            plot = plot.layer("both modes", Mark::Line, errors(0)?);
+        }
+        plot = plot.layer(name, Mark::Dots, errors(1)?);
     }
+    lab.plots.push(plot);
     Ok(())
 }

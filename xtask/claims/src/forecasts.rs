@@ -1,6 +1,7 @@
 //! Forecasts of models that are fitted to the series itself.
 
-use crate::Lab;
+use crate::plot::Points;
+use crate::{Lab, Mark, Plot};
 use kalman::{Component, Gaussian};
 use sim::{Generator, Means, Result};
 use timeseries::{Arima, Fit, Structural};
@@ -17,7 +18,7 @@ const STEPS: usize = FITTED + ORIGINS * HORIZON;
 /// Intervals hold their share of the future, one step ahead and further.
 pub fn coverage(lab: &mut Lab) -> Result<()> {
     let normal = Gaussian::scalar(0.0, 1.0)?;
-    judge(lab, "arima", |rng| {
+    let arima = judge(lab, "arima", |rng| {
         // (1 − B⁴) y = (1 − 0.5 B⁴) e / (1 − 0.8 B), in the hundreds.
         let e = Vec::from_iter((0..STEPS + 40).map(|_| 100.0 * normal.sample(rng)[0]));
         let mut y = Vec::from_iter((4..e.len()).map(|k| e[k] - 0.5 * e[k - 4]));
@@ -28,17 +29,34 @@ pub fn coverage(lab: &mut Lab) -> Result<()> {
     })?;
 
     let walk = Component::level(4.0)?.model(1.0)?.with_diffuse_start([])?;
-    judge(lab, "structural", |rng| {
+    let structural = judge(lab, "structural", |rng| {
         let y = Vec::from_iter(sim::series(&walk, STEPS, rng)?.observations.iter().map(|y| y[0]));
         Ok((Structural::new().level().fit(&y[..FITTED])?, y))
-    })
+    })?;
+
+    let plot = Plot::new(
+        "Do forecasts know their own error?",
+        ["steps ahead", "share inside the 80% interval"],
+        "With the parameters fitted to the series itself, the intervals still hold about 80% of the future at every horizon.",
+    );
+    // Each point has 300 forecasts.
+    let reach = 1.96 * (PROBABILITY * (1.0 - PROBABILITY) / (RUNS as f64 * ORIGINS as f64)).sqrt();
+    let ends = [1.0, HORIZON as f64];
+    lab.plots.push(
+        plot.band("95% band", ends.map(|x| (x, (PROBABILITY - reach, PROBABILITY + reach))))
+            .layer("stated", Mark::Line, ends.map(|x| (x, PROBABILITY)))
+            .layer("seasonal ARIMA", Mark::Dots, arima)
+            .layer("local level", Mark::Dots, structural),
+    );
+    Ok(())
 }
 
+/// It gives the coverage at each horizon.
 fn judge(
     lab: &mut Lab,
     name: &str,
     fitted: impl Fn(&mut Generator) -> Result<(Fit, Vec<f64>)> + Sync,
-) -> Result<()> {
+) -> Result<Points> {
     // The fault gives every step the width of the first.
     let faulty = lab.faulty;
     let study = lab.study(RUNS, Means::default(), |rng| {
@@ -53,13 +71,13 @@ fn judge(
             }
             fit.append(future)?;
         }
-        Ok(vec![shares[0], shares[HORIZON - 1], shares.iter().sum::<f64>() / HORIZON as f64])
+        Ok([&shares[..], &[shares.iter().sum::<f64>() / HORIZON as f64]].concat())
     })?;
     let figures = [
         ("coverage at step 1", study.mean(0)?),
-        ("coverage at step 6", study.mean(1)?),
-        ("coverage", study.mean(2)?),
+        ("coverage at step 6", study.mean(HORIZON - 1)?),
+        ("coverage", study.mean(HORIZON)?),
     ];
     lab.agree(name, figures.map(|(what, found)| (what, found, PROBABILITY)));
-    Ok(())
+    (0..HORIZON).map(|step| Ok((step as f64 + 1.0, study.mean(step)?.value))).collect()
 }

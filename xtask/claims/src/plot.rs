@@ -1,5 +1,15 @@
 //! The pictures that claims hand to the report.
 
+use sim::{Means, Result};
+
+/// The probabilities at which intervals are drawn against their coverage.
+pub const LEVELS: [f64; 6] = [0.2, 0.4, 0.6, 0.8, 0.9, 0.99];
+
+/// The coverage at each of those, from the means that start at `first`.
+pub fn coverages(means: &Means, first: usize) -> Result<Points> {
+    (first..).zip(LEVELS).map(|(index, level)| Ok((level, means.mean(index)?.value))).collect()
+}
+
 /// How a list of points is drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mark {
@@ -25,6 +35,16 @@ pub struct Plot {
 impl Plot {
     pub fn new(title: &'static str, axes: [&'static str; 2], sentence: &'static str) -> Self {
         Self { title, sentence, axes, is_logarithmic: false, layers: Vec::new() }
+    }
+
+    /// For the share of intervals that hold the truth, against the share that they state.
+    pub fn of_coverage(title: &'static str, sentence: &'static str) -> Self {
+        let plot = Self::new(
+            title,
+            ["probability of the interval", "share that hold the truth"],
+            sentence,
+        );
+        plot.layer("stated", Mark::Line, [(0.0, 0.0), (1.0, 1.0)])
     }
 
     pub fn layer(
