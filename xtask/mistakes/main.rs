@@ -29,6 +29,7 @@ fn series(model: LinearModel<f64, Dyn, Dyn>, fit: timeseries::Fit, chain: hmm::H
     timeseries::Arima::new(0, 1, 1).fit([1, 2, 3]); // write `1.0` for `1`
     hmm::viterbi(&chain, [1.0, 2.0]); // counts and symbols are `usize`
     hmm::fit::<hmm::Normal>(2, &[1.0, 2.0]); // wrap it as `&[&sequence]`
+    hmm::fit::<hmm::Poisson>(2, &[[1.0]]); // counts and symbols are `usize`
     hmm::fit::<f64>(2, &[[1.0]]); // as in `hmm::fit::<Normal>`
     change::Partition::with_penalty(1.0).fit(&[1.0], [1.0]); // another cost first
     change::RunLength::new(chain.emissions()[0], 0.1); // pass a `NormalGamma`

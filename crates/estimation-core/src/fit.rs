@@ -99,9 +99,9 @@ impl<T: Real> Fit<T> {
             }
             let variance = solved.misfit / T::of_count(freedom);
             let largest = |all: &[T]| all.iter().fold(T::zero(), |most, x| most.max(x.abs()));
-            if variance < T::TINY
-                && largest(&solved.residuals) > T::NEGLIGIBLE * largest(measurements)
-            {
+            let is_exact =
+                |size: T| size == T::zero() || largest(&solved.residuals) <= T::NEGLIGIBLE * size;
+            if variance < T::TINY && !is_exact(largest(measurements)) {
                 return Err(check::out_of_range(
                     "measurements",
                     "large enough for their variance not to underflow",

@@ -1,8 +1,9 @@
 //! Losses that give less weight to a large residual, and the level of the noise that goes with them.
 
+use crate::nalgebra::{DMatrix, DVector, Dyn};
 use crate::noise::Whitener;
 use crate::{Real, Result};
-use linalg_types::internal::check;
+use linalg_types::internal::{check, decompose};
 
 /// The median size of a standard normal number.
 const MEDIAN_SIZE: f64 = 0.674_489_750_196_081_7;
@@ -20,7 +21,8 @@ const MEDIAN_SIZE: f64 = 0.674_489_750_196_081_7;
 /// The threshold is in standard deviations of the noise. Each default keeps 95% of the efficiency of least
 /// squares when there is no outlier. Noise that is [estimated](crate::Noise::estimated) comes from the median size
 /// of the residuals, so the fit does not depend on their unit. If most rows fit exactly, as coarse readings may, that
-/// is next to zero, and so are the standard errors: state the noise instead.
+/// is next to zero, and so are the standard errors: state the noise instead. State it too if
+/// there are no more than twice as many rows as parameters, since one outlier then sets the median.
 ///
 /// ```
 /// use estimation_core::{LeastSquares, Loss, Noise};
@@ -58,7 +60,7 @@ impl Loss {
     }
 
     /// A pull that fades, so that a gross outlier has next to none. It can have several minima, so the fit starts
-    /// from Huber's.
+    /// from Huber's. Of two readings that disagree, with nothing to choose between them, it keeps one.
     pub fn cauchy() -> Self {
         Self { shape: Shape::Cauchy, threshold: 2.385 }
     }
@@ -211,6 +213,28 @@ impl<T: Real> Robust<T> {
             weights[i] = T::of(self.loss.weight(residual, self.scale)).max(T::TINY);
         }
         weights
+    }
+
+    /// If the loss bends down in some direction, as Cauchy's does halfway between two readings that disagree, a step along it.
+    ///
+    /// `slopes` are those of the fitted values along the columns of `root`, a factor of the covariance under the weights.
+    pub fn way_down(
+        &self,
+        residuals: &[T],
+        root: &DMatrix<T>,
+        slopes: impl FnOnce() -> DMatrix<T>,
+    ) -> Option<DVector<T>> {
+        let weights = (self.loss.shape == Shape::Cauchy).then(|| self.weights(residuals))?;
+        // In those coordinates the curvature is I − Σ (weight − bend) g g', for each row's white slopes g.
+        let mut slopes = slopes();
+        for (i, weight) in weights.iter().map(|weight| weight.as_f64()).enumerate() {
+            slopes
+                .row_mut(i)
+                .scale_mut(self.rows[i] * T::of((weight - self.loss.bend(weight)).sqrt()));
+        }
+        let lost = Some(slopes.tr_mul(&slopes)).filter(|it| check::all_finite(it.as_slice()))?;
+        let (shares, directions) = decompose::symmetric_eigen::<T, Dyn>(&lost);
+        (shares[0] > T::one()).then(|| root * directions.column(0) * T::of(0.5 * self.scale))
     }
 
     /// That of the noise whose variances are divided by these weights.

@@ -184,3 +184,44 @@ fn a_fill_value_pulls_no_harder_than_any_outlier() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn cauchy_does_not_rest_halfway_between_two_readings_that_disagree() -> Result<()> {
+    // Three levels are read twice, and the last two are each read wrongly once.
+    let y = [1.0, 1.1, 2.0, 9.0, 3.0, 30.0];
+    let design = DMatrix::from_fn(6, 3, |i, j| f64::from(i / 2 == j));
+    let linear =
+        LeastSquares::new(&design, y, Noise::std_dev(0.1)).with_loss(Loss::cauchy()).fit()?;
+    let levels = |p: &[f64]| [0, 0, 1, 1, 2, 2].map(|level| p[level]);
+    let curve =
+        NonlinearLeastSquares::new(levels, y, Noise::std_dev(0.1)).with_loss(Loss::cauchy());
+    for fit in [linear, curve.fit([1.05, 5.5, 16.5])?] {
+        assert_eq!(fit.stop(), Stop::Converged);
+        // The minima are √(d² − c²) from the middle, for readings 2 d apart and the threshold c.
+        for (level, middle, d) in [(1, 5.5, 3.5_f64), (2, 16.5, 13.5)] {
+            let right = (d * d - 0.2385_f64.powi(2)).sqrt();
+            assert_abs_diff_eq!((fit.parameters()[level] - middle).abs(), right, epsilon = 1e-8);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn exact_data_have_their_own_parameters_and_a_profile_with_no_width() -> Result<()> {
+    let line = |p: &[f64]| Vec::from_iter((0..30).map(|x| p[0] + p[1] * f64::from(x)));
+    for truth in [[2.0, 0.5], [0.1, 0.7], [7.0, 0.0], [0.0, 0.0]] {
+        for (loss, wild) in [(None, 0.0), (Some(Loss::soft_l1()), 0.0), (Some(Loss::huber()), 40.0)]
+        {
+            let mut y = line(&truth);
+            y[9] += wild;
+            let search = NonlinearLeastSquares::new(line, y, Noise::estimated());
+            let search = loss.into_iter().fold(search, |search, loss| search.with_loss(loss));
+            let (low, high) = search.profile_interval(&search.fit([1.0, 1.0])?, 0, 0.95)?;
+            assert!(
+                low <= high && (low - truth[0]).abs().max((high - truth[0]).abs()) < 1e-9,
+                "{truth:?}, {loss:?}: {low}, {high}"
+            );
+        }
+    }
+    Ok(())
+}

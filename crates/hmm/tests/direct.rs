@@ -278,3 +278,27 @@ fn a_callback_follows_a_refinement_and_can_stop_it() -> Result<()> {
     assert_eq!((stop, steps), (hmm::Stop::Interrupted, vec![1]));
     Ok(())
 }
+
+#[test]
+fn an_offset_changes_no_standard_error_of_states_that_overlap() -> Result<()> {
+    let e = |k: usize| ((k * k) as f64).sin();
+    for offset in [0.0, 3e5, 1e7, 1.7e9] {
+        let level = |k: usize| offset + if k / 10 % 2 == 1 { 2.5 } else { 0.0 };
+        let y = Vec::from_iter((0..200).map(|k| level(k) + (e(k) + e(k + 1000) + e(k + 5000))));
+        let fit = Refinement::new().fit(hmm::fit::<Normal>(2, &[&y])?.model(), &[&y])?;
+        // From SciPy's optimum and statsmodels' Hessian, with no offset.
+        let errors = &named(&fit, &["mean[0]", "variance[0]", "mean[1]", "variance[1]"])[1];
+        all_close(errors, &[0.1371, 0.2057, 0.1383, 0.2027], 1e-3);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_state_that_collapses_on_one_value_is_unbounded() -> Result<()> {
+    let y = [-2.5, -1.11, 1.56, 0.61, 1.22, -0.74, -0.34, -1.02, 0.25, -0.07];
+    let start =
+        chain([1.0, 0.0], [[0.5, 0.5], [0.0, 1.0]], [normal(-2.5, 1e-24), normal(0.0, 1.0)]);
+    let error = Refinement::new().max_iterations(20).fit(&start, &[y]).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Unbounded);
+    Ok(())
+}

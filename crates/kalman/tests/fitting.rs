@@ -249,3 +249,40 @@ fn a_variance_on_its_bound_in_any_unit() -> Result<()> {
     }
     Ok(())
 }
+
+/// With no noise in the state this is a curve fit, whose information has a closed form.
+#[test]
+fn the_time_of_an_event_has_its_standard_error_at_any_origin() -> Result<()> {
+    let noise = walk(3, 60, 0.0, 0.1);
+    let ramp = |p: &[f64], time: f64| p[1] * ((time - p[0]) / p[2]).tanh() + p[3];
+    let errors = |origin: f64| -> Result<DVector<f64>> {
+        let times = Vec::from_iter((0..60).map(|k| origin + f64::from(k)));
+        let truth = [origin + 30.0, 2.0, 5.0, 1.0, 0.01];
+        let y = Vec::from_iter(times.iter().zip(&noise).map(|(&time, e)| ramp(&truth, time) + e));
+        let model = |p: &[f64]| {
+            let blind = Sensor::new([[0.0]], Covariance::from_variances([p[4]])?)?;
+            let sensors = times.iter().map(|&time| blind.clone().with_offset([ramp(p, time)]));
+            let still = Transition::random_walk(1.0, 0.0)?;
+            LinearModel::new(
+                Gaussian::scalar(0.0, 1.0)?,
+                still,
+                sensors.collect::<Result<Vec<_>>>()?,
+            )
+        };
+        let fit = MaximumLikelihood::new(model).bound(4, 0.0..).fit(truth, &[&y])?;
+        let p = fit.parameters();
+        let slopes = DMatrix::from_fn(60, 4, |k, i| {
+            let z = (times[k] - p[0]) / p[2];
+            let steepness = -p[1] / p[2] / z.cosh().powi(2);
+            [steepness, z.tanh(), steepness * z, 1.0][i]
+        });
+        let expected =
+            (slopes.tr_mul(&slopes) / p[4]).lu().try_inverse().unwrap().diagonal().map(f64::sqrt);
+        Ok(fit.estimate()?.std_errors().rows(0, 4).component_div(&expected))
+    };
+    // The observed information differs from the expected one by the residuals' part.
+    let near_zero = errors(0.0)?;
+    assert_abs_diff_eq!(near_zero, DVector::repeat(4, 1.0), epsilon = 0.03);
+    assert_abs_diff_eq!(errors(1.7e9)?, near_zero, epsilon = 1e-3);
+    Ok(())
+}

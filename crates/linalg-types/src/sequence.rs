@@ -52,7 +52,8 @@ const _: () = {
 /// the `chunks` or the `windows` of a slice.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a sequence of `{O}`",
-    note = "this argument is a list of sequences: if you have only one, wrap it as `&[&sequence]`"
+    note = "this argument is a list of sequences: if you have only one, wrap it as `&[&sequence]`",
+    note = "each observation must suit the family: counts and symbols are `usize`, and numbers are `f64`"
 )]
 pub trait Sequence<O: ?Sized> {
     #[doc(hidden)]

@@ -2,6 +2,7 @@
 
 use super::{LeastSquares, refine};
 use crate::fit::{Fit, Solved};
+use crate::nalgebra::DMatrixView;
 use crate::noise::Whitener;
 use crate::robust::{Loss, Robust};
 use crate::{Real, Result, Stop};
@@ -25,6 +26,7 @@ pub(super) fn fit<T: Real>(
     for stage in loss.stages() {
         (robust.loss, stop) = (stage, Stop::ReachedCap);
         let (mut least, mut idle) = (f64::INFINITY, 0);
+        let mut escapes = 0..solved.parameters.len();
         for _ in 0..CAP {
             robust.follow(&values);
             let weights = robust.weights(&robust.residuals(&values));
@@ -37,8 +39,13 @@ pub(super) fn fit<T: Real>(
             let size = || robust.distance(&values, &vec![T::zero(); z.len()]);
             let is_rounding = idle >= 20 && change <= T::EPS.sqrt().as_f64() * size();
             if change <= T::NEGLIGIBLE.as_f64() * robust.scale || is_rounding {
-                stop = Stop::Converged;
-                break;
+                let Some(lower) =
+                    escapes.next().and_then(|_| below(problem, &robust, &solved, &values))
+                else {
+                    stop = Stop::Converged;
+                    break;
+                };
+                (values, least, idle) = (lower, f64::INFINITY, 0);
             }
         }
     }
@@ -54,6 +61,21 @@ pub(super) fn fit<T: Real>(
     let mut fit = problem.finish(solved, (z, &whitener), observed, Some(weighted))?;
     (fit.stop, fit.iterations) = (stop, iterations);
     Ok(fit)
+}
+
+/// Fitted values with a lower loss, if the weights have come to rest where the loss is level but no minimum.
+fn below<T: Real>(
+    problem: &LeastSquares<'_, T>,
+    robust: &Robust<T>,
+    solved: &Solved<T>,
+    values: &[T],
+) -> Option<Vec<T>> {
+    let design = DMatrixView::from_slice(&problem.design, problem.shape.0, problem.shape.1);
+    let residuals = robust.residuals(values);
+    let step = robust.way_down(&residuals, &solved.root, || design * &*solved.root)?;
+    let moved =
+        Vec::from_iter(values.iter().zip(&(design * step)).map(|(&value, &change)| value + change));
+    (robust.sum(&robust.residuals(&moved)) < robust.sum(&residuals)).then_some(moved)
 }
 
 /// H θ.

@@ -101,19 +101,21 @@ impl<M: Fitted<Law: PartialEq>> Gradient<'_, M> {
         }
         let size = base.theta[i].abs().max(self.start[i].abs());
         let mut best = self.difference(base, i, STEP * if size > 0.0 { size } else { 1.0 })?;
-        // A longer step is kept while it is straight, and a shorter one while it is straighter.
-        for _ in 0..8 {
-            let (factor, most) = match best.change() {
-                change if change < FAINT => {
-                    ((10.0 * FAINT / change).min(1e3), best.curvature().max(BEND))
-                }
-                _ if best.curvature() > BEND => (1.0 / 30.0, 0.5 * best.curvature()),
-                _ => break,
+        // A longer step is kept while it is straight. A shorter one is kept while it is straighter or has digits to spare:
+        // steps that jump clear over a narrow law all look alike.
+        for _ in 0..12 {
+            let is_faint = best.change() < FAINT;
+            let factor = match is_faint {
+                true => (10.0 * FAINT / best.change()).min(1e3),
+                false if best.curvature() > BEND => 1.0 / 30.0,
+                false => break,
+            };
+            let is_better = |other: &Difference| match is_faint {
+                true => other.curvature() <= best.curvature().max(BEND),
+                false => other.curvature() <= 0.5 * best.curvature() || other.change() >= FAINT,
             };
             match self.difference(base, i, factor * best.steps[0].abs()) {
-                Some(other) if other.curvature() <= most && other.steps != best.steps => {
-                    best = other
-                }
+                Some(other) if is_better(&other) && other.steps != best.steps => best = other,
                 _ => break,
             }
         }

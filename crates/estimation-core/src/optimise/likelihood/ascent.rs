@@ -240,8 +240,12 @@ fn check_bounded(surface: &Surface<'_>, start: &Column) -> Result<()> {
     // A variance has collapsed, and left a peak about as narrow as the spacing of the numbers.
     for i in 0..x.len() {
         let step = axis(x.len(), i) * (1024.0 * f64::EPSILON * x[i]);
-        let fall = -(surface.rise(&step)? + surface.rise(&-step)?);
-        if fall.is_finite() && fall > 1e4 + 100.0 * surface.noise() {
+        let fall =
+            |step: Column| -> Result<f64> { Ok(-(surface.rise(&step)? + surface.rise(&-step)?)) };
+        let (near, far) = (fall(step.clone())?, fall(step * 4.0)?);
+        // In a mixture it stands on level ground, where a parabola would fall 16 times as far.
+        let least = if far < 2.0 * near { 10.0 } else { 1e4 };
+        if near.is_finite() && near > least + 100.0 * surface.noise() {
             return Err(UNBOUNDED);
         }
     }

@@ -47,13 +47,14 @@ pub(super) fn survey(
     let mut information = Table::from_diagonal(&each(|section| section.bend));
     let mut is_whole = crossed && !met(Obstacle::NoRoom);
     if crossed {
+        // Two gradients cost about as much as six values.
+        let turn = |section| if n > 4 { turn(surface, section) } else { Ok(None) };
+        let turns = sections.iter().map(turn).collect::<Result<Vec<_>>>()?;
         for i in 1..n {
-            // Two gradients cost about as much as six values.
-            let turn = if i > 3 { turn(surface, &sections[i])? } else { None };
             for j in 0..i {
-                let mixed = match &turn {
-                    Some(turn) => Some(turn.dot(&sections[j].step)),
-                    None => mixed(surface, &sections[i], &sections[j])?,
+                let mixed = match (&turns[i], &turns[j]) {
+                    (Some(turn), Some(_)) => Some(turn.dot(&sections[j].step)),
+                    _ => mixed(surface, &sections[i], &sections[j])?,
                 };
                 is_whole &= mixed.is_some();
                 information[(i, j)] = -mixed.unwrap_or(0.0);
@@ -80,10 +81,12 @@ pub(super) fn survey(
     })
 }
 
-/// The change of the gradient over a section's step, if it is known on both sides.
+/// The change of the gradient over a section's step, if it is known on both sides and shows the bend that the values do.
 fn turn(surface: &Surface<'_>, section: &Section) -> Result<Option<Column>> {
     let Some(behind) = surface.slope(&(&surface.x - &section.step))? else { return Ok(None) };
-    Ok(surface.slope(&(&surface.x + &section.step))?.map(|ahead| (ahead - behind) / 2.0))
+    let turn = surface.slope(&(&surface.x + &section.step))?.map(|ahead| (ahead - behind) / 2.0);
+    let slack = 0.01 * section.bend.abs() + section.error();
+    Ok(turn.filter(|turn| (turn.dot(&section.step) + section.bend).abs() <= slack))
 }
 
 /// The second derivative across two sections, if there is room to measure it.

@@ -113,10 +113,18 @@ impl<'a> Problem<'a> {
 
         course.last = self.log_likelihood(at.sum);
         let mut stages = self.loss.into_iter().flat_map(Loss::stages).peekable();
+        let mut escapes = 0..start.len();
         loop {
             search.robust.iter_mut().zip(stages.next()).for_each(|(it, loss)| it.loss = loss);
             let minimum = trust_region::minimise(&mut search, &bounds, at, course)?;
             if stages.peek().is_none() {
+                if minimum.stop == Stop::Converged
+                    && escapes.next().is_some()
+                    && let Some(lower) = self.below(&search, &minimum, &bounds)?
+                {
+                    at = lower;
+                    continue;
+                }
                 // Sums under different scales cannot be compared, but the scales can.
                 let robust = search.robust.as_ref().filter(|_| self.is_estimated);
                 let height = -robust.map_or(minimum.at.sum, |robust| robust.scale);
@@ -129,6 +137,27 @@ impl<'a> Problem<'a> {
             }
             at = minimum.at;
         }
+    }
+
+    /// A point with a lower loss, if a robust search has come to rest where the loss is level but no minimum.
+    fn below(
+        &self,
+        search: &Search,
+        Minimum { at, information, .. }: &Minimum<Point>,
+        bounds: &Region,
+    ) -> Result<Option<Trial<Point>>> {
+        let Some(robust) = &search.robust else { return Ok(None) };
+        let held = bounds.on_bounds(at.x.as_slice());
+        let mut root = holding(information.clone(), &held).root();
+        root.zero_rows(|i| held.contains(&i));
+        let slopes = || match &self.prior {
+            Some(prior) => &search.jacobian * (&prior.expand * &*root),
+            None => &search.jacobian * &*root,
+        };
+        let Some(step) = robust.way_down(&robust.residuals(&at.point.values), &root, slopes) else {
+            return Ok(None);
+        };
+        Ok(Some(Trial::new(search, bounds.clamp(&at.x + step))?).filter(|trial| trial.sum < at.sum))
     }
 
     fn finish(
@@ -195,18 +224,23 @@ impl<'a> Problem<'a> {
         let settle = |search: &mut Search| {
             search.robust.iter_mut().for_each(|robust| robust.settle(fit.noise_scale().sqrt()))
         };
-        let (mut search, bottom, _) = self.begin(region, start)?;
+        let (mut search, mut bottom, _) = self.begin(region, start)?;
         settle(&mut search);
         check::finite("model", &[bottom.sum])?;
-        let unit = match search.robust.filter(|_| self.is_estimated) {
+        let unit = match search.robust.as_ref().filter(|_| self.is_estimated) {
             Some(robust) => {
                 let [pull, bend, _] = robust.moments(&bottom.point.residuals, freedom);
                 pull / bend
             }
             None => fit.noise_scale(),
         };
-        if unit == 0.0 {
-            return Ok((start[parameter], start[parameter]));
+        // Exact data leave a deviance that is mere rounding. So short an interval is that of the tangent.
+        let rounding = search.linearise(&mut bottom, false)?.rounding;
+        let blur = rounding * (2.0 * bottom.sum.sqrt() + rounding) / unit;
+        if !(blur < 1.0) {
+            let ((low, high), [least, most]) =
+                (fit.interval(parameter, probability)?, self.plan.ranges()[parameter]);
+            return Ok((low.max(least), high.min(most)));
         }
         let refit = |region: &Region, start: &[f64]| {
             let (mut search, at, bounds) = self.begin(region, start)?;
@@ -218,6 +252,7 @@ impl<'a> Problem<'a> {
             let Minimum { at, stop, .. } =
                 trust_region::minimise(&mut search, &bounds, at, course)?;
             let deviance = (at.sum - search.sum(&bottom.point)) / unit;
+            let deviance = if deviance < -blur { deviance } else { deviance.max(0.0) };
             Ok(Some(Refitted { deviance, parameters: at.point.theta, stop }))
         };
         profile::interval(self.plan, &refit, parameter, Some(fit), width)
