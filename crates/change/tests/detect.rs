@@ -164,3 +164,15 @@ fn bad_input_is_a_typed_error() {
     let ragged = detect([vec![1.0, 2.0], vec![3.0]]).unwrap_err();
     assert!(matches!(ragged.kind(), ErrorKind::Dimension { .. }) && ragged.step() == Some(1));
 }
+
+#[test]
+fn readings_beyond_a_long_gap_in_a_trend_are_no_outliers() {
+    for pause in [0.0, 38.0] {
+        let mut y = series(100, 3, |k, rng| {
+            k as f64 - if k < 60 { 0.0 } else { pause } + 0.3 * normal(rng)
+        });
+        y[60..98].fill(f64::NAN);
+        y[20] += 30.0;
+        assert_eq!(detect(&y).unwrap().outliers(), [20]);
+    }
+}

@@ -90,7 +90,7 @@ impl Column {
     fn new(points: &[Point<f64>], steps: usize, outliers: &mut Vec<usize>) -> Result<Self> {
         let mut values = vec![f64::NAN; steps];
         points.iter().for_each(|&(step, &y)| values[step] = y);
-        for place in survey::outliers(&Vec::from_iter(points.iter().map(|point| *point.1)))? {
+        for place in survey::outliers(points)? {
             values[points[place].0] = f64::NAN;
             outliers.push(points[place].0);
         }

@@ -2,7 +2,7 @@
 
 use super::cut::{min_length, price};
 use super::memory::mean_square;
-use crate::points::median;
+use crate::points::{Point, median};
 use crate::{Mean, Partition, Result};
 use std::ops::Range;
 
@@ -84,7 +84,9 @@ fn spread(sizes: &[f64], rounding: f64) -> f64 {
 }
 
 /// The places of the values that are far from the median of their neighbours, which follows steps and ramps exactly.
-pub fn outliers(values: &[f64]) -> Result<Vec<usize>> {
+/// A ramp may pause over a gap or go on, so a value is far only if it is so either way.
+pub fn outliers(points: &[Point<f64>]) -> Result<Vec<usize>> {
+    let values = &Vec::from_iter(points.iter().map(|point| *point.1));
     if values.len() < 3 {
         return Ok(Vec::new());
     }
@@ -107,10 +109,14 @@ pub fn outliers(values: &[f64]) -> Result<Vec<usize>> {
                 .partition_point(|&k| k < place)
                 .saturating_sub(width / 2)
                 .min(kept.len() - width);
-            let gap = |&k: &usize| (values[k] - values[place]) - drift * (k as f64 - place as f64);
-            gaps.clear();
-            gaps.extend(kept[first..first + width].iter().map(gap));
-            gaps.select_nth_unstable_by(width / 2, f64::total_cmp).1.abs() > limits[place]
+            let clocks: [&dyn Fn(usize) -> f64; 2] = [&|k| k as f64, &|k| points[k].0 as f64];
+            clocks.into_iter().all(|time| {
+                let gap =
+                    |&k: &usize| (values[k] - values[place]) - drift * (time(k) - time(place));
+                gaps.clear();
+                gaps.extend(kept[first..first + width].iter().map(gap));
+                gaps.select_nth_unstable_by(width / 2, f64::total_cmp).1.abs() > limits[place]
+            })
         };
         let next = Vec::from_iter((0..len).filter(is_far));
         if next == found || 2 * next.len() >= len {

@@ -26,7 +26,8 @@ impl Alarm {
         self.step
     }
 
-    /// The estimated time of the change, as the last step of the old segment. It is `None` if step 0 was already changed.
+    /// The estimated time of the change, as the last step of the old segment, which takes any gap between the two. It is
+    /// `None` if step 0 was already changed.
     pub fn last_nominal_step(&self) -> Option<usize> {
         self.first_changed_step.checked_sub(1)
     }

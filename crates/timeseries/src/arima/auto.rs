@@ -20,9 +20,10 @@ const LEAST_ROOT: f64 = 1.01;
 ///    keeps over 0.8 of itself from one period to the next.
 /// 2. Up to two plain differences are taken while the KPSS test at 5% rejects a stationary level.
 /// 3. From the best of four small models, the search moves to whichever neighbour has a lower AICc, until none has
-///    (Hyndman and Khandakar, 2008). A neighbour has an order or a pair of orders one apart, or differs in its constant.
+///    (Hyndman and Khandakar, 2008). A neighbour has an order or a pair of orders one apart, or differs in its drift.
 ///
-/// The tests see the series less its least-squares regression. There is no constant after two differences.
+/// The tests see the series less its least-squares regression. With no difference there is always a mean, so that the origins of
+/// the series and of its regressors change nothing. After one there may be a drift, and after two there is none.
 ///
 /// A pair of roots near the unit circle can fit any chance peak of the spectrum, and forecasts badly. So each model is
 /// climbed from white noise alone, and is passed over if a root has a modulus under 1.01. Only a moving average of order
@@ -149,13 +150,17 @@ impl Fits for AutoArima {
             drifting => drifting.and_then(Result::ok),
         };
         let without = plain.data(series)?;
-        let data = |has_constant| if has_constant { drifting.as_ref() } else { Some(&without) };
+        let needs_mean = plain.orders.lost() == 0 && drifting.is_some();
+        let data = |has_constant| match has_constant {
+            true => drifting.as_ref(),
+            false => (!needs_mean).then_some(&without),
+        };
         let [p, q, seasonal_p, seasonal_q] = self.most;
         let most = if period > 1 { [p, q, seasonal_p, seasonal_q] } else { [p, q, 0, 0] };
 
         let mut tried = BTreeSet::new();
         // A series too short for any AICc gets the simplest model that has its level.
-        let simplest = ([0; 4], plain.orders.lost() == 0 && drifting.is_some());
+        let simplest = ([0; 4], needs_mean);
         let mut best = Scored { choice: simplest, point: Vec::new(), aicc: f64::INFINITY };
         let small = [[0, 0, 0, 0], [1, 0, 1, 0], [0, 1, 0, 1], [2, 2, 1, 1]];
         let mut next = Vec::from_iter(small.map(|orders| (orders, drifting.is_some())));
@@ -202,8 +207,13 @@ fn score(plain: &Arima, choice: Choice, data: &Data, series: &[f64]) -> Option<S
 
     let reflections = orders.reflections(&point);
     let [ar, ma, seasonal_ar, seasonal_ma] = orders.split(&reflections);
-    let longer = [ma, seasonal_ma].into_iter().filter(|part| part.len() > 1);
-    [ar, seasonal_ar].into_iter().chain(longer).all(is_clear_of_the_circle).then_some(())?;
+    let averages = [
+        (ma, orders.differences + orders.seasonal_differences),
+        (seasonal_ma, orders.seasonal_differences),
+    ];
+    let undoes_none = |&(part, differences): &(&[f64], usize)| part.len() > 1 || differences == 0;
+    let averages = averages.into_iter().filter(undoes_none).map(|(part, _)| part);
+    [ar, seasonal_ar].into_iter().chain(averages).all(is_clear_of_the_circle).then_some(())?;
     let aicc = model.counts(data).aicc(likelihood.regression(&reflections)?.log_likelihood);
     Some(Scored { choice, point, aicc })
 }

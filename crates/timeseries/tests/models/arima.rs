@@ -237,3 +237,24 @@ fn orders_are_chosen_for_the_errors_of_a_regression() -> Result<()> {
     );
     Ok(())
 }
+
+#[test]
+fn chosen_orders_keep_the_mean_whatever_the_origin_of_a_date() -> Result<()> {
+    let short = AutoArima::new().fit([1200.0, 1500.0, 900.0, 1900.0])?;
+    assert_near(short.forecast(1)?.means(), &[1375.0], 1e-12);
+
+    for seed in 0..12 {
+        let y = Vec::from_iter(noise(seed, 48).iter().map(|e| 1000.0 + 20.0 * e));
+        let [first, second] = [0.0, 2020.0].map(|origin| {
+            let years = Vec::from_iter((0..48).map(|month| origin + f64::from(month) / 12.0));
+            AutoArima::new().differences(0, 0).regressor("year", years).fit(&y)
+        });
+        let (first, second) = (first?, second?);
+        assert!(second.parameter("mean").is_ok() && first.orders() == second.orders());
+        assert!((first.parameter("year")? - second.parameter("year")?).abs() < 1e-3);
+        // A moving average on the circle would undo a difference that was never taken, and make the trend look certain.
+        let is_single = first.orders().is_some_and(|([_, _, q], _)| q == 1);
+        assert!(!is_single || first.parameter("ma1")?.abs() < 0.991, "{first}");
+    }
+    Ok(())
+}
