@@ -4,6 +4,7 @@ use super::{Gate, Linear, Link, State, Trace, budget, larger, prediction_budget,
 use crate::nalgebra::U1;
 use crate::{Innovation, Matrix, Real, Size, Vector};
 use linalg_types::internal::decompose::{Decorrelation, decorrelate};
+use linalg_types::internal::simd::Lanes;
 use linalg_types::internal::storage::diagonal;
 use linalg_types::internal::{IS_COMPACT, Isa, Temp, check};
 
@@ -169,14 +170,16 @@ fn propagated<T: Real, N: Size>(
 
 /// P H', and S = H P H' + R.
 #[inline(always)]
-pub(super) fn image<T: Real, N: Size, M: Size>(
-    isa: impl Isa,
+pub(super) fn image<I: Isa, T: Real, N: Size, M: Size>(
+    isa: I,
     sensor: Linear<T, N, M>,
     p: &Temp<T, N, N>,
 ) -> (Temp<T, N, M>, Temp<T, M, M>) {
     let (h, r, (m, n)) = (sensor.matrix, sensor.noise, sensor.matrix.shape_generic());
     if sensor.reads_first() {
-        let cross = Temp::from_fn(n, m, |i, j| p[(i, j)]);
+        // Where a register holds two columns, a copy would load both at once and wait for both stores to land.
+        let spans_two = cfg!(target_arch = "x86_64") && 2 * n.value() <= <I::Wide<T>>::WIDTH;
+        let cross = if spans_two { isa.mul_t(p, h) } else { Temp::from_fn(n, m, |i, j| p[(i, j)]) };
         return (cross, Temp::from_fn(m, m, |i, j| r[(i, j)] + p[(i, j)]));
     }
     let cross = isa.mul_t(p, h);
