@@ -11,7 +11,8 @@ use linalg_types::internal::{Isa, Portable, Temp, add_mul, check, decompose, mul
 /// where the estimate is far vaguer than the sensor, as in a cold start.
 ///
 /// The search is Gauss and Newton's, with each step halved until it gains. It finds a local maximum of the posterior.
-/// [`Innovation::stop`](crate::Innovation::stop) says whether it converged. The innovation, and so the gate, are those
+/// [`Innovation::stop`](crate::Innovation::stop) says whether it converged: if not, the update is still that of the last tangent, and may
+/// be far off. The innovation, and so the gate, are those
 /// of the last tangent. A [`Preview`](crate::Preview) uses the first.
 ///
 /// ```
@@ -114,14 +115,18 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
             // The ordinary update, in the coordinates u, gives the least cost under this tangent.
             let joint =
                 decompose::condition(&self.noise, &slope, &Temp::identity(n), self.y, |_| {});
-            let mut white = near.residual.clone();
-            decompose::solve(&joint.innovation, white.as_mut_slice());
-            let target = mul(&joint.cross, &white);
+            let update = |mut e: Temp<T, M, U1>| {
+                e.zero_rows(|i| self.y[i].is_missing());
+                decompose::solve(&joint.innovation, e.as_mut_slice());
+                mul(&joint.cross, &e)
+            };
+            let target = update(near.residual.clone());
             let step = Temp::vector(n, |i| target[i] - u[i]);
 
             let terms = self.terms(&near.matrix, &moved.mean);
             let here = self.cost(&u, &misfit, &terms);
-            let promised = self.cost(&step, &mul(&slope, &step), &terms);
+            let change = mul(&slope, &step);
+            let promised = self.cost(&step, &change, &terms);
             let unseen = self.rounding(&terms, &misfit) + T::of(4.0) * T::EPS * here.noisy;
             if promised.noisy <= T::NEGLIGIBLE + unseen && promised.exact <= T::NEGLIGIBLE {
                 near.stop = Stop::Converged;
@@ -136,7 +141,11 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
                     there.exact < here.exact
                         || gain > T::zero() && gain + unseen * T::of(0.25) >= needed
                 };
-                let Some(next) = self.descend(&u, &step, gains) else {
+                // A straight step leaves a curved valley. This leads back to its floor, where the whole step was to end.
+                let bend = |found: &Temp<T, M, U1>| {
+                    update(Temp::vector(found.rows(), |i| found[i] - (misfit[i] - change[i])))
+                };
+                let Some(next) = self.descend(&u, &step, bend, gains) else {
                     near.stop = Stop::Stalled;
                     return Ok(());
                 };
@@ -146,19 +155,31 @@ impl<T: Real, N: Size, M: Size, F: Map<T, N, M>> Search<'_, T, N, M, F> {
         Ok(())
     }
 
-    /// The longest of the step and its halves that `gains`, given its length, its end and y − h there.
+    /// The longest of the step and its halves that `gains`, straight or with its `bend`. Both are given y − h at its end.
     fn descend(
         &self,
         u: &Temp<T, N, U1>,
         step: &Temp<T, N, U1>,
+        bend: impl Fn(&Temp<T, M, U1>) -> Temp<T, N, U1>,
         gains: impl Fn(T, &Temp<T, N, U1>, &Temp<T, M, U1>) -> bool,
     ) -> Option<Temp<T, N, U1>> {
-        let mut value = Temp::zeros(self.noise.rows(), U1);
+        let misfit = |at: &Temp<T, N, U1>| {
+            let mut value = Temp::zeros(self.noise.rows(), U1);
+            self.map.value(Portable, self.angles.0, &self.point(at), &mut value).ok()?;
+            Some(self.angles.1.difference(self.y, &value))
+        };
         let lengths = core::iter::successors(Some(T::one()), |&length| Some(length * T::of(0.5)));
         lengths.take_while(|&length| length > T::EPS).find_map(|length| {
-            let next = Temp::vector(u.rows(), |i| u[i] + length * step[i]);
-            self.map.value(Portable, self.angles.0, &self.point(&next), &mut value).ok()?;
-            gains(length, &next, &self.angles.1.difference(self.y, &value)).then_some(next)
+            let straight = Temp::vector(u.rows(), |i| u[i] + length * step[i]);
+            let found = misfit(&straight)?;
+            if gains(length, &straight, &found) {
+                return Some(straight);
+            }
+            // More than a quarter of the whole step would be a jump, perhaps to another maximum.
+            let aside = bend(&found);
+            (T::of(16.0) * aside.squared_norm() < step.squared_norm()).then_some(())?;
+            let bent = Temp::vector(u.rows(), |i| straight[i] + aside[i]);
+            gains(length, &bent, &misfit(&bent)?).then_some(bent)
         })
     }
 

@@ -7,8 +7,8 @@ use linalg_types::internal::check;
 /// A filter `F` with its recent readings `R`, so that a late one can be taken at the time it was made.
 ///
 /// A late reading sends the filter back to the one before it, and those after it are taken again. So the result is
-/// the same, to the bit, as if all had come in order. `F` is any filter, or a type of yours that holds one. For several
-/// sensors, make `R` an enum.
+/// the same, to the bit, as if all had come in order. `F` is any filter, or a type of yours that holds one. All that a
+/// step changes, such as a [`Lockout`](crate::Lockout), belongs in it. For several sensors, make `R` an enum, or an index with a `Vec`.
 ///
 /// It holds a copy of the filter for each reading in the window, up to a [limit](Self::with_limit).
 ///

@@ -161,3 +161,23 @@ fn a_wrong_jacobian_is_reported() -> Result<()> {
     );
     Ok(())
 }
+
+#[test]
+fn a_lone_range_from_far_away_is_followed_round_its_circle() -> Result<()> {
+    let range =
+        NonlinearSensor::new(|x: &Vector2<f64>| x.norm(), Covariance::from_std_devs([0.5])?);
+    for far in [1e3, 1e4, 1e5] {
+        let (mean, std_devs) = (Vector2::new(0.6, 0.8) * far, Vector2::new(1.0, 1.01) * far);
+        let mut filter =
+            IteratedFilter::new(Gaussian::new(mean, Covariance::from_std_devs(std_devs)?)?);
+        assert_eq!(filter.update(&range, 440.0)?.stop(), Stop::Converged);
+
+        let circle = (0..20_000)
+            .map(|k| f64::from(k) * 5e-5)
+            .map(|angle| Vector2::new(angle.cos(), angle.sin()) * 440.0);
+        let cost = |x: &Vector2<f64>| (x - mean).component_div(&std_devs).norm_squared();
+        let best = circle.min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap();
+        assert!((filter.mean() - best).norm() < 0.2, "{far}: {}", filter.mean());
+    }
+    Ok(())
+}
