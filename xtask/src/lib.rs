@@ -3,9 +3,10 @@
 
 pub mod bench;
 pub mod ci;
+mod guides;
 mod mistakes;
 pub mod packages;
-mod picture;
+mod plot;
 pub mod promises;
 pub mod targets;
 mod text;
@@ -26,6 +27,10 @@ mod manual {
     }
     pages! {
         Readme "README.md"
+        Tracking "docs/guides/tracking.md"
+        TimeSeries "docs/guides/time-series.md"
+        Regimes "docs/guides/regimes.md"
+        Fitting "docs/guides/fitting.md"
         Conventions "docs/conventions.md"
         Chains "docs/hmm.md"
         Storage "docs/storage.md"

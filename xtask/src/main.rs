@@ -12,7 +12,7 @@ enum Task {
     Validate(validate::Options),
     /// Time the crates beside their peers, and print the ratios
     Bench(bench::Options),
-    /// Rewrite the table and the chart of docs/performance.md from docs/performance.json, and the README's picture
+    /// Rewrite the tables and the chart of docs/performance.md from docs/performance.json, and the guides' programs and pictures
     Chart,
     /// Run each online estimator for 10 million steps, and look for drift
     Soak,

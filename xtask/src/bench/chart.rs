@@ -1,5 +1,5 @@
 //! `cargo xtask chart`: the tables and the chart of `docs/performance.md`, from the stored rows,
-//! and the README's picture.
+//! and the programs and pictures of the guides.
 
 use super::bars;
 use anyhow::{Context, Result, ensure};
@@ -16,7 +16,7 @@ const HEADING: &str = "\
 const GROUPS: [(&str, &[Job]); 2] = [("Real jobs", REAL), ("Dense models", DENSE)];
 
 /// Each generated file, with what it should hold.
-pub fn files() -> Result<[(PathBuf, String); 3]> {
+pub fn files() -> Result<Vec<(PathBuf, String)>> {
     let [json, page, chart] =
         ["json", "md", "svg"].map(|kind| crate::root().join(format!("docs/performance.{kind}")));
     let stored: Vec<Measured> = crate::text::read(&json)
@@ -46,8 +46,7 @@ pub fn files() -> Result<[(PathBuf, String); 3]> {
         text.extend(piece.split_inclusive('\n').skip_while(|line| line.starts_with('|')));
         groups.push((title, rows));
     }
-    let picture = (crate::root().join("docs/nile.svg"), crate::picture::svg()?);
-    Ok([(page, text), (chart, bars::svg(&groups)?), picture])
+    Ok([vec![(page, text), (chart, bars::svg(&groups)?)], crate::guides::files()?].concat())
 }
 
 /// Rewrites them.

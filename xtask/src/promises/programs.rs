@@ -95,7 +95,7 @@ fn manual(release: &Release) -> Result<String> {
     Ok(source)
 }
 
-/// The `no_std` program, in the form that runs on Linux.
+/// The `no_std` program. It runs on Linux, or on the board and under the runner that its own `.cargo` folder names.
 fn embedded(release: &Release, folder: &Path) -> Result<()> {
     eprintln!("examples/embedded");
     let manifest = release.text("examples/embedded/Cargo.toml")?;

@@ -55,7 +55,15 @@ fn jump() -> kalman::Result<bool> {
         && gated.preview(&altimeter)?.nis(51.0)? < 0.01)
 }
 
+/// Whether a reading with a gap has the log-density of N(0, 4) at 2, which is −(1 + ln 8π) / 2.
+fn density() -> kalman::Result<bool> {
+    let prior = Gaussian::new([0.0_f32, 0.0], Covariance::from_variances([3.0, 5.0])?)?;
+    let both = Sensor::new([[1.0, 0.0], [0.0, 1.0]], Covariance::from_variances([1.0, 1.0])?)?;
+    let innovation = KalmanFilter::new(prior).update(&both, [2.0, f32::NAN])?;
+    Ok((innovation.log_density() + 2.112_085_7).abs() < 1e-6)
+}
+
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    embedded::finish(climb().and_then(|is_right| Ok(is_right && jump()?)))
+    embedded::finish(climb().and_then(|is_right| Ok(is_right && jump()? && density()?)))
 }
