@@ -34,10 +34,18 @@ chains! {
         |filter, y| filter.update(y), vec![filter.log_odds()];
     monitor: |model| Monitor::new(Rule::Shiryaev { hazard: 0.0 }, model.emissions()[0], model.emissions()[1..].to_vec(), 1e-3)?,
         |filter, y| filter.update(y), filter.statistics().chain(filter.thresholds()).collect();
-    run_length: |model| RunLength::new(NormalGamma::new(model.emissions()[0].mean(), 0.1, 1.0, 1.0)?, 0.05)?,
-        |filter, y| filter.update(y),
-        vec![filter.law().map(|(length, p)| length as f64 * p).sum(), filter.most_probable().1.mean()];
     particles: |model| (Bootstrap::new(32).start(&model, &mut generator())?, 0.0),
         |filter, y| filter.0.predict(&model).and(filter.0.update(&model, y)).map(|_| filter.1 += 1.0),
         vec![filter.0.log_likelihood() / filter.1];
+}
+
+/// The level jumps twice in each period, so that no segment lasts.
+pub fn run_length(steps: usize) -> Result<Vec<f64>> {
+    let series = Regimes::<1>::new(3, PERIOD)?.series;
+    let mut filter = RunLength::new(NormalGamma::new(0.0, 0.1, 1.0, 1.0)?, 0.01)?;
+    for (step, y) in series.iter().enumerate().cycle().take(steps) {
+        filter.update(y[0] + if step < PERIOD / 2 { 50.0 } else { 0.0 })?;
+    }
+    let length = filter.law().map(|(length, probability)| length as f64 * probability).sum();
+    Ok(vec![length, filter.most_probable().1.mean()])
 }

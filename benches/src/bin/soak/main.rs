@@ -2,6 +2,7 @@
 //!
 //! The data repeat, so the last estimate should be that of a short run in `f64`, which has had no time
 //! to drift. The covariance must be valid, and the long run must need no more memory than a short one.
+//! An argument chooses the estimators whose names contain it.
 
 mod chains;
 mod filters;
@@ -41,6 +42,10 @@ fn main() -> Result<()> {
         ("32 particles", particles, 1e-2),
     ];
     rows.extend(finite.map(|(name, run, tolerance)| (name, "f64", run, run, tolerance)));
+
+    let filter = std::env::args().nth(1).unwrap_or_default();
+    rows.retain(|row| row.0.contains(&filter));
+    ensure!(!rows.is_empty(), "no estimator's name contains `{filter}`");
 
     println!(
         "{:32} {:>9} {:>9} {:>12} {:>12}",
