@@ -1,5 +1,6 @@
 //! A series and its regressors, differenced and made orthonormal, so that the search sees no units.
 
+use super::filled::Filled;
 use super::orders::Orders;
 use crate::nalgebra::{DMatrix, Dyn};
 use crate::observations::{NAME, differenced, largest, observed, rows};
@@ -15,6 +16,8 @@ pub struct Data {
     pub differenced: Vec<Vec<f64>>,
     /// With gaps, the columns before differencing.
     pub levels: Option<Vec<Vec<f64>>>,
+    /// With few gaps, the columns of a series that has none.
+    pub filled: Option<Filled>,
     /// A row of the user's columns is this triangle times a row of these.
     pub basis: DMatrix<f64>,
     /// The number of observations that the likelihood is of.
@@ -43,8 +46,8 @@ impl Data {
         }
         let sizes = Vec::from_iter(columns.iter().map(|column| largest(column)));
 
-        let mut data = match observed(series).count() == end - start {
-            true => Self::complete(columns, orders),
+        let (mut data, log_determinant) = match observed(series).count() == end - start {
+            true => (Self::complete(columns, orders), 0.0),
             false => Self::with_gaps(columns, orders)?,
         };
         data.basis = triangle(&data.differenced);
@@ -64,23 +67,31 @@ impl Data {
         for columns in core::iter::once(&mut data.differenced).chain(&mut data.levels) {
             divide(columns, &data.basis);
         }
+        if let Some(levels) = &data.levels {
+            data.filled = Filled::new(levels, orders, data.count, log_determinant);
+        }
         Ok(data)
     }
 
+    /// Whether the rough values of the likelihood are only those of a like series.
+    pub fn is_stand_in(&self) -> bool {
+        self.levels.is_some() && self.filled.is_none()
+    }
+
     fn complete(mut columns: Vec<Vec<f64>>, orders: Orders) -> Self {
-        for lag in orders.lags() {
-            columns.iter_mut().for_each(|column| *column = differenced(column, lag));
-        }
+        difference(&mut columns, orders);
         Self {
             count: columns[0].len(),
             differenced: columns,
             levels: None,
+            filled: None,
             basis: DMatrix::zeros(0, 0),
         }
     }
 
-    /// The innovations under the differences alone are the differences themselves, wherever those exist.
-    fn with_gaps(mut columns: Vec<Vec<f64>>, orders: Orders) -> Result<Self> {
+    /// The innovations under the differences alone are the differences themselves, wherever those exist. It also
+    /// gives the sum of the logs of their variances.
+    fn with_gaps(mut columns: Vec<Vec<f64>>, orders: Orders) -> Result<(Self, f64)> {
         if orders.lost() > 0 {
             for column in &mut columns {
                 let origin = column[0];
@@ -88,12 +99,14 @@ impl Data {
             }
         }
         let white = Whitened::new(&orders.process(&vec![0.0; orders.len()]), &columns)?;
-        Ok(Self {
+        let data = Self {
             count: white.count,
             differenced: white.columns,
             levels: Some(columns),
+            filled: None,
             basis: DMatrix::zeros(0, 0),
-        })
+        };
+        Ok((data, white.log_determinant))
     }
 
     /// The first column of which the earlier ones leave no more than the rounding of numbers of these sizes.
@@ -116,13 +129,19 @@ fn constant(series: &[f64], orders: Orders) -> Vec<f64> {
     column.iter().zip(series).map(|(&x, &y)| if y.is_nan() { y } else { x }).collect()
 }
 
+pub fn difference(columns: &mut [Vec<f64>], orders: Orders) {
+    for lag in orders.lags() {
+        columns.iter_mut().for_each(|column| *column = differenced(column, lag));
+    }
+}
+
 /// The lower triangle L with L L' = A' A, for the matrix A that has these columns.
 pub fn triangle(columns: &[Vec<f64>]) -> DMatrix<f64> {
     decompose::triangle_of_columns(&Vec::from_iter(columns.iter().map(Vec::as_slice))).into_matrix()
 }
 
 /// Replaces each row by L⁻¹ times it.
-fn divide(columns: &mut [Vec<f64>], l: &DMatrix<f64>) {
+pub fn divide(columns: &mut [Vec<f64>], l: &DMatrix<f64>) {
     for i in 0..columns.len() {
         let (earlier, rest) = columns.split_at_mut(i);
         for (j, other) in earlier.iter().enumerate() {

@@ -31,10 +31,9 @@ impl Likelihood<'_> {
         self.reduce(reflections).map_or(f64::NAN, |reduced| self.value_of(&reduced))
     }
 
-    /// The values at several points, quickly and with no guard. With gaps they are only those of a like series.
+    /// The values at several points, quickly and with no guard. With many gaps they are only those of a like series.
     pub fn rough_values(&self, points: &[&[f64]]) -> Vec<f64> {
-        let all = schur::reduce(&self.orders, points, &self.data.differenced, false);
-        all.iter().map(|reduced| self.value_of(reduced)).collect()
+        self.by_schur(points, false).iter().map(|reduced| self.value_of(reduced)).collect()
     }
 
     pub fn regression(&self, reflections: &[f64]) -> Option<Regression> {
@@ -60,15 +59,27 @@ impl Likelihood<'_> {
     }
 
     fn reduce(&self, reflections: &[f64]) -> Option<Reduced> {
-        if let Some(levels) = &self.data.levels {
-            return filtered(&self.orders.process(reflections), levels);
+        if !self.data.is_stand_in() {
+            let mut both = self.by_schur(&[reflections; 2], true);
+            if (self.value_of(&both[0]) - self.value_of(&both[1])).abs() < TOLERANCE {
+                return Some(both.swap_remove(0));
+            }
         }
-        let columns = &self.data.differenced;
-        let mut both = schur::reduce(&self.orders, &[reflections; 2], columns, true);
-        if (self.value_of(&both[0]) - self.value_of(&both[1])).abs() < TOLERANCE {
-            return Some(both.swap_remove(0));
+        let process = self.orders.process(reflections);
+        match &self.data.levels {
+            Some(levels) => filtered(&process, levels),
+            None => {
+                filtered(&Process { differences: vec![1.0], ..process }, &self.data.differenced)
+            }
         }
-        filtered(&Process { differences: vec![1.0], ..self.orders.process(reflections) }, columns)
+    }
+
+    fn by_schur(&self, points: &[&[f64]], is_probe: bool) -> Vec<Reduced> {
+        let Some(filled) = &self.data.filled else {
+            return schur::reduce(&self.orders, points, &self.data.differenced, is_probe);
+        };
+        let all = schur::reduce(&self.orders, points, &filled.columns, is_probe);
+        all.into_iter().map(|reduced| filled.integrated(reduced)).collect()
     }
 }
 
@@ -132,6 +143,33 @@ mod tests {
                         "{orders}"
                     );
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn gaps_that_are_filled_agree_with_the_kalman_filter_in_levels() {
+        let scatter = &mut Scatter::seeded(4);
+        // Among the first values, beside the last, far apart, and a long run.
+        let patterns =
+            [vec![1, 2, 5], vec![118], (3..119).step_by(7).collect(), Vec::from_iter(30..62)];
+        for (differences, seasonal_differences) in [(0, 0), (1, 0), (2, 0), (0, 1), (2, 1)] {
+            let plain = Orders { differences, seasonal_differences, ..Orders::default() };
+            let orders = Orders { ar: 2, ma: 1, seasonal_ma: 1, period: 4, ..plain };
+            for (gaps, spread) in patterns.iter().zip([0.5, 0.99, 0.95, 0.9]) {
+                let x = Vec::from_iter((0..120).map(|_| scatter.draw()));
+                let level = |k: i32| 1e6 + f64::from(k * k + 1000 * (k % 4));
+                let mut y = Vec::from_iter((0..120).map(|k| level(k) + scatter.draw::<f64>()));
+                gaps.iter().for_each(|&gap| y[gap] = f64::NAN);
+                let data = &Data::new(&y, orders, true, &[Regressor::new("x", &x)]).unwrap();
+                assert!(!data.is_stand_in());
+
+                let point = [(); 4].map(|()| spread * scatter.draw::<f64>());
+                let found = Likelihood { data, orders }.by_schur(&[&point], false).remove(0);
+                let right = filtered(&orders.process(&point), data.levels.as_ref().unwrap());
+                let right = right.unwrap();
+                assert!((found.log_determinant - right.log_determinant).abs() < 1e-8, "{orders}");
+                assert!((found.triangle - &right.triangle).amax() < 1e-8, "{orders} {gaps:?}");
             }
         }
     }

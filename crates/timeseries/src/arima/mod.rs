@@ -2,6 +2,7 @@
 
 mod auto;
 mod data;
+mod filled;
 mod likelihood;
 mod orders;
 mod schur;

@@ -113,7 +113,7 @@ pub fn explore(likelihood: &Likelihood, others: Vec<DVector<f64>>, cap: usize) -
     };
     let starts = [origin.clone().into()].into_iter().chain(others);
     let mut ends = Vec::from_iter(starts.filter_map(|start| climb(&rough, start)));
-    if data.levels.is_some() {
+    if data.is_stand_in() {
         // Those were the hills of a like series. Each is climbed again, and so is that of white noise.
         ends.sort_by(|a, b| b.value.total_cmp(&a.value));
         ends.dedup_by(|a, b| b.value - a.value < 0.01);

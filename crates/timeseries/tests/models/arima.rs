@@ -62,11 +62,13 @@ fn a_drift_and_a_regression_are_statas() -> Result<()> {
 
 #[test]
 fn a_seasonal_regression_with_or_without_gaps_is_the_dense_laws() -> Result<()> {
-    const STEPS: usize = 48;
+    const STEPS: usize = 96;
     let x = noise(1, STEPS + 6);
     let errors = recursive(recursive(noise(2, STEPS), 0.5, 1), 1.0, 4);
     let complete = Vec::from_iter((0..STEPS).map(|k| errors[k] + 2.0 * x[k] + 0.3 * k as f64));
-    for gaps in [vec![], vec![9, 20, 21, 22, 40, 47]] {
+    // Few gaps and many take different methods.
+    for gaps in [vec![], vec![9, 20, 21, 22, 40, 95], (40..65).chain((8..38).step_by(3)).collect()]
+    {
         let y = with_gaps(complete.clone(), gaps.clone());
         let model = Arima::new(1, 0, 1).seasonal(1, 1, 0, 4).constant(true);
         let fit = model.regressor("x", &x).intervention(Intervention::Shift(30)).fit(&y)?;
