@@ -134,10 +134,9 @@ impl<T: Real> Pattern<T> {
             // Column j of P F' gives that of the result, and its row.
             combine_columns(isa, p, self.matrix.terms(j), column);
             for &Run { from, to, len } in moved {
-                let entries = &column[from..][..len];
-                out[j * n + to..][..len].copy_from_slice(entries);
-                let columns = out[to * n..].chunks_exact_mut(n);
-                columns.zip(entries).for_each(|(column, &entry)| column[j] = entry);
+                for (i, &entry) in (to..).zip(&column[from..][..len]) {
+                    (out[j * n + i], out[i * n + j]) = (entry, entry);
+                }
             }
             for &i in &self.summed[..=k] {
                 let entry = q[j * n + i] + self.times(i, column).0;

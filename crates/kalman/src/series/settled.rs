@@ -148,7 +148,8 @@ impl<T: Real, N: Size, M: Size> Watch<T, N, M> {
         let predicted = &state.spread;
         if !is_close(&self.anchor, predicted) {
             self.steps = 0;
-            if self.settled.is_none() {
+            // A copy at every step would cost a sparse model more than settling a little later does.
+            if self.settled.is_none() && self.run % Self::PATIENCE == 1 {
                 self.anchor = predicted.clone();
             }
             return false;
