@@ -1,7 +1,7 @@
 //! Matrix-vector products in doubled precision, where a number is a sum `high + low`.
 
 use crate::Real;
-use crate::internal::simd::{Lanes, Registers};
+use crate::internal::simd::{Lanes, Registers, prefetch};
 use alloc::{vec, vec::Vec};
 
 /// A vector in doubled precision.
@@ -80,9 +80,7 @@ pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
                 let mut sum = Pair(V::load(high), V::load(low));
                 for (j, (&high, &low)) in x.0.iter().zip(x.1).enumerate() {
                     // There are more columns than the processor follows by itself.
-                    crate::internal::simd::prefetch(
-                        a.get(j * len + i + 64..j * len + i + 65).unwrap_or_default(),
-                    );
+                    prefetch(a.get(j * len + i + 64..j * len + i + 65).unwrap_or_default());
                     let column = V::load(a.as_ptr().add(j * len + i));
                     sum = sum.add_product(column, Pair(V::splat(-high), V::splat(-low)));
                 }
@@ -116,9 +114,10 @@ pub fn residual<T: Real>(z: &[T], a: &[T], x: &Doubled<T>) -> Doubled<T> {
 pub fn dots<T: Real>(a: &[T], b: &Doubled<T>) -> Vec<T> {
     /// The rows of b that stay in cache while the columns pass.
     const BLOCK: usize = 4096;
+    /// Meanwhile it asks for the same rows of the column that is `next`.
     #[inline(always)]
     unsafe fn part<T: Real, V: Lanes<T>>(
-        a: &[T],
+        (a, next): (&[T], &[T]),
         b: &Doubled<T>,
         mut i: usize,
         total: &mut (T, T),
@@ -128,6 +127,7 @@ pub fn dots<T: Real>(a: &[T], b: &Doubled<T>) -> Vec<T> {
         unsafe {
             let mut sum = Pair(V::splat(T::zero()), V::splat(T::zero()));
             while a.len() - i >= V::WIDTH {
+                prefetch(next.get(i..i + 1).unwrap_or_default());
                 let b = Pair(V::load(b.high.as_ptr().add(i)), V::load(b.low.as_ptr().add(i)));
                 sum = sum.add_product(V::load(a.as_ptr().add(i)), b);
                 i += V::WIDTH;
@@ -148,8 +148,8 @@ pub fn dots<T: Real>(a: &[T], b: &Doubled<T>) -> Vec<T> {
         let len = b.high.len();
         assert_eq!(len, b.low.len());
         for first in (0..len).step_by(BLOCK) {
-            for (column, total) in a.chunks_exact(len).zip(&mut *totals) {
-                let column = &column[..len.min(first + BLOCK)];
+            for (j, total) in totals.iter_mut().enumerate() {
+                let column = (&a[j * len..][..len.min(first + BLOCK)], &a[(j + 1) * len..]);
                 // SAFETY: the column is no longer than b, and `I` vouches for the instructions.
                 unsafe {
                     let done = part::<T, I::Wide<T>>(column, b, first, total);
