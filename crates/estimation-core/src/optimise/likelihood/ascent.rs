@@ -242,10 +242,10 @@ fn check_bounded(surface: &Surface<'_>, start: &Column) -> Result<()> {
         let step = axis(x.len(), i) * (1024.0 * f64::EPSILON * x[i]);
         let fall =
             |step: Column| -> Result<f64> { Ok(-(surface.rise(&step)? + surface.rise(&-step)?)) };
-        let (near, far) = (fall(step.clone())?, fall(step * 4.0)?);
+        let near = fall(step.clone())?;
+        let exceeds = |least: f64| near.is_finite() && near > least + 100.0 * surface.noise();
         // In a mixture it stands on level ground, where a parabola would fall 16 times as far.
-        let least = if far < 2.0 * near { 10.0 } else { 1e4 };
-        if near.is_finite() && near > least + 100.0 * surface.noise() {
+        if exceeds(1e4) || exceeds(10.0) && fall(step * 4.0)? < 2.0 * near {
             return Err(UNBOUNDED);
         }
     }

@@ -15,7 +15,7 @@ use crate::optimise::{Function, constrained, profile};
 use crate::robust::{Loss, Robust};
 use crate::{ErrorKind, Estimate, Fit, Result, Stop, sandwich};
 use linalg_types::internal::fitting::quantile;
-use linalg_types::internal::{check, mul};
+use linalg_types::internal::{Temp, check, mul};
 
 pub(super) struct Problem<'a> {
     pub model: &'a Function<'a>,
@@ -148,8 +148,7 @@ impl<'a> Problem<'a> {
     ) -> Result<Option<Trial<Point>>> {
         let Some(robust) = &search.robust else { return Ok(None) };
         let held = bounds.on_bounds(at.x.as_slice());
-        let mut root = holding(information.clone(), &held).root();
-        root.zero_rows(|i| held.contains(&i));
+        let root = free_root(&holding(information.clone(), &held), &held);
         let slopes = || match &self.prior {
             Some(prior) => &search.jacobian * (&prior.expand * &*root),
             None => &search.jacobian * &*root,
@@ -181,8 +180,7 @@ impl<'a> Problem<'a> {
         }
 
         let information = holding(information, &held);
-        let mut root = information.root();
-        root.zero_rows(|i| held.contains(&i));
+        let mut root = free_root(&information, &held);
         if let Some(prior) = &self.prior {
             root = mul(&prior.expand, &root);
         } else if !information.is_identified()
@@ -284,4 +282,11 @@ fn holding(information: Information<f64, Dyn>, held: &[usize]) -> Information<f6
         rows: information.rows,
         ..constrained::information(&rows, &DVector::zeros(2 * n))
     }
+}
+
+/// A factor of the covariance, from what [`holding`] gives. The held parameters have no variance.
+fn free_root(information: &Information<f64, Dyn>, held: &[usize]) -> Temp<f64, Dyn, Dyn> {
+    let mut root = information.root();
+    root.zero_rows(|i| held.contains(&i));
+    root
 }
